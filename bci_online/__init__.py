@@ -1,0 +1,1 @@
+"""An online motor-imagery brain-computer interface."""

@@ -1,0 +1,57 @@
+"""The one interface behind which every source of samples stands."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bci_online.paradigm.inputs import Gap
+from bci_online.paradigm.markers import Marker
+from bci_online.streams import Event, StreamInfo
+
+
+class Chunk(NamedTuple):
+    """What one read returned, possibly nothing."""
+
+    samples: np.ndarray
+    """``(n_times, n_channels)``, every channel, values as the source sent them."""
+    timestamps: np.ndarray
+    """``(n_times,)`` seconds on the source's clock, unprocessed."""
+    events: tuple[Event, ...] = ()
+    """Of a cued stream. ``sample`` counts from this chunk's first sample; negative if late."""
+    gap: Gap | None = None
+    """A break that the source knows to lie just before this chunk's first sample."""
+    ended: bool = False
+    """A recording has played to its end; no more will come."""
+
+
+class Source(Protocol):
+    """An open stream of samples, used by one thread at a time."""
+
+    info: StreamInfo
+    live: bool
+    """Samples come from another process or a device, so they can stall, lag or go missing."""
+
+    def start(self) -> None:
+        """Begin a run: forget what piled up since the last one. A recording keeps its place."""
+
+    def read(self, n_wanted: int, timeout_s: float) -> Chunk:
+        """Wait until ``n_wanted`` samples are there or time is up.
+
+        A live source returns all that it has, so that a backlog shows. Others return at most
+        ``n_wanted``. A lost connection gives empty chunks, not an error.
+        """
+
+    def clock_offset(self) -> float:
+        """Seconds to add to a timestamp to get ``local_clock()`` time. Never blocks."""
+
+    def observe(self, marker: Marker) -> None:
+        """Hear what the participant is shown. Only the simulator cares."""
+
+    def reopen(self) -> bool:
+        """Try for about a second to connect afresh; say whether it worked.
+
+        Raises ``SourceError`` with the differences if the stream came back with another layout.
+        """
+
+    def close(self) -> None:
+        """Release the device. Safe to call twice."""

@@ -1,0 +1,63 @@
+"""What a channel's label, type and unit mean, however they are spelt."""
+
+import re
+from typing import Literal
+
+Role = Literal["eeg", "eog", "other"]
+
+PAPER_CHANNELS = (
+    *("F7", "F3", "Fz", "F4", "F8", "FC5", "FC1", "FC2", "FC6", "C3", "Cz", "C4"),
+    *("CP5", "CP1", "CP2", "CP6", "P7", "P3", "Pz", "P4", "P8", "POz"),
+)
+
+_RENAMED_SITES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
+_DECORATION = re.compile(r"^EEG[ :_-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
+_NOT_A_SIGNAL = re.compile(
+    r"^(TRIG|TRG|STI|STATUS|MARKER|EVENT|AUX|ACC|GYR|BAT|CNT|VALID|TIME|ECG|EKG|EMG|GSR|RESP|BIP)"
+    r"|COUNTER"
+)
+_TO_UV = {
+    **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
+    **dict.fromkeys(("millivolts", "millivolt", "mv", "-3"), 1e3),
+    **dict.fromkeys(("volts", "volt", "v", "0"), 1e6),
+    **dict.fromkeys(("nanovolts", "nanovolt", "nv", "-9"), 1e-3),
+}
+
+
+def _bare(label: str) -> str:
+    return _DECORATION.sub("", label.strip().upper()).strip(". ")
+
+
+def channel_key(label: str) -> str:
+    """A key that is equal for two spellings of one electrode ("Fc5.", "EEG FC5"; T3, T7)."""
+    bare = _bare(label)
+    return _RENAMED_SITES.get(bare, bare)
+
+
+def tidy_name(label: str) -> str:
+    """The usual spelling of a 10-10 site; any other label is only trimmed."""
+    bare = _bare(label)
+    if not _SITE.fullmatch(bare):
+        return label.strip()
+    return bare.replace("FP", "Fp").replace("Z", "z")
+
+
+def guess_role(label: str, declared_type: str = "") -> Role:
+    """The role of a channel. Its label outranks its type, as many apps type everything EEG."""
+    name, kind = label.strip().upper(), declared_type.strip().lower()
+    if "EOG" in name or kind == "eog":
+        return "eog"
+    if _NOT_A_SIGNAL.search(name):
+        return "other"
+    return "eeg" if kind in ("", "eeg", "exg") or _SITE.fullmatch(_bare(label)) else "other"
+
+
+def unit_to_uv(unit: str) -> float | None:
+    """Microvolts per unit, or None when the text names no voltage."""
+    return _TO_UV.get(unit.strip().casefold())
+
+
+def unit_name(to_uv: float) -> str:
+    """The XDF and LSL name of a scale; empty when it has none."""
+    return next((name for name, scale in _TO_UV.items() if scale == to_uv), "")

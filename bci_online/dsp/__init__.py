@@ -1,0 +1,1 @@
+"""Numerics on arrays. Signals are ``(n_times, n_channels)``, in microvolts."""

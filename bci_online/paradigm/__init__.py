@@ -1,0 +1,1 @@
+"""Trials, evidence and scores, clocked by sample count."""

@@ -1,0 +1,61 @@
+"""Everything but samples that can reach the engine. Each is recorded with its sample index."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Stop or resume the trials. Recording goes on; a trial under way is voided and repeated."""
+
+    on: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    """End the run."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Void:
+    """Discard the trial under way and repeat it."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class SetThresholds:
+    """New evidence thresholds, one per class."""
+
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A trial timed by someone else. All times are sample indices."""
+
+    target: int
+    onset: int
+    start: int
+    feedback: int
+    stop: int
+    """Windows inside ``start:stop`` are scored; those ending after ``feedback`` move the bar."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The next sample does not follow on from the last."""
+
+    reason: str
+    lost_s: float
+
+
+@dataclass(frozen=True)
+class Stale:
+    """Windows that end at or before this sample came too late to act on."""
+
+    until: int
+
+
+Input = Pause | Stop | Void | SetThresholds | Cue | Gap | Stale

@@ -1,0 +1,71 @@
+"""What the trial logic is told, and what it reports."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Phase(StrEnum):
+    """What the participant sees."""
+
+    READY = "ready"
+    FIXATION = "fixation"
+    CUE = "cue"
+    TASK = "task"
+    RESULT = "result"
+    REST = "rest"
+    PAUSED = "paused"
+    DONE = "done"
+
+
+class Outcome(StrEnum):
+    """How a trial ended. ``GUIDED`` is a calibration trial, which has no command."""
+
+    HIT = "hit"
+    MISS = "miss"
+    TIMEOUT = "timeout"
+    GUIDED = "guided"
+    VOID = "void"
+
+
+class View(NamedTuple):
+    """The state of the trial after one packet. Classes are indices into the class list."""
+
+    phase: Phase
+    n_done: int
+    """Trials finished so far, voided ones not counted."""
+    n_trials: int
+    """Trials in the run; 0 when a stream of cues leaves that open."""
+    target: int | None
+    cue_sample: int
+    """Where the present trial's cue began; identifies the cue."""
+    progress: float
+    """Share of the task period's time used, 0 to 1. It is the calibration bar's length."""
+    evidence: tuple[float, ...]
+    thresholds: tuple[float, ...]
+    outcome: Outcome | None
+    command: int | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A finished trial. Every score of a run follows from these."""
+
+    target: int
+    outcome: Outcome
+    cue: int
+    feedback: int
+    stop: int
+    """The samples at which the cue and the bar began and the task ended."""
+    command: int | None
+    command_sample: int | None
+    leading: int
+    """The class with most evidence when the bar stopped."""
+    votes: tuple[int, ...]
+    """Task windows per predicted class."""
+    n_bar: int
+    n_bar_correct: int
+    """Windows that moved the bar, and those that left it on the target's side."""
+    n_rejected: int
+    reason: str = ""
+    """Why the trial was voided."""

@@ -1,0 +1,1 @@
+"""The engine, and what joins it to a source, a recorder and a display."""

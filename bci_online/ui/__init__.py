@@ -1,0 +1,1 @@
+"""The PyGame windows. They only draw and report keys."""

@@ -1,0 +1,24 @@
+"""Keeps every test, and every process it starts, off the network and off the screen."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+HERE = Path(__file__).parent
+os.environ["LSLAPICFG"] = str(HERE / "lsl_api.cfg")
+os.environ["SDL_VIDEODRIVER"] = "dummy"
+os.environ["SDL_AUDIODRIVER"] = "dummy"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which is not part of the project."""
+    folder = Path(os.environ.get("BCI_ONLINE_TEST_DATA", HERE.parent.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/development.md)")
+    return folder
