@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bci_online.errors import SourceError
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
 from bci_online.streams import Event, StreamInfo
@@ -18,10 +19,30 @@ class Chunk(NamedTuple):
     """``(n_times,)`` seconds on the source's clock, unprocessed."""
     events: tuple[Event, ...] = ()
     """Of a cued stream. ``sample`` counts from this chunk's first sample; negative if late."""
-    gap: Gap | None = None
-    """A break that the source knows to lie just before this chunk's first sample."""
+    gaps: tuple[Gap, ...] = ()
+    """Breaks that the source knows of. ``at`` counts from this chunk's first sample."""
     ended: bool = False
     """A recording has played to its end; no more will come."""
+
+
+def empty_chunk(info: StreamInfo, *, ended: bool = False) -> Chunk:
+    """A read that brought nothing."""
+    return Chunk(np.empty((0, len(info.channels))), np.empty(0), ended=ended)
+
+
+def require_same_layout(before: StreamInfo, after: StreamInfo) -> None:
+    """Refuse a stream that came back different. LSL's own recovery compares neither of these."""
+    differences = []
+    if after.sfreq != before.sfreq:
+        differences.append(f"{after.sfreq:g} Hz instead of {before.sfreq:g} Hz")
+    if after.names() != before.names():
+        differences.append(
+            f"channels {', '.join(after.names())} instead of {', '.join(before.names())}"
+        )
+    elif after.channels != before.channels or after.dtype != before.dtype:
+        differences.append("other units, channel types or number format")
+    if differences:
+        raise SourceError(f"{before.name} came back with {' and '.join(differences)}.")
 
 
 class Source(Protocol):

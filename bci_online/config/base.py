@@ -1,14 +1,41 @@
 """The base of every settings model, and value types they share."""
 
+import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from bci_online.text import suggest
+
+
+def field_key(key: Any) -> str:
+    """A key as the schema spells it."""
+    return re.sub(r"[\s-]+", "_", str(key).strip().casefold())
 
 
 class Settings(BaseModel):
-    """Immutable, finite, and strict about unknown keys."""
+    """Immutable, finite, and strict about unknown keys, though not about their letter case."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if not isinstance(given, dict):
+            return given
+        for key in given:
+            if field_key(key) not in cls.model_fields:
+                context = {"key": key, "hint": suggest(str(key), cls.model_fields)}
+                raise PydanticCustomError("unknown_key", "no such setting. {hint}", context)
+        tidy = {field_key(key): value for key, value in given.items()}
+        if len(tidy) < len(given):
+            raise ValueError("a key is given twice, in different letter case")
+        return tidy
 
 
 def split_list(value: Any) -> Any:
@@ -28,6 +55,7 @@ def _rising(value: tuple[float, float]) -> tuple[float, float]:
     return value
 
 
+AnyCase = BeforeValidator(lambda word: word.strip().casefold() if isinstance(word, str) else word)
 Names = Annotated[tuple[str, ...], BeforeValidator(split_list)]
 Range = Annotated[tuple[float, float], BeforeValidator(_split_range), AfterValidator(_rising)]
 Positive = Annotated[float, Field(gt=0)]

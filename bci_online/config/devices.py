@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bci_online.config.base import Names, Positive, Settings
+from bci_online.config.base import AnyCase, Names, Positive, Settings
 
 
 class LslSettings(Settings):
     """How streams are found."""
 
-    scope: Literal["machine", "network"] | None = None
+    scope: Annotated[Literal["machine", "network"] | None, AnyCase] = None
     """None: the user's own LSL configuration if there is one, else this computer."""
     type: str = "EEG"
     timeout_s: Positive = 10.0
@@ -28,7 +28,7 @@ class BrainFlowSettings(Settings):
 class SimulatorSettings(Settings):
     """The simulated participant."""
 
-    strength: Annotated[float, Field(ge=0, le=1)] = 0.6
+    strength: Annotated[float, Field(ge=0, le=1)] = 0.5
     """Share of the rhythm's amplitude that imagery removes; at 0 nothing can be decoded."""
     sfreq: Annotated[float, Field(ge=125, le=2048)] = 512.0
     channels: Names | None = None

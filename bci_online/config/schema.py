@@ -1,10 +1,20 @@
 """The configuration of a run. Defaults are the values of Racz et al. (2024)."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from bci_online.config.base import Band, Names, Positive, Range, Seconds, Settings, split_list
+from bci_online.config.base import (
+    AnyCase,
+    Band,
+    Names,
+    Positive,
+    Range,
+    Seconds,
+    Settings,
+    split_list,
+)
 from bci_online.config.devices import BrainFlowSettings, LslSettings, SimulatorSettings
 from bci_online.config.display import DisplaySettings
 from bci_online.config.rig import RigSettings
@@ -26,9 +36,12 @@ class ProtocolSettings(Settings):
     result_s: Seconds = 2.0
     rest_s: Seconds = 2.0
     rest_jitter_s: Seconds = 1.0
-    trials: Count = 20
+    trials: Count | None = None
+    """Per run. None is 20, or all of them when the source brings its own cues."""
     calibration_runs: Count = 4
     feedback_runs: Count = 5
+    break_s: Seconds | None = None
+    """Between runs. None waits for a key, or not at all without a window."""
 
 
 class FeedbackSettings(Settings):
@@ -45,7 +58,7 @@ class RejectionSettings(Settings):
 
     eog_uv: Positive | None = 320.0
     eog_band_hz: Band = (1.0, 10.0)
-    eog_action: Literal["hold", "void"] = "hold"
+    eog_action: Annotated[Literal["hold", "void"], AnyCase] = "hold"
     artifact_uv: Positive = 300.0
     artifact_ratio: Annotated[float, Field(gt=1)] = 12.0
     flat_uv: Annotated[float, Field(ge=0)] = 0.01
@@ -58,12 +71,14 @@ class FaultSettings(Settings):
     stall_s: Positive = 0.75
     max_lag_s: Positive = 0.25
     void_gap_s: Seconds = 0.25
-    void_bad_s: Positive = 3.0
+    void_bad_s: Positive = 2.0
     give_up_s: Positive = 120.0
 
 
 def _class_map(value: Any) -> Any:
     """Accept ``[left, right]`` and ``left=T1,right=T2`` as well as a mapping."""
+    if isinstance(value, str) and "=" in value:
+        value = re.split(r",(?=[^,=]*=)", value)  # a label may hold commas
     value = split_list(value)
     if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
         return value
@@ -83,6 +98,8 @@ class Config(Settings):
     """Class name → the label of its events in recordings made elsewhere."""
     task_s: Range | None = None
     recipe: str = "default"
+    outlets: bool = True
+    """Publish markers, probabilities and commands on LSL during real-time runs."""
     seed: Annotated[int, Field(ge=0)] | None = None
     rig: RigSettings = RigSettings()
     protocol: ProtocolSettings = ProtocolSettings()

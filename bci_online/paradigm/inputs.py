@@ -45,8 +45,9 @@ class Cue:
 
 @dataclass(frozen=True)
 class Gap:
-    """The next sample does not follow on from the last."""
+    """The sample with index ``at`` does not follow on from the one before."""
 
+    at: int
     reason: str
     lost_s: float
 

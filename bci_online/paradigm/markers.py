@@ -14,11 +14,12 @@ EVENT_CODES = {
     "timeout": 899,
     "void": 1023,
     "eog": 1024,
-    # The GDF table has no code for these two.
+    # The GDF table has no code for these three.
     "bad_signal": 1040,
     "pause": 1041,
+    "cue_drawn": 1042,
 }
-_FIRST_FREE_CLASS_CODE = 801
+OWN_CLASS_CODES = range(801, 807)
 _CLASS_ALIASES = {"both_hands": "hands", "both hands": "hands", "fists": "hands", "foot": "feet"}
 
 
@@ -42,4 +43,4 @@ def event_marker(sample: int, name: str) -> Marker:
 def class_code(name: str, index: int) -> int:
     """The field's code for a class, or one of ours from its place in the class list."""
     key = name.casefold()
-    return CLASS_CODES.get(_CLASS_ALIASES.get(key, key), _FIRST_FREE_CLASS_CODE + index)
+    return CLASS_CODES.get(_CLASS_ALIASES.get(key, key), OWN_CLASS_CODES[index])

@@ -31,11 +31,14 @@ def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, n_classes: int) -
     return np.bincount(cells, minlength=n_classes**2).reshape(n_classes, n_classes)
 
 
-def chance_level(n_trials: int, n_classes: int, p: float = CHANCE_P) -> float:
-    """The accuracy that guessing exceeds with probability ``p`` (Combrisson and Jerbi 2015)."""
+def chance_level(n_trials: int, guess: float, p: float = CHANCE_P) -> float:
+    """The accuracy that guessing exceeds with probability ``p`` (Combrisson and Jerbi 2015).
+
+    ``guess`` is the chance of one right guess: 1 / n_classes when the classes are balanced.
+    """
     from scipy.stats import binom
 
-    return float(binom.ppf(1 - p, n_trials, 1 / n_classes) / n_trials) if n_trials else 1.0
+    return float(binom.ppf(1 - p, n_trials, guess) / n_trials) if n_trials else 1.0
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,5 @@
+"""``python -m bci_online``"""
+
+from bci_online.cli import main
+
+main()

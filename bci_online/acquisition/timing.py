@@ -1,0 +1,93 @@
+"""Watches a live stream's timestamps for lost samples and for lag."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.paradigm.inputs import Gap
+
+_HISTORY = 32
+_MIN_HISTORY = 4
+_REGULAR_S = 1e-4
+"""Stamps that scatter less than this are computed from a sample count, so any step is real."""
+_JITTER_FLOOR_S = 0.02
+_JUMP_S = 0.25
+_CONFIRM_S = 0.25
+_FOREIGN_CLOCK_S = 10.0
+"""A first sample that seems older than this is stamped by some other clock, not late."""
+
+
+class Timeliness(NamedTuple):
+    """What the timestamps of one chunk show. Indices count from its first sample."""
+
+    age_s: float
+    """Of the chunk's last sample."""
+    n_stale: int
+    gap: Gap | None
+
+
+class StreamWatch:
+    """Compares each chunk's last timestamp with the number of samples so far.
+
+    Their difference, the lead, is steady while nothing is lost. Stamps taken on arrival make it
+    jump at every hiccup and fall back once the rest arrives, so there a step must last to count.
+    """
+
+    def __init__(self, sfreq: float, max_lag_s: float) -> None:
+        self._sfreq, self._max_lag_s = sfreq, max_lag_s
+        self._n_samples = 0
+        self._leads: deque[float] = deque(maxlen=_HISTORY)
+        self._suspect: int | None = None
+        self._least_age: float | None = None
+
+    def forget(self) -> None:
+        """Start afresh after a break that is already known."""
+        self._leads.clear()
+        self._suspect = self._least_age = None
+
+    def check(self, stamps: np.ndarray, now: float) -> Timeliness:
+        """Judge a non-empty chunk. ``now`` is on the stream's clock."""
+        first, n_times = self._n_samples, len(stamps)
+        self._n_samples += n_times
+        if not np.isfinite(stamps[-1]):
+            return Timeliness(0.0, 0, Gap(0, "the timestamps are not numbers", 0.0))
+        age = now - float(stamps[-1])
+        if self._least_age is None:
+            self._least_age = age if age > _FOREIGN_CLOCK_S else 0.0
+        gap, doubtful = self._find_gap(stamps, first)
+        if gap is not None and gap.lost_s < 0:
+            self._least_age -= gap.lost_s
+        self._least_age = min(self._least_age, age)
+        age -= self._least_age
+        n_stale = n_times - int(np.clip((self._max_lag_s - age) * self._sfreq + 1, 0, n_times))
+        return Timeliness(age, n_times if doubtful else n_stale, gap)
+
+    def _find_gap(self, stamps: np.ndarray, first: int) -> tuple[Gap | None, bool]:
+        """A confirmed gap, and whether a large one is still in doubt."""
+        lead = float(stamps[-1]) - (self._n_samples - 1) / self._sfreq
+        history = sorted(self._leads) or [lead]
+        low, settled = history[0], len(history) >= _MIN_HISTORY
+        regular = settled and history[-1] - low < _REGULAR_S
+        if regular:
+            tolerance = 0.75 / self._sfreq
+        else:
+            spread = history[len(history) // 2] - low
+            tolerance = _JITTER_FLOOR_S + 6 * spread if settled else _JUMP_S
+        step = lead - low
+        if -_JUMP_S < step < tolerance:
+            self._leads.append(lead)
+            self._suspect = None
+            return None, False
+        if self._suspect is None:
+            leads = stamps - np.arange(first, self._n_samples) / self._sfreq
+            self._suspect = first + int(np.argmax(np.abs(leads - low) >= min(tolerance, _JUMP_S)))
+        # Even regular-looking stamps may come from a punctual clock, unless the step is whole
+        # samples.
+        whole = regular and abs(step - round(step * self._sfreq) / self._sfreq) < _REGULAR_S
+        if step > 0 and not whole and first - self._suspect < _CONFIRM_S * self._sfreq:
+            return None, step > self._max_lag_s / 2
+        reason = "the timestamps skipped" if step > 0 else "the timestamps went back"
+        gap, self._suspect = Gap(self._suspect - first, reason, step), None
+        self._leads = deque((old + step for old in self._leads), maxlen=_HISTORY)
+        return gap, False

@@ -1,0 +1,134 @@
+"""The time from one packet of raw samples to its decision."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bci_online.acquisition.participant import Participant
+from bci_online.acquisition.synthetic import simulated_run
+from bci_online.benchmarks.stock import StockDecoder
+from bci_online.config.schema import Config
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.training import train
+from bci_online.dsp.packets import PACKETS_PER_S, packet_edges
+from bci_online.paradigm.inputs import Cue
+from bci_online.runtime.engine import Engine
+from bci_online.runtime.realtime import keeping_time, warm_up
+from bci_online.runtime.setup import RunSetup
+from bci_online.storage.recording import Recording
+
+PACKET_US = 1e6 / PACKETS_PER_S
+_TURN = 32
+"""Steps that each side takes before the other's turn, so that both meet the same load."""
+
+
+@dataclass(frozen=True)
+class StepTimes:
+    """Microseconds per step. The baseline is always the main decoder in SciPy and pyRiemann."""
+
+    recipe: str
+    channels: int
+    sfreq: float
+    steps: int
+    step_us: float
+    step_p99_us: float
+    baseline_step_us: float
+    max_difference: float | None
+    """Between our probabilities and the baseline's, when both compute the same thing."""
+
+    @property
+    def speedup(self) -> float:
+        """Baseline over ours."""
+        return self.baseline_step_us / self.step_us
+
+    @property
+    def keeps_up(self) -> bool:
+        """Whether 99 steps in 100 take less than half a packet."""
+        return self.step_p99_us < PACKET_US / 2
+
+
+def simulated_rig(config: Config, duration_s: float) -> tuple[Config, list[Recording], Recording]:
+    """A config that uses every simulated channel, runs to train on, and one to decode."""
+    settings = config.simulator.model_copy(update={"blinks_per_min": 0.0})
+    participant = Participant(settings, seed=0)
+    rig = type(config.rig)(reference=config.rig.reference, notch_hz=config.rig.notch_hz)
+    config = config.model_copy(
+        update={
+            "channels": participant.info.names("eeg"),
+            "classes": None,
+            "task_s": None,
+            "rig": rig,
+        }
+    )
+    runs = [simulated_run(participant, 6, task_s=4.0, seed=seed) for seed in (1, 2)]
+    return config, runs, simulated_run(participant, round(duration_s / 8.5) + 1)
+
+
+def endless_trial(recording: Recording, config: Config, decoder: Decoder) -> Engine:
+    """An engine for which every window is a task window, the most work a step can be."""
+    feedback = config.feedback.model_copy(update={"threshold": 2.0, "thresholds": {}})
+    stream = replace(recording.info, cued=True)
+    engine = Engine(
+        RunSetup.feedback(stream, config.model_copy(update={"feedback": feedback}), decoder)
+    )
+    engine.post(Cue(0, 0, 0, 0, 2**62))
+    return engine
+
+
+def take_turns(n_steps: int, *steps: Callable[[int], Any]) -> tuple[np.ndarray, list[list[Any]]]:
+    """Microseconds ``(n_sides, n_steps)`` and the results of calling each side with 0, 1, ..."""
+    times = np.empty((len(steps), n_steps))
+    results: list[list[Any]] = [[] for _ in steps]
+    for first in range(0, n_steps, _TURN):
+        for side, step in enumerate(steps):
+            for k in range(first, min(first + _TURN, n_steps)):
+                started = time.perf_counter_ns()
+                result = step(k)
+                times[side, k] = (time.perf_counter_ns() - started) / 1000
+                results[side].append(result)
+    return times, results
+
+
+def packets_of(recording: Recording, names: Sequence[str] | None = None) -> list[np.ndarray]:
+    """A recording cut into packets, of all channels or of some."""
+    samples = recording.samples.astype(np.float64)
+    if names is not None:
+        samples = np.ascontiguousarray(samples[:, recording.info.columns(names)])
+    return [samples[a:b] for a, b in pairwise(packet_edges(len(samples), recording.info.sfreq))]
+
+
+def bench_step(config: Config, n_steps: int = 1000) -> StepTimes:
+    """Time the engine with ``config.recipe`` on ``config.simulator``'s channels and rate."""
+    config, runs, test = simulated_rig(config, n_steps / PACKETS_PER_S + 3)
+    decoder = train(runs, config)
+    comparable = decoder.recipe.name in ("paper", "default") and config.rig == type(config.rig)()
+    main = decoder if comparable else train(runs, config.model_copy(update={"recipe": "default"}))
+    decoder = replace(decoder, model=replace(decoder.model, temperature=1.0))
+    warm_up(decoder)
+    raw, eeg, eog = (
+        packets_of(test, n) for n in (None, main.montage.channels, test.info.names("eog"))
+    )
+    with keeping_time():
+        engine = endless_trial(test, config, decoder)
+        model, prior = main.model, main.recipe.recentering.prior_windows
+        stock = StockDecoder(test.info.sfreq, model.references[0], model.classifier["means"], prior)
+        first = decoder.recipe.window
+        times, (ours, theirs) = take_turns(
+            n_steps + first, lambda k: engine.push(raw[k]), lambda k: stock.step(eeg[k], eog[k])
+        )
+    decoded = [k for k in range(first, len(ours)) if ours[k][0].window.proba is not None]
+    difference = max(np.abs(ours[k][0].window.proba - theirs[k]).max() for k in decoded)
+    return StepTimes(
+        recipe=decoder.recipe.name,
+        channels=len(decoder.montage.channels),
+        sfreq=test.info.sfreq,
+        steps=len(decoded),
+        step_us=float(np.median(times[0, decoded])),
+        step_p99_us=float(np.quantile(times[0, decoded], 0.99)),
+        baseline_step_us=float(np.median(times[1, decoded])),
+        max_difference=float(difference) if comparable else None,
+    )

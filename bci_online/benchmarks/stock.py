@@ -1,0 +1,77 @@
+"""The main decoder written with SciPy's and pyRiemann's public calls alone.
+
+It is the baseline of the benchmarks, and the oracle that the engine is tested against.
+"""
+
+from collections import deque
+
+import numpy as np
+from pyriemann.classification import MDM
+from pyriemann.geometry.base import invsqrtm
+from pyriemann.geometry.geodesic import geodesic_riemann
+from scipy import signal
+
+from bci_online.dsp.spd import RIDGE
+
+WINDOW, BLOCK = 16, 4
+
+
+def detrended_covariance(packets: list[np.ndarray]) -> np.ndarray:
+    """The DCCA matrix of a window, computed afresh from its packets."""
+    window = np.concatenate(packets)
+    starts = np.cumsum([0] + [len(packet) for packet in packets])[:-1:BLOCK]
+    if len(set(np.diff([*starts, len(window)]))) == 1:
+        # Equal blocks take one least-squares fit instead of four.
+        blocks = window.reshape(len(starts), -1, window.shape[1])
+        residuals = signal.detrend(blocks, axis=1).reshape(window.shape)
+    else:
+        residuals = signal.detrend(window, axis=0, bp=starts)
+    matrix = residuals.T @ residuals / (len(window) - len(starts))
+    return matrix + RIDGE * np.trace(matrix) / len(matrix) * np.eye(len(matrix))
+
+
+class _Filter:
+    def __init__(self, band_hz: tuple[float, float], sfreq: float) -> None:
+        self._sos = signal.butter(2, band_hz, "bandpass", fs=sfreq, output="sos")
+        self._state: np.ndarray | None = None
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        if self._state is None:
+            self._state = signal.sosfilt_zi(self._sos)[:, :, None] * x[0]
+        y, self._state = signal.sosfilt(self._sos, x, axis=0, zi=self._state)
+        return y
+
+
+class StockDecoder:
+    """Takes one packet of EEG and EOG at a time. Every accepted window is a task window."""
+
+    def __init__(
+        self, sfreq: float, reference: np.ndarray, means: np.ndarray, prior_windows: int
+    ) -> None:
+        self._eeg, self._eog = _Filter((8, 30), sfreq), _Filter((1, 10), sfreq)
+        self._packets: deque[np.ndarray] = deque(maxlen=WINDOW)
+        self._blinks: deque[bool] = deque(maxlen=WINDOW)
+        self._reference, self._prior, self._count = reference, prior_windows, 0
+        self._mdm = MDM().fit(means, np.arange(len(means)))
+        self.evidence = np.full(len(means), 1 / len(means))
+
+    def step(self, eeg: np.ndarray, eog: np.ndarray) -> np.ndarray | None:
+        """The probabilities of the window that this packet ends, unless it is rejected."""
+        self._packets.append(self._eeg(eeg))
+        self._blinks.append(bool(eog.size) and bool(np.abs(self._eog(eog)).max() > 320))
+        if len(self._packets) < WINDOW or any(self._blinks):
+            return None
+        proba = self.classify(detrended_covariance(list(self._packets)))
+        self.evidence = 0.95 * self.evidence + 0.05 * proba
+        return proba
+
+    def classify(self, matrix: np.ndarray) -> np.ndarray:
+        """Adapt the reference, recentre and classify."""
+        self._count += 1
+        if self._prior or self._count > 2:
+            share = 1 / (self._prior + self._count if self._prior else self._count - 1)
+            self._reference = geodesic_riemann(self._reference, matrix, share)
+        whitener = invsqrtm(self._reference)
+        if self._count == 1 and not self._prior:
+            self._reference = matrix
+        return self._mdm.predict_proba((whitener @ matrix @ whitener)[None])[0]

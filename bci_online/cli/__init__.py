@@ -1,0 +1,9 @@
+"""The ``bci-online`` command: argument parsing and printing.
+
+Commands import what they need when they run, so that ``--help`` loads no numerical library.
+"""
+
+from bci_online.cli import inspecting, publishing, running, training
+from bci_online.cli.app import app, main
+
+__all__ = ["app", "inspecting", "main", "publishing", "running", "training"]

@@ -1,0 +1,84 @@
+"""Results go to stdout; with ``--json`` only one object does. Everything else goes to stderr."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rich.console import Console
+
+
+def _console(*, stderr: bool) -> Console:
+    # Markup is off so that a user's brackets stay text.
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 160
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def notify(text: str) -> None:
+    """Tell the operator something. A closed terminal must not end a run."""
+    with contextlib.suppress(OSError, ValueError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def complain(text: str) -> None:
+    """Report the error that ends a command."""
+    notify(f"Error: {text}")
+
+
+def percent(value: float | None) -> str:
+    """A share, or a dash if there is none."""
+    return "–" if value is None else f"{100 * value:.1f} %"
+
+
+def decimal(value: float | None, digits: int = 3) -> str:
+    """A number, or a dash if there is none."""
+    return "–" if value is None else f"{value:.{digits}f}"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Printer:
+    """Prints a command's result for a person, and for a script if asked."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._console = _console(stderr=as_json)
+
+    def line(self, text: str) -> None:
+        """A line of the result."""
+        self._console.print(text, soft_wrap=True)
+
+    def table(self, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+        """A table of the result."""
+        from rich import box
+        from rich.table import Table
+
+        table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for row in rows:
+            table.add_row(*map(str, row))
+        self._console.print(table)
+
+    def result(self, content: dict[str, Any]) -> None:
+        """The JSON object, if one was asked for."""
+        if self._as_json:
+            print(json.dumps(_finite(content), default=str), flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(text: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). The bar shows only on a terminal."""
+    from rich.progress import Progress
+
+    console = _console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(text, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -1,0 +1,65 @@
+"""``play`` and ``simulate``: stand in for an amplifier on LSL."""
+
+import contextlib
+from typing import Annotated
+
+import typer
+
+from bci_online.cli import options as o
+from bci_online.cli.app import command
+from bci_online.cli.printing import notify
+from bci_online.cli.training import read_all
+
+PANEL = "Stand in for an amplifier"
+
+
+@command(PANEL)
+def play(
+    file: o.File,
+    name: o.Name,
+    wait: Annotated[bool, typer.Option(help="Start when a program connects.")] = True,
+    scope: o.Scope = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+) -> None:
+    """Publish a recording and its events on LSL, once, in real time."""
+    from bci_online.acquisition import publishing
+    from bci_online.acquisition.generated import FileSource
+
+    config = o.configure(config_name, overrides, scope=scope)
+    (recording,) = read_all([file], config)
+    with contextlib.suppress(KeyboardInterrupt):
+        publishing.play(FileSource(recording), name, config.lsl.scope, wait=wait, announce=notify)
+
+
+@command(PANEL)
+def simulate(
+    name: o.Name,
+    strength: Annotated[
+        float | None, typer.Option(help="How much imagery weakens the rhythms, from 0 to 1.")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")
+    ] = None,
+    channels: o.Channels = None,
+    seed: o.Seed = None,
+    scope: o.Scope = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+) -> None:
+    """Publish the simulated participant on LSL. It follows the cues of a run that reads it."""
+    from bci_online.acquisition import publishing
+    from bci_online.acquisition.generated import SimulatorSource
+    from bci_online.acquisition.participant import Participant
+
+    config = o.configure(
+        config_name,
+        overrides,
+        seed=seed,
+        scope=scope,
+        simulator__strength=strength,
+        simulator__channels=channels,
+    )
+    source = SimulatorSource(Participant(config.simulator, config.seed))
+    with contextlib.suppress(KeyboardInterrupt):
+        publishing.simulate(source, name, config.lsl.scope, duration_s=duration, announce=notify)

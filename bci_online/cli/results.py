@@ -1,0 +1,107 @@
+"""How runs and decoders are reported."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from bci_online.cli.printing import Printer, decimal, notify, percent
+from bci_online.decoding.decoder import Decoder
+from bci_online.errors import BciError
+from bci_online.paradigm.scores import Scores, score
+from bci_online.runtime.outputs import RunResult
+
+SIMULATED = "These results come from simulated data."
+
+
+def scores_json(scores: Scores) -> dict[str, Any]:
+    """The keys that ``replay``, ``online`` and ``demo`` share."""
+    flat = asdict(scores)
+    commands = {key: flat.pop(key) for key in ("hits", "misses", "timeouts", "kappa_norm")}
+    commands["accuracy"] = flat.pop("command_accuracy")
+    commands["accuracy_with_timeouts"] = flat.pop("command_accuracy_all")
+    return {**flat, "commands": commands}
+
+
+def report_runs(
+    printer: Printer, results: Sequence[RunResult], *, simulated: bool
+) -> dict[str, Any]:
+    """Print a row per run, and return their pooled scores as JSON values."""
+    n_classes = len(results[0].classes) if results else 2
+    pooled = score([trial for result in results for trial in result.trials], n_classes)
+    rows = [(result.path.name if result.path else "–", result.scores) for result in results]
+    rows += [("all", pooled)] * (len(results) > 1)
+    printer.table(
+        (
+            "run",
+            "trials",
+            "windows",
+            "rejected",
+            "accuracy",
+            "κ",
+            "hits",
+            "misses",
+            "timeouts",
+            "κ_norm",
+        ),
+        (
+            (
+                name,
+                s.trials,
+                s.windows,
+                s.rejected,
+                percent(s.accuracy),
+                decimal(s.kappa),
+                s.hits,
+                s.misses,
+                s.timeouts,
+                decimal(s.kappa_norm),
+            )
+            for name, s in rows
+        ),
+    )
+    if simulated:
+        printer.line(SIMULATED)
+    return {**scores_json(pooled), **ending_json(results), "simulated": simulated}
+
+
+def ending_json(results: Sequence[RunResult]) -> dict[str, Any]:
+    """The files written, and why the last run ended early if it did."""
+    paths = [str(result.path) for result in results if result.path]
+    return {"recordings": paths, "stopped": results[-1].stopped or None if results else None}
+
+
+def check_ending(results: Sequence[RunResult]) -> None:
+    """Say why the last run ended early, and raise if that was a failure."""
+    if not results or not results[-1].stopped:
+        return
+    last = results[-1]
+    kept = f" Its data is kept in {last.path}." if last.path else ""
+    text = f"The run ended early: {last.stopped.rstrip('.')}.{kept}"
+    if last.error is not None:
+        raise BciError(text) from last.error
+    notify(text)
+
+
+def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
+    """Print what a decoder is and how it did on held-out data, and return that as JSON values."""
+    held, (start, stop) = decoder.heldout, decoder.labelling.task_s
+    printer.line(
+        f"Recipe {decoder.recipe.name}: {' / '.join(decoder.classes)}, {decoder.sfreq:g} Hz, "
+        f"task {start:g} to {stop:g} s"
+    )
+    printer.line(f"{len(decoder.montage.channels)} channels: {' '.join(decoder.montage.channels)}")
+    for notice in decoder.notices:
+        printer.line(notice)
+    printer.line(
+        f"Held out by {held.split}: window accuracy {percent(held.accuracy)}, κ {held.kappa:.3f} "
+        f"({held.n_windows} windows)"
+    )
+    printer.line(
+        f"Trial accuracy {percent(held.trial_accuracy)}; chance level {percent(held.chance)} "
+        f"({held.n_trials} trials, p = 0.001)"
+    )
+    printer.line(held.verdict)
+    if decoder.simulated:
+        printer.line(SIMULATED)
+    headline = {"accuracy": held.accuracy, "kappa": held.kappa, "chance": held.chance}
+    return {**decoder.metadata(), **headline, "above_chance": held.above_chance}

@@ -1,0 +1,1 @@
+"""Classifiers. A recipe names one by its module."""

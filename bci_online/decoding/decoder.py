@@ -1,0 +1,178 @@
+"""A trained decoder, and its file: an ``.npz`` of arrays with JSON metadata."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from bci_online.decoding.heldout import HeldOut
+from bci_online.decoding.labels import Labelling
+from bci_online.decoding.model import Model, RankGuard, matrix_features
+from bci_online.decoding.montage import Montage
+from bci_online.decoding.recipe import Recipe
+from bci_online.errors import InputError
+from bci_online.storage.files import write_new
+from bci_online.streams import StreamInfo
+from bci_online.version import __version__
+
+FORMAT = "bci-online decoder"
+FORMAT_VERSION = 1
+MAX_BYTES = 500_000_000
+_RATE_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Everything needed to turn a stream into class probabilities."""
+
+    recipe: Recipe
+    sfreq: float
+    montage: Montage
+    labelling: Labelling
+    model: Model
+    heldout: HeldOut
+    trained_on: tuple[str, ...] = ()
+    simulated: bool = False
+    notices: tuple[str, ...] = ()
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """Class names, in the order of the probabilities."""
+        return self.labelling.classes
+
+    def mixing(self) -> np.ndarray | None:
+        """The matrix from the screened inputs to the channels that features see, if any."""
+        return self.montage.mixing()
+
+    def require_fit(self, info: StreamInfo) -> None:
+        """Refuse a stream that this decoder cannot read, listing every difference."""
+        differences = []
+        if abs(info.sfreq / self.sfreq - 1) > _RATE_TOLERANCE:
+            differences.append(f"it was trained at {self.sfreq:g} Hz, not {info.sfreq:g} Hz")
+        if missing := info.missing(self.montage.inputs):
+            differences.append(
+                f"it needs {', '.join(missing)}, and the channels are {', '.join(info.names())}"
+            )
+        if differences:
+            raise InputError(
+                f"The decoder does not fit {info.name}: {'; '.join(differences)}.\n"
+                "Set the amplifier and rig.labels as they were in calibration, or train again."
+            )
+
+    def metadata(self) -> dict[str, Any]:
+        """All but the arrays, as plain JSON values."""
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "written_by": __version__,
+            "recipe": self.recipe.model_dump(mode="json"),
+            "sfreq": self.sfreq,
+            **asdict(self.montage),
+            **asdict(self.labelling),
+            "temperature": self.model.temperature,
+            "rank_floor": self.model.guard.floor,
+            "heldout": asdict(self.heldout),
+            "trained_on": self.trained_on,
+            "simulated": self.simulated,
+            "notices": self.notices,
+        }
+
+    def to_bytes(self) -> bytes:
+        """The content of the decoder file."""
+        arrays: dict[str, Any] = {
+            "metadata": np.array(json.dumps(self.metadata())),
+            "rank_usual": self.model.guard.usual,
+            **{f"reference_{i}": matrix for i, matrix in enumerate(self.model.references)},
+            **{f"classifier_{name}": array for name, array in self.model.classifier.items()},
+        }
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)
+        return buffer.getvalue()
+
+    def save(self, path: str | Path) -> Path | None:
+        """Write the file. One already there is renamed, not lost; its new path is returned."""
+        return write_new(Path(path), self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Decoder":
+        """Read a decoder file. This never runs code from it."""
+        try:
+            with Path(path).open("rb") as file:
+                return cls.read(file, str(path))
+        except OSError as error:
+            raise InputError(f"Cannot read the decoder {path}: {error.strerror}.") from error
+
+    @classmethod
+    def read(cls, file: BinaryIO, name: str) -> "Decoder":
+        """Read a decoder from an open binary file."""
+        try:
+            arrays = _read_arrays(file)
+            meta = json.loads(str(arrays.pop("metadata")))
+            if meta["format"] != FORMAT:
+                raise ValueError("it has another format")
+            if meta["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{name} was written by a newer bci-online. Upgrade to read it.")
+            return _assemble(meta, arrays)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            cause = (
+                f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[:1]
+            )
+            raise InputError(
+                f"{name} is not a usable decoder ({''.join(cause)}). Make one with "
+                "'bci-online train'."
+            ) from error
+
+
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError),
+    *(KeyError, TypeError, ValueError, SyntaxError),
+)
+
+
+def _read_arrays(file: BinaryIO) -> dict[str, np.ndarray]:
+    """Like ``np.load``, but checks declared sizes before allocating anything."""
+    arrays = {}
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
+        for member in archive.infolist():
+            content = io.BytesIO(archive.read(member))
+            np.lib.format.read_magic(content)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(content)
+            if np.prod(shape, dtype=float) * dtype.itemsize > member.file_size:
+                raise ValueError(f"{member.filename} declares more data than it holds")
+            content.seek(0)
+            arrays[member.filename.removesuffix(".npy")] = np.load(content, allow_pickle=False)
+    return arrays
+
+
+def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
+    if not all(array.dtype.kind in "fi" and np.isfinite(array).all() for array in arrays.values()):
+        raise ValueError("its arrays are not all finite numbers")
+    recipe = Recipe.model_validate(meta["recipe"])
+    prefix = "classifier_"
+    model = Model(
+        tuple(arrays[f"reference_{i}"] for i in range(len(matrix_features(recipe)))),
+        {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)},
+        RankGuard(arrays["rank_usual"], float(meta["rank_floor"])),
+        float(meta["temperature"]),
+    )
+    return Decoder(
+        recipe=recipe,
+        sfreq=float(meta["sfreq"]),
+        montage=TypeAdapter(Montage).validate_python(meta),
+        labelling=TypeAdapter(Labelling).validate_python(meta),
+        model=model,
+        heldout=TypeAdapter(HeldOut).validate_python(meta["heldout"]),
+        trained_on=tuple(meta["trained_on"]),
+        simulated=bool(meta["simulated"]),
+        notices=tuple(meta["notices"]),
+    )

@@ -1,0 +1,1 @@
+"""Feature stages. A recipe names one by its module."""

@@ -1,0 +1,25 @@
+"""The detrended covariance matrix of Racz et al. (2024)."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from bci_online.decoding.stages import Estimator, Feature
+from bci_online.dsp.dcca import RunningDcca
+from bci_online.dsp.packets import to_packets
+from bci_online.dsp.spd import add_ridge
+
+
+class _Definite(RunningDcca):
+    def value(self, which: int = 0) -> np.ndarray:
+        return add_ridge(super().value(which))
+
+
+class Spec(Feature):
+    """No cumulative sum and no trace normalisation."""
+
+    block_s: Annotated[float, Field(ge=0.0625, multiple_of=0.0625)] = 0.25
+
+    def open(self, sfreq: float, n_channels: int, window: int) -> Estimator:
+        return _Definite(n_channels, window, [to_packets(self.block_s)])

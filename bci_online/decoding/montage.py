@@ -1,0 +1,57 @@
+"""Which channels a decoder reads, and how they are referenced."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_online.channels import PAPER_CHANNELS, channel_key
+from bci_online.config.schema import Config
+from bci_online.errors import InputError
+from bci_online.streams import StreamInfo
+
+AVERAGE = "average"
+
+
+@dataclass(frozen=True)
+class Montage:
+    """Channels by name, with the rig's re-reference and notch."""
+
+    channels: tuple[str, ...]
+    reference: tuple[str, ...] = ()
+    notch_hz: float | None = None
+
+    @classmethod
+    def choose(cls, info: StreamInfo, config: Config) -> "Montage":
+        """The configured channels; else the paper's 22 if all are there; else all EEG."""
+        wanted = config.channels or (
+            info.names("eeg") if info.missing(PAPER_CHANNELS) else PAPER_CHANNELS
+        )
+        if not wanted:
+            raise InputError(
+                f"{info.name} has no EEG channel among {', '.join(info.names())}. "
+                "Name the channels to use with --channels."
+            )
+        columns = info.columns(wanted)
+        if len(set(columns)) < len(columns):
+            raise InputError(f"A channel is listed twice in {', '.join(wanted)}.")
+        names = tuple(info.channels[column].name for column in columns)
+        return cls(names, config.rig.reference, config.rig.notch_hz)
+
+    @property
+    def _averaged(self) -> bool:
+        return [name.casefold() for name in self.reference] == [AVERAGE]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The channels, then any others that the reference needs."""
+        known = {channel_key(name) for name in self.channels}
+        extra = () if self._averaged else self.reference
+        return self.channels + tuple(name for name in extra if channel_key(name) not in known)
+
+    def mixing(self) -> np.ndarray | None:
+        """The ``(n_inputs, n_channels)`` matrix that re-references; None if there is no need."""
+        if not self.reference:
+            return None
+        keys = {channel_key(name) for name in (self.channels if self._averaged else self.reference)}
+        weights = np.array([channel_key(name) in keys for name in self.inputs], dtype=float)
+        return np.eye(len(self.inputs), len(self.channels)) - weights[:, None] / weights.sum()

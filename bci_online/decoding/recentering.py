@@ -1,0 +1,45 @@
+"""The reference R that features are recentered on: C ← R^-½ C R^-½."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_online.decoding.recipe import Recentering
+from bci_online.dsp.matrix_functions import congruence, inverse_root
+from bci_online.dsp.spd import move_reference
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """What one run hands to the next: R per matrix feature, and the windows that shaped it."""
+
+    references: tuple[np.ndarray, ...]
+    n_windows: int = 0
+
+
+class Reference:
+    """One R, following the accepted task windows."""
+
+    def __init__(self, start: np.ndarray, rule: Recentering) -> None:
+        self._adaptive = rule.scheme == "adaptive"
+        self._prior = rule.prior_windows
+        self._set(start)
+
+    def _set(self, matrix: np.ndarray) -> None:
+        self.matrix, self._whitener = matrix.copy(), inverse_root(matrix)
+
+    def recentre(self, matrix: np.ndarray, number: int | None) -> np.ndarray:
+        """Recentre a window. If it is task window ``number`` (from 1), it also moves R.
+
+        With a prior, Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (prior + i)). Without, R₁ is the training mean,
+        R₂ = C₁, and then Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (i − 1)).
+        """
+        if number is None or not self._adaptive:
+            return congruence(self._whitener, matrix)
+        if self._prior or number > 2:
+            share = 1 / (self._prior + number if self._prior else number - 1)
+            move_reference(self.matrix, self._whitener, matrix, share)
+        centred = congruence(self._whitener, matrix)
+        if number == 1 and not self._prior:
+            self._set(matrix)
+        return centred

@@ -1,0 +1,134 @@
+"""The features of every task window of a recording, through the stages that run online."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.signal import sosfiltfilt
+
+from bci_online.config.schema import Config
+from bci_online.decoding.bank import FeatureBank
+from bci_online.decoding.montage import Montage
+from bci_online.decoding.recipe import Recipe
+from bci_online.decoding.screening import Screen
+from bci_online.decoding.stages import Examples
+from bci_online.dsp.filters import design
+from bci_online.dsp.packets import packet_edges
+from bci_online.dsp.screen import Status
+from bci_online.paradigm.inputs import Cue
+from bci_online.storage.recording import Recording
+
+Filtering = Literal["causal", "zero-phase"]
+ZERO_PHASE_ORDER = 3
+"""Racz et al. (2024) compare decoders offline with this order, forwards and backwards."""
+
+
+@dataclass(frozen=True)
+class ScreenedRun:
+    """A recording after the screen. Arrays other than ``eeg`` have one entry per packet."""
+
+    sfreq: float
+    eeg: np.ndarray
+    """``(n_times, n_inputs)`` microvolts; zero in faulty packets."""
+    edges: np.ndarray
+    clean: np.ndarray
+    statuses: np.ndarray
+    """Of the window that ends with the packet."""
+    culprits: tuple[str, ...]
+    cues: tuple[Cue, ...]
+    trial_of: np.ndarray
+    """The cue whose task period holds that whole window, or −1."""
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        """The first and one-past-last packet of each unbroken clean stretch."""
+        changes = np.flatnonzero(np.diff(self.clean, prepend=False, append=False))
+        return zip(changes[::2].tolist(), changes[1::2].tolist(), strict=True)
+
+
+def screen_run(
+    recording: Recording, cues: Sequence[Cue], montage: Montage, config: Config, window: int
+) -> ScreenedRun:
+    """Put a recording through the screen, packet by packet."""
+    screen = Screen(recording.info, montage, config, window)
+    edges = packet_edges(len(recording.samples), recording.info.sfreq)
+    broken = set((np.searchsorted(edges, recording.gaps, side="right") - 1).tolist())
+    eeg = np.zeros((edges[-1], len(montage.inputs)))
+    clean, statuses, culprits = np.zeros(len(edges) - 1, dtype=bool), [], []
+    for k, (start, stop) in enumerate(pairwise(edges.tolist())):
+        if k in broken:
+            screen.mark_gap()
+        packet = screen.push(np.ascontiguousarray(recording.samples[start:stop], dtype=np.float64))
+        if packet is not None:
+            eeg[start:stop], clean[k] = packet, True
+        statuses.append(screen.status)
+        culprits.append(screen.culprit)
+    trial_of = np.full(len(clean), -1)
+    for number, cue in enumerate(cues):
+        first = np.searchsorted(edges, cue.start) + window - 1
+        trial_of[first : max(0, np.searchsorted(edges, cue.stop, side="right") - 1)] = number
+    return ScreenedRun(
+        recording.info.sfreq,
+        eeg,
+        edges,
+        clean,
+        np.array(statuses, dtype=int),
+        tuple(culprits),
+        tuple(cues),
+        trial_of,
+    )
+
+
+def _features(
+    run: ScreenedRun,
+    wanted: np.ndarray,
+    recipe: Recipe,
+    mixing: np.ndarray | None,
+    notch_hz: float | None,
+    filtering: Filtering,
+) -> Iterator[list[np.ndarray]]:
+    eeg = run.eeg if mixing is None else run.eeg @ mixing
+    bank = FeatureBank(recipe, run.sfreq, eeg.shape[1], notch_hz)
+    needed = np.convolve(wanted, np.ones(recipe.window))[recipe.window - 1 :] > 0
+    for first, last in run.stretches():
+        if not wanted[first:last].any():
+            continue
+        edges = (run.edges[first : last + 1] - run.edges[first]).tolist()
+        stretch = eeg[run.edges[first] : run.edges[last]]
+        if filtering == "causal":
+            bank.restart()
+            bands = bank.filter(stretch)
+        else:
+            designs = [design(b, run.sfreq, ZERO_PHASE_ORDER, notch_hz) for b, _ in bank.passbands]
+            bands = [np.ascontiguousarray(sosfiltfilt(sos, stretch, axis=0)) for sos in designs]
+        for k in np.flatnonzero(needed[first:last]).tolist():
+            bank.push([band[edges[k] : edges[k + 1]] for band in bands])
+            if wanted[first + k]:
+                yield bank.values()
+
+
+def task_windows(
+    runs: Sequence[ScreenedRun],
+    recipe: Recipe,
+    montage: Montage,
+    n_classes: int,
+    filtering: Filtering = "causal",
+) -> Examples:
+    """Every accepted window that lies wholly inside a task period."""
+    wanted = [(run.trial_of >= 0) & (run.statuses == Status.OK) for run in runs]
+    n_windows = sum(int(mask.sum()) for mask in wanted)
+    features: list[np.ndarray] = []
+    trials, row, n_cues = [], 0, 0
+    for run, mask in zip(runs, wanted, strict=True):
+        for values in _features(run, mask, recipe, montage.mixing(), montage.notch_hz, filtering):
+            features = features or [np.empty((n_windows, *value.shape)) for value in values]
+            for feature, value in zip(features, values, strict=True):
+                feature[row] = value
+            row += 1
+        trials.append(run.trial_of[mask] + n_cues)
+        n_cues += len(run.cues)
+    targets = np.array([cue.target for run in runs for cue in run.cues], dtype=int)
+    numbers = np.repeat(np.arange(len(runs)), [len(part) for part in trials])
+    joined = np.concatenate(trials)
+    return Examples(tuple(features), targets[joined], joined, numbers, n_classes)

@@ -1,0 +1,171 @@
+"""Real-time detrended cross-correlation analysis (Kaposzta et al. 2022; Racz et al. 2024).
+
+The window is cut into blocks aligned to its end. Each channel's least-squares line is removed
+per block, and the matrix is Σ residual outer products / Σ (block length − 1).
+
+A block's residual scatter is S − b bᵀ / Σ(t − t̄)², with S the scatter about the block's mean and
+b = Σ(t − t̄) x. Both follow from the moments of the block's packets, so each sample is touched
+once. Nothing is ever subtracted from a running sum, so no error accumulates.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_online.dsp.kernel import kernel
+
+# Rows of a packet's first moments.
+_MEAN, _TREND, _RISE = 0, 1, 2
+
+
+@kernel
+def _packet_moments(x: np.ndarray, integrate: bool, first: np.ndarray, scatter: np.ndarray) -> None:
+    """Moments about the packet's own mean, which keeps large offsets from cancelling."""
+    n_times, n = x.shape
+    y = x.copy()
+    first[:] = 0.0
+    mean, trend, rise = first[_MEAN], first[_TREND], first[_RISE]
+    for t in range(n_times):
+        row = y[t]
+        if integrate:
+            for c in range(n):
+                rise[c] += row[c]
+                row[c] = rise[c]
+        for c in range(n):
+            mean[c] += row[c]
+    for c in range(n):
+        mean[c] /= n_times
+    for t in range(n_times):
+        row, time = y[t], t - (n_times - 1) / 2
+        for c in range(n):
+            row[c] -= mean[c]
+            trend[c] += time * row[c]
+    np.dot(y.T, y, scatter)
+
+
+@kernel
+def _block_residual(
+    firsts: np.ndarray,
+    scatters: np.ndarray,
+    lengths: np.ndarray,
+    last: int,
+    n_packets: int,
+    out: np.ndarray,
+) -> None:
+    """The residual scatter of the block made of the ``n_packets`` packets up to ``last``."""
+    n = out.shape[0]
+    # Each row of `left` times the same row of `right` is one rank-one term of the result.
+    left, right = np.zeros((n_packets + 1, n)), np.empty((n_packets + 1, n))
+    level, mean, trend = np.zeros(n), np.zeros(n), left[n_packets]
+    total = 0
+    for k in range(n_packets):
+        slot = (last - n_packets + 1 + k) % len(lengths)
+        total += lengths[slot]
+        for c in range(n):
+            left[k, c] = firsts[slot, _MEAN, c] + level[c]
+            level[c] += firsts[slot, _RISE, c]
+            mean[c] += lengths[slot] * left[k, c]
+    if total < 2:
+        out[:] = 0.0
+        return
+    elapsed = 0
+    for k in range(n_packets):
+        slot = (last - n_packets + 1 + k) % len(lengths)
+        length = lengths[slot]
+        time = elapsed + (length - total) / 2
+        elapsed += length
+        for c in range(n):
+            left[k, c] -= mean[c] / total
+            right[k, c] = length * left[k, c]
+            trend[c] += firsts[slot, _TREND, c] + time * right[k, c]
+    for c in range(n):
+        right[n_packets, c] = -trend[c] * 12 / (total * (total * total - 1.0))
+    np.dot(left.T, right, out)
+    flat = out.reshape(-1)
+    for k in range(n_packets):
+        scatter = scatters[(last - k) % len(scatters)].reshape(-1)
+        for i in range(n * n):
+            flat[i] += scatter[i]
+
+
+@kernel
+def _push(
+    x: np.ndarray,
+    index: int,
+    integrate: bool,
+    scales: np.ndarray,
+    firsts: np.ndarray,
+    scatters: np.ndarray,
+    lengths: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    slot = index % len(lengths)
+    lengths[slot] = len(x)
+    _packet_moments(x, integrate, firsts[slot], scatters[index % len(scatters)])
+    for s in range(len(scales)):
+        _block_residual(firsts, scatters, lengths, index, scales[s], blocks[s, slot])
+
+
+@kernel
+def _window(blocks: np.ndarray, lengths: np.ndarray, last: int, scale: int) -> np.ndarray:
+    n_window, n, _ = blocks.shape
+    n_blocks = n_window // scale
+    dof = -n_blocks
+    for k in range(n_blocks * scale):
+        dof += lengths[(last - k) % n_window]
+    out = np.zeros((n, n))
+    flat = out.reshape(-1)
+    for b in range(n_blocks):
+        block = blocks[(last - b * scale) % n_window].reshape(-1)
+        for i in range(n * n):
+            flat[i] += block[i]
+    weight = 1.0 / dof
+    for i in range(n * n):
+        flat[i] *= weight
+    return out
+
+
+class RunningDcca:
+    """The DCCA matrix of the last ``window`` packets, at one or more ``scales`` (packets a block).
+
+    ``integrate`` takes the cumulative sum first, as DFA and DCCC do. Decoding leaves it off.
+    Matrices are meaningful once ``window`` packets have been pushed.
+    """
+
+    def __init__(
+        self, n_channels: int, window: int, scales: Sequence[int], *, integrate: bool = False
+    ) -> None:
+        if not all(1 <= scale <= window for scale in scales):
+            raise ValueError(f"blocks of {list(scales)} packets do not fit a window of {window}")
+        self._integrate = integrate
+        self._sizes = tuple(scales)
+        self._scales = np.array(scales, dtype=np.int64)
+        self._firsts = np.zeros((window, 3, n_channels))
+        self._scatters = np.zeros((max(scales), n_channels, n_channels))
+        self._lengths = np.zeros(window, dtype=np.int64)
+        self._blocks = np.zeros((len(scales), window, n_channels, n_channels))
+        self._last = -1
+
+    def push(self, packet: np.ndarray) -> None:
+        """Add a ``(n_times, n_channels)`` packet."""
+        self._last += 1
+        _push(
+            packet,
+            self._last,
+            self._integrate,
+            self._scales,
+            self._firsts,
+            self._scatters,
+            self._lengths,
+            self._blocks,
+        )
+
+    def value(self, which: int = 0) -> np.ndarray:
+        """The ``(n_channels, n_channels)`` matrix at scale number ``which``."""
+        return _window(self._blocks[which], self._lengths, self._last, self._sizes[which])
+
+
+def dccc(matrices: np.ndarray) -> np.ndarray:
+    """Detrended cross-correlation coefficients (Zebende 2011) of ``(..., n, n)`` DCCA matrices."""
+    spread = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+    return matrices / (spread[..., :, None] * spread[..., None, :])

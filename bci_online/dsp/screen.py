@@ -1,0 +1,131 @@
+"""The test that each packet must pass before it may reach a filter or the decoder."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from bci_online.dsp.filters import run_sections
+from bci_online.dsp.kernel import kernel
+
+
+class Status(IntEnum):
+    """Why a window was or was not decoded. The numbers are stored in recordings."""
+
+    OK = 0
+    WARMUP = 1
+    EOG = 2
+    INVALID = 3
+    FLAT = 4
+    RAILED = 5
+    ARTIFACT = 6
+    GAP = 7
+    STALE = 8
+    RANK = 9
+
+
+_OK, _EOG, _INVALID, _FLAT, _RAILED, _ARTIFACT = (
+    int(Status[name]) for name in ("OK", "EOG", "INVALID", "FLAT", "RAILED", "ARTIFACT")
+)
+MAX_UV = 1e7
+"""No amplifier delivers 10 V; such a value is as invalid as NaN."""
+STUCK_AT_RAIL_UV = 1000.0
+"""A constant channel this far from zero is called railed rather than flat."""
+_LEAST_ARTIFACT_UV = 60.0
+_LEVEL_RATE = 1 / 32
+
+
+@kernel
+def take_channels(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The given columns of ``raw``, in microvolts."""
+    out = np.empty((len(raw), len(columns)))
+    for t in range(len(raw)):
+        for c in range(len(columns)):
+            out[t, c] = raw[t, columns[c]] * scales[c]
+    return out
+
+
+@kernel
+def _first_invalid(x: np.ndarray) -> int:
+    flat = x.reshape(-1)
+    n_bad = 0
+    for i in range(len(flat)):
+        n_bad += not abs(flat[i]) < MAX_UV
+    if n_bad:
+        for i in range(len(flat)):
+            if not abs(flat[i]) < MAX_UV:
+                return i % x.shape[1]
+    return -1
+
+
+@kernel
+def _extremes(x: np.ndarray) -> np.ndarray:
+    """Rows of each channel's minimum, maximum and mean square."""
+    n_times, n = x.shape
+    out = np.zeros((3, n))
+    low, high, square = out[0], out[1], out[2]
+    for c in range(n):
+        low[c] = high[c] = x[0, c]
+    for t in range(n_times):
+        row = x[t]
+        for c in range(n):
+            value = row[c]
+            low[c] = value if value < low[c] else low[c]
+            high[c] = value if value > high[c] else high[c]
+            square[c] += value * value
+    for c in range(n):
+        square[c] /= n_times
+    return out
+
+
+@kernel
+def screen_eeg(
+    x: np.ndarray,
+    sections: np.ndarray,
+    state: np.ndarray,
+    level: np.ndarray,
+    restart: bool,
+    limits: np.ndarray,
+) -> tuple[int, int]:
+    """The status of an EEG packet, and the channel to blame (or −1).
+
+    ``limits`` holds flat_uv, rail_uv, artifact_uv and artifact_ratio. An artifact is a band-passed
+    sample beyond artifact_uv, or beyond artifact_ratio times the channel's recent RMS. ``level``
+    tracks each channel's mean square; its growth is capped, so a pop barely raises it, while a
+    lasting change is accepted within seconds.
+    """
+    invalid = _first_invalid(x)
+    if invalid >= 0:
+        return _INVALID, invalid
+    flat_uv, rail_uv, artifact_uv, artifact_ratio = limits
+    raw, band = _extremes(x), _extremes(run_sections(sections, state, x, restart))
+    status, channel, worst = _OK, -1, 1.0
+    for c in range(x.shape[1]):
+        size = max(-raw[0, c], raw[1, c])
+        if raw[1, c] - raw[0, c] < flat_uv or size >= rail_uv:
+            status = _RAILED if size >= min(rail_uv, STUCK_AT_RAIL_UV) else _FLAT
+            channel, worst = c, np.inf
+            continue
+        if level[c] == 0:
+            level[c] = band[2, c]
+        limit = min(artifact_uv, max(artifact_ratio * np.sqrt(level[c]), _LEAST_ARTIFACT_UV))
+        excess = max(-band[0, c], band[1, c]) / limit
+        if excess > worst:
+            status, channel, worst = _ARTIFACT, c, excess
+        level[c] += _LEVEL_RATE * (min(band[2, c], 9 * level[c]) - level[c])
+    return status, channel
+
+
+@kernel
+def screen_eog(
+    x: np.ndarray, sections: np.ndarray, state: np.ndarray, restart: bool, limit_uv: float
+) -> tuple[int, int]:
+    """The status of an EOG packet, and the channel to blame (or −1)."""
+    invalid = _first_invalid(x)
+    if invalid >= 0:
+        return _INVALID, invalid
+    y = run_sections(sections, state, x, restart)
+    for t in range(len(y)):
+        for c in range(y.shape[1]):
+            if abs(y[t, c]) > limit_uv:
+                return _EOG, c
+    return _OK, -1

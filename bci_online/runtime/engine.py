@@ -1,0 +1,160 @@
+"""The engine: a pure function of samples and inputs, clocked by sample count.
+
+It reads no clock, device, file or screen. Live runs and replays drive this same class, so equal
+samples and inputs give equal outputs, bit for bit, however the samples are chunked.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.decoding.bank import FeatureBank
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.model import Predictor, softmax
+from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.screening import Screen
+from bci_online.dsp.packets import Packetizer, packet_end
+from bci_online.dsp.screen import Status
+from bci_online.paradigm import inputs
+from bci_online.paradigm.logic import Signal
+from bci_online.paradigm.markers import Marker
+from bci_online.paradigm.state import Phase, Trial, View
+from bci_online.runtime.setup import RunSetup
+
+_SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
+
+
+class Window(NamedTuple):
+    """The verdict on the window that ends with a packet."""
+
+    end: int
+    status: Status
+    culprit: str
+    task: bool
+    proba: np.ndarray | None
+    """None unless the status is OK and there is a decoder."""
+    command: int | None
+    """The class whose threshold this window crossed."""
+
+
+class Output(NamedTuple):
+    """What one packet or input led to."""
+
+    window: Window | None
+    view: View
+    markers: tuple[Marker, ...]
+    trials: tuple[Trial, ...]
+
+
+class _Decoding:
+    """A decoder at work on screened packets."""
+
+    def __init__(self, decoder: Decoder, adaptation: Adaptation | None) -> None:
+        self._mixing = decoder.mixing()
+        n_channels = len(decoder.model.guard.usual)
+        self.bank = FeatureBank(decoder.recipe, decoder.sfreq, n_channels, decoder.montage.notch_hz)
+        self.predictor = Predictor(decoder.recipe, decoder.model, adaptation)
+        self._temperature = decoder.model.temperature
+
+    def push(self, eeg: np.ndarray | None) -> None:
+        if eeg is None:
+            self.bank.restart()
+        else:
+            self.bank.push(self.bank.filter(eeg if self._mixing is None else eeg @ self._mixing))
+
+    def proba(self, task: bool) -> np.ndarray | None:
+        scores = self.predictor.scores(self.bank.values(), task=task)
+        return None if scores is None else softmax(scores, self._temperature)
+
+
+class Engine:
+    """screen → filter → features → recentre → classify → smooth → trial logic"""
+
+    def __init__(self, setup: RunSetup) -> None:
+        self._sfreq, self._window = setup.stream.sfreq, setup.window
+        self._n_channels = len(setup.stream.channels)
+        self._void_gap_s = setup.config.faults.void_gap_s
+        self._packets = Packetizer(self._sfreq)
+        self._screen = Screen(setup.stream, setup.montage, setup.config, self._window)
+        self._decoding = setup.decoder and _Decoding(setup.decoder, setup.adaptation)
+        self._trials = setup.trial_logic()
+        self._gaps: list[tuple[int, float, str]] = []
+        self._stale_until = 0
+
+    @property
+    def n_samples(self) -> int:
+        """Samples taken in so far. An input posted now belongs at this index."""
+        return self._packets.n_samples
+
+    @property
+    def n_missing(self) -> int:
+        """Samples still needed for the next decision."""
+        return self._packets.n_missing
+
+    @property
+    def done(self) -> bool:
+        """The run is over; further samples are ignored."""
+        return self._trials.phase is Phase.DONE
+
+    @property
+    def failure(self) -> str:
+        """Why the run gave up, if it did."""
+        return self._trials.failure
+
+    def view(self) -> View:
+        """What to show now."""
+        return self._trials.view()
+
+    def adaptation(self) -> Adaptation | None:
+        """The state that the visit's next run starts from."""
+        return self._decoding.predictor.adaptation() if self._decoding else None
+
+    def push(self, samples: np.ndarray) -> list[Output]:
+        """Take raw ``(n_times, n_channels)`` samples; one output per packet they complete."""
+        if samples.ndim != 2 or samples.shape[1] != self._n_channels:
+            raise ValueError(f"expected (n_times, {self._n_channels}) samples, got {samples.shape}")
+        packets = self._packets.cut(np.array(samples, dtype=np.float64, order="C"))
+        return [self._step(packet) for packet in packets if not self.done]
+
+    def post(self, message: inputs.Input) -> Output:
+        """Apply an input at the present sample."""
+        trials, now = self._trials, self.n_samples
+        match message:
+            case inputs.Pause(on) if not self.done:
+                trials.pause(now, on)
+            case inputs.Stop(reason):
+                trials.stop(now, reason)
+            case inputs.Void(reason):
+                trials.void(now, reason)
+            case inputs.SetThresholds(values):
+                trials.thresholds = values
+            case inputs.Cue():
+                trials.add(message)
+            case inputs.Gap(at, reason, lost_s):
+                heapq.heappush(self._gaps, (at, lost_s, reason))
+            case inputs.Stale(until):
+                self._stale_until = max(self._stale_until, until)
+        return Output(None, trials.view(), *trials.drain())
+
+    def _step(self, packet: np.ndarray) -> Output:
+        screen, trials, decoding = self._screen, self._trials, self._decoding
+        end = self._packets.n_samples
+        start = packet_end(self._packets.n_packets - 1 - self._window, self._sfreq)
+        while self._gaps and self._gaps[0][0] < end:
+            _, lost_s, reason = heapq.heappop(self._gaps)
+            screen.mark_gap()
+            if abs(lost_s) >= self._void_gap_s:
+                trials.void(end, reason)
+        eeg = screen.push(packet)
+        status, task, proba = screen.status, trials.is_task(start, end), None
+        if status is Status.OK and end <= self._stale_until:
+            status = Status.STALE
+        if decoding:
+            decoding.push(eeg)
+            if status is Status.OK and (proba := decoding.proba(task)) is None:
+                status = Status.RANK
+        values = None if proba is None else proba.tolist()
+        command = trials.advance(start, end, values, _SIGNALS.get(status, Signal.BAD))
+        window = Window(end, status, screen.culprit, task, proba, command)
+        return Output(window, trials.view(), *trials.drain())

@@ -1,0 +1,47 @@
+"""The display of a run without a window."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from bci_online.paradigm.scores import Scores
+from bci_online.paradigm.state import Phase
+from bci_online.runtime.display import Alert, RunLabel, T, Watched
+
+_POLL_S = 0.02
+_REPEAT_S = 5.0
+
+
+class Headless:
+    """Says in text what the screen would warn of, and never waits for a key."""
+
+    def __init__(self, notify: Callable[[str], None], *, fast: bool = False) -> None:
+        self._notify, self._fast = notify, fast
+
+    def watch(self, run: Watched) -> None:
+        said: dict[str, float] = {}
+        shown = -1
+        while not run.done:
+            time.sleep(_POLL_S)
+            snapshot, now = run.snapshot, time.monotonic()
+            if snapshot.alert is Alert.BAD_SIGNAL and now > said.get(snapshot.detail, 0.0):
+                said[snapshot.detail] = now + _REPEAT_S
+                self._notify(f"Not decoding: {snapshot.detail}.")
+            view = snapshot.view
+            if not self._fast and view.phase is Phase.RESULT and view.cue_sample != shown:
+                shown = view.cue_sample
+                self._notify(f"  {run.label.classes[view.target or 0]}: {view.outcome}")
+
+    def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> bool:
+        if label.number < label.n_runs and not self._fast:
+            time.sleep(wait_s or 0)
+        return True
+
+    def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> bool:
+        return True
+
+    def working(self, text: str, job: Callable[[], T]) -> T:
+        self._notify(text)
+        return job()
+
+    def close(self) -> None:
+        """There is no window."""

@@ -1,0 +1,97 @@
+"""Reads a source, and turns what happens to it into inputs for the engine."""
+
+from dataclasses import replace
+
+from bci_online.acquisition.source import Chunk, Source
+from bci_online.acquisition.timing import StreamWatch
+from bci_online.clock import local_clock
+from bci_online.config.schema import FaultSettings
+from bci_online.decoding.labels import Labelling
+from bci_online.errors import SourceError
+from bci_online.paradigm.inputs import Gap, Input, Stale, Void
+
+_READ_TIMEOUT_S = 0.1
+_REOPEN_AFTER_S = 2.0
+_OFFSET_EVERY_S = 1.0
+_NOTICE_EVERY_S = 5.0
+
+
+class Intake:
+    """Cues, gaps, stalls and lag. All that depends on a clock is decided here, then recorded."""
+
+    def __init__(self, source: Source, faults: FaultSettings, labelling: Labelling) -> None:
+        self._source, self._faults, self._labelling = source, faults, labelling
+        self._watch = StreamWatch(source.info.sfreq, faults.max_lag_s)
+        self._heard: float | None = None
+        self._next_offset = self._next_reopen = 0.0
+        self._said: dict[str, float] = {}
+        self.clock_offset = 0.0
+        self.age_s = 0.0
+        """How old the newest sample was when it was read."""
+        self.stalled = False
+        self.notices: list[str] = []
+
+    def read(self, n_wanted: int) -> Chunk:
+        """The next chunk, which is empty if nothing came for a tenth of a second."""
+        if (now := local_clock()) >= self._next_offset:
+            self.clock_offset = self._source.clock_offset()
+            self._next_offset = now + _OFFSET_EVERY_S
+        return self._source.read(n_wanted, _READ_TIMEOUT_S)
+
+    def inputs(self, chunk: Chunk, first: int) -> list[Input]:
+        """What the engine must know before it gets this chunk, which starts at sample ``first``."""
+        sfreq = self._source.info.sfreq
+        events = (replace(event, sample=first + event.sample) for event in chunk.events)
+        cues = (self._labelling.cue(event, sfreq) for event in events)
+        messages: list[Input] = [cue for cue in cues if cue and cue.onset >= 0]
+        gaps = list(chunk.gaps)
+        if self._source.live and not len(chunk.timestamps):
+            return messages + self._silence()
+        if self._source.live:
+            gaps, n_stale = self._timing(chunk, gaps)
+            messages += [Stale(first + n_stale)] if n_stale else []
+        for gap in gaps:
+            self._say("gap", f"Gap of {gap.lost_s:.3f} s at {first / sfreq:.1f} s: {gap.reason}.")
+            messages.append(replace(gap, at=first + gap.at))
+        return messages
+
+    def recover(self) -> None:
+        """While the stream is silent, try now and then to reopen it, and give up in the end."""
+        if not self.stalled or self._heard is None:
+            return
+        if local_clock() - self._heard > self._faults.give_up_s:
+            raise SourceError(
+                f"{self._source.info.name} sent nothing for {self._faults.give_up_s:g} s"
+            )
+        if local_clock() >= self._next_reopen:
+            reopened = self._source.reopen()
+            self._next_offset = 0.0
+            self._next_reopen = local_clock() + (_REOPEN_AFTER_S if reopened else 0.2)
+
+    def _silence(self) -> list[Input]:
+        now = local_clock()
+        self._heard = self._heard or now
+        if self.stalled or now - self._heard < self._faults.stall_s:
+            return []
+        self.stalled, self._next_reopen = True, self._heard + _REOPEN_AFTER_S
+        self.notices.append(f"{self._source.info.name} has stalled; the run waits for it.")
+        return [Void("the stream stalled")]
+
+    def _timing(self, chunk: Chunk, gaps: list[Gap]) -> tuple[list[Gap], int]:
+        now = local_clock()
+        if self.stalled and self._heard is not None:
+            gaps.append(Gap(0, "the stream stalled", now - self._heard))
+            self.notices.append(f"{self._source.info.name} is back.")
+        if gaps:
+            self._watch.forget()
+        self._heard, self.stalled = now, False
+        self.age_s, n_stale, gap = self._watch.check(chunk.timestamps, now - self.clock_offset)
+        if n_stale:
+            oldest_s = self.age_s + len(chunk.timestamps) / self._source.info.sfreq
+            self._say("late", f"Samples arrive up to {oldest_s:.2f} s late; those are not decoded.")
+        return gaps + ([gap] if gap else []), n_stale
+
+    def _say(self, topic: str, text: str) -> None:
+        if (now := local_clock()) >= self._said.get(topic, 0.0):
+            self._said[topic] = now + _NOTICE_EVERY_S
+            self.notices.append(text)

@@ -1,0 +1,178 @@
+"""A run in progress: one thread reads the source, records, drives the engine and publishes."""
+
+import errno
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from bci_online.acquisition.outlets import Outlets
+from bci_online.acquisition.source import Source
+from bci_online.clock import local_clock
+from bci_online.decoding.labels import Labelling
+from bci_online.errors import BciError
+from bci_online.paradigm.inputs import Input, Stop
+from bci_online.paradigm.markers import event_marker
+from bci_online.paradigm.state import Trial
+from bci_online.runtime.display import Alert, RunLabel, Snapshot
+from bci_online.runtime.engine import Engine, Output
+from bci_online.runtime.intake import Intake
+from bci_online.runtime.outputs import RunResult, output_rows, snapshot_of
+from bci_online.runtime.setup import RunSetup, adaptation_entry, input_entry
+from bci_online.storage.recorder import Recorder
+
+
+class LiveRun:
+    """Other threads only read its snapshot and leave messages, so none can hold it up."""
+
+    def __init__(
+        self,
+        setup: RunSetup,
+        source: Source,
+        path: Path,
+        label: RunLabel,
+        *,
+        outlets: Outlets | None = None,
+        notify: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        self.label, self.setup = label, setup
+        self._source, self._path, self._outlets, self._notify = source, path, outlets, notify
+        self._engine = Engine(setup)
+        labelling = (
+            setup.decoder.labelling if setup.decoder else Labelling(setup.classes, setup.classes)
+        )
+        self._intake = Intake(source, setup.config.faults, labelling.overridden(setup.config))
+        self._inbox: queue.SimpleQueue[Input | tuple[int, float]] = queue.SimpleQueue()
+        self._latest = Output(None, self._engine.view(), (), ())
+        self._trials: list[Trial] = []
+        self._stopped = ""
+        self._error: BaseException | None = None
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="acquisition")
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """The latest state."""
+        if self._intake.stalled:
+            return Snapshot(
+                self._latest.view, Alert.NO_SIGNAL, f"{self.setup.stream.name} is silent"
+            )
+        return snapshot_of(self._latest)
+
+    @property
+    def done(self) -> bool:
+        """The run is over and its file is closed."""
+        return self._finished.is_set()
+
+    def post(self, message: Input) -> None:
+        """Leave an input, to be recorded and applied between two reads."""
+        self._inbox.put(message)
+
+    def cue_drawn(self, cue_sample: int) -> None:
+        """Record that a cue has just reached the screen."""
+        self._inbox.put((cue_sample, local_clock()))
+
+    def start(self) -> None:
+        """Start the thread."""
+        self._thread.start()
+
+    def wait(self, timeout_s: float) -> bool:
+        """Wait for the run's end; say whether it has come."""
+        return self._finished.wait(timeout_s)
+
+    def result(self) -> RunResult:
+        """How the run went. Call when it is done."""
+        path = self._path if self._path.exists() else None
+        trials, adaptation = tuple(self._trials), self._engine.adaptation()
+        return RunResult(path, self.setup.classes, trials, adaptation, self._stopped, self._error)
+
+    def _work(self) -> None:
+        try:
+            offset = self._source.clock_offset()
+            self._recorder = Recorder(self._path, self.setup.stream, self.setup.to_entry(), offset)
+            try:
+                self._source.start()
+                while not self._engine.done:
+                    self._turn()
+                if self._engine.failure:
+                    cause = self.snapshot.detail
+                    raise BciError(self._engine.failure + (f" ({cause})" if cause else ""))
+            except BaseException as error:
+                # The engine may be half way through a chunk, so it is not driven any further.
+                self._fail(error)
+            finally:
+                adaptation = adaptation_entry(self._engine.adaptation())
+                self._recorder.close(
+                    stopped=self._stopped, failed=self._error is not None, adaptation=adaptation
+                )
+        except BaseException as error:
+            self._fail(error)
+        finally:
+            self._finished.set()
+
+    def _fail(self, error: BaseException) -> None:
+        if self._error is not None:
+            return
+        if isinstance(error, OSError):
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            cause = "the disk is full" if full else f"writing failed ({error.strerror or error})"
+            error = BciError(cause)
+        self._error = error
+        self._stopped = str(error) if isinstance(error, BciError) else f"internal error: {error!r}"
+
+    def _turn(self) -> None:
+        engine, recorder, intake = self._engine, self._recorder, self._intake
+        chunk = intake.read(engine.n_missing)
+        arrived = local_clock()
+        if len(chunk.timestamps):
+            recorder.samples(chunk.samples, chunk.timestamps, intake.clock_offset)
+        for message in intake.inputs(chunk, engine.n_samples):
+            self._apply(message)
+        if outputs := engine.push(chunk.samples):
+            compute_s = local_clock() - arrived
+            self._publish(outputs)
+            recorder.outputs(output_rows(outputs, len(self.setup.classes), intake.age_s, compute_s))
+            self._record(outputs)
+        while intake.notices:
+            recorder.note("notice", text=intake.notices[0])
+            self._notify(intake.notices.pop(0))
+        if chunk.ended and not engine.done:
+            self._apply(Stop("the recording ended"), early=False)
+        while not self._inbox.empty() and not engine.done:
+            if isinstance(item := self._inbox.get(), tuple):
+                recorder.marker(event_marker(item[0], "cue_drawn"), local_time=item[1])
+            else:
+                self._apply(item)
+        intake.recover()
+
+    def _apply(self, message: Input, *, early: bool = True) -> None:
+        if isinstance(message, Stop) and early:
+            self._stopped = message.reason
+        self._recorder.note("input", **input_entry(message), sample=self._engine.n_samples)
+        output = self._engine.post(message)._replace(window=self._latest.window)
+        self._publish([output._replace(window=None)])
+        self._latest = output
+        self._record([output])
+
+    def _publish(self, outputs: Sequence[Output]) -> None:
+        self._latest = outputs[-1]
+        outlets, offset, time_of = self._outlets, self._intake.clock_offset, self._recorder.time_of
+        for window, view, markers, _ in outputs:
+            if outlets and window and window.proba is not None:
+                time = time_of(window.end - 1) + offset
+                outlets.decision(window.proba, view.evidence, time)
+                if window.command is not None:
+                    outlets.command(window.command, time)
+            for marker in markers:
+                self._source.observe(marker)
+                if outlets:
+                    outlets.marker(marker, time_of(marker.sample) + offset)
+
+    def _record(self, outputs: Sequence[Output]) -> None:
+        for output in outputs:
+            self._trials += output.trials
+            for marker in output.markers:
+                self._recorder.marker(marker)
+            for trial in output.trials:
+                self._recorder.note("trial", **asdict(trial))

@@ -1,0 +1,57 @@
+"""Gets the process ready to keep time."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_online.config.schema import Config
+from bci_online.decoding.bank import FeatureBank, with_guard
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.model import Predictor, matrix_features, softmax
+from bci_online.dsp.packets import packet_end
+from bci_online.runtime.engine import Engine
+from bci_online.runtime.setup import RunSetup
+from bci_online.streams import Channel, StreamInfo
+
+_SWITCH_INTERVAL_S = 0.0002
+
+
+def warm_up(decoder: Decoder | None = None) -> None:
+    """Compile, or load from the cache, every kernel that a run will call."""
+    rng = np.random.default_rng(0)
+    stream = StreamInfo("warm-up", 256.0, (Channel("Cz"), Channel("EOG", "eog")))
+    Engine(RunSetup.calibration(stream, Config())).push(rng.standard_normal((64, 2)))
+    if decoder is None:
+        return
+    recipe, model = decoder.recipe, decoder.model
+    n_channels = len(model.guard.usual)
+    bank = FeatureBank(recipe, decoder.sfreq, n_channels, decoder.montage.notch_hz)
+    for _ in range(recipe.window):
+        bank.push(bank.filter(rng.standard_normal((packet_end(0, decoder.sfreq), n_channels))))
+    # Noise might not pass the rank guard; the training means do.
+    values = bank.values()
+    for index, reference in zip(matrix_features(recipe), model.references, strict=True):
+        values[index] = reference
+    values[with_guard(recipe)[1]] = model.guard.usual
+    predictor = Predictor(recipe, model)
+    for _ in range(3):
+        predictor.scores(values, task=True)
+    softmax(np.zeros(2), model.temperature)
+
+
+@contextmanager
+def keeping_time() -> Iterator[None]:
+    """One BLAS thread, short turns on the GIL, and no long garbage collections."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.freeze()
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)

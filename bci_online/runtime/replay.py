@@ -1,0 +1,183 @@
+"""Runs a recording through the engine again: exactly as it was, or with another decoder."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_online.config.schema import Config
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.labels import describe_events
+from bci_online.dsp.packets import packet_end
+from bci_online.errors import InputError
+from bci_online.paradigm.inputs import Cue, Gap, Input, Stale, Stop
+from bci_online.paradigm.state import Outcome
+from bci_online.runtime.engine import Engine, Output
+from bci_online.runtime.outputs import RunResult, output_rows
+from bci_online.runtime.setup import RunSetup, input_from, versions
+from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.storage.recording import Recording, RunLog
+
+Script = Sequence[tuple[int, Input]]
+"""Inputs in order, each with the sample index at which it is posted."""
+_CHUNK = 8192
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Every output of a replayed run."""
+
+    setup: RunSetup
+    outputs: tuple[Output, ...]
+    result: RunResult
+    what_if: bool
+    """The participant saw other feedback than this, or none of ours."""
+
+
+def _drive(engine: Engine, samples: np.ndarray, script: Script) -> Iterator[Output]:
+    for at, message in [*script, (len(samples), None)]:
+        stop = min(at, len(samples))
+        for start in range(engine.n_samples, stop, _CHUNK):
+            yield from engine.push(samples[start : min(start + _CHUNK, stop)])
+        if message is not None:
+            yield engine.post(message)
+
+
+def _run(recording: Recording, setup: RunSetup, script: Script, *, what_if: bool) -> Replay:
+    with threadpool_limits(1):
+        engine = Engine(setup)
+        outputs = tuple(_drive(engine, recording.samples, script))
+    trials = tuple(trial for output in outputs for trial in output.trials)
+    result = RunResult(recording.path, setup.classes, trials, engine.adaptation())
+    return Replay(setup, outputs, result, what_if)
+
+
+def _recorded(recording: Recording, log: RunLog) -> tuple[RunSetup, Script]:
+    setup = RunSetup.from_entry(log.setup, str(recording.path))
+    try:
+        return setup, [(entry["sample"], input_from(entry)) for entry in log.entries("input")]
+    except (ValueError, LookupError) as error:
+        raise InputError(f"{recording.path} is damaged: an input cannot be read.") from error
+
+
+def _same_decoder(one: Decoder | None, other: Decoder | None) -> bool:
+    def content(decoder: Decoder | None) -> object:
+        if decoder is None:
+            return None
+        arrays = (*decoder.model.references, *decoder.model.classifier.values())
+        return decoder.metadata(), [array.tobytes() for array in arrays]
+
+    return content(one) == content(other)
+
+
+def _decisive(config: Config) -> object:
+    """The settings that change decisions in a replay."""
+    return (
+        config.feedback,
+        config.rejection,
+        config.rig,
+        config.task_s,
+        config.classes,
+        config.protocol.trials,
+    )
+
+
+def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> list[Cue]:
+    sfreq = recording.info.sfreq
+    cues = decoder.labelling.overridden(setup.config).cues(recording.cue_events, sfreq)
+    if not cues:
+        raise InputError(
+            f"{recording.path} has no event labelled {' or '.join(decoder.labelling.labels)}. "
+            f"{describe_events(recording.cue_events)}\nMatch them to the decoder's classes, as in "
+            f"--classes {','.join(name + '=LABEL' for name in decoder.classes)}."
+        )
+    log = recording.log
+    if (
+        log is None
+        or log.setup["stream"]["cued"]
+        or any(t.outcome == Outcome.GUIDED for t in log.trials)
+    ):
+        return cues
+    # As in the live run, only windows that end after the bar has started are task windows.
+    length = packet_end(setup.window - 1, sfreq)
+    return [replace(cue, start=max(cue.start, cue.feedback - length + 1)) for cue in cues]
+
+
+def replay(
+    recording: Recording, decoder: Decoder | None = None, config: Config | None = None
+) -> Replay:
+    """Replay a recording.
+
+    One of our own runs repeats exactly, unless ``decoder`` or ``config`` differ from its own. Then,
+    and for a recording made elsewhere, the recorded trials are cues for the given decoder.
+    """
+    faults: list[tuple[int, Input]]
+    adaptation = None
+    if recording.log is not None:
+        setup, script = _recorded(recording, recording.log)
+        decoder, config = decoder or setup.decoder, config or setup.config
+        unchanged = _same_decoder(decoder, setup.decoder)
+        if unchanged and (decoder is None or _decisive(config) == _decisive(setup.config)):
+            return _run(recording, setup, script, what_if=False)
+        adaptation = setup.adaptation if unchanged else None
+        faults = [(at, message) for at, message in script if isinstance(message, Gap | Stale)]
+    else:
+        faults = [
+            (0, Gap(at, "a break in the recording", recording.gap_length_s(at)))
+            for at in recording.gaps
+        ]
+    if decoder is None:
+        raise InputError(f"{recording.path} holds no decoder. Give one with --decoder.")
+    stream = replace(recording.info, cued=True)
+    config = config or Config()
+    # A recording is finite, so there is no need to give up on a long bad stretch.
+    patient = config.faults.model_copy(update={"give_up_s": len(recording.samples)})
+    setup = RunSetup.feedback(
+        stream, config.model_copy(update={"faults": patient}), decoder, 0, adaptation
+    )
+    cues = [(0, cue) for cue in _cues(recording, setup, decoder)]
+    end = (len(recording.samples), Stop("the recording ended"))
+    return _run(recording, setup, [*cues, *faults, end], what_if=True)
+
+
+def differences(recording: Recording, replayed: Replay) -> list[str]:
+    """How a replay differs from what was recorded; empty if it is identical, bit for bit."""
+    log, sfreq = recording.log, recording.info.sfreq
+    if log is None:
+        return ["It was not recorded by bci-online, so it holds no decisions to compare with."]
+    found = []
+    for entry in log.entries("checksum"):
+        part = np.ascontiguousarray(recording.samples[entry["since"] : entry["sample"]])
+        if zlib.crc32(part.tobytes()) != entry["crc32"]:
+            span = f"{entry['since'] / sfreq:.1f} and {entry['sample'] / sfreq:.1f} s"
+            found.append(f"The samples between {span} are not those that were recorded.")
+            break
+    n_classes = len(log.classes)
+    stored = log.outputs[:, : len(OUTPUT_HEAD) + 2 * n_classes]
+    rows = output_rows(replayed.outputs, len(replayed.setup.classes))
+    markers = [marker for output in replayed.outputs for marker in output.markers]
+    # A run that was killed or failed may have stored samples whose outputs it never wrote.
+    whole = log.ending is not None and not log.ending["failed"]
+    for name, then, now in (
+        ("window", [row.tobytes() for row in stored], [row.tobytes() for row in rows]),
+        ("marker", [marker for marker in log.markers if marker.name != "cue_drawn"], markers),
+        ("trial", log.trials, replayed.result.trials),
+    ):
+        if (difference := _first_difference(name, then, now, whole)) is not None:
+            found.append(difference)
+    if found and log.setup["versions"] != versions():
+        found.append(f"It was recorded with {log.setup['versions']}; this is {versions()}.")
+    return found
+
+
+def _first_difference(
+    name: str, then: Sequence[object], now: Sequence[object], whole: bool
+) -> str | None:
+    for number, (old, new) in enumerate(zip(then, now, strict=False), start=1):
+        if old != new:
+            return f"The replay first differs at {name} {number} of {len(then)}."
+    if len(now) < len(then) or (whole and len(now) > len(then)):
+        return f"The replay has {len(now)} {name}s, the recording {len(then)}."
+    return None

@@ -1,0 +1,134 @@
+"""One run's XDF file: raw samples, markers, decoder output and the journal that replay needs."""
+
+import json
+import threading
+import zlib
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_online.channels import unit_name
+from bci_online.clock import local_clock
+from bci_online.paradigm.markers import Marker
+from bci_online.storage.xdf_writer import XdfWriter
+from bci_online.streams import StreamInfo
+
+FORMAT_VERSION = 1
+MARKERS, OUTPUTS, JOURNAL = "bci-online-markers", "bci-online-decoder", "bci-online-journal"
+OUTPUT_HEAD = ("sample", "status", "task")
+_SYNC_S = 1.0
+_CHECKSUM_S = 1.0
+_CLOCK_S = 5.0
+
+
+def output_columns(classes: Sequence[str]) -> list[str]:
+    """The channels of the decoder's stream."""
+    per_class = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
+    return [*OUTPUT_HEAD, *per_class, "age_s", "compute_s"]
+
+
+class Recorder:
+    """Creates the file, which must not exist. All streams are stamped on the source's clock."""
+
+    def __init__(
+        self, path: Path, info: StreamInfo, setup: dict[str, Any], clock_offset: float
+    ) -> None:
+        self.path = path
+        self.n_samples = 0
+        self._info = info
+        self._checksum, self._checked = 0, 0
+        self._next_clock = 0
+        self._latest = np.array([local_clock() - clock_offset])
+        self._offset = clock_offset
+        simulated = {"simulated": str(info.simulated).lower()}
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        xdf = self._xdf = XdfWriter(path, {"datetime": now, **simulated})
+        channels = [
+            {
+                "label": c.name,
+                "type": c.role.upper(),
+                "unit": c.unit if c.role == "other" else unit_name(c.to_uv),
+            }
+            for c in info.channels
+        ]
+        # Without this, pyxdf's dejittering would smooth short dropouts away.
+        desc = {"synchronization": {"can_drop_samples": "true"}, **simulated}
+        value_format = "float32" if info.dtype == "float32" else "double64"
+        self._eeg = xdf.add_stream(info.name, "EEG", info.sfreq, value_format, channels, desc)
+
+        def add(name: str, kind: str, value_format: str, labels: Sequence[str]) -> int:
+            return xdf.add_stream(
+                name, kind, 0, value_format, [{"label": x} for x in labels], simulated
+            )
+
+        self._markers = add(MARKERS, "Markers", "string", ("name", "code", "sample"))
+        self._outputs = add(OUTPUTS, "Decoder", "double64", output_columns(setup["classes"]))
+        self._journal = add(JOURNAL, "Journal", "string", ("json",))
+        self.note("setup", format_version=FORMAT_VERSION, started=now, **setup)
+        self._sync_error: OSError | None = None
+        self._closing = threading.Event()
+        # The disk can take long to confirm, so that wait is kept away from acquisition.
+        self._syncer = threading.Thread(target=self._keep_synced, name="disk sync", daemon=True)
+        self._syncer.start()
+
+    def _keep_synced(self) -> None:
+        try:
+            while not self._closing.wait(_SYNC_S):
+                self._xdf.sync()
+        except OSError as error:
+            self._sync_error = error
+
+    def time_of(self, sample: int) -> float:
+        """A sample's timestamp: its own if it is in the latest chunk, else by the nominal rate."""
+        index = sample - (self.n_samples - len(self._latest))
+        nearest = min(max(index, 0), len(self._latest) - 1)
+        return float(self._latest[nearest]) + (index - nearest) / self._info.sfreq
+
+    def samples(self, values: np.ndarray, timestamps: np.ndarray, clock_offset: float) -> None:
+        """Append raw samples."""
+        if self._sync_error is not None:
+            raise self._sync_error
+        values = np.ascontiguousarray(values, dtype=self._info.dtype)
+        self._latest, self._offset = timestamps, clock_offset
+        self._xdf.numbers(self._eeg, values, timestamps)
+        self.n_samples += len(values)
+        self._checksum = zlib.crc32(values.data, self._checksum)
+        if self.n_samples - self._checked >= _CHECKSUM_S * self._info.sfreq:
+            self._write_checksum()
+        if self.n_samples > self._next_clock:
+            self._next_clock = self.n_samples + round(_CLOCK_S * self._info.sfreq)
+            self._xdf.clock_offset(float(timestamps[-1]), clock_offset)
+            self._xdf.boundary()
+
+    def marker(self, marker: Marker, local_time: float | None = None) -> None:
+        """Append a marker, stamped with its sample's time unless ``local_time`` is given."""
+        stamp = self.time_of(marker.sample) if local_time is None else local_time - self._offset
+        self._xdf.strings(self._markers, (marker.name, str(marker.code), str(marker.sample)), stamp)
+
+    def outputs(self, rows: np.ndarray) -> None:
+        """Append rows laid out as ``output_columns``."""
+        stamps = np.array([self.time_of(int(end) - 1) for end in rows[:, 0]])
+        self._xdf.numbers(self._outputs, rows, stamps)
+
+    def note(self, kind: str, **content: Any) -> None:
+        """Append a journal entry at the present sample."""
+        entry = json.dumps({"kind": kind, "sample": self.n_samples, **content})
+        self._xdf.strings(self._journal, (entry,), self.time_of(self.n_samples - 1))
+
+    def close(self, **ending: Any) -> None:
+        """Finish the file, saying how the run ended."""
+        self._closing.set()
+        self._syncer.join()
+        try:
+            self._write_checksum()
+            self.note("end", **ending)
+            self._xdf.clock_offset(self.time_of(self.n_samples), self._offset)
+        finally:
+            self._xdf.close()
+
+    def _write_checksum(self) -> None:
+        self.note("checksum", since=self._checked, crc32=self._checksum)
+        self._checksum, self._checked = 0, self.n_samples

@@ -1,0 +1,74 @@
+"""A recording in memory, whatever format it came from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_online.paradigm.markers import Marker
+from bci_online.paradigm.state import Trial
+from bci_online.streams import Event, StreamInfo
+
+Entry = dict[str, Any]
+"""One line of a run's journal. ``kind`` says what it is and ``sample`` when it happened."""
+
+
+@dataclass(frozen=True)
+class RunLog:
+    """What one of our own recordings holds besides samples."""
+
+    setup: Entry
+    journal: tuple[Entry, ...]
+    markers: tuple[Marker, ...]
+    marker_times: np.ndarray
+    outputs: np.ndarray
+    """One row per packet: end sample, status, task flag, probabilities, evidence, latency."""
+    trials: tuple[Trial, ...]
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The run's class names."""
+        return tuple(self.setup["classes"])
+
+    def entries(self, kind: str) -> list[Entry]:
+        """The journal's entries of one kind."""
+        return [entry for entry in self.journal if entry["kind"] == kind]
+
+    @property
+    def ending(self) -> Entry | None:
+        """How the run ended; None if the program was killed or the file is cut short."""
+        return next(iter(self.entries("end")), None)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Raw samples with their layout and events."""
+
+    path: Path
+    info: StreamInfo
+    samples: np.ndarray
+    """``(n_times, n_channels)`` in the file's units; ``info.scales()`` makes them microvolts."""
+    events: tuple[Event, ...] = ()
+    gaps: tuple[int, ...] = ()
+    """Samples that do not follow on from the one before."""
+    timestamps: np.ndarray | None = None
+    notices: tuple[str, ...] = ()
+    log: RunLog | None = None
+
+    @property
+    def cue_events(self) -> tuple[Event, ...]:
+        """The events that may be trials. In our own runs, the trials that were not voided."""
+        if self.log is None:
+            return self.events
+        return tuple(
+            Event(t.cue, self.log.classes[t.target], t.stop - t.cue, t.feedback - t.cue)
+            for t in self.log.trials
+            if t.outcome != "void"
+        )
+
+    def gap_length_s(self, at: int) -> float:
+        """The time missing before a sample, as far as the timestamps tell."""
+        if self.timestamps is None or not 0 < at < len(self.timestamps):
+            return 0.0
+        return float(self.timestamps[at] - self.timestamps[at - 1] - 1 / self.info.sfreq)

@@ -1,0 +1,93 @@
+"""Walks an XDF file's chunks, so that pyxdf is given only whole, plausible ones."""
+
+import io
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from bci_online.errors import InputError
+from bci_online.storage import xdf_writer as xdf
+
+_VALUE_BYTES = {
+    "int8": 1,
+    "int16": 2,
+    "int32": 4,
+    "int64": 8,
+    "float32": 4,
+    "double64": 8,
+    "string": 2,  # at least: a width byte and a length
+}
+_MAX_STREAM_CHANNELS = 100_000
+
+
+@dataclass(frozen=True)
+class Salvage:
+    """The usable part of a file."""
+
+    content: io.BytesIO
+    cut_bytes: int
+    """An unfinished chunk at the end, as a crash leaves."""
+    skipped_bytes: int
+    """Damage in the middle, up to the next boundary mark."""
+
+
+def _varint(data: bytes, at: int) -> tuple[int, int]:
+    width = data[at]
+    if width not in (1, 4, 8) or at + 1 + width > len(data):
+        raise ValueError("bad length")
+    return int.from_bytes(data[at + 1 : at + 1 + width], "little"), at + 1 + width
+
+
+def _sample_bytes(header: bytes) -> int:
+    """The least room one sample of this stream takes."""
+    info = ElementTree.fromstring(header.decode(errors="replace"))
+    n_channels = int(info.findtext("channel_count", ""))
+    if not 0 < n_channels <= _MAX_STREAM_CHANNELS or info.find("name") is None:
+        raise ValueError("bad stream header")
+    if not 0 <= float(info.findtext("nominal_srate", "")) < 1e9:
+        raise ValueError("bad rate")
+    return 1 + n_channels * _VALUE_BYTES[info.findtext("channel_format", "")]
+
+
+def _chunk_end(data: bytes, at: int, streams: dict[int, int]) -> int:
+    """Where the chunk at ``at`` ends. Raises if it is cut short or cannot be true."""
+    length, at = _varint(data, at)
+    end = at + length
+    if length < 2 or end > len(data):
+        raise ValueError("chunk runs past the end")
+    (tag,) = struct.unpack_from("<H", data, at)
+    if tag == xdf.FILE_HEADER:
+        ElementTree.fromstring(data[at + 2 : end])
+    elif tag in (xdf.STREAM_HEADER, xdf.SAMPLES, xdf.CLOCK_OFFSET, xdf.STREAM_FOOTER):
+        (stream,) = struct.unpack_from("<I", data, at + 2)
+        if tag == xdf.STREAM_HEADER and stream not in streams:
+            streams[stream] = _sample_bytes(data[at + 6 : end])
+        elif tag == xdf.STREAM_HEADER or stream not in streams or length < 6:
+            raise ValueError("chunk of no stream")
+        elif tag == xdf.CLOCK_OFFSET and length != 22:
+            raise ValueError("bad clock offset")
+        elif tag == xdf.SAMPLES and _varint(data, at + 6)[0] * streams[stream] > length:
+            raise ValueError("more samples declared than fit")
+    return end
+
+
+def salvage(path: Path) -> Salvage:
+    """Read a file up to its last whole chunk, stepping over damage."""
+    data = path.read_bytes()
+    if not data.startswith(xdf.MAGIC):
+        raise InputError(f"{path} is not an XDF file: it does not begin with 'XDF:'.")
+    streams: dict[int, int] = {}
+    pieces, start, at, skipped = [], 0, len(xdf.MAGIC), 0
+    while at < len(data):
+        try:
+            at = _chunk_end(data, at, streams)
+        except (ValueError, LookupError, struct.error, ElementTree.ParseError):
+            mark = data.find(xdf.BOUNDARY_MARK, at)
+            if mark < 0:
+                break
+            pieces.append(data[start:at])
+            start = mark + len(xdf.BOUNDARY_MARK)
+            at, skipped = start, skipped + start - at
+    pieces.append(data[start:at])
+    return Salvage(io.BytesIO(b"".join(pieces)), len(data) - at, skipped)

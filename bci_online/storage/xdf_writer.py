@@ -1,0 +1,145 @@
+"""An append-only XDF 1.0 writer."""
+
+import os
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+MAGIC = b"XDF:"
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
+BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+_VALUE_TYPES = {"float32": "<f4", "double64": "<f8"}
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _varint(number: int) -> bytes:
+    width = 1 if number < 1 << 8 else 4 if number < 1 << 32 else 8
+    return bytes([width]) + number.to_bytes(width, "little")
+
+
+def _fill(element: Element, fields: Mapping[str, object]) -> Element:
+    for tag, value in fields.items():
+        for item in value if isinstance(value, list) else [value]:
+            child = SubElement(element, tag)
+            if isinstance(item, Mapping):
+                _fill(child, item)
+            else:
+                child.text = _NOT_XML.sub("\ufffd", str(item))
+    return element
+
+
+def _xml(fields: Mapping[str, object]) -> bytes:
+    text = tostring(_fill(Element("info"), fields), encoding="unicode")
+    return b'<?xml version="1.0"?>' + text.encode()
+
+
+@dataclass
+class _Stream:
+    record: np.dtype | None
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+
+
+class XdfWriter:
+    """Each chunk goes to the operating system at once, so a killed process loses none of them."""
+
+    def __init__(self, path: Path, header: Mapping[str, object]) -> None:
+        self._file = path.open("xb", buffering=0)
+        self._streams: dict[int, _Stream] = {}
+        self._broken = False
+        self._write(MAGIC)
+        self._chunk(FILE_HEADER, _xml({"version": "1.0", **header}))
+
+    def add_stream(
+        self,
+        name: str,
+        kind: str,
+        sfreq: float,
+        value_format: str,
+        channels: Sequence[Mapping[str, object]],
+        desc: Mapping[str, object],
+    ) -> int:
+        """Declare a stream and return its id."""
+        stream = len(self._streams) + 1
+        record = None
+        if value_format != "string":
+            values = ("values", _VALUE_TYPES[value_format], (len(channels),))
+            record = np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
+        self._streams[stream] = _Stream(record)
+        fields = {
+            "name": name,
+            "type": kind,
+            "channel_count": len(channels),
+            "nominal_srate": repr(float(sfreq)),
+            "channel_format": value_format,
+            "source_id": name,
+            "desc": {"channels": {"channel": list(channels)}, **desc},
+        }
+        self._chunk(STREAM_HEADER, struct.pack("<I", stream) + _xml(fields))
+        return stream
+
+    def numbers(self, stream: int, values: np.ndarray, timestamps: np.ndarray) -> None:
+        """Append ``(n_times, n_channels)`` samples, each with its own timestamp."""
+        records = np.empty(len(values), dtype=self._streams[stream].record)
+        records["stamp_bytes"], records["stamp"], records["values"] = 8, timestamps, values
+        self._samples(stream, len(values), records.tobytes(), timestamps[0], timestamps[-1])
+
+    def strings(self, stream: int, values: Sequence[str], timestamp: float) -> None:
+        """Append one sample of text."""
+        encoded = (value.encode(errors="replace") for value in values)
+        body = struct.pack("<Bd", 8, timestamp) + b"".join(_varint(len(e)) + e for e in encoded)
+        self._samples(stream, 1, body, timestamp, timestamp)
+
+    def clock_offset(self, stream_time: float, offset: float) -> None:
+        """Note, for every stream, what turns its time into this computer's."""
+        for stream in self._streams:
+            self._chunk(CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
+
+    def boundary(self) -> None:
+        """Leave a mark from which a reader can resume after damage."""
+        self._chunk(BOUNDARY, BOUNDARY_MARK)
+
+    def sync(self) -> None:
+        """Wait until all is on the disk. May be called from another thread."""
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        """Write the footers, unless writing has already failed, and close the file."""
+        with self._file:
+            if not self._broken:
+                for stream, seen in self._streams.items():
+                    footer = {
+                        "first_timestamp": seen.first,
+                        "last_timestamp": seen.last,
+                        "sample_count": seen.count,
+                    }
+                    self._chunk(STREAM_FOOTER, struct.pack("<I", stream) + _xml(footer))
+                self.sync()
+
+    def _samples(self, stream: int, count: int, body: bytes, first: float, last: float) -> None:
+        self._chunk(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
+        seen = self._streams[stream]
+        seen.first = seen.first if seen.count else float(first)
+        seen.count, seen.last = seen.count + count, float(last)
+
+    def _chunk(self, tag: int, content: bytes) -> None:
+        self._write(_varint(len(content) + 2) + struct.pack("<H", tag) + content)
+
+    def _write(self, data: bytes) -> None:
+        """Write all of it. After a failure the file is cut back to its last whole chunk."""
+        if self._broken:
+            return
+        written = 0
+        try:
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError:
+            self._broken = True
+            self._file.truncate(self._file.tell() - written)
+            raise
