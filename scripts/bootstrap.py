@@ -32,6 +32,15 @@ def install(extras: str) -> None:
     stamp.write_text(digest)
 
 
+def drop_stale_kernels() -> None:
+    """Numba notices a change to a kernel's own file, but not to the kernels it calls."""
+    sources = (ROOT / "bci_online" / "dsp").glob("*.py")
+    changed = max(path.stat().st_mtime for path in sources)
+    for cached in (ROOT / "bci_online").rglob("*.nbi"):
+        if cached.stat().st_mtime < changed:
+            cached.unlink()
+
+
 def run(*command: str, cwd: Path | None = ROOT) -> None:
     """Run a command, and exit as it did if it fails."""
     with subprocess.Popen(command, cwd=cwd) as process:
@@ -48,6 +57,7 @@ def main(arguments: list[str]) -> None:
     """Dispatch on the first argument."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"bci-online needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    drop_stale_kernels()
     if arguments[:1] != ["test"]:
         install("")
         run(PYTHON, "-m", "bci_online", *(arguments or ["--help"]), cwd=None)
@@ -57,7 +67,7 @@ def main(arguments: list[str]) -> None:
     run(PYTHON, "-m", "ruff", "format", "--check", ".")
     run(PYTHON, "-m", "mypy")
     run(str(BIN / "lint-imports"))
-    run(PYTHON, "-m", "pytest", "-n", "2", *arguments[1:])
+    run(PYTHON, "-m", "pytest", "-n", "3", *arguments[1:])
 
 
 if __name__ == "__main__":

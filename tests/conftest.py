@@ -22,3 +22,31 @@ def data():
     if not folder.is_dir():
         pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/development.md)")
     return folder
+
+
+@pytest.fixture(scope="session")
+def decoder():
+    """The default recipe, trained on the small simulated cap."""
+    from bci_online import train
+    from tests.helpers import runs
+
+    return train(runs())
+
+
+@pytest.fixture(scope="session")
+def decoder_file(decoder, tmp_path_factory):
+    path = tmp_path_factory.mktemp("decoder") / "decoder.npz"
+    decoder.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def visit(tmp_path_factory):
+    """A folder with two calibration runs, their decoder and two feedback runs. Read only."""
+    from tests.helpers import SMALL, cli
+
+    folder = tmp_path_factory.mktemp("visit")
+    common = ["--source", "sim", "--out", folder, "--fast", "--seed", 1, "--runs", 2, *SMALL]
+    cli("calibrate", *common, "--trials", 10)
+    cli("online", *common, "--trials", 6, "--decoder", folder / "decoder.npz")
+    return folder

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_online.decoding.recipe import Recentering
-from bci_online.dsp.matrix_functions import congruence, inverse_root
+from bci_online.dsp.matrix_functions import inverse_root
+from bci_online.dsp.products import congruence
 from bci_online.dsp.spd import move_reference
 
 

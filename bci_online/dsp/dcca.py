@@ -144,11 +144,16 @@ class RunningDcca:
         self._scatters = np.zeros((max(scales), n_channels, n_channels))
         self._lengths = np.zeros(window, dtype=np.int64)
         self._blocks = np.zeros((len(scales), window, n_channels, n_channels))
+        self._origin = np.zeros(n_channels)
         self._last = -1
 
     def push(self, packet: np.ndarray) -> None:
         """Add a ``(n_times, n_channels)`` packet."""
         self._last += 1
+        if self._integrate:
+            # An offset sums to a line, which detrending removes; left in, it would cost digits.
+            self._origin = packet[0].copy() if self._last == 0 else self._origin
+            packet = packet - self._origin
         _push(
             packet,
             self._last,

@@ -13,7 +13,9 @@ nodes run side by side in vector registers. A matrix that is not positive defini
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.tridiagonal import basis, tridiagonalise
+from bci_online.dsp.lanes import LANES, entry, load, splat, store, total
+from bci_online.dsp.products import congruence
+from bci_online.dsp.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
 
 _STEP = 0.55
 _MARGIN = 2.0
@@ -22,17 +24,17 @@ _SPREAD, _TAIL = 0.6, 5.8
 """The rate at which their spacing then grows, and for how long: σ^-½ is below 1e-12 by then."""
 _TINY = 1e-200
 """Keeps decaying products out of the denormal range, which is slow on many processors."""
+_U, _SIGMA, _WEIGHT = 0, 1, 2
 
 
 @kernel
-def _normalise(diagonal: np.ndarray, off: np.ndarray) -> tuple[float, float]:
+def _normalise(t: np.ndarray, n: int) -> tuple[float, float]:
     """Scale T in place so that its spectrum lies within e^±reach. Returns the scale and reach."""
     high, trace_inverse, inverse, slope = 0.0, 0.0, 0.0, 0.0
-    for i in range(len(diagonal)):
-        following = abs(off[i + 1]) if i + 1 < len(off) else 0.0
-        high = max(high, diagonal[i] + abs(off[i]) + following)
-        coupling = off[i] * inverse
-        pivot = diagonal[i] - off[i] * coupling
+    for i in range(n):
+        high = max(high, t[DIAGONAL, i] + abs(t[OFF, i]) + abs(t[OFF, i + 1]))
+        coupling = t[OFF, i] * inverse
+        pivot = t[DIAGONAL, i] - t[OFF, i] * coupling
         if not pivot > 0:
             return np.nan, 0.0
         slope, inverse = 1 + coupling * coupling * slope, 1 / pivot
@@ -41,17 +43,17 @@ def _normalise(diagonal: np.ndarray, off: np.ndarray) -> tuple[float, float]:
     if not spread < 1e30:
         return np.nan, 0.0
     centre = high / np.sqrt(spread)
-    for i in range(len(diagonal)):
-        diagonal[i] /= centre
-        off[i] /= centre
+    for j in range(0, n, LANES):
+        store(t, DIAGONAL, j, load(t, DIAGONAL, j) / splat(centre))
+        store(t, OFF, j, load(t, OFF, j) / splat(centre))
     return centre, 0.5 * np.log(spread)
 
 
 @kernel
-def _nodes(reach: float) -> np.ndarray:
-    """Rows of u, σ and the weight of dσ. Their number is a multiple of four."""
+def _nodes(reach: float, exponent: float) -> np.ndarray:
+    """Rows of u, σ and the weight of σᵖ dσ, in whole strips."""
     edge = reach + _MARGIN
-    half = 2 * int(np.ceil((edge + _TAIL) / _STEP / 2))
+    half = LANES // 2 * int(np.ceil((edge + _TAIL) / _STEP / (LANES // 2)))
     out = np.empty((3, 2 * half))
     step = (edge + _TAIL) / half
     growth = np.exp(_SPREAD * step)
@@ -59,79 +61,78 @@ def _nodes(reach: float) -> np.ndarray:
     for k in range(half):
         u, width = (k + 0.5) * step + (rising - falling) / _SPREAD, step * (1 + rising + falling)
         sigma = np.exp(u)
+        raised = sigma if exponent == 0 else np.exp((1 + exponent) * u)
         up, down = half + k, half - 1 - k
-        out[0, up], out[1, up], out[2, up] = u, sigma, width * sigma
-        out[0, down], out[1, down], out[2, down] = -u, 1 / sigma, width / sigma
+        out[_U, up], out[_SIGMA, up], out[_WEIGHT, up] = u, sigma, width * raised
+        out[_U, down], out[_SIGMA, down], out[_WEIGHT, down] = -u, 1 / sigma, width / raised
         rising, falling = rising * growth, falling / growth
     return out
 
 
 @kernel
-def _integrate(
-    diagonal: np.ndarray, off: np.ndarray, sigma: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    """Σ weight · ((1 + σ)⁻¹ I − (T + σ)⁻¹)."""
-    n, n_nodes = len(diagonal), len(sigma)
-    # ratio[i] takes an entry of the inverse from column i − 1 to column i.
-    ratio, above, term = np.zeros((n + 1, n_nodes)), np.zeros(n_nodes), np.empty(n_nodes)
-    for i in range(n - 1, 0, -1):
-        here, after, e, f = ratio[i], ratio[i + 1], off[i], off[i + 1] if i + 1 < n else 0.0
-        for k in range(n_nodes):
-            here[k] = -e / (diagonal[i] + sigma[k] + f * after[k])
-    size = (n + 3) & ~3
-    entries, row, out = np.zeros((n_nodes, size)), np.empty(size), np.empty((n, n))
-    start = np.empty(n_nodes)
+def _integrate(t: np.ndarray, n: int, nodes: np.ndarray, factor: float) -> np.ndarray:
+    """factor · Σ weight · ((1 + σ)⁻¹ I − (T + σ)⁻¹)."""
+    n_nodes, one = nodes.shape[1], splat(1.0)
+    # ratio[i] takes an entry of the inverse from row i − 1 to row i.
+    ratio, above = np.empty((n + 1, n_nodes)), np.zeros((1, n_nodes))
+    start, out = np.empty((n, n_nodes)), np.empty((n, n))
+    for k in range(0, n_nodes, LANES):
+        store(ratio, n, k, splat(0.0))
+    for i in range(n - 1, -1, -1):
+        d, e, f = entry(t, DIAGONAL, i), splat(-t[OFF, i]), entry(t, OFF, i + 1)
+        for k in range(0, n_nodes, LANES):
+            store(ratio, i, k, e / (d + load(nodes, _SIGMA, k) + f * load(ratio, i + 1, k)))
     for i in range(n):
-        here, after, f = ratio[i], ratio[i + 1], off[i + 1] if i + 1 < n else 0.0
-        width = (i + 3) & ~3
-        for j in range(width):
-            row[j] = 0.0
-        for k in range(0, n_nodes, 4):
-            e0, e1, e2, e3 = entries[k], entries[k + 1], entries[k + 2], entries[k + 3]
-            r0, r1, r2, r3 = here[k], here[k + 1], here[k + 2], here[k + 3]
-            for j in range(width):
-                x0, x1 = e0[j] * r0 + _TINY, e1[j] * r1 + _TINY
-                x2, x3 = e2[j] * r2 + _TINY, e3[j] * r3 + _TINY
-                e0[j], e1[j], e2[j], e3[j] = x0, x1, x2, x3
-                row[j] += (x0 + x1) + (x2 + x3)
-        for j in range(i):
-            out[i, j] = out[j, i] = row[j]
-        for k in range(n_nodes):
-            # The inverse's diagonal is 1 / (x + σ); written so, its two terms do not cancel.
-            x = diagonal[i] - above[k] + f * after[k]
-            start[k] = -weight[k] / (x + sigma[k])
-            term[k] = start[k] * (1 - x) / (1 + sigma[k])
-            above[k] = f * f / (diagonal[i] + sigma[k] - above[k])
-        total = 0.0
-        for k in range(n_nodes):
-            entries[k, i] = start[k]
-            total += term[k]
-        out[i, i] = total
+        d, f, sums = entry(t, DIAGONAL, i), entry(t, OFF, i + 1), splat(0.0)
+        for k in range(0, n_nodes, LANES):
+            # The inverse's diagonal is 1 / (x + σ); written so, the two terms do not cancel.
+            sigma, reduced = load(nodes, _SIGMA, k), d - load(above, 0, k)
+            x = reduced + f * load(ratio, i + 1, k)
+            share = splat(-factor) * load(nodes, _WEIGHT, k) / ((x + sigma) * (one + sigma))
+            store(start, i, k, share * (one + sigma))
+            sums = sums + share * (one - x)
+            store(above, 0, k, f * f / (reduced + sigma))
+        out[i, i] = total(sums)
+    _fill_off_diagonal(start, ratio, out)
     return out
 
 
 @kernel
-def power_factors(matrix: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """Q and F with Q F Qᵀ = Aᵖ, for |p| ≤ ½; for p = 0, Q F Qᵀ = log A."""
-    diagonal, off, reflectors = tridiagonalise(matrix)
-    centre, reach = _normalise(diagonal, off)
-    nodes = _nodes(reach)
-    weight, constant = nodes[2], np.log(centre)
-    if exponent != 0:
-        constant = centre**exponent
-        factor = constant * np.sin(np.pi * exponent) / np.pi
-        for k in range(len(weight)):
-            weight[k] *= factor * np.exp(exponent * nodes[0, k])
-    inner = _integrate(diagonal, off, nodes[1], weight)
-    for i in range(len(inner)):
-        inner[i, i] += constant
-    return basis(reflectors, len(matrix)), inner
+def _fill_off_diagonal(start: np.ndarray, ratio: np.ndarray, out: np.ndarray) -> None:
+    """out[i, j] = Σₖ start[j, k] · ratio[j + 1, k] ··· ratio[i, k], by strips of columns."""
+    n, n_nodes = start.shape
+    running, row, tiny = np.empty((n_nodes, LANES)), np.empty((1, LANES)), splat(_TINY)
+    for j in range(0, n, LANES):
+        for k in range(n_nodes):
+            store(running, k, 0, splat(0.0))
+        for i in range(j + 1, n):
+            if i - j <= LANES:
+                for k in range(n_nodes):
+                    running[k, i - j - 1] = start[i - 1, k]
+            even = odd = splat(0.0)
+            for k in range(0, n_nodes, 2):
+                x = load(running, k, 0) * entry(ratio, i, k) + tiny
+                y = load(running, k + 1, 0) * entry(ratio, i, k + 1) + tiny
+                store(running, k, 0, x)
+                store(running, k + 1, 0, y)
+                even, odd = even + x, odd + y
+            store(row, 0, 0, even + odd)
+            for k in range(min(LANES, i - j)):
+                out[i, j + k] = out[j + k, i] = row[0, k]
 
 
 @kernel
-def congruence(transform: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """A C Aᵀ."""
-    return np.dot(np.dot(transform, matrix), transform.T)
+def power_factors(matrix: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
+    """B and F with Bᵀ F B = Aᵖ, for |p| ≤ ½; for p = 0, Bᵀ F B = log A. B is orthogonal."""
+    n = len(matrix)
+    t, reflectors = tridiagonalise(matrix)
+    centre, reach = _normalise(t, n)
+    constant = np.log(centre) if exponent == 0 else centre**exponent
+    factor = 1.0 if exponent == 0 else constant * np.sin(np.pi * exponent) / np.pi
+    inner = _integrate(t, n, _nodes(reach, exponent), factor)
+    for i in range(n):
+        inner[i, i] += constant
+    return basis(reflectors), inner
 
 
 @kernel
@@ -149,18 +150,22 @@ def logarithm(matrix: np.ndarray) -> np.ndarray:
 @kernel
 def log_norm_squared(matrix: np.ndarray) -> float:
     """Σ log² λ(A). The trace of (T + σ)⁻¹ is the slope of log det(T + σ)."""
-    diagonal, off, _ = tridiagonalise(matrix)
-    centre, reach = _normalise(diagonal, off)
-    nodes, n = _nodes(reach), len(diagonal)
-    sigma, work = nodes[1], np.zeros((3, nodes.shape[1]))
-    inverse, slope, trace = work[0], work[1], work[2]
+    n = len(matrix)
+    t, _ = tridiagonalise(matrix)
+    centre, reach = _normalise(t, n)
+    nodes, shift, one = _nodes(reach, 0.0), np.log(centre), splat(1.0)
+    state = np.zeros((3, nodes.shape[1]))  # per node: 1 / pivot, its slope, the trace so far
     for i in range(n):
-        for k in range(len(sigma)):
-            coupling = off[i] * inverse[k]
-            slope[k] = 1 + coupling * coupling * slope[k]
-            inverse[k] = 1 / (diagonal[i] + sigma[k] - off[i] * coupling)
-            trace[k] += slope[k] * inverse[k]
-    shift, total = np.log(centre), 0.0
-    for k in range(len(sigma)):
-        total += 2 * (nodes[0, k] + shift) * nodes[2, k] * (n / (1 + sigma[k]) - trace[k])
-    return total + n * shift * shift
+        d, e = entry(t, DIAGONAL, i), entry(t, OFF, i)
+        for k in range(0, nodes.shape[1], LANES):
+            coupling = e * load(state, 0, k)
+            slope = one + coupling * coupling * load(state, 1, k)
+            inverse = one / (d + load(nodes, _SIGMA, k) - e * coupling)
+            store(state, 0, k, inverse)
+            store(state, 1, k, slope)
+            store(state, 2, k, load(state, 2, k) + slope * inverse)
+    sums = splat(0.0)
+    for k in range(0, nodes.shape[1], LANES):
+        g = splat(n) / (one + load(nodes, _SIGMA, k)) - load(state, 2, k)
+        sums = sums + (load(nodes, _U, k) + splat(shift)) * load(nodes, _WEIGHT, k) * g
+    return 2 * total(sums) + n * shift * shift

@@ -3,12 +3,8 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.matrix_functions import (
-    congruence,
-    inverse_root,
-    log_norm_squared,
-    power_factors,
-)
+from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, power_factors
+from bci_online.dsp.products import congruence, cross
 
 RIDGE = 1e-10
 """Added to the diagonal, as a share of its mean: too little to change full-rank data."""
@@ -40,7 +36,7 @@ def move_reference(
     place, and neither does if the result would not be positive definite.
     """
     rotation, inner = power_factors(congruence(whitener, matrix), share)
-    moved = congruence(np.dot(reference, np.dot(whitener, rotation)), inner)
+    moved = congruence(cross(whitener, reference), congruence(rotation, inner))
     for i in range(len(moved)):
         for j in range(i):
             moved[i, j] = moved[j, i] = (moved[i, j] + moved[j, i]) / 2

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from threading import Thread
@@ -40,10 +41,12 @@ def _open(settings: DisplaySettings) -> None:
     pygame.font.init()
     size = (0, 0) if settings.fullscreen else (settings.width, settings.height)
     flags = pygame.FULLSCREEN if settings.fullscreen else pygame.RESIZABLE
-    try:
-        pygame.display.set_mode(size, flags, display=settings.monitor, vsync=1)
-    except pygame.error:
-        pygame.display.set_mode(size, flags, display=settings.monitor)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # "no fast renderer": frames are then paced by the clock
+        try:
+            pygame.display.set_mode(size, flags, display=settings.monitor, vsync=1)
+        except pygame.error:
+            pygame.display.set_mode(size, flags, display=settings.monitor)
     pygame.display.set_caption("bci-online")
     pygame.display.set_allow_screensaver(False)
     pygame.mouse.set_visible(not settings.fullscreen)

@@ -1,0 +1,115 @@
+"""What many tests share: running the command, and driving the engine."""
+
+import json
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from typer.testing import CliRunner
+
+from bci_online.acquisition.participant import Participant
+from bci_online.acquisition.synthetic import simulated_run
+from bci_online.cli import app
+from bci_online.config.devices import SimulatorSettings
+from bci_online.paradigm.inputs import Cue
+from bci_online.runtime.engine import Engine
+from bci_online.runtime.setup import RunSetup
+
+ROOT = Path(__file__).parent.parent
+SITES = ("C3", "Cz", "C4", "FC1", "FC2", "CP1", "CP2", "Pz")
+
+
+def sets(**settings):
+    """``a__b=1`` as ``--set a.b=1``."""
+    return [
+        x for key, value in settings.items() for x in ("--set", f"{key.replace('__', '.')}={value}")
+    ]
+
+
+SMALL = sets(simulator__channels=",".join(SITES), simulator__sfreq=250)
+BRISK = sets(
+    protocol__lead_in_s=1,
+    protocol__fixation_s=0.125,
+    protocol__cue_s=1,
+    protocol__guide_s=1.25,
+    protocol__timeout_s=3,
+    protocol__result_s=0.125,
+    protocol__rest_s=0.125,
+    protocol__rest_jitter_s=0,
+)
+
+
+def cli(*args, code=0):
+    """Run the command in this process."""
+    result = CliRunner().invoke(app, [str(arg) for arg in args])
+    assert result.exit_code == code, result.output
+    assert "Unexpected" not in result.stderr, result.stderr
+    return result
+
+
+def cli_json(*args, code=0):
+    return json.loads(cli(*args, "--json", code=code).stdout)
+
+
+@contextmanager
+def background(*args, module=("-m", "bci_online"), **options):
+    """Run the command in another process, which is gone when the block ends."""
+    command = [sys.executable, *module, *map(str, args)]
+    pipes = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "encoding": "utf-8",
+        "errors": "replace",
+    }
+    with subprocess.Popen(command, **pipes, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def unique(name):
+    return f"{name}-{uuid.uuid4().hex[:8]}"
+
+
+def participant(seed=0, **settings):
+    defaults = {"channels": SITES, "sfreq": 250, "blinks_per_min": 0}
+    return Participant(SimulatorSettings(**{**defaults, **settings}), seed)
+
+
+def runs(n_runs=2, n_trials=8, classes=("left", "right"), seed=0, **settings):
+    person = participant(seed, **settings)
+    return [simulated_run(person, n_trials, classes, task_s=4, seed=k) for k in range(n_runs)]
+
+
+def cued_engine(info, config, decoder):
+    """An engine in one endless trial, so that every window adapts the reference."""
+    engine = Engine(RunSetup.feedback(replace(info, cued=True), config, decoder))
+    engine.post(Cue(0, 0, 0, 0, 2**62))
+    return engine
+
+
+def probabilities(outputs):
+    return np.array(
+        [
+            [np.nan] * len(o.view.evidence) if o.window.proba is None else o.window.proba
+            for o in outputs
+        ]
+    )
+
+
+def random_spd(rng, n, condition=100.0):
+    rotation = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    return (rotation * np.geomspace(1, condition, n)) @ rotation.T
