@@ -12,10 +12,18 @@ PAPER_CHANNELS = (
 
 _RENAMED_SITES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
+_BETWEEN_SITE = re.compile(
+    r"(AF[FP]?|F[FCT]?[CT]?|FP|C[CP]?P?|T[TP]?P?|P[PO]?O?|OI?)(Z|10|[1-9])H?"
+)
 _DECORATION = re.compile(r"^EEG[ :_-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
 _NOT_A_SIGNAL = re.compile(
     r"^(TRIG|TRG|STI|STATUS|MARKER|EVENT|AUX|ACC|GYR|BAT|CNT|VALID|TIME|ECG|EKG|EMG|GSR|RESP|BIP)"
-    r"|COUNTER"
+    r"|COUNTER|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL)"
+)
+_TRIGGER_TYPES = ("trigger", "trig", "markers", "stim", "digital", "digitalios")
+_TRIGGER_NAME = re.compile(
+    r"(TRIG(GER)?|TRG|STI(M|MULUS)?|STATUS|MARKER|EVENT|LABEL|CLASS|CUE)"
+    r"(S|[ _]?CHANNEL|[ _]?(\d+|ID|CODE))?"
 )
 _TO_UV = {
     **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
@@ -38,9 +46,9 @@ def channel_key(label: str) -> str:
 def tidy_name(label: str) -> str:
     """The usual spelling of a 10-10 site; any other label is only trimmed."""
     bare = _bare(label)
-    if not _SITE.fullmatch(bare):
+    if not (_SITE.fullmatch(bare) or _BETWEEN_SITE.fullmatch(bare)):
         return label.strip()
-    return bare.replace("FP", "Fp").replace("Z", "z")
+    return bare.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
 def guess_role(label: str, declared_type: str = "") -> Role:
@@ -48,9 +56,15 @@ def guess_role(label: str, declared_type: str = "") -> Role:
     name, kind = label.strip().upper(), declared_type.strip().lower()
     if "EOG" in name or kind == "eog":
         return "eog"
-    if _NOT_A_SIGNAL.search(name):
+    if _NOT_A_SIGNAL.search(name) or is_trigger(name, kind):
         return "other"
     return "eeg" if kind in ("", "eeg", "exg") or _SITE.fullmatch(_bare(label)) else "other"
+
+
+def is_trigger(label: str, declared_type: str = "") -> bool:
+    """Whether a channel holds event codes."""
+    kind = declared_type.strip().lower()
+    return kind in _TRIGGER_TYPES or bool(_TRIGGER_NAME.fullmatch(label.strip().upper()))
 
 
 def unit_to_uv(unit: str) -> float | None:

@@ -13,6 +13,7 @@ from bci_online.clock import local_clock
 from bci_online.config.devices import LslSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.markers import Marker
+from bci_online.rig import require_size
 from bci_online.streams import Channel, Event, StreamInfo
 
 RESOLVE_S = 1.2
@@ -119,6 +120,7 @@ class LslSource:
         )
 
     def _connect(self, found: Any) -> StreamInfo:
+        require_size(found.name(), found.nominal_srate(), found.channel_count())
         # Without `recover`, liblsl cannot silently swap in a stream with another rate or labels.
         inlet = self._lsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
         described = inlet.info(_CONNECT_S)

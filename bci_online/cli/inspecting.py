@@ -24,8 +24,8 @@ def sources(
     as_json: o.Json = False,
 ) -> None:
     """List LSL streams and BrainFlow boards."""
-    from bci_online.acquisition.brainflow import list_boards
     from bci_online.acquisition.lsl import NOT_FOUND_ADVICE, list_streams
+    from bci_online.storage.boards import list_boards
 
     config, printer = o.configure(config_name, overrides, scope=scope), Printer(as_json)
     streams, boards = [], {}
@@ -67,7 +67,7 @@ def info(
         return
     from bci_online.storage.summary import summarise
 
-    summary = summarise(*read_all([file], o.configure(config_name, overrides)))
+    summary = summarise(*read_all([file], o.configure(config_name, overrides), strict=False))
     sfreq, n_samples = summary["sfreq"], summary["n_samples"]
     printer.line(
         f"{file.name}: {n_samples} samples at {sfreq:g} Hz ({n_samples / sfreq:.1f} s), "

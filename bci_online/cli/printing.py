@@ -7,7 +7,9 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from rich import box
 from rich.console import Console
+from rich.table import Table
 
 
 def _console(*, stderr: bool) -> Console:
@@ -46,6 +48,28 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Table:
+    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for row in rows:
+        table.add_row(*map(str, row))
+    return table
+
+
+@contextlib.contextmanager
+def live_table(
+    header: Sequence[str],
+) -> Iterator[Callable[[Iterable[Iterable[object]]], None] | None]:
+    """Yields a function that redraws a table in place, or None if there is no terminal."""
+    from rich.live import Live
+
+    console = _console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    with Live(console=console, transient=True, auto_refresh=False) as live:
+        yield lambda rows: live.update(_table(header, rows), refresh=True)
+
+
 class Printer:
     """Prints a command's result for a person, and for a script if asked."""
 
@@ -59,13 +83,7 @@ class Printer:
 
     def table(self, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
         """A table of the result."""
-        from rich import box
-        from rich.table import Table
-
-        table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for row in rows:
-            table.add_row(*map(str, row))
-        self._console.print(table)
+        self._console.print(_table(header, rows))
 
     def result(self, content: dict[str, Any]) -> None:
         """The JSON object, if one was asked for."""

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 PANEL = "Work on recordings"
 
 
-def read_all(paths: Sequence[Path], config: "Config") -> "list[Recording]":
+def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) -> "list[Recording]":
     """Read recordings, passing on what their readers noticed."""
     from bci_online.storage.reading import read_recording
 
-    recordings = [read_recording(path, config) for path in paths]
+    recordings = [read_recording(path, config, strict=strict) for path in paths]
     for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
         notify(notice)
     return recordings
@@ -58,7 +58,6 @@ def train(
 ) -> None:
     """Train a decoder from recorded runs, and test it on held-out ones."""
     from bci_online.cli.results import report_decoder
-    from bci_online.runtime.setup import recorded_config
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
     resolved = [path.resolve() for path in files]
@@ -67,7 +66,7 @@ def train(
     if out.resolve() in resolved:
         raise InputError(f"--out names the recording {out}. Give the decoder a name of its own.")
     recordings = read_all(files, o.configure(config_name, overrides, **flags))
-    config = o.configure(config_name, overrides, recorded_config(recordings[0]), **flags)
+    config = o.configure(config_name, overrides, recordings[0].config, **flags)
     printer = Printer(as_json)
     printer.result(
         {**report_decoder(printer, train_to(out, recordings, config)), "decoder": str(out)}
@@ -105,12 +104,11 @@ def replay(
     from bci_online.runtime import replay as replaying
     from bci_online.runtime.headless import Headless
     from bci_online.runtime.playback import Playback
-    from bci_online.runtime.setup import recorded_config
 
     flags = {"classes": classes, "task": task, "trials": trials}
     decoder = Decoder.load(decoder_path) if decoder_path else None
     (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
-    config = o.configure(config_name, overrides, recorded_config(recording), **flags)
+    config = o.configure(config_name, overrides, recording.config, **flags)
     if verify and recording.log is None:
         raise InputError(
             f"{file} was not recorded by bci-online, so it holds no decisions to verify."

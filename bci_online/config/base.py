@@ -1,12 +1,21 @@
 """The base of every settings model, and value types they share."""
 
 import re
-from typing import Annotated, Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from bci_online.text import suggest
+
+# "1,500" is left to be refused: its comma may separate thousands.
+_DECIMAL_COMMA = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d+,\d+")
+
+
+def _is_float(annotation: Any) -> bool:
+    wrapped = get_origin(annotation) in (Annotated, Union, UnionType)
+    return annotation is float or (wrapped and _is_float(get_args(annotation)[0]))
 
 
 def field_key(key: Any) -> str:
@@ -35,6 +44,10 @@ class Settings(BaseModel):
         tidy = {field_key(key): value for key, value in given.items()}
         if len(tidy) < len(given):
             raise ValueError("a key is given twice, in different letter case")
+        for key, value in tidy.items():
+            number = isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
+            if number and _is_float(cls.model_fields[key].annotation):
+                tidy[key] = value.replace(",", ".")
         return tidy
 
 

@@ -94,6 +94,8 @@ class Config(Settings):
     description: str = ""
     source: str | None = None
     channels: Names | None = None
+    exclude: Names = ()
+    """Channels that are recorded but never decoded."""
     classes: Annotated[dict[str, str] | None, BeforeValidator(_class_map)] = None
     """Class name → the label of its events in recordings made elsewhere."""
     task_s: Range | None = None

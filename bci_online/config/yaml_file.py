@@ -82,7 +82,7 @@ def _check_depth(text: str, name: str) -> None:
 
 def read(path: Path) -> Tree:
     """Parse a file of ``key: value`` lines."""
-    tree = parse(read_text(path, MAX_BYTES), str(path))
+    tree = parse(read_text(path, MAX_BYTES).replace("\u00a0", " "), str(path))
     if tree.value is None:
         tree.value = {}
     if not isinstance(tree.value, dict):

@@ -10,6 +10,7 @@ from bci_online.errors import InputError
 from bci_online.streams import StreamInfo
 
 AVERAGE = "average"
+MAX_DECODED_CHANNELS = 256
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,14 @@ class Montage:
         wanted = config.channels or (
             info.names("eeg") if info.missing(PAPER_CHANNELS) else PAPER_CHANNELS
         )
+        excluded = {channel_key(name) for name in config.exclude}
+        info.columns(config.exclude)
+        wanted = tuple(name for name in wanted if channel_key(name) not in excluded)
+        if len(wanted) > MAX_DECODED_CHANNELS:
+            raise InputError(
+                f"{len(wanted)} channels are more than the {MAX_DECODED_CHANNELS} that can be "
+                "decoded. Choose some with --channels."
+            )
         if not wanted:
             raise InputError(
                 f"{info.name} has no EEG channel among {', '.join(info.names())}. "

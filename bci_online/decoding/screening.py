@@ -6,11 +6,16 @@ from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.filters import design, with_steady_state
 from bci_online.dsp.screen import Status, screen_eeg, screen_eog, take_channels
+from bci_online.rig import require_within_limits
 from bci_online.streams import StreamInfo
 
 ARTIFACT_BAND_HZ = (8.0, 30.0)
 SETTLE_PACKETS = 2
 """Clean packets that the restarted filters get before a window may begin."""
+NO_EOG_NOTICE = (
+    "Eye movements are NOT rejected: no EOG channel is watched. "
+    "Frontal channels can stand in, as in --set rig.eog=Fp1,Fp2 --set rejection.eog_uv=100."
+)
 _CAUSES = {
     Status.OK: "",
     Status.WARMUP: "the first window is filling",
@@ -52,6 +57,7 @@ class Screen:
     """After each ``push``, ``status`` and ``culprit`` describe the window that ends there."""
 
     def __init__(self, info: StreamInfo, montage: Montage, config: Config, window: int) -> None:
+        require_within_limits(info)
         rules = config.rejection
         band = design(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
         self._eeg = _Channels(info, montage.inputs, band)

@@ -115,7 +115,7 @@ def train(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Decoder:
     """Fit ``config.recipe`` to the trials of these recordings, and cross-validate it."""
-    config = config or Config()
+    config = config or recordings[0].config or Config()
     recipe = load_recipe(config.recipe)
     with threadpool_limits(1):
         prepared = prepare(recordings, config, recipe.window)

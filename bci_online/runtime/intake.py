@@ -14,6 +14,7 @@ _READ_TIMEOUT_S = 0.1
 _REOPEN_AFTER_S = 2.0
 _OFFSET_EVERY_S = 1.0
 _NOTICE_EVERY_S = 5.0
+_LATE_SHOWN_S = 1.0
 
 
 class Intake:
@@ -23,13 +24,18 @@ class Intake:
         self._source, self._faults, self._labelling = source, faults, labelling
         self._watch = StreamWatch(source.info.sfreq, faults.max_lag_s)
         self._heard: float | None = None
-        self._next_offset = self._next_reopen = 0.0
+        self._next_offset = self._next_reopen = self._late_until = 0.0
         self._said: dict[str, float] = {}
         self.clock_offset = 0.0
         self.age_s = 0.0
         """How old the newest sample was when it was read."""
         self.stalled = False
         self.notices: list[str] = []
+
+    @property
+    def late(self) -> bool:
+        """Samples came late just now. A backlog is over within one read, too soon to be seen."""
+        return local_clock() < self._late_until
 
     def read(self, n_wanted: int) -> Chunk:
         """The next chunk, which is empty if nothing came for a tenth of a second."""
@@ -87,6 +93,7 @@ class Intake:
         self._heard, self.stalled = now, False
         self.age_s, n_stale, gap = self._watch.check(chunk.timestamps, now - self.clock_offset)
         if n_stale:
+            self._late_until = now + _LATE_SHOWN_S
             oldest_s = self.age_s + len(chunk.timestamps) / self._source.info.sfreq
             self._say("late", f"Samples arrive up to {oldest_s:.2f} s late; those are not decoded.")
         return gaps + ([gap] if gap else []), n_stale

@@ -11,6 +11,8 @@ from bci_online.acquisition.outlets import Outlets
 from bci_online.acquisition.source import Source
 from bci_online.clock import local_clock
 from bci_online.decoding.labels import Labelling
+from bci_online.decoding.screening import describe
+from bci_online.dsp.screen import Status
 from bci_online.errors import BciError
 from bci_online.paradigm.inputs import Input, Stop
 from bci_online.paradigm.markers import event_marker
@@ -58,7 +60,10 @@ class LiveRun:
             return Snapshot(
                 self._latest.view, Alert.NO_SIGNAL, f"{self.setup.stream.name} is silent"
             )
-        return snapshot_of(self._latest)
+        snapshot = snapshot_of(self._latest)
+        if snapshot.alert is None and self._intake.late:
+            return Snapshot(snapshot.view, Alert.LATE, describe(Status.STALE, ""))
+        return snapshot
 
     @property
     def done(self) -> bool:

@@ -22,7 +22,7 @@ from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Input
 from bci_online.paradigm.logic import Rules, TrialLogic
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
-from bci_online.storage.recording import Entry, Recording
+from bci_online.storage.recording import Entry
 from bci_online.streams import StreamInfo
 from bci_online.text import suggest
 from bci_online.version import __version__
@@ -183,10 +183,3 @@ def versions() -> dict[str, str]:
         **libraries,
         "machine": machine,
     }
-
-
-def recorded_config(recording: Recording) -> Config | None:
-    """The configuration that one of our own runs was made with."""
-    if recording.log is None:
-        return None
-    return RunSetup.from_entry(recording.log.setup, str(recording.path)).config

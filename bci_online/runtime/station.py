@@ -12,7 +12,7 @@ from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recentering import Adaptation
-from bci_online.decoding.screening import eye_channels
+from bci_online.decoding.screening import NO_EOG_NOTICE, eye_channels
 from bci_online.errors import BciError, SourceError
 from bci_online.paradigm.inputs import Stop
 from bci_online.runtime.display import Display, RunLabel
@@ -110,10 +110,7 @@ class Station:
                 f"({needed / 1e6:.0f} MB). Make room or choose another folder."
             )
         if first and not eye_channels(info, self.config):
-            self.notify(
-                "Eye movements are NOT rejected: no EOG channel is watched. "
-                "Frontal channels can stand in, as in --set rig.eog=Fp1,Fp2."
-            )
+            self.notify(NO_EOG_NOTICE)
         if first and setup.decoder and setup.decoder.simulated and not info.simulated:
             self.notify(
                 "This decoder was trained on simulated data, and the stream is not simulated."

@@ -1,10 +1,83 @@
-"""What the rows of a BrainFlow board mean, whether they come live or from a saved file."""
+"""BrainFlow's table of boards, and what their rows mean, live or in a saved file."""
 
+import re
+import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from bci_online.channels import tidy_name
+from bci_online.errors import InputError, SourceError
 from bci_online.streams import Channel
+from bci_online.text import suggest
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A channel that counts samples."""
+
+    step: int = 1
+    modulus: int = 0
+    exact_below: float = np.inf
+
+    def skips(self, counts: np.ndarray) -> list[tuple[int, float]]:
+        """Each index whose count does not follow on, with the number of samples lost."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            skipped = np.diff(counts) - self.step
+            if self.modulus:
+                skipped %= self.modulus
+        broken = np.isfinite(skipped) & (skipped != 0) & (counts[1:] < self.exact_below)
+        return [(int(at) + 1, max(0.0, skipped[at] / self.step)) for at in np.flatnonzero(broken)]
+
+
+_COUNTERS = {
+    "Synthetic": Counter(1, 256),
+    "Cyton": Counter(1, 256),
+    "CytonDaisy": Counter(2, 256),
+    "Unicorn": Counter(exact_below=2**24),  # it passes through float32
+}
+
+
+def library() -> ModuleType:
+    """BrainFlow's ``board_shim`` module, silenced."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # pkg_resources announces its own end
+            from brainflow import board_shim
+
+            board_shim.BoardShim.disable_board_logger()
+    except (ImportError, OSError, TypeError, NameError) as error:
+        raise SourceError(
+            f"BrainFlow cannot be loaded ({error}). On Python 3.11 it needs 'setuptools<82'."
+        ) from error
+    return board_shim
+
+
+def list_boards() -> dict[str, int]:
+    """BrainFlow's board ids, by the names that ``brainflow:BOARD`` takes."""
+    boards = (board for board in library().BoardIds if board.name != "NO_BOARD")
+    return {b.name.removesuffix("_BOARD").lower().replace("_", "-"): b.value for b in boards}
+
+
+def board_id(name: str) -> int:
+    """The id of a board given by number or by name, in any spelling."""
+
+    def squeeze(text: str) -> str:
+        return re.sub(r"[\W_]", "", text.casefold()).removesuffix("board")
+
+    boards = list_boards()
+    for known, number in boards.items():
+        if squeeze(known) == squeeze(name) or name.strip() == str(number):
+            return number
+    raise InputError(f"BrainFlow has no board '{name}'. {suggest(name, boards)}")
+
+
+def board_counter(description: Mapping[str, Any]) -> Counter | None:
+    """How a board's package number counts, if it is known to count samples."""
+    return Counter() if is_ant(description) else _COUNTERS.get(description["name"])
 
 
 def board_channels(description: Mapping[str, Any]) -> tuple[Channel, ...]:

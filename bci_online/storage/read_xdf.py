@@ -10,16 +10,18 @@ import numpy as np
 import pyxdf
 from pydantic import TypeAdapter
 
+from bci_online.channels import is_trigger
+from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
 from bci_online.storage import recorder
+from bci_online.storage.events import find_gaps, trigger_events
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.xdf_chunks import Salvage, salvage
 from bci_online.streams import Channel, Event, StreamInfo
 
 Stream = dict[str, Any]
-_GAP_S = 0.25
 
 
 def _text(node: Any, *keys: str) -> str:
@@ -63,14 +65,37 @@ def read_xdf(path: Path, stream_name: str | None = None) -> Recording:
     if not ours:
         return _foreign(path, streams, stream_name, notices)
     try:
-        return _own(path, streams, notices)
+        return _own(path, streams, notices, damaged=whole.skipped_bytes > 0)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged: its journal cannot be read ({error!r}).") from error
 
 
-def _own(path: Path, streams: list[Stream], notices: list[str]) -> Recording:
+def _refill(
+    samples: np.ndarray, stamps: np.ndarray, ends: np.ndarray, end_stamps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Put NaN where damage took samples away, so that later ones keep the index their cues use.
+
+    Each decoder output names the index and the timestamp of a sample, and so anchors it.
+    """
+    shifts = np.zeros(len(samples), dtype=int)
+    rows = {stamp: row for row, stamp in enumerate(stamps.tolist())}
+    previous, shift = 0, 0
+    for end, stamp in zip(ends.tolist(), end_stamps.tolist(), strict=True):
+        row = rows.get(stamp, -1)
+        if row > previous and shift <= end - 1 - row <= len(samples):
+            if end - 1 - row > shift:
+                shift = int(end) - 1 - row
+                shifts[previous + 1 + int(np.diff(stamps[previous : row + 1]).argmax())] = shift
+            previous = row
+    places = np.arange(len(samples)) + np.maximum.accumulate(shifts)
+    filled = np.full((places[-1] + 1, samples.shape[1]), np.nan, dtype=samples.dtype)
+    filled[places] = samples
+    return filled, np.interp(np.arange(len(filled)), places, stamps)
+
+
+def _own(path: Path, streams: list[Stream], notices: list[str], *, damaged: bool) -> Recording:
     eeg, marker_stream, outputs, journal_stream = streams
     journal = tuple(json.loads(row[0]) for row in journal_stream["time_series"])
     if not journal or not len(eeg["time_series"]):
@@ -82,8 +107,12 @@ def _own(path: Path, streams: list[Stream], notices: list[str]) -> Recording:
         Marker(int(at), name, int(code)) for name, code, at in marker_stream["time_series"]
     )
     trials = [entry for entry in journal if entry["kind"] == "trial"]
+    for entry in journal:
+        if missing := {"sample", *recorder.REQUIRED_KEYS.get(entry["kind"], ())} - entry.keys():
+            raise ValueError(f"an entry lacks {', '.join(sorted(missing))}")
     log = RunLog(
         setup,
+        Config.model_validate(setup["config"]),
         journal,
         markers,
         marker_stream["time_stamps"],
@@ -95,13 +124,16 @@ def _own(path: Path, streams: list[Stream], notices: list[str]) -> Recording:
     info = TypeAdapter(StreamInfo).validate_python(setup["stream"])
     if len(info.channels) != eeg["time_series"].shape[1]:
         raise ValueError("the channels differ from those of the samples")
+    samples, stamps = eeg["time_series"], eeg["time_stamps"]
+    if damaged:
+        samples, stamps = _refill(samples, stamps, log.outputs[:, 0], outputs["time_stamps"])
     return Recording(
         path,
         info,
-        eeg["time_series"],
+        samples,
         events=tuple(Event(marker.sample, marker.name) for marker in markers),
         gaps=tuple(entry["at"] for entry in log.entries("input") if entry["type"] == "Gap"),
-        timestamps=eeg["time_stamps"],
+        timestamps=stamps,
         notices=tuple(notices),
         log=log,
     )
@@ -126,10 +158,13 @@ def _choose(path: Path, streams: list[Stream], name: str | None) -> Stream:
     raise InputError(f"{path} holds the streams {listed}. Choose one with --set rig.stream=NAME.")
 
 
-def _channels(stream: Stream) -> tuple[Channel, ...]:
+def _channel_nodes(stream: Stream) -> list[Any]:
     n_channels = stream["time_series"].shape[1]
     nodes = _nodes(stream["info"], "desc", "channels", "channel")
-    nodes = nodes if len(nodes) == n_channels else [None] * n_channels
+    return nodes if len(nodes) == n_channels else [None] * n_channels
+
+
+def _channels(nodes: list[Any]) -> tuple[Channel, ...]:
     return tuple(
         Channel.declared(
             _text(node, "label") or f"Ch{i + 1}", _text(node, "type"), _text(node, "unit")
@@ -161,33 +196,19 @@ def _foreign(path: Path, streams: list[Stream], name: str | None, notices: list[
             events.append(Event(int(np.searchsorted(rising, stamp - 0.5 / sfreq)), label))
         else:
             n_outside += 1
+    nodes = _channel_nodes(eeg)
+    for column, node in zip(samples.T, nodes, strict=True):
+        if is_trigger(_text(node, "label"), _text(node, "type")):
+            events += trigger_events(column)
     if n_outside:
         notices.append(f"{n_outside} marker(s) of {path.name} lie outside the signal.")
     info = StreamInfo(
         path.name,
         sfreq,
-        _channels(eeg),
+        _channels(nodes),
         "float32" if samples.dtype == np.float32 else "float64",
         simulated=_text(eeg["info"], "desc", "simulated") == "true",
     )
     return Recording(
         path, info, samples, tuple(events), find_gaps(stamps, sfreq), stamps, tuple(notices)
-    )
-
-
-def find_gaps(stamps: np.ndarray, sfreq: float) -> tuple[int, ...]:
-    """Samples after which the timestamps stay ahead of the sample count.
-
-    A burst also leaves a long interval, but the samples that follow make up for it.
-    """
-    ahead = stamps - np.arange(len(stamps)) / sfreq
-    steps = np.diff(ahead)
-    if not len(steps):
-        return ()
-    limit = min(_GAP_S, 0.5 / sfreq + 4 * float(np.quantile(np.abs(steps), 0.999)))
-    span = round(sfreq)
-    return tuple(
-        int(i)
-        for i in np.flatnonzero(np.abs(steps) > limit) + 1
-        if abs(ahead[i : i + span].min() - ahead[max(0, i - span) : i].min()) > limit
     )

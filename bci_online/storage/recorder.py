@@ -19,6 +19,14 @@ from bci_online.streams import StreamInfo
 FORMAT_VERSION = 1
 MARKERS, OUTPUTS, JOURNAL = "bci-online-markers", "bci-online-decoder", "bci-online-journal"
 OUTPUT_HEAD = ("sample", "status", "task")
+REQUIRED_KEYS = {
+    "setup": ("started", "stream", "config", "classes", "decoder", "versions"),
+    "input": ("type",),
+    "checksum": ("since", "crc32"),
+    "notice": ("text",),
+    "end": ("stopped", "failed", "adaptation"),
+}
+"""Of each kind of journal entry."""
 _SYNC_S = 1.0
 _CHECKSUM_S = 1.0
 _CLOCK_S = 5.0
@@ -68,7 +76,7 @@ class Recorder:
         self._outputs = add(OUTPUTS, "Decoder", "double64", output_columns(setup["classes"]))
         self._journal = add(JOURNAL, "Journal", "string", ("json",))
         self.note("setup", format_version=FORMAT_VERSION, started=now, **setup)
-        self._sync_error: OSError | None = None
+        self._sync_error: Exception | None = None
         self._closing = threading.Event()
         # The disk can take long to confirm, so that wait is kept away from acquisition.
         self._syncer = threading.Thread(target=self._keep_synced, name="disk sync", daemon=True)
@@ -78,7 +86,7 @@ class Recorder:
         try:
             while not self._closing.wait(_SYNC_S):
                 self._xdf.sync()
-        except OSError as error:
+        except Exception as error:
             self._sync_error = error
 
     def time_of(self, sample: int) -> float:

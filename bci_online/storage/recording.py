@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bci_online.config.schema import Config
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
 from bci_online.streams import Event, StreamInfo
@@ -19,6 +20,7 @@ class RunLog:
     """What one of our own recordings holds besides samples."""
 
     setup: Entry
+    config: Config
     journal: tuple[Entry, ...]
     markers: tuple[Marker, ...]
     marker_times: np.ndarray
@@ -55,6 +57,11 @@ class Recording:
     timestamps: np.ndarray | None = None
     notices: tuple[str, ...] = ()
     log: RunLog | None = None
+
+    @property
+    def config(self) -> Config | None:
+        """The configuration that one of our own runs was made with."""
+        return self.log.config if self.log else None
 
     @property
     def cue_events(self) -> tuple[Event, ...]:

@@ -1,0 +1,4 @@
+description: g.tec g.HIamp over LSL, labels as set in the app; its stream is called g.USBamp-N
+source: lsl
+rig:
+  units: microvolts
