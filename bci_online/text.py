@@ -82,3 +82,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word.casefold(), by_key, n=1):
         return f"Did you mean '{by_key[close[0]]}'?"
     return f"Choose from: {', '.join(by_key.values())}."
+
+
+def inert(cell: str) -> str:
+    """Text that a spreadsheet will show, not run as a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

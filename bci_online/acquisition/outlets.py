@@ -1,6 +1,7 @@
 """The LSL streams through which other programs follow a run."""
 
 from collections.abc import Mapping, Sequence
+from time import sleep
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bci_online.paradigm.markers import Marker, class_code
 MARKERS, PROBABILITIES, COMMANDS = (
     f"bci-online-{name}" for name in ("markers", "probabilities", "commands")
 )
+_LINGER_S = 0.3
 
 
 def outlet_id(outlet: str, eeg_stream: str) -> str:
@@ -62,6 +64,11 @@ class Outlets:
         self._commands = outlet(COMMANDS, "Markers", "string", ("name", "code"))
         labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
         self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
+
+    def linger(self) -> None:
+        """Give listeners time to read the last marker: they drop what is unread when we close."""
+        if self._markers.have_consumers() or self._commands.have_consumers():
+            sleep(_LINGER_S)
 
     def marker(self, marker: Marker, time: float) -> None:
         """Publish a marker."""

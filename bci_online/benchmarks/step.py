@@ -70,11 +70,8 @@ def simulated_rig(config: Config, duration_s: float) -> tuple[Config, list[Recor
 
 def endless_trial(recording: Recording, config: Config, decoder: Decoder) -> Engine:
     """An engine for which every window is a task window, the most work a step can be."""
-    feedback = config.feedback.model_copy(update={"threshold": 2.0, "thresholds": {}})
-    stream = replace(recording.info, cued=True)
-    engine = Engine(
-        RunSetup.feedback(stream, config.model_copy(update={"feedback": feedback}), decoder)
-    )
+    unreachable = config.changed("feedback", threshold=2.0, thresholds={})
+    engine = Engine(RunSetup.feedback(replace(recording.info, cued=True), unreachable, decoder))
     engine.post(Cue(0, 0, 0, 0, 2**62))
     return engine
 

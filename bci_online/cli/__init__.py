@@ -3,7 +3,7 @@
 Commands import what they need when they run, so that ``--help`` loads no numerical library.
 """
 
-from bci_online.cli import checking, inspecting, publishing, running, training
+from bci_online.cli import checking, inspecting, publishing, running, training, visits
 from bci_online.cli.app import app, main
 
-__all__ = ["app", "checking", "inspecting", "main", "publishing", "running", "training"]
+__all__ = ["app", "checking", "inspecting", "main", "publishing", "running", "training", "visits"]

@@ -32,7 +32,7 @@ def complain(text: str) -> None:
 
 def percent(value: float | None) -> str:
     """A share, or a dash if there is none."""
-    return "–" if value is None else f"{100 * value:.1f} %"
+    return "–" if value is None else f"{value:.1%}"
 
 
 def decimal(value: float | None, digits: int = 3) -> str:

@@ -90,17 +90,8 @@ def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
         f"task {start:g} to {stop:g} s"
     )
     printer.line(f"{len(decoder.montage.channels)} channels: {' '.join(decoder.montage.channels)}")
-    for notice in decoder.notices:
-        printer.line(notice)
-    printer.line(
-        f"Held out by {held.split}: window accuracy {percent(held.accuracy)}, κ {held.kappa:.3f} "
-        f"({held.n_windows} windows)"
-    )
-    printer.line(
-        f"Trial accuracy {percent(held.trial_accuracy)}; chance level {percent(held.chance)} "
-        f"({held.n_trials} trials, p = 0.001)"
-    )
-    printer.line(held.verdict)
+    for line in (*decoder.notices, *held.describe()):
+        printer.line(line)
     if decoder.simulated:
         printer.line(SIMULATED)
     headline = {"accuracy": held.accuracy, "kappa": held.kappa, "chance": held.chance}

@@ -60,12 +60,15 @@ def open_station(
 
     needed = is_live(config, fast=fast)
     with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:
+
+        def tell(text: str) -> None:
+            notify(text)
+            display.desk.notices.append(text)
+
         display.working("Getting ready…", lambda: warm_up(decoder))
-        source = display.working(
-            "Connecting…", lambda: open_source(config, fast=fast, notify=notify)
-        )
+        source = display.working("Connecting…", lambda: open_source(config, fast=fast, notify=tell))
         with closing(source):
-            yield Station(source, config, display, out, notify, publish=not fast)
+            yield Station(source, config, display, out, tell, publish=not fast)
 
 
 def _train_after(station: "Station", results: "list[RunResult]") -> "Decoder":
@@ -115,7 +118,9 @@ def demo(
         # Nobody needs to sit through a simulated calibration, nor through runs without a window.
         source.fast = True
         unseen = replace(
-            station, display=Headless(notify, fast=True), config=_with_trials(config, None)
+            station,
+            display=Headless(notify, fast=True),
+            config=config.changed("protocol", trials=None),
         )
         calibration = station.display.working(
             "Calibrating a simulated participant…", lambda: unseen.calibrate(_DEMO_CALIBRATION_RUNS)
@@ -125,17 +130,11 @@ def demo(
         report_decoder(printer, decoder)
         station.display.working("Getting ready…", lambda: warm_up(decoder))
         source.fast = isinstance(station.display, Headless)
-        station.config = _with_trials(config, config.protocol.trials or _DEMO_TRIALS)
+        station.config = config.changed("protocol", trials=config.protocol.trials or _DEMO_TRIALS)
         results = station.feedback(decoder, config.protocol.feedback_runs)
     content = report_runs(printer, results, simulated=True) | ending_json([*calibration, *results])
     printer.result({**content, "decoder": str(out / DECODER_FILE)})
     check_ending(results)
-
-
-def _with_trials(config: "Config", trials: int | None) -> "Config":
-    return config.model_copy(
-        update={"protocol": config.protocol.model_copy(update={"trials": trials})}
-    )
 
 
 @command(PANEL)

@@ -88,6 +88,12 @@ def replay(
             "--verify", help="Check that every decision repeats bit for bit; exit 1 if not."
         ),
     ] = False,
+    threshold: Annotated[
+        float | None, typer.Option(help="Use this threshold for every class.")
+    ] = None,
+    speed: Annotated[
+        float, typer.Option(min=0.125, max=16, help="On screen, as a multiple of real time.")
+    ] = 1.0,
     classes: o.Classes = None,
     task: o.Task = None,
     trials: o.Trials = None,
@@ -105,7 +111,15 @@ def replay(
     from bci_online.runtime.headless import Headless
     from bci_online.runtime.playback import Playback
 
-    flags = {"classes": classes, "task": task, "trials": trials}
+    flags: dict[str, object] = {"classes": classes, "task": task, "trials": trials}
+    # A run stores the threshold it used for each class, and those would outrank a general one.
+    if threshold is not None or any(
+        x.replace(" ", "").startswith("feedback.threshold=") for x in overrides or ()
+    ):
+        overrides, flags["feedback__threshold"] = (
+            ["feedback.thresholds={}", *(overrides or ())],
+            threshold,
+        )
     decoder = Decoder.load(decoder_path) if decoder_path else None
     (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
     config = o.configure(config_name, overrides, recording.config, **flags)
@@ -118,9 +132,11 @@ def replay(
     if replayed.what_if:
         caption += ": the participant saw different feedback"
         notify("This is what would have happened; the participant saw different feedback.")
-    with open_display(config, headless=headless or fast or verify) as display:
+    with open_display(
+        config.changed("display", operator=False), headless=headless or fast or verify
+    ) as display:
         if not isinstance(display, Headless):
-            display.watch(Playback(replayed, caption))
+            display.watch(Playback(replayed, caption, speed))
     printer = Printer(as_json)
     content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
     content |= {"recordings": [], "what_if": replayed.what_if}

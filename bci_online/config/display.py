@@ -1,10 +1,12 @@
 """Settings of the windows."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bci_online.config.base import Settings
+from bci_online.config.base import AnyCase, Settings
+
+Corner = Literal["topleft", "topright", "bottomleft", "bottomright"]
 
 
 class Texts(Settings):
@@ -33,12 +35,24 @@ class Texts(Settings):
     run: str = "Run"
     run_done: str = "Run complete"
     trials: str = "Trials"
+    welcome: str = "Welcome"
+    checking: str = "We are checking the electrodes. Please sit still and relax."
+    calibration_instructions: str = (
+        "Look at the cross. When an arrow appears, imagine that movement, without moving, until "
+        "the bar is full. The bar fills by itself. Blink in the rests."
+    )
+    feedback_instructions: str = (
+        "Now your imagery moves the bar. Imagine the same movements as before, and try to push the "
+        "bar to the line on the arrow's side."
+    )
+    wait: str = "Take a break"
+    thanks: str = "That was the last run. Thank you!"
     go_on: str = "Space: continue"
     leave: str = "Esc: stop"
 
 
 class DisplaySettings(Settings):
-    """The participant's window."""
+    """The windows."""
 
     fullscreen: bool = False
     monitor: Annotated[int, Field(ge=0)] = 0
@@ -47,3 +61,8 @@ class DisplaySettings(Settings):
     font: str | None = None
     """A font file, or the name of an installed font. None is DejaVu Sans."""
     texts: Texts = Texts()
+    operator: bool | None = None
+    """Also open the operator's window. None opens it in ``session`` only."""
+    cue_tone_hz: Annotated[float, Field(ge=50, le=10_000)] | None = None
+    photodiode: Annotated[Corner | None, AnyCase] = None
+    """A corner for a patch that is white during the cue and black otherwise."""

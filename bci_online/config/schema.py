@@ -51,6 +51,8 @@ class FeedbackSettings(Settings):
     threshold: Threshold = 0.7
     thresholds: dict[str, Threshold] = Field(default_factory=dict)
     """Per class, where it differs from ``threshold``."""
+    propose: bool | None = None
+    """Propose thresholds before each run. None does so in ``session``, unless some are set."""
 
 
 class RejectionSettings(Settings):
@@ -112,6 +114,10 @@ class Config(Settings):
     lsl: LslSettings = LslSettings()
     brainflow: BrainFlowSettings = BrainFlowSettings()
     simulator: SimulatorSettings = SimulatorSettings()
+
+    def changed(self, section: str, **values: Any) -> Self:
+        """A copy with other values in one section. They are not validated."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
     @field_validator("classes")
     @classmethod

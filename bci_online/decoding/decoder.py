@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -40,6 +40,8 @@ class Decoder:
     trained_on: tuple[str, ...] = ()
     simulated: bool = False
     notices: tuple[str, ...] = ()
+    rehearsal: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    """Held-out windows, for proposing thresholds. Rows of trial, class and probabilities."""
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -49,6 +51,13 @@ class Decoder:
     def mixing(self) -> np.ndarray | None:
         """The matrix from the screened inputs to the channels that features see, if any."""
         return self.montage.mixing()
+
+    def same_as(self, other: "Decoder | None") -> bool:
+        """Whether two decoders are copies of one another."""
+        if other is None or self.metadata() != other.metadata():
+            return False
+        mine, theirs = ((*d.model.references, *d.model.classifier.values()) for d in (self, other))
+        return all(map(np.array_equal, mine, theirs))
 
     def require_fit(self, info: StreamInfo) -> None:
         """Refuse a stream that this decoder cannot read, listing every difference."""
@@ -87,6 +96,7 @@ class Decoder:
         """The content of the decoder file."""
         arrays: dict[str, Any] = {
             "metadata": np.array(json.dumps(self.metadata())),
+            "rehearsal": self.rehearsal,
             "rank_usual": self.model.guard.usual,
             **{f"reference_{i}": matrix for i, matrix in enumerate(self.model.references)},
             **{f"classifier_{name}": array for name, array in self.model.classifier.items()},
@@ -175,4 +185,5 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         trained_on=tuple(meta["trained_on"]),
         simulated=bool(meta["simulated"]),
         notices=tuple(meta["notices"]),
+        rehearsal=arrays["rehearsal"],
     )

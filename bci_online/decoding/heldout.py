@@ -35,11 +35,26 @@ class HeldOut:
         """Whether the trial accuracy exceeds the chance level."""
         return self.trial_accuracy > self.chance
 
+    def describe(self) -> list[str]:
+        """The scores beside the chance level, and the verdict."""
+        return [
+            f"Held out by {self.split}: window accuracy {self.accuracy:.1%}, κ {self.kappa:.3f} "
+            f"({self.n_windows} windows)",
+            f"Trial accuracy {self.trial_accuracy:.1%}; chance level {self.chance:.1%} "
+            f"({self.n_trials} trials, p = 0.001)",
+            self.verdict,
+        ]
+
     @property
     def verdict(self) -> str:
         """The result in plain words."""
         if self.above_chance:
             return "The decoder is better than chance."
+        if self.chance >= 1:
+            return (
+                f"The decoder is no better than chance as far as {self.n_trials} trials can show. "
+                "Record more."
+            )
         if self.p_value < DOUBTFUL_P:
             return (
                 "The decoder is no better than chance at p = 0.001, though it leans the right way "

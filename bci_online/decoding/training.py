@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
@@ -112,11 +113,12 @@ def train(
     recordings: Sequence[Recording],
     config: Config | None = None,
     *,
+    recipe: Recipe | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Decoder:
-    """Fit ``config.recipe`` to the trials of these recordings, and cross-validate it."""
+    """Fit a recipe, by default the config's, to the recordings' trials and cross-validate it."""
     config = config or recordings[0].config or Config()
-    recipe = load_recipe(config.recipe)
+    recipe = recipe or load_recipe(config.recipe)
     with threadpool_limits(1):
         prepared = prepare(recordings, config, recipe.window)
         n_classes = len(prepared.labelling.classes)
@@ -136,6 +138,8 @@ def train(
             raise InputError(f"Recipe '{recipe.name}' cannot be trained: {error}.") from error
     if recipe.fit_temperature:
         model = replace(model, temperature=heldout.fit_temperature(examples, scores))
+    proba = softmax(scores / model.temperature, axis=1)
+    rehearsal = np.column_stack((examples.trials, examples.labels, proba))[~np.isnan(proba[:, 0])]
     return Decoder(
         recipe=recipe,
         sfreq=recordings[0].info.sfreq,
@@ -146,4 +150,5 @@ def train(
         trained_on=tuple(recording.path.name for recording in recordings),
         simulated=any(recording.info.simulated for recording in recordings),
         notices=prepared.notices,
+        rehearsal=rehearsal.astype(np.float32),
     )

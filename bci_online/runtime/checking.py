@@ -1,7 +1,12 @@
 """The signal check: listens to a source, and judges its channels and its timing."""
 
+import threading
 from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -53,7 +58,9 @@ class SignalCheck:
     def __init__(self, source: Source, config: Config, montage: Montage | None = None) -> None:
         self._source, self._max_lag_s = source, config.faults.max_lag_s
         self.monitor = Monitor(source.info, montage or Montage.choose(source.info, config), config)
-        self._intake = Intake(source, config.faults, Labelling((), ()))
+        # Between runs the amplifier may be switched off for as long as anyone likes.
+        patient = config.faults.model_copy(update={"give_up_s": np.inf})
+        self._intake = Intake(source, patient, Labelling((), ()))
         # Per read: arrival time, samples so far, its size, its age, its gaps.
         self._reads: deque[tuple[float, int, int, float, int]] = deque(maxlen=_KEPT_READS)
         self._started = local_clock()
@@ -82,6 +89,23 @@ class SignalCheck:
             self.monitor.append(chunk.samples)
             self._reads.append((local_clock(), self.n_samples, n_times, intake.age_s, n_gaps))
         intake.recover()
+
+    @contextmanager
+    def in_background(self) -> Iterator[Self]:
+        """Listen in a thread until the block ends. An error in it is raised then."""
+        leave = threading.Event()
+
+        def keep_listening() -> None:
+            while not leave.is_set():
+                self.listen()
+
+        with ThreadPoolExecutor(1) as pool:
+            listener = pool.submit(keep_listening)
+            try:
+                yield self
+            finally:
+                leave.set()
+            listener.result()
 
     def report(self) -> CheckReport:
         """Channels are judged on the last 4 s, the stream on up to 30 s."""

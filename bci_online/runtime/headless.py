@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.display import Alert, RunLabel, T, Watched
+from bci_online.runtime.desk import Desk
+from bci_online.runtime.display import Alert, Choice, RunLabel, T, Watched
 
 _POLL_S = 0.02
 _REPEAT_S = 5.0
@@ -16,8 +17,9 @@ class Headless:
 
     def __init__(self, notify: Callable[[str], None], *, fast: bool = False) -> None:
         self._notify, self._fast = notify, fast
+        self.desk, self.attended = Desk(), False
 
-    def watch(self, run: Watched) -> None:
+    def watch(self, run: Watched) -> Choice:
         said: dict[str, float] = {}
         shown = -1
         while not run.done:
@@ -30,14 +32,15 @@ class Headless:
             if not self._fast and view.phase is Phase.RESULT and view.cue_sample != shown:
                 shown = view.cue_sample
                 self._notify(f"  {run.label.classes[view.target or 0]}: {view.outcome}")
+        return Choice()
 
-    def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> bool:
+    def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
         if label.number < label.n_runs and not self._fast:
             time.sleep(wait_s or 0)
-        return True
+        return Choice()
 
-    def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> bool:
-        return True
+    def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
+        return Choice()
 
     def working(self, text: str, job: Callable[[], T]) -> T:
         self._notify(text)

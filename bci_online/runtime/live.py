@@ -4,7 +4,7 @@ import errno
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from bci_online.acquisition.outlets import Outlets
@@ -16,10 +16,12 @@ from bci_online.dsp.screen import Status
 from bci_online.errors import BciError
 from bci_online.paradigm.inputs import Input, Stop
 from bci_online.paradigm.markers import event_marker
-from bci_online.paradigm.state import Trial
+from bci_online.paradigm.state import Phase
+from bci_online.runtime.desk import Telemetry
 from bci_online.runtime.display import Alert, RunLabel, Snapshot
 from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.intake import Intake
+from bci_online.runtime.monitor import Monitor
 from bci_online.runtime.outputs import RunResult, output_rows, snapshot_of
 from bci_online.runtime.setup import RunSetup, adaptation_entry, input_entry
 from bci_online.storage.recorder import Recorder
@@ -37,6 +39,7 @@ class LiveRun:
         *,
         outlets: Outlets | None = None,
         notify: Callable[[str], None] = lambda text: None,
+        notes: Sequence[str] = (),
     ) -> None:
         self.label, self.setup = label, setup
         self._source, self._path, self._outlets, self._notify = source, path, outlets, notify
@@ -47,7 +50,13 @@ class LiveRun:
         self._intake = Intake(source, setup.config.faults, labelling.overridden(setup.config))
         self._inbox: queue.SimpleQueue[Input | tuple[int, float]] = queue.SimpleQueue()
         self._latest = Output(None, self._engine.view(), (), ())
-        self._trials: list[Trial] = []
+        self._intake.notices += notes
+        self._notes = set(notes)
+        self._sampled_at: float | None = None
+        self._drawn: tuple[int, float | None] = (-1, None)
+        self.telemetry = Telemetry(
+            Monitor(setup.stream, setup.montage, setup.config), setup.classes
+        )
         self._stopped = ""
         self._error: BaseException | None = None
         self._finished = threading.Event()
@@ -60,9 +69,9 @@ class LiveRun:
             return Snapshot(
                 self._latest.view, Alert.NO_SIGNAL, f"{self.setup.stream.name} is silent"
             )
-        snapshot = snapshot_of(self._latest)
+        snapshot = replace(snapshot_of(self._latest), sampled_at=self._sampled_at)
         if snapshot.alert is None and self._intake.late:
-            return Snapshot(snapshot.view, Alert.LATE, describe(Status.STALE, ""))
+            return replace(snapshot, alert=Alert.LATE, detail=describe(Status.STALE, ""))
         return snapshot
 
     @property
@@ -74,9 +83,15 @@ class LiveRun:
         """Leave an input, to be recorded and applied between two reads."""
         self._inbox.put(message)
 
-    def cue_drawn(self, cue_sample: int) -> None:
-        """Record that a cue has just reached the screen."""
-        self._inbox.put((cue_sample, local_clock()))
+    def drawn(self, snapshot: Snapshot) -> None:
+        """Record when a cue first reached the screen, and how old each new decision was by then."""
+        now, view, (cue, sampled_at) = local_clock(), snapshot.view, self._drawn
+        if view.phase in (Phase.CUE, Phase.TASK) and view.cue_sample != cue:
+            cue = view.cue_sample
+            self._inbox.put((cue, now))
+        if snapshot.sampled_at is not None and snapshot.sampled_at != sampled_at:
+            self.telemetry.frame_ages_s.append(now - snapshot.sampled_at)
+        self._drawn = cue, snapshot.sampled_at
 
     def start(self) -> None:
         """Start the thread."""
@@ -89,7 +104,7 @@ class LiveRun:
     def result(self) -> RunResult:
         """How the run went. Call when it is done."""
         path = self._path if self._path.exists() else None
-        trials, adaptation = tuple(self._trials), self._engine.adaptation()
+        trials, adaptation = tuple(self.telemetry.trials), self._engine.adaptation()
         return RunResult(path, self.setup.classes, trials, adaptation, self._stopped, self._error)
 
     def _work(self) -> None:
@@ -107,9 +122,11 @@ class LiveRun:
                 # The engine may be half way through a chunk, so it is not driven any further.
                 self._fail(error)
             finally:
-                adaptation = adaptation_entry(self._engine.adaptation())
                 self._recorder.close(
-                    stopped=self._stopped, failed=self._error is not None, adaptation=adaptation
+                    stopped=self._stopped,
+                    failed=self._error is not None,
+                    adaptation=adaptation_entry(self._engine.adaptation()),
+                    frame_age_s=self.telemetry.frame_age_quantiles(),
                 )
         except BaseException as error:
             self._fail(error)
@@ -135,13 +152,19 @@ class LiveRun:
         for message in intake.inputs(chunk, engine.n_samples):
             self._apply(message)
         if outputs := engine.push(chunk.samples):
-            compute_s = local_clock() - arrived
+            self._sampled_at = arrived - intake.age_s
             self._publish(outputs)
-            recorder.outputs(output_rows(outputs, len(self.setup.classes), intake.age_s, compute_s))
+            timing = intake.age_s, local_clock() - arrived
+            rows = output_rows(outputs, len(self.setup.classes), *timing)
+            recorder.outputs(rows)
             self._record(outputs)
+            self.telemetry.rows.extend(rows)
+        if len(chunk.timestamps):
+            self.telemetry.monitor.append(chunk.samples)
         while intake.notices:
-            recorder.note("notice", text=intake.notices[0])
-            self._notify(intake.notices.pop(0))
+            recorder.note("notice", text=(text := intake.notices.pop(0)))
+            if text not in self._notes:
+                self._notify(text)
         if chunk.ended and not engine.done:
             self._apply(Stop("the recording ended"), early=False)
         while not self._inbox.empty() and not engine.done:
@@ -176,7 +199,7 @@ class LiveRun:
 
     def _record(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
-            self._trials += output.trials
+            self.telemetry.trials += output.trials
             for marker in output.markers:
                 self._recorder.marker(marker)
             for trial in output.trials:

@@ -20,7 +20,7 @@ class Monitor:
     def __init__(self, info: StreamInfo, montage: Montage, config: Config) -> None:
         eyes = [name for name in eye_channels(info, config) if name not in montage.inputs]
         self.names, self.n_eeg = (*montage.inputs, *eyes), len(montage.inputs)
-        self.sfreq, self._config = info.sfreq, config
+        self.sfreq, self.notch_hz, self._config = info.sfreq, montage.notch_hz, config
         self._columns = info.columns(self.names)
         self._scales = info.scales()[self._columns]
         self._chunks: deque[np.ndarray] = deque()

@@ -62,16 +62,6 @@ def _recorded(recording: Recording, log: RunLog) -> tuple[RunSetup, Script]:
         raise InputError(f"{recording.path} is damaged: an input cannot be read.") from error
 
 
-def _same_decoder(one: Decoder | None, other: Decoder | None) -> bool:
-    def content(decoder: Decoder | None) -> object:
-        if decoder is None:
-            return None
-        arrays = (*decoder.model.references, *decoder.model.classifier.values())
-        return decoder.metadata(), [array.tobytes() for array in arrays]
-
-    return content(one) == content(other)
-
-
 def _decisive(config: Config) -> object:
     """The settings that change decisions in a replay."""
     return (
@@ -118,7 +108,7 @@ def replay(
     if recording.log is not None:
         setup, script = _recorded(recording, recording.log)
         decoder, config = decoder or setup.decoder, config or setup.config
-        unchanged = _same_decoder(decoder, setup.decoder)
+        unchanged = decoder is None or decoder.same_as(setup.decoder)
         if unchanged and (decoder is None or _decisive(config) == _decisive(setup.config)):
             return _run(recording, setup, script, what_if=False)
         adaptation = setup.adaptation if unchanged else None
@@ -131,12 +121,9 @@ def replay(
     if decoder is None:
         raise InputError(f"{recording.path} holds no decoder. Give one with --decoder.")
     stream = replace(recording.info, cued=True)
-    config = config or Config()
     # A recording is finite, so there is no need to give up on a long bad stretch.
-    patient = config.faults.model_copy(update={"give_up_s": len(recording.samples)})
-    setup = RunSetup.feedback(
-        stream, config.model_copy(update={"faults": patient}), decoder, 0, adaptation
-    )
+    patient = (config or Config()).changed("faults", give_up_s=len(recording.samples))
+    setup = RunSetup.feedback(stream, patient, decoder, 0, adaptation)
     cues = [(0, cue) for cue in _cues(recording, setup, decoder)]
     end = (len(recording.samples), Stop("the recording ended"))
     return _run(recording, setup, [*cues, *faults, end], what_if=True)

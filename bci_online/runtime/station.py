@@ -3,7 +3,8 @@
 import re
 import secrets
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,20 +12,26 @@ from bci_online.acquisition.outlets import Outlets
 from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.screening import NO_EOG_NOTICE, eye_channels
+from bci_online.decoding.thresholds import propose_for
 from bci_online.errors import BciError, SourceError
 from bci_online.paradigm.inputs import Stop
-from bci_online.runtime.display import Display, RunLabel
+from bci_online.runtime.checking import SignalCheck
+from bci_online.runtime.display import Choice, Display, RunLabel
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.outputs import RunResult
 from bci_online.runtime.realtime import keeping_time
-from bci_online.runtime.setup import RunSetup
+from bci_online.runtime.setup import RunSetup, thresholds_for
 from bci_online.storage.files import make_folder
+from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording
 
 CALIBRATION, FEEDBACK = "calibration", "feedback"
 LAST_SUMMARY_S = 8.0
 _LEAST_FREE_S = 600
+_PROPOSING_RUNS = 3
 
 
 class Interrupted(BciError):
@@ -42,7 +49,21 @@ class Station:
     notify: Callable[[str], None]
     publish: bool = True
     prefix: str = ""
+    montage: Montage | None = None
+    """The channels to show between runs; None is the configured ones."""
     _outlets: Outlets | None = field(default=None, init=False)
+    _notes: list[str] = field(default_factory=list, init=False)
+    _warned: set[str] = field(default_factory=set, init=False)
+
+    def note(self, text: str) -> None:
+        """Tell the operator something, and put it in the next run's journal."""
+        self.notify(text)
+        self._notes.append(text)
+        self._warned.add(text)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self.note(text)
 
     def run_files(self, task: str) -> dict[int, Path]:
         """The task's recordings in the folder, by run number."""
@@ -65,20 +86,57 @@ class Station:
         # A stream that brings its own cues is a single recording.
         n_runs = 1 if self.source.info.cued else n_runs
         for number in range(1, n_runs + 1):
+            if decoder is not None:
+                earlier = (read_recording(r.path) for r in results[-_PROPOSING_RUNS:] if r.path)
+                self.prepare_thresholds(decoder, earlier, propose=False)
             adaptation = results[-1].adaptation if results else None
-            label, result = self.run(decoder, adaptation, number, n_runs)
+            label, result, _ = self.run(decoder, adaptation, number, n_runs)
             results.append(result)
             wait_s = LAST_SUMMARY_S if number == n_runs else self.config.protocol.break_s
             try:
-                if result.stopped or not self.display.summary(label, result.scores, wait_s=wait_s):
+                if result.stopped or self.summary(label, result, wait_s).action == "quit":
                     break
             except KeyboardInterrupt:
                 break
         return results
 
+    def prepare_thresholds(
+        self, decoder: Decoder, earlier: Iterable[Recording], *, propose: bool
+    ) -> None:
+        """Put the next run's thresholds on the desk, where the operator may still change them.
+
+        ``propose`` is what to do when the configuration leaves it open.
+        """
+        feedback, desk = self.config.feedback, self.display.desk
+        if feedback.propose is not None:
+            propose = feedback.propose
+        desk.classes, desk.suggested = decoder.classes, thresholds_for(self.config, decoder.classes)
+        if propose:
+            logs = [run.log for run in earlier][-_PROPOSING_RUNS:]
+            desk.suggested = propose_for(decoder, [log for log in logs if log], self.config)
+            if (
+                text := f"Proposed thresholds: {desk.describe(desk.suggested)}."
+            ) not in self._notes:
+                self.note(text)
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Between runs, keep the operator's view of the signal alive."""
+        if not self.display.attended or self.source.info.cued:
+            yield
+            return
+        desk = self.display.desk
+        with SignalCheck(self.source, self.config, self.montage).in_background() as desk.check:
+            yield
+
+    def summary(self, label: RunLabel, result: RunResult, wait_s: float | None) -> Choice:
+        """Show a run's result."""
+        with self.listening():
+            return self.display.summary(label, result.scores, wait_s=wait_s)
+
     def run(
         self, decoder: Decoder | None, adaptation: Adaptation | None, number: int, n_runs: int
-    ) -> tuple[RunLabel, RunResult]:
+    ) -> tuple[RunLabel, RunResult, Choice]:
         """Record one run. Whatever ends it, its file is closed before this returns."""
         task, info, config = FEEDBACK if decoder else CALIBRATION, self.source.info, self.config
         index = max(self.run_files(task), default=0) + 1
@@ -91,17 +149,32 @@ class Station:
         if decoder is None:
             setup = RunSetup.calibration(info, config, seed)
         else:
+            desk = self.display.desk
+            if desk.thresholds:
+                chosen = dict(zip(decoder.classes, desk.thresholds, strict=True))
+                config = config.changed("feedback", thresholds=chosen)
+            if desk.thresholds == desk.override != ():
+                self.note(f"The operator's thresholds: {desk.describe(desk.override)}.")
             setup = RunSetup.feedback(info, config, decoder, seed, adaptation)
         label = RunLabel(setup.classes, decoder is None, info.simulated, number, n_runs)
-        self._preflight(setup, first=number == 1)
+        self.montage = setup.montage
+        self._preflight(setup)
         with keeping_time():
+            notes, self._notes = self._notes, []
             run = LiveRun(
-                setup, self.source, path, label, outlets=self._outlets, notify=self.notify
+                setup,
+                self.source,
+                path,
+                label,
+                outlets=self._outlets,
+                notify=self.notify,
+                notes=notes,
             )
+            self.display.desk.telemetry, self.display.desk.check = run.telemetry, None
             self.notify(f"Run {number} of {n_runs} ({task}) → {path}")
-            return label, self._see_through(run)
+            return label, *self._see_through(run)
 
-    def _preflight(self, setup: RunSetup, *, first: bool) -> None:
+    def _preflight(self, setup: RunSetup) -> None:
         info = setup.stream
         needed = _LEAST_FREE_S * info.sfreq * (8 * len(info.channels) + 9)
         if (free := shutil.disk_usage(self.folder).free) < needed:
@@ -109,14 +182,14 @@ class Station:
                 f"Only {free / 1e6:.0f} MB are free in {self.folder}, too little for a run "
                 f"({needed / 1e6:.0f} MB). Make room or choose another folder."
             )
-        if first and not eye_channels(info, self.config):
-            self.notify(NO_EOG_NOTICE)
-        if first and setup.decoder and setup.decoder.simulated and not info.simulated:
-            self.notify(
+        if not eye_channels(info, self.config):
+            self._warn_once(NO_EOG_NOTICE)
+        if setup.decoder and setup.decoder.simulated and not info.simulated:
+            self._warn_once(
                 "This decoder was trained on simulated data, and the stream is not simulated."
             )
-        if first and setup.decoder and not setup.decoder.heldout.above_chance:
-            self.notify(setup.decoder.heldout.verdict)
+        if setup.decoder and not setup.decoder.heldout.above_chance:
+            self._warn_once(setup.decoder.heldout.verdict)
         if self.publish and self.config.outlets and self._outlets is None:
             try:
                 self._outlets = Outlets(
@@ -126,13 +199,14 @@ class Station:
                 self.notify(f"Nothing is published on LSL: {error}")
                 self.publish = False
 
-    def _see_through(self, run: LiveRun) -> RunResult:
+    def _see_through(self, run: LiveRun) -> tuple[RunResult, Choice]:
         error: BaseException | None = None
+        choice = Choice()
         run.start()
         while not run.done:
             try:
                 if error is None:
-                    self.display.watch(run)
+                    choice = self.display.watch(run)
                 run.wait(0.05)
             except KeyboardInterrupt as interrupt:
                 error = error or Interrupted(str(interrupt) or "interrupted by Ctrl-C")
@@ -140,5 +214,7 @@ class Station:
             except Exception as failure:
                 error = failure
                 run.post(Stop(f"the display failed: {failure!r}"))
+        if self._outlets:
+            self._outlets.linger()
         result = run.result()
-        return replace(result, error=result.error or error)
+        return replace(result, error=result.error or error), choice

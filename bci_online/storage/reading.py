@@ -1,5 +1,6 @@
 """Opens a recording of any supported format."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,6 +35,12 @@ def _read(path: Path, rig: RigSettings) -> Recording:
     return read_mne(path, rig)
 
 
+def _marked_simulated(path: Path) -> bool:
+    """Whether the JSON file beside a BIDS recording says so, as those of our export do."""
+    sidecar = path.with_suffix(".json")
+    return sidecar.is_file() and bool(re.search(rb'"Simulated":\s*true', sidecar.read_bytes()))
+
+
 def read_recording(
     path: str | Path, config: Config | None = None, *, strict: bool = True
 ) -> Recording:
@@ -53,6 +60,9 @@ def read_recording(
     if (sidecar := sidecar_of(path)) is not None:
         events = read_sidecar(sidecar, sfreq)
         notices.append(f"Events are taken from {sidecar.name}.")
+        recording = replace(
+            recording, info=replace(recording.info, simulated=_marked_simulated(path))
+        )
     info, changes = fit_rig(recording.info, rig, recording.samples, strict=strict)
     events = extend_graz_cues(events, sfreq)
     return replace(recording, info=info, events=events, notices=(*notices, *changes))

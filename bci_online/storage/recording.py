@@ -33,6 +33,13 @@ class RunLog:
         """The run's class names."""
         return tuple(self.setup["classes"])
 
+    def task_outputs(self, trial: Trial) -> np.ndarray:
+        """The rows of ``outputs`` during which a trial's bar was moving."""
+        first, last = np.searchsorted(
+            self.outputs[:, 0], (trial.feedback, trial.command_sample or trial.stop), "right"
+        )
+        return self.outputs[first:last]
+
     def entries(self, kind: str) -> list[Entry]:
         """The journal's entries of one kind."""
         return [entry for entry in self.journal if entry["kind"] == kind]

@@ -56,8 +56,8 @@ def _font_file(name: str | None) -> str:
 class Writer:
     """Draws text, keeping recent renderings."""
 
-    def __init__(self, font: str | None) -> None:
-        self._file = _font_file(font)
+    def __init__(self, font: str | None, align: int = pygame.FONT_CENTER) -> None:
+        self._file, self._align = _font_file(font), align
         self.font = lru_cache(64)(self._load)
         self._render = lru_cache(512)(self._draw)
         try:
@@ -67,7 +67,7 @@ class Writer:
 
     def _load(self, size: int) -> pygame.font.Font:
         font = pygame.font.Font(self._file, size)
-        font.align = pygame.FONT_CENTER
+        font.align = self._align
         return font
 
     def _draw(self, text: str, size: int, colour: Colour, fit: int, wrap: int) -> pygame.Surface:

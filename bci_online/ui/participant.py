@@ -34,6 +34,7 @@ class ParticipantScreen:
 
     def __init__(self, settings: DisplaySettings) -> None:
         self._texts, self._writer = settings.texts, paint.Writer(settings.font)
+        self._photodiode = settings.photodiode
         self._bars: tuple[object, Bars] | None = None
         self._shares: list[float] = []
         self._alert, self._alert_left_s = "", 0.0
@@ -68,6 +69,10 @@ class ParticipantScreen:
                 surface, word, bars.unit * 3.4, MUTED, fit=surface.width * 0.9, center=bars.centre
             )
         self._warn(surface, snapshot, dt_s)
+        if self._photodiode:
+            patch = pygame.Rect(0, 0, bars.unit * 7, bars.unit * 7)
+            setattr(patch, self._photodiode, getattr(surface.get_rect(), self._photodiode))
+            surface.fill("white" if view.phase is Phase.CUE else "black", patch)
 
     def summary(self, surface: pygame.Surface, label: RunLabel, scores: Scores) -> None:
         """The screen after a run."""
@@ -190,6 +195,9 @@ class ParticipantScreen:
         self._writer.write(
             surface, heading, unit * 1.6, MUTED, fit=unit * 76, topleft=(unit * 2, unit * 1.2)
         )
+        if label.footer:
+            at = (surface.width / 2, surface.height - unit * 7.2)
+            self._writer.write(surface, label.footer, unit * 1.6, MUTED, fit=unit * 96, center=at)
         if label.simulated:
             corner = (surface.width - unit * 2, unit * 1.2)
             self._writer.write(

@@ -1,4 +1,4 @@
-"""Opens the window, keeps it drawn, and turns keys into inputs."""
+"""Opens the windows and keeps them drawn."""
 
 import os
 import time
@@ -7,25 +7,31 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from threading import Thread
 
+import numpy as np
 import pygame
 
 from bci_online.config.display import DisplaySettings
 from bci_online.errors import BciError, InputError
-from bci_online.paradigm.inputs import Pause, Stop
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.display import RunLabel, T, Watched
+from bci_online.runtime.desk import Desk
+from bci_online.runtime.display import Choice, RunLabel, T, Watched
+from bci_online.ui.controls import Controls
+from bci_online.ui.operator import OperatorWindow
 from bci_online.ui.participant import ParticipantScreen
 
 _INVISIBLE_DRIVERS = ("offscreen", "dummy", "evdev")
-_CLOSING = (pygame.QUIT, pygame.WINDOWCLOSE)
+_PARTICIPANT_SHARE, _TITLE_BAR, _TASK_BAR = 0.38, 32, 48
+_TONE_S = 0.1
 
 
 class NoDisplayError(BciError):
     """There is no screen to open a window on."""
 
 
-def _open(settings: DisplaySettings) -> None:
+def _open(settings: DisplaySettings) -> pygame.Window | None:
+    """Open the participant's window, and return the operator's if there is to be one."""
+    operator = bool(settings.operator)
     try:
         pygame.display.init()
     except pygame.error as error:
@@ -40,6 +46,9 @@ def _open(settings: DisplaySettings) -> None:
         )
     pygame.font.init()
     size = (0, 0) if settings.fullscreen else (settings.width, settings.height)
+    if operator and count == 1 and not settings.fullscreen:
+        width = round(pygame.display.get_desktop_sizes()[0][0] * _PARTICIPANT_SHARE)
+        size = (width, round(width * 0.75))
     flags = pygame.FULLSCREEN if settings.fullscreen else pygame.RESIZABLE
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "no fast renderer": frames are then paced by the clock
@@ -49,7 +58,37 @@ def _open(settings: DisplaySettings) -> None:
             pygame.display.set_mode(size, flags, display=settings.monitor)
     pygame.display.set_caption("bci-online")
     pygame.display.set_allow_screensaver(False)
-    pygame.mouse.set_visible(not settings.fullscreen)
+    pygame.mouse.set_visible(operator or not settings.fullscreen)
+    if operator and count == 1 and not settings.fullscreen:
+        pygame.display.set_window_position((0, _TITLE_BAR))
+    return _open_operator(settings, count) if operator else None
+
+
+def _open_operator(settings: DisplaySettings, n_displays: int) -> pygame.Window:
+    """On the other display; with only one, beside the participant's window."""
+    other = (settings.monitor + 1) % n_displays
+    width, height = pygame.display.get_desktop_sizes()[other]
+    position: tuple[int, int] = (pygame.WINDOWPOS_CENTERED | other,) * 2
+    size = (min(width, 1500), min(height - _TITLE_BAR - _TASK_BAR, 980))
+    if n_displays == 1:
+        left = round(width * _PARTICIPANT_SHARE) + 4
+        position, size = (left, _TITLE_BAR), (width - left, size[1])
+    window = pygame.Window("bci-online operator", size, position, resizable=True)
+    window.minimum_size = (640, 480)
+    if n_displays == 1 and settings.fullscreen:
+        window.hide()
+    return window
+
+
+def _tone(frequency_hz: float) -> pygame.mixer.Sound:
+    try:
+        pygame.mixer.init(44_100, -16, 1, buffer=256, allowedchanges=0)
+    except pygame.error as error:
+        raise BciError(f"display.cue_tone_hz is set, but there is no sound ({error}).") from error
+    time_s = np.arange(round(_TONE_S * 44_100)) / 44_100
+    ramp = np.minimum(1, np.minimum(time_s, _TONE_S - time_s) / 0.005)
+    wave = 12_000 * ramp * np.sin(2 * np.pi * frequency_hz * time_s)
+    return pygame.mixer.Sound(buffer=wave.astype(np.int16).tobytes())
 
 
 def _events() -> list[pygame.Event]:
@@ -59,70 +98,73 @@ def _events() -> list[pygame.Event]:
     return [first, *pygame.event.get(pump=False)]
 
 
-def _pressed(event: pygame.Event, *keys: int) -> bool:
-    return event.type == pygame.KEYDOWN and event.key in keys
-
-
 class Windows:
     """The display of a run with a screen. Main thread only, as macOS requires."""
 
+    attended = True
+
     def __init__(self, settings: DisplaySettings) -> None:
-        _open(settings)
+        window = _open(settings)
+        self.desk = Desk()
         self._screen = ParticipantScreen(settings)
-        self._closed = False
+        self._controls = Controls(self.desk, operator=window is not None)
+        self._operator = window and OperatorWindow(window, settings, self.desk, self._controls)
+        self._tone = _tone(settings.cue_tone_hz) if settings.cue_tone_hz else None
         self._frame_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
 
-    def _frames(self) -> Iterator[tuple[pygame.Surface, list[pygame.Event], float]]:
-        """Each frame's surface, new events and time step. The caller draws and flips."""
+    def _frames(self, run: Watched | None) -> Iterator[tuple[pygame.Surface, Choice | None, float]]:
+        """Each frame's surface, the operator's choice if any, and the time step.
+
+        The caller draws the participant's frame and flips it.
+        """
         last = time.perf_counter()
         while True:
             events = _events()
-            self._closed = self._closed or any(event.type in _CLOSING for event in events)
+            choice = self._controls.handle(events, run)
             now = time.perf_counter()
             surface = pygame.display.get_surface()
             assert surface is not None
-            yield surface, events, now - last
+            yield surface, choice, now - last
             last = now
+            if self._operator:
+                self._operator.update(events, run)
             # With working vsync the flip has used this time up already.
             time.sleep(max(0.0, now + 0.85 * self._frame_s - time.perf_counter()))
 
-    def watch(self, run: Watched) -> None:
-        drawn = -1
-        for surface, events, dt_s in self._frames():
+    def watch(self, run: Watched) -> Choice:
+        sounded, wanted = -1, Choice()
+        for surface, choice, dt_s in self._frames(run):
+            wanted = choice or wanted
             if run.done:
-                return
+                break
             snapshot = run.snapshot
-            view = snapshot.view
-            for event in events:
-                if _pressed(event, pygame.K_SPACE):
-                    run.post(Pause(view.phase is not Phase.PAUSED))
-                elif _pressed(event, pygame.K_ESCAPE):
-                    run.post(Stop("Esc was pressed"))
-            if self._closed:
-                run.post(Stop("the window was closed"))
             self._screen.run(surface, run.label, snapshot, dt_s)
             pygame.display.flip()
-            if view.phase in (Phase.CUE, Phase.TASK) and view.cue_sample != drawn:
-                drawn = view.cue_sample
-                run.cue_drawn(drawn)
+            run.drawn(snapshot)
+            if (
+                self._tone
+                and snapshot.view.phase is Phase.CUE
+                and snapshot.view.cue_sample != sounded
+            ):
+                sounded = snapshot.view.cue_sample
+                self._tone.play()
+        return wanted
 
-    def _page(self, draw: Callable[[pygame.Surface], None], wait_s: float | None) -> bool:
-        waited_s = 0.0
-        for surface, events, dt_s in self._frames():
+    def _page(self, draw: Callable[[pygame.Surface], None], wait_s: float | None) -> Choice:
+        waited_s, frames = 0.0, self._frames(None)
+        while wait_s is None or waited_s <= wait_s:
+            surface, choice, dt_s = next(frames)
+            if choice is not None:
+                return choice
             waited_s += dt_s
-            if self._closed or any(_pressed(event, pygame.K_ESCAPE) for event in events):
-                break
             draw(surface)
             pygame.display.flip()
-            keyed = any(_pressed(event, pygame.K_SPACE, pygame.K_RETURN) for event in events)
-            if keyed or (wait_s is not None and waited_s >= wait_s):
-                return True
-        return False
+        return Choice()
 
-    def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> bool:
+    def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
         return self._page(lambda surface: self._screen.summary(surface, label, scores), wait_s)
 
-    def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> bool:
+    def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
         return self._page(lambda surface: self._screen.message(surface, title, lines), wait_s)
 
     def working(self, text: str, job: Callable[[], T]) -> T:
@@ -137,7 +179,7 @@ class Windows:
         # A daemon, so that Ctrl-C need not wait for it.
         Thread(target=work, name="slow job", daemon=True).start()
         started = time.perf_counter()
-        for surface, _, _ in self._frames():
+        for surface, _, _ in self._frames(None):
             if future.done():
                 break
             self._screen.message(surface, text, (), time.perf_counter() - started)
@@ -146,4 +188,6 @@ class Windows:
         return future.result()
 
     def close(self) -> None:
+        if self._operator:
+            self._operator.close()
         pygame.quit()

@@ -56,7 +56,7 @@ class Scripted(Headless):
 
     def watch(self, run):
         self.run = run
-        super().watch(run)
+        return super().watch(run)
 
 
 def record(folder, decoder, script):

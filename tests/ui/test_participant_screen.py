@@ -45,7 +45,7 @@ def test_space_pauses_esc_keeps_the_data_and_drawn_cues_are_recorded(decoder, tm
     config = load_config(overrides=BRISK[1::2])
     windows, runs = Windows(config.display), []
     watch = windows.watch
-    windows.watch = lambda run: (runs.append(run), watch(run))
+    windows.watch = lambda run: runs.append(run) or watch(run)
 
     def operator():
         for phase, key in (

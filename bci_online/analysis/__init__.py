@@ -1,0 +1,1 @@
+"""Reports, evaluation and neurophysiological analyses of recordings."""

@@ -1,0 +1,125 @@
+"""A self-contained HTML page of sections, with its tables also as CSV files."""
+
+import base64
+import csv
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from bci_online.storage.files import make_folder, replace_file
+from bci_online.text import inert
+from bci_online.version import __version__
+
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
+"""Okabe and Ito (2008)."""
+_STYLE: Any = {
+    "text.parse_math": False,  # a class may be called "$x$"
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "legend.frameon": False,
+}
+_DPI = 150
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with equal keys. ``name`` is its CSV file's."""
+
+    name: str
+    rows: Sequence[Row]
+    caption: str = ""
+    shown: bool = True
+    """Long tidy tables are only linked."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, and a sentence on how to read it."""
+
+    png_base64: str
+    width_px: int
+    caption: str
+
+
+@dataclass
+class Section:
+    """Text, tables and pictures under a heading."""
+
+    title: str
+    items: list[str | Table | Picture] = field(default_factory=list)
+
+
+def picture(
+    size_in: tuple[float, float], caption: str, draw: Callable[[Figure], object]
+) -> Picture:
+    """Draw a figure in the house style."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        figure = Figure(size_in, layout="constrained")
+        draw(figure)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    return Picture(base64.b64encode(buffer.getvalue()).decode(), round(size_in[0] * 100), caption)
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _cell(value: Any) -> str:
+    if _is_blank(value):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.{3 if abs(value) < 10 else 1}f}"
+        )
+    return str(value)
+
+
+def _csv(rows: Sequence[Row], simulated: bool) -> bytes:
+    """With a byte-order mark, without which Excel misreads accents."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*map(inert, rows[0]), *["simulated"] * simulated])
+    for row in rows:
+        cells = (
+            inert(x) if isinstance(x, str) else "" if _is_blank(x) else x for x in row.values()
+        )
+        writer.writerow([*cells, *[True] * simulated])
+    return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def write_page(
+    path: Path, title: str, sections: Sequence[Section], *, simulated: bool
+) -> list[Path]:
+    """Write the page, and each table beside it as ``STEM_NAME.csv``. Returns every path."""
+    make_folder(path.parent)
+    written = [path]
+    for item in (item for section in sections for item in section.items):
+        if isinstance(item, Table) and item.rows:
+            written.append(path.with_name(f"{path.stem}_{item.name}.csv"))
+            replace_file(written[-1], _csv(item.rows, simulated))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["cell"] = _cell
+    html = environment.get_template("page.html").render(
+        title=title, sections=sections, simulated=simulated, stem=path.stem, version=__version__
+    )
+    replace_file(path, html.encode(errors="replace"))
+    return written

@@ -1,0 +1,111 @@
+"""Recordings as trials of clean signal, for analyses that may look at a whole run at once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import sosfiltfilt
+
+from bci_online.config.schema import Config
+from bci_online.decoding.training import prepare
+from bci_online.decoding.windows import ScreenedRun
+from bci_online.dsp.filters import design
+from bci_online.dsp.screen import Status
+from bci_online.storage.recording import Recording
+
+MU_HZ, BETA_HZ = (8.0, 13.0), (13.0, 30.0)
+REST_S = 2.0
+_HOLD_PACKETS, _LEAD_PACKETS = 4, 2
+"""How far a blink or a fault taints the signal after and before it."""
+_LEAST_STRETCH_S = 1.0
+
+
+@dataclass(frozen=True)
+class TrialSpan:
+    """Where a trial lies in its run."""
+
+    run: int
+    label: int
+    cue: int
+    task: slice
+    rest: slice
+    """Up to 2 s before the cue in which no task was going on; may be empty."""
+    outcome: str
+    """As fed back by us, else empty."""
+
+
+class TrialSet:
+    """The trials of one subject's recordings."""
+
+    def __init__(self, recordings: Sequence[Recording], config: Config) -> None:
+        prepared = prepare(recordings, config, _HOLD_PACKETS)
+        self.montage, self.classes = prepared.montage, prepared.labelling.classes
+        self.channels, self.sfreq = prepared.montage.channels, recordings[0].info.sfreq
+        self._runs = prepared.runs
+        self.spans: list[TrialSpan] = []
+        for number, (run, recording) in enumerate(zip(prepared.runs, recordings, strict=True)):
+            outcomes = (
+                {t.cue: t.outcome.value for t in recording.log.trials} if recording.log else {}
+            )
+            free_from = 0
+            for cue in run.cues:
+                rest = slice(
+                    min(cue.onset, max(free_from, cue.onset - round(REST_S * self.sfreq))),
+                    cue.onset,
+                )
+                if cue.start >= 0 and cue.stop <= len(recording.samples):
+                    task = slice(cue.start, cue.stop)
+                    self.spans.append(
+                        TrialSpan(
+                            number, cue.target, cue.onset, task, rest, outcomes.get(cue.onset, "")
+                        )
+                    )
+                free_from = cue.stop
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each trial's class."""
+        return np.array([span.label for span in self.spans], dtype=int)
+
+    def _filtered(self, run: ScreenedRun, band_hz: tuple[float, float], order: int) -> np.ndarray:
+        mixing = self.montage.mixing()
+        eeg = run.eeg if mixing is None else run.eeg @ mixing
+        sos = design(band_hz, self.sfreq, order, self.montage.notch_hz)
+        out = np.full(eeg.shape, np.nan)
+        for first, last in run.stretches():
+            stretch = slice(run.edges[first], run.edges[last])
+            if stretch.stop - stretch.start >= _LEAST_STRETCH_S * self.sfreq:
+                out[stretch] = sosfiltfilt(sos, eeg[stretch], axis=0)
+        tainted = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))[
+            _LEAD_PACKETS:
+        ]
+        out[np.repeat(tainted > 0, np.diff(run.edges))] = np.nan
+        return out
+
+    def signals(
+        self, band_hz: tuple[float, float], order: int = 3
+    ) -> Iterator[tuple[TrialSpan, np.ndarray]]:
+        """Each trial with its whole run, filtered without phase shift; NaN where unusable."""
+        for number, run in enumerate(self._runs):
+            if spans := [span for span in self.spans if span.run == number]:
+                filtered = self._filtered(run, band_hz, order)
+                yield from ((span, filtered) for span in spans)
+
+    def band_power(self, band_hz: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        """µV² in the task and in the rest, ``(n_trials, n_channels)``; NaN if too short."""
+
+        def power(x: np.ndarray) -> np.ndarray:
+            x = x[~np.isnan(x[:, 0])]
+            return (x**2).mean(axis=0) if len(x) >= self.sfreq / 2 else np.full(x.shape[1], np.nan)
+
+        both = np.array(
+            [(power(x[span.task]), power(x[span.rest])) for span, x in self.signals(band_hz)]
+        )
+        both = both.reshape(-1, 2, len(self.channels))
+        return both[:, 0], both[:, 1]
+
+
+def mean_of(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """The mean of what is not NaN; NaN, without a warning, where nothing is."""
+    count = (~np.isnan(values)).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count, count, np.nan)

@@ -1,0 +1,90 @@
+from contextlib import closing
+
+import pygame
+import pytest
+
+from bci_online import load_config, read_recording, replay
+from bci_online.config.display import DisplaySettings
+from bci_online.decoding.montage import Montage
+from bci_online.head import cap
+from bci_online.paradigm.state import Phase, View
+from bci_online.runtime import playback
+from bci_online.runtime.desk import Desk, Telemetry
+from bci_online.runtime.display import RunLabel, Snapshot
+from bci_online.runtime.monitor import Monitor
+from bci_online.ui import paint
+from bci_online.ui.controls import Controls
+from bci_online.ui.operator import OperatorScreen
+from bci_online.ui.participant import ParticipantScreen
+from bci_online.ui.windows import Windows, _tone
+from tests.helpers import participant
+
+
+def keys(*names):
+    return [pygame.Event(pygame.KEYDOWN, key=getattr(pygame, f"K_{name}")) for name in names]
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "size"), [(1, (640, 480)), (22, (843, 688)), (128, (1186, 980))]
+)
+def test_a_bad_channel_stands_out_on_the_head(n_channels, size):
+    pygame.font.init()
+    person, config = participant(channels=cap(n_channels)), load_config()
+    monitor = Monitor(person.info, Montage(cap(n_channels)), config)
+    samples = person.generate(1500)
+    samples[:, 0] = 0
+    monitor.append(samples)
+    desk = Desk(
+        telemetry=Telemetry(monitor, ("left", "right")),
+        classes=("left", "right"),
+        suggested=(0.7, 0.7),
+    )
+    screen = OperatorScreen(config.display, desk, Controls(desk, operator=True))
+    surface = screen.draw(size, None)
+    discs = {name: spot for spot, name in screen.spots}
+    orange = {
+        name
+        for name, spot in discs.items()
+        if surface.get_at((spot.centerx, spot.top + spot.height // 8 + 1))[:3] == paint.ORANGE
+    }
+    assert orange == {"C3"} and len(discs) == n_channels + 3
+
+
+def test_actions_that_end_a_run_need_a_second_press():
+    desk = Desk(in_session=True, classes=("a", "b"), suggested=(0.7, 0.52))
+    controls = Controls(desk, operator=True)
+    assert controls.handle(keys("t"), None) is None and "again" in controls.prompt
+    assert controls.handle(keys("t"), None).action == "retrain"
+    controls.handle(keys("2", "LEFT", "LEFT", "LEFT"), None)
+    assert desk.thresholds == (0.7, 0.51)
+    controls.handle(keys("p"), None)
+    assert desk.thresholds == (0.7, 0.52)
+
+
+def test_replay_keys_pause_change_speed_and_skip_trials(visit, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(playback, "local_clock", lambda: now[0])
+    replayed = replay(read_recording(visit / "feedback_run-01.xdf"))
+    shown, controls = playback.Playback(replayed, "caption"), Controls(Desk(), operator=False)
+    controls.handle(keys("RIGHT", "RIGHT", "RIGHT", "LEFT", "UP"), shown)
+    now[0] += 0.5
+    assert shown.position_s == pytest.approx(replayed.result.trials[1].cue / 250 + 0.5)
+    assert shown.snapshot.view.phase is Phase.CUE and "trial 2/6 · 2×" in shown.label.footer
+    controls.handle(keys("SPACE"), shown)
+    now[0] += 1000
+    assert not shown.done
+    controls.handle(keys("ESCAPE"), shown)
+    assert shown.done
+
+
+def test_photodiode_patch_and_cue_tone():
+    with closing(Windows(DisplaySettings(cue_tone_hz=880))):
+        assert _tone(880).get_length() == pytest.approx(0.1, abs=1e-3)
+        screen, surface = (
+            ParticipantScreen(DisplaySettings(photodiode="BottomRight")),
+            pygame.Surface((800, 600)),
+        )
+        for phase, shade in ((Phase.FIXATION, 0), (Phase.CUE, 255), (Phase.TASK, 0)):
+            view = View(phase, 0, 4, 0, 0, 0.0, (0.5, 0.5), (0.7, 0.7), None, None)
+            screen.run(surface, RunLabel(("左", "rechts"), False, False), Snapshot(view), 0.01)
+            assert surface.get_at((790, 590))[:3] == (shade,) * 3
