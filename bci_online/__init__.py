@@ -17,6 +17,8 @@ _HOMES = {
     "read_recording": "storage.reading",
     "Decoder": "decoding.decoder",
     "train": "decoding.training",
+    "DCCA": "decoding.estimators",
+    "RecipeClassifier": "decoding.estimators",
     "Engine": "runtime.engine",
     "RunSetup": "runtime.setup",
     "replay": "runtime.replay",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import sosfiltfilt
 
 from bci_online.config.schema import Config
-from bci_online.decoding.training import prepare
+from bci_online.decoding.preparing import prepare
 from bci_online.decoding.windows import ScreenedRun
 from bci_online.dsp.filters import design
 from bci_online.dsp.screen import Status

@@ -25,16 +25,16 @@ class FeatureBank:
     """Stages that ask for the same band share one filter."""
 
     def __init__(
-        self, recipe: Recipe, sfreq: float, n_channels: int, notch_hz: float | None
+        self, recipe: Recipe, sfreq: float, channels: tuple[str, ...], notch_hz: float | None
     ) -> None:
         stages, _ = with_guard(recipe)
         self.passbands: list[Passband] = list(dict.fromkeys((s.band_hz, s.order) for s in stages))
         try:
             self._filters = [
-                CausalFilter(design(band, sfreq, order, notch_hz), n_channels)
+                CausalFilter(design(band, sfreq, order, notch_hz), len(channels))
                 for band, order in self.passbands
             ]
-            self._estimators = [stage.open(sfreq, n_channels, recipe.window) for stage in stages]
+            self._estimators = [stage.open(sfreq, channels, recipe.window) for stage in stages]
         except ValueError as error:
             raise InputError(f"Recipe '{recipe.name}' cannot be used here: {error}.") from error
         self._feeds = [

@@ -11,11 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic import TypeAdapter
 
+from bci_online.decoding.bank import FeatureBank
 from bci_online.decoding.heldout import HeldOut
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe
+from bci_online.decoding.stages import Projection
 from bci_online.errors import InputError
 from bci_online.storage.files import write_new
 from bci_online.streams import StreamInfo
@@ -50,7 +52,12 @@ class Decoder:
 
     def mixing(self) -> np.ndarray | None:
         """The matrix from the screened inputs to the channels that features see, if any."""
-        return self.montage.mixing()
+        return self.montage.mixing(self.model.projection.matrix if self.model.projection else None)
+
+    def feature_bank(self) -> FeatureBank:
+        """Fresh filters and estimators, for samples after ``mixing``."""
+        channels = (self.model.projection or self.montage).channels
+        return FeatureBank(self.recipe, self.sfreq, channels, self.montage.notch_hz)
 
     def same_as(self, other: "Decoder | None") -> bool:
         """Whether two decoders are copies of one another."""
@@ -84,6 +91,7 @@ class Decoder:
             "sfreq": self.sfreq,
             **asdict(self.montage),
             **asdict(self.labelling),
+            "projected_channels": self.model.projection and self.model.projection.channels,
             "temperature": self.model.temperature,
             "rank_floor": self.model.guard.floor,
             "heldout": asdict(self.heldout),
@@ -101,6 +109,8 @@ class Decoder:
             **{f"reference_{i}": matrix for i, matrix in enumerate(self.model.references)},
             **{f"classifier_{name}": array for name, array in self.model.classifier.items()},
         }
+        if self.model.projection:
+            arrays["projection"] = self.model.projection.matrix
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)
         return buffer.getvalue()
@@ -174,6 +184,9 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)},
         RankGuard(arrays["rank_usual"], float(meta["rank_floor"])),
         float(meta["temperature"]),
+        Projection(arrays["projection"], tuple(meta["projected_channels"]))
+        if recipe.spatial
+        else None,
     )
     return Decoder(
         recipe=recipe,

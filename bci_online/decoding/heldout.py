@@ -1,6 +1,6 @@
 """How well a recipe does on trials it was not fitted to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,6 +94,19 @@ def splits(fold_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The indices of the training and the test windows of each fold."""
     for fold in np.unique(fold_of):
         yield np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
+
+
+def out_of_fold(
+    examples: Examples, predict: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Each window's result from ``predict(train, test)`` when it was in ``test``.
+
+    With a single trial of some class nothing can be held out, and all windows are both.
+    """
+    folds = list(splits(assign_folds(examples)[1]))
+    folds = folds if len(folds) > 1 else [(folds[0][1],) * 2]
+    results = np.concatenate([predict(train, test) for train, test in folds])
+    return results[np.argsort(np.concatenate([test for _, test in folds]))]
 
 
 def trial_votes(examples: Examples, window_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

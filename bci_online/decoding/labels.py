@@ -1,8 +1,9 @@
 """Which events are trials, of which class, and how long their task period is."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.markers import CLASS_CODES
-from bci_online.streams import Event
+from bci_online.storage.recording import Recording
+from bci_online.streams import Event, StreamInfo
 
 DEFAULT_TASK_S = (0.0, 4.0)
 LEAST_TASK_S = 2.0
@@ -21,6 +23,14 @@ _GRAZ = {str(code): name for name, code in CLASS_CODES.items()}
 def _key(label: str) -> str:
     key = " ".join(label.casefold().split())
     return _GRAZ.get(key, key)
+
+
+def _means(label: str, key: str, file_name: str) -> bool:
+    """``T1+T2`` is either label; ``T1@R04`` is T1 in files whose name holds R04."""
+    options = (option.partition("@") for option in label.split("+"))
+    return _key(label) == key or any(
+        _key(name) == key and scope.casefold() in file_name.casefold() for name, _, scope in options
+    )
 
 
 @dataclass(frozen=True)
@@ -34,15 +44,16 @@ class Labelling:
     """The user chose ``task_s``. Otherwise an event's own duration comes first."""
 
     @classmethod
-    def find(cls, events: Sequence[Event], sfreq: float, config: Config) -> "Labelling":
+    def find(cls, recordings: Sequence[Recording], config: Config) -> "Labelling":
         """From the config, or else from events with the usual names or Graz codes."""
+        events = [event for recording in recordings for event in recording.cue_events]
         classes = config.classes or _usual_classes(events)
         labelling = cls(tuple(classes), tuple(classes.values()))
-        targets = [labelling.target(event) for event in events]
+        targets = [labelling.target(e, r.info.name) for r in recordings for e in r.cue_events]
         if absent := [label for k, label in enumerate(labelling.labels) if k not in targets]:
             raise InputError(f"No event is labelled {', '.join(absent)}. {describe_events(events)}")
         lengths = [e.length for e, k in zip(events, targets, strict=True) if k is not None]
-        typical = float(np.median(lengths)) / sfreq
+        typical = float(np.median(lengths)) / recordings[0].info.sfreq
         task_s = (0.0, typical) if typical >= LEAST_TASK_S else DEFAULT_TASK_S
         return replace(labelling, task_s=task_s).overridden(config)
 
@@ -60,18 +71,16 @@ class Labelling:
             changed = replace(changed, task_s=config.task_s, task_fixed=True)
         return changed
 
-    def target(self, event: Event) -> int | None:
+    def target(self, event: Event, file_name: str) -> int | None:
         """The class an event cues, if any: by its label, or else by the class's own name."""
         key = _key(event.label)
-        for names in (self.labels, self.classes):
-            keys = [_key(name) for name in names]
-            if key in keys:
-                return keys.index(key)
-        return None
+        by_label = (k for k, label in enumerate(self.labels) if _means(label, key, file_name))
+        by_name = (k for k, name in enumerate(self.classes) if _key(name) == key)
+        return next(chain(by_label, by_name), None)
 
-    def cue(self, event: Event, sfreq: float) -> Cue | None:
+    def cue(self, event: Event, stream: StreamInfo) -> Cue | None:
         """The trial an event stands for, if any."""
-        target = self.target(event)
+        target, sfreq = self.target(event, stream.name), stream.sfreq
         if target is None:
             return None
         start, stop = (round(seconds * sfreq) for seconds in self.task_s)
@@ -84,12 +93,12 @@ class Labelling:
         feedback = max(start, event.feedback_after or 0)
         return Cue(target, at + min(start, 0), at + start, at + feedback, at + stop)
 
-    def cues(self, events: Iterable[Event], sfreq: float) -> list[Cue]:
+    def cues(self, recording: Recording) -> list[Cue]:
         """All trials in time order. None overlap, and a marker repeated within one extends it."""
         cues: list[Cue] = []
         previous = 0
-        for event in sorted(events, key=lambda event: event.sample):
-            if (cue := self.cue(event, sfreq)) is None:
+        for event in sorted(recording.cue_events, key=lambda event: event.sample):
+            if (cue := self.cue(event, recording.info)) is None:
                 continue
             last, interval, previous = (
                 cues[-1] if cues else None,

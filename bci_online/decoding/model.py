@@ -9,8 +9,7 @@ import numpy as np
 from bci_online.decoding.bank import with_guard
 from bci_online.decoding.recentering import Adaptation, Reference
 from bci_online.decoding.recipe import Recentering, Recipe, Scheme
-from bci_online.decoding.stages import Arrays, Examples
-from bci_online.dsp.kernel import kernel
+from bci_online.decoding.stages import Arrays, Examples, Projection
 from bci_online.dsp.means import recentre, riemann_mean
 from bci_online.dsp.spd import keeps_rank, power
 
@@ -47,11 +46,19 @@ class Model:
     classifier: Arrays
     guard: RankGuard
     temperature: float = 1.0
+    projection: Projection | None = None
 
 
 def matrix_features(recipe: Recipe) -> list[int]:
     """The positions of the features that are recentered."""
     return [i for i, feature in enumerate(recipe.features) if feature.is_spd]
+
+
+def _runs_are_balanced(examples: Examples) -> bool:
+    """Centring a run that lacks a class would take class differences out with the run's."""
+    runs = (examples.labels[examples.runs == run] for run in np.unique(examples.runs))
+    shares = (np.bincount(labels, minlength=examples.n_classes) / len(labels) for labels in runs)
+    return all(share.min() > 0.6 / examples.n_classes for share in shares)
 
 
 def fit_model(recipe: Recipe, examples: Examples) -> Model:
@@ -63,17 +70,14 @@ def fit_model(recipe: Recipe, examples: Examples) -> Model:
     features = list(examples.features[: len(recipe.features)])
     references = []
     for i in matrix_features(recipe):
-        references.append(riemann_mean(features[i]))
-        features[i] = recentre(features[i], references[-1])
+        groups = [features[i]]
+        if recipe.recentering.per_run and _runs_are_balanced(examples):
+            groups = np.split(features[i], np.flatnonzero(np.diff(examples.runs)) + 1)
+        means = np.array([riemann_mean(group) for group in groups])
+        references.append(means[0] if len(means) == 1 else riemann_mean(means))
+        features[i] = np.concatenate(list(map(recentre, groups, means)))
     arrays = recipe.classifier.fit(replace(examples, features=tuple(features)))
     return Model(tuple(references), arrays, guard)
-
-
-@kernel
-def softmax(scores: np.ndarray, temperature: float) -> np.ndarray:
-    """Probabilities from one window's scores."""
-    weights = np.exp((scores - scores.max()) / temperature)
-    return weights / weights.sum()
 
 
 class Predictor:
@@ -95,7 +99,10 @@ class Predictor:
         self._n_features = len(recipe.features)
         self._guarded = with_guard(recipe)[1]
         self._guard = (model.guard.usual, power(model.guard.usual, -1.0), model.guard.floor)
-        self._score = recipe.classifier.open(model.classifier)
+        self._classifier, self._learnt = recipe.classifier, start.classifier
+        self._arrays = start.classifier or model.classifier
+        self._score = self._classifier.open(self._arrays)
+        self._trial: list[list[np.ndarray]] | None = [] if self._classifier.learns else None
 
     def scores(self, values: Sequence[np.ndarray], *, task: bool) -> np.ndarray | None:
         """A score per class, or None if the window has lost rank. Only task windows move R."""
@@ -106,12 +113,23 @@ class Predictor:
         features = list(values[: self._n_features])
         for i, reference in self._references:
             features[i] = reference.recentre(features[i], number)
+        if task and self._trial is not None:
+            self._trial.append(features)
         scores = self._score(features)
         return scores if math.isfinite(scores.sum()) else None
 
+    def end_trial(self, label: int | None) -> None:
+        """Only now may a classifier that learns see the trial's label. A voided trial has none."""
+        if self._trial and label is not None:
+            self._arrays = self._learnt = self._classifier.learn(self._arrays, self._trial, label)
+            self._score = self._classifier.open(self._arrays)
+        if self._trial:
+            self._trial = []
+
     def adaptation(self) -> Adaptation:
         """The state to start the next run from."""
-        return Adaptation(tuple(ref.matrix.copy() for _, ref in self._references), self._n_windows)
+        references = tuple(reference.matrix.copy() for _, reference in self._references)
+        return Adaptation(references, self._n_windows, self._learnt)
 
 
 def predict_all(
@@ -129,7 +147,10 @@ def predict_all(
         recipe, model, start, recipe.recentering.model_copy(update={"scheme": online})
     )
     out = np.full((len(examples), examples.n_classes), np.nan)
-    for row, values in zip(out, zip(*examples.features, strict=True), strict=True):
+    ends = np.diff(examples.trials, append=-1) != 0
+    for i, values in enumerate(zip(*examples.features, strict=True)):
         if (scores := predictor.scores(values, task=True)) is not None:
-            row[:] = scores
+            out[i] = scores
+        if ends[i]:
+            predictor.end_trial(int(examples.labels[i]))
     return out

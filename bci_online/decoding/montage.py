@@ -57,10 +57,11 @@ class Montage:
         extra = () if self._averaged else self.reference
         return self.channels + tuple(name for name in extra if channel_key(name) not in known)
 
-    def mixing(self) -> np.ndarray | None:
-        """The ``(n_inputs, n_channels)`` matrix that re-references; None if there is no need."""
+    def mixing(self, after: np.ndarray | None = None) -> np.ndarray | None:
+        """The matrix that re-references the inputs and then applies ``after``; None if idle."""
         if not self.reference:
-            return None
+            return after
         keys = {channel_key(name) for name in (self.channels if self._averaged else self.reference)}
         weights = np.array([channel_key(name) in keys for name in self.inputs], dtype=float)
-        return np.eye(len(self.inputs), len(self.channels)) - weights[:, None] / weights.sum()
+        matrix = np.eye(len(self.inputs), len(self.channels)) - weights[:, None] / weights.sum()
+        return matrix if after is None else matrix @ after

@@ -16,6 +16,8 @@ class Adaptation:
 
     references: tuple[np.ndarray, ...]
     n_windows: int = 0
+    classifier: dict[str, np.ndarray] | None = None
+    """The classifier's arrays, if it has learnt from feedback trials."""
 
 
 class Reference:

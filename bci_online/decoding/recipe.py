@@ -7,13 +7,16 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bci_online.config import yaml_file
-from bci_online.config.base import AnyCase, Settings
+from bci_online.config.base import AnyCase, Names, Settings
 from bci_online.config.loading import find, validate
-from bci_online.decoding.stages import Classifier, Feature, build_stage
+from bci_online.config.schema import Config
+from bci_online.decoding.stages import Classifier, Feature, Spatial, build_stage
 from bci_online.dsp.packets import to_packets
+from bci_online.streams import StreamInfo
 
 Scheme = Literal["none", "batch", "adaptive"]
 AnyFeature = Annotated[SerializeAsAny[Feature], BeforeValidator(partial(build_stage, "features"))]
+AnySpatial = Annotated[SerializeAsAny[Spatial], BeforeValidator(partial(build_stage, "spatial"))]
 AnyClassifier = Annotated[
     SerializeAsAny[Classifier], BeforeValidator(partial(build_stage, "classifiers"))
 ]
@@ -25,6 +28,8 @@ class Recentering(Settings):
     scheme: Annotated[Literal["none", "adaptive"], AnyCase] = "adaptive"
     prior_windows: Annotated[int, Field(ge=0)] = 160
     """How many windows the training mean counts for. 0 discards it, as Racz et al. (2024) do."""
+    per_run: bool = False
+    """Centre each training run on its own mean, instead of all on one."""
 
 
 class Recipe(Settings):
@@ -33,9 +38,14 @@ class Recipe(Settings):
     name: str = ""
     description: str = ""
     window_s: Annotated[float, Field(ge=0.25, le=8, multiple_of=0.0625)] = 1.0
+    channels: Names = ()
+    """Used if the config names none and the recording has them all."""
+    spatial: Annotated[tuple[AnySpatial, ...], Field(max_length=8)] = ()
     features: Annotated[tuple[AnyFeature, ...], Field(min_length=1, max_length=32)]
     recentering: Recentering = Recentering()
     classifier: AnyClassifier
+    stride: Annotated[int, Field(ge=1, le=64)] = 1
+    """Fit to every so-many-th window."""
     fit_temperature: bool = True
     """Scale the scores so that probabilities are honest on held-out trials."""
 
@@ -43,6 +53,12 @@ class Recipe(Settings):
     def window(self) -> int:
         """The window's length in packets."""
         return to_packets(self.window_s)
+
+    def applied_to(self, config: Config, info: StreamInfo) -> Config:
+        """The config, with this recipe's channels if it has none of its own."""
+        if config.channels or not self.channels or info.missing(self.channels):
+            return config
+        return config.model_copy(update={"channels": self.channels})
 
 
 def load_recipe(name_or_path: str | Path) -> Recipe:

@@ -1,20 +1,23 @@
 """The contract of a decoder's stages.
 
-A method is one module in ``features/`` or ``classifiers/`` that defines a class ``Spec``. A recipe
-names it by ``kind``, the module's name.
+A method is one module in ``spatial/``, ``features/`` or ``classifiers/`` that defines a class
+``Spec``. A recipe names it by ``kind``, the module's name.
 """
 
 import importlib
 import pkgutil
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Protocol
 
 import numpy as np
 from pydantic import Field
+from scipy.signal import sosfiltfilt
 
 from bci_online.config.base import Band, Settings, field_key
+from bci_online.dsp.filters import design
 from bci_online.text import suggest
 
 Arrays = dict[str, np.ndarray]
@@ -32,6 +35,20 @@ class Estimator(Protocol):
         """A new array that depends on the last window's packets alone."""
 
 
+class WholeWindow:
+    """An estimator for methods with no incremental form: a function of the window's samples."""
+
+    def __init__(self, window: int, function: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._packets: deque[np.ndarray] = deque(maxlen=window)
+        self._function = function
+
+    def push(self, packet: np.ndarray) -> None:
+        self._packets.append(packet)
+
+    def value(self) -> np.ndarray:
+        return self._function(np.concatenate(self._packets))
+
+
 class Feature(Settings):
     """A band-pass filter and what is estimated from its output."""
 
@@ -42,8 +59,13 @@ class Feature(Settings):
     band_hz: Band = (8.0, 30.0)
     order: Annotated[int, Field(ge=1, le=8)] = 2
 
+    @property
+    def title(self) -> str:
+        """A short name for messages."""
+        return f"{self.kind} {self.band_hz[0]:g}–{self.band_hz[1]:g} Hz"
+
     @abstractmethod
-    def open(self, sfreq: float, n_channels: int, window: int) -> Estimator:
+    def open(self, sfreq: float, channels: tuple[str, ...], window: int) -> Estimator:
         """An estimator for windows of ``window`` packets."""
 
 
@@ -68,10 +90,25 @@ class Examples:
             features, self.labels[index], self.trials[index], self.runs[index], self.n_classes
         )
 
-    def thinned(self, stride: int) -> "Examples":
-        """Every ``stride``-th window of each trial, starting with its first."""
+    def every(self, stride: int) -> np.ndarray:
+        """A mask of every ``stride``-th window of each trial, starting with its first."""
         _, first, index = np.unique(self.trials, return_index=True, return_inverse=True)
-        return self.take((np.arange(len(self)) - first[index]) % stride == 0)
+        return (np.arange(len(self)) - first[index]) % stride == 0
+
+    def shuffled(self, rng: np.random.Generator) -> "Examples":
+        """With the labels of each run's trials in random order."""
+        _, first, index = np.unique(self.trials, return_index=True, return_inverse=True)
+        labels, runs = self.labels[first], self.runs[first]
+        for run in np.unique(runs):
+            labels[runs == run] = rng.permutation(labels[runs == run])
+        return replace(self, labels=labels[index])
+
+    def require_matrices(self, classifier: str, *, single: bool = False) -> None:
+        """Refuse features that a classifier cannot take."""
+        if any(f.ndim != 3 for f in self.features) or (single and len(self.features) > 1):
+            raise ValueError(
+                f"{classifier} takes {'one matrix feature' if single else 'matrix features'} only"
+            )
 
 
 class Classifier(Settings):
@@ -86,6 +123,64 @@ class Classifier(Settings):
     @abstractmethod
     def open(self, arrays: Arrays) -> Scorer:
         """The function that scores one window."""
+
+    def explain(self, arrays: Arrays, features: Sequence[Feature]) -> list[str]:
+        """What was learnt or chosen, in words."""
+        return []
+
+    def learn(self, arrays: Arrays, windows: Sequence[Sequence[np.ndarray]], label: int) -> Arrays:
+        """The arrays after a finished feedback trial, given its windows' features and its cue."""
+        return arrays
+
+    @property
+    def learns(self) -> bool:
+        """Whether ``learn`` changes anything."""
+        return False
+
+
+@dataclass(frozen=True)
+class TrainingTrials:
+    """The unfiltered signal of each training trial's task period, ``(n_times, n_channels)``."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    notch_hz: float | None
+    signals: tuple[np.ndarray, ...]
+    labels: np.ndarray
+
+    def filtered(self, band_hz: tuple[float, float]) -> list[np.ndarray]:
+        """Each on its own, so that no neighbouring test trial leaks in."""
+        sos = design(band_hz, self.sfreq, 2, self.notch_hz)
+        return [np.ascontiguousarray(sosfiltfilt(sos, x, axis=0)) for x in self.signals]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """An ``(n_in, n_out)`` matrix applied to every sample, and the channels that come out."""
+
+    matrix: np.ndarray
+    channels: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def selecting(cls, names: tuple[str, ...], kept: list[int], what: str) -> "Projection":
+        """Keeps some channels."""
+        chosen = tuple(names[c] for c in kept)
+        return cls(np.eye(len(names))[:, kept], chosen, (f"{what}: {' '.join(chosen)}.",))
+
+    def then(self, other: "Projection") -> "Projection":
+        """This one followed by another."""
+        return Projection(self.matrix @ other.matrix, other.channels, self.notes + other.notes)
+
+
+class Spatial(Settings):
+    """Cleans or selects channels before any filter, and is fitted to training trials only."""
+
+    kind: str
+
+    @abstractmethod
+    def fit(self, trials: TrainingTrials) -> Projection:
+        """Learn the matrix."""
 
 
 def build_stage(package: str, given: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from bci_online.decoding.bank import FeatureBank
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.screening import Screen
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.stages import Examples, Projection
 from bci_online.dsp.filters import design
 from bci_online.dsp.packets import packet_edges
 from bci_online.dsp.screen import Status
@@ -40,6 +40,20 @@ class ScreenedRun:
     cues: tuple[Cue, ...]
     trial_of: np.ndarray
     """The cue whose task period holds that whole window, or −1."""
+
+    @property
+    def accepted(self) -> np.ndarray:
+        """Which windows are task windows that may be decoded."""
+        return (self.trial_of >= 0) & (self.statuses == Status.OK)
+
+    def task_signal(self, trial: int) -> np.ndarray:
+        """The longest clean stretch of a trial's task period. Blinks are not left out."""
+        cue = self.cues[trial]
+        spans = [
+            (max(cue.start, self.edges[a]), min(cue.stop, self.edges[b]))
+            for a, b in self.stretches()
+        ]
+        return self.eeg[slice(*max(spans, key=lambda span: span[1] - span[0], default=(0, 0)))]
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         """The first and one-past-last packet of each unbroken clean stretch."""
@@ -84,12 +98,13 @@ def _features(
     run: ScreenedRun,
     wanted: np.ndarray,
     recipe: Recipe,
-    mixing: np.ndarray | None,
-    notch_hz: float | None,
+    montage: Montage,
     filtering: Filtering,
+    projection: Projection | None,
 ) -> Iterator[list[np.ndarray]]:
+    mixing, notch_hz = montage.mixing(projection.matrix if projection else None), montage.notch_hz
     eeg = run.eeg if mixing is None else run.eeg @ mixing
-    bank = FeatureBank(recipe, run.sfreq, eeg.shape[1], notch_hz)
+    bank = FeatureBank(recipe, run.sfreq, (projection or montage).channels, notch_hz)
     needed = np.convolve(wanted, np.ones(recipe.window))[recipe.window - 1 :] > 0
     for first, last in run.stretches():
         if not wanted[first:last].any():
@@ -108,27 +123,37 @@ def _features(
                 yield bank.values()
 
 
-def task_windows(
-    runs: Sequence[ScreenedRun],
-    recipe: Recipe,
-    montage: Montage,
-    n_classes: int,
-    filtering: Filtering = "causal",
-) -> Examples:
-    """Every accepted window that lies wholly inside a task period."""
-    wanted = [(run.trial_of >= 0) & (run.statuses == Status.OK) for run in runs]
-    n_windows = sum(int(mask.sum()) for mask in wanted)
-    features: list[np.ndarray] = []
-    trials, row, n_cues = [], 0, 0
-    for run, mask in zip(runs, wanted, strict=True):
-        for values in _features(run, mask, recipe, montage.mixing(), montage.notch_hz, filtering):
-            features = features or [np.empty((n_windows, *value.shape)) for value in values]
-            for feature, value in zip(features, values, strict=True):
-                feature[row] = value
-            row += 1
-        trials.append(run.trial_of[mask] + n_cues)
-        n_cues += len(run.cues)
+def index_windows(runs: Sequence[ScreenedRun], n_classes: int) -> Examples:
+    """Every accepted window that lies wholly inside a task period, still without features."""
+    firsts = np.cumsum([0] + [len(run.cues) for run in runs])
+    trials = [run.trial_of[run.accepted] + first for run, first in zip(runs, firsts, strict=False)]
     targets = np.array([cue.target for run in runs for cue in run.cues], dtype=int)
     numbers = np.repeat(np.arange(len(runs)), [len(part) for part in trials])
     joined = np.concatenate(trials)
-    return Examples(tuple(features), targets[joined], joined, numbers, n_classes)
+    return Examples((), targets[joined], joined, numbers, n_classes)
+
+
+def window_features(
+    runs: Sequence[ScreenedRun],
+    recipe: Recipe,
+    montage: Montage,
+    filtering: Filtering = "causal",
+    projection: Projection | None = None,
+    only: np.ndarray | None = None,
+) -> tuple[np.ndarray, ...]:
+    """Each stage's values for the windows of ``index_windows``, or ``only`` some, in order."""
+    wanted = np.concatenate([run.accepted for run in runs])
+    if only is not None:
+        wanted = np.isin(np.arange(len(wanted)), np.flatnonzero(wanted)[only])
+    masks = np.split(wanted, np.cumsum([len(run.clean) for run in runs])[:-1])
+    parts = (
+        _features(run, mask, recipe, montage, filtering, projection)
+        for run, mask in zip(runs, masks, strict=True)
+        if mask.any()
+    )
+    features: list[np.ndarray] = []
+    for row, values in enumerate(chain.from_iterable(parts)):
+        features = features or [np.empty((wanted.sum(), *value.shape)) for value in values]
+        for feature, value in zip(features, values, strict=True):
+            feature[row] = value
+    return tuple(features)

@@ -5,24 +5,82 @@ import warnings
 import numpy as np
 from pyriemann.geometry.mean import mean_riemann
 
-from bci_online.dsp.spd import power
+from bci_online.dsp.kernel import kernel
+from bci_online.dsp.matrix_functions import logarithm
+from bci_online.dsp.products import congruence
+from bci_online.dsp.spd import exponential, power
+
+TOLERANCE = 1e-9
+_MAX_STEPS, _MEMORY = 60, 5
+_COARSE_FROM, _COARSE_STRIDE = 400, 8
+
+
+@kernel
+def _whiten_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    out = np.empty_like(matrices)
+    for k in range(len(matrices)):
+        moved = congruence(whitener, matrices[k])
+        for i in range(len(moved)):
+            for j in range(len(moved)):
+                out[k, i, j] = (moved[i, j] + moved[j, i]) / 2
+    return out
 
 
 def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """R^-½ C R^-½ for ``(n_matrices, n, n)`` matrices."""
-    whitener = power(reference, -0.5)
-    moved = whitener @ matrices @ whitener
-    return (moved + moved.transpose(0, 2, 1)) / 2
+    return _whiten_all(np.ascontiguousarray(matrices), power(reference, -0.5))
 
 
-def riemann_mean(matrices: np.ndarray, *, tolerance: float = 1e-8) -> np.ndarray:
-    """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices."""
+@kernel
+def _mean_logarithm(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
+    total, count = np.zeros_like(whitener), 0
+    for k in range(0, len(matrices), stride):
+        total += logarithm(congruence(whitener, matrices[k]))
+        count += 1
+    return (total + total.T) / (2 * count)
+
+
+def _descend(
+    matrices: np.ndarray, position: np.ndarray, stride: int, tolerance: float
+) -> np.ndarray:
+    """The logarithm of the mean, for matrices near the identity.
+
+    The usual fixed-point iteration, mixed over its last steps (Anderson 1965), which about halves
+    the passes over the data.
+    """
+    visited, moves = [], []
+    for _ in range(_MAX_STEPS):
+        root, whitener = exponential(position / 2), exponential(-position / 2)
+        gradient = _mean_logarithm(matrices, whitener, stride)
+        if not np.isfinite(gradient).all():
+            raise ValueError("some of its matrices are not positive definite")
+        following = logarithm(root @ exponential(gradient) @ root)
+        visited.append(following.ravel())
+        moves.append((following - position).ravel())
+        changes, steps = (np.diff(past[-_MEMORY:], axis=0).T for past in (moves, visited))
+        mixed = steps @ np.linalg.lstsq(changes, moves[-1], rcond=1e-10)[0]
+        position = following - mixed.reshape(following.shape)
+        position = (position + position.T) / 2
+        if np.linalg.norm(gradient) < tolerance:
+            break
+    return position
+
+
+def riemann_mean(matrices: np.ndarray) -> np.ndarray:
+    """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices.
+
+    pyRiemann computes it, from a start so close that it needs one pass.
+    """
     # The mean commutes with congruence; whitening first keeps near-singular data well conditioned.
     rough = matrices.mean(axis=0)
+    whitened, position = recentre(matrices, rough), np.zeros_like(rough)
+    if len(matrices) >= _COARSE_FROM:
+        position = _descend(whitened, position, _COARSE_STRIDE, 0.05)
+    start = exponential(_descend(whitened, position, 1, 10 * TOLERANCE))
     with warnings.catch_warnings():
         # Stopping at the iteration limit leaves an error far below the sampling error.
         warnings.filterwarnings("ignore", "Convergence not reached")
-        mean = mean_riemann(recentre(matrices, rough), tol=tolerance)
+        mean = mean_riemann(whitened, tol=10 * TOLERANCE, init=start)
     root = power(rough, 0.5)
     mean = root @ mean @ root
     return (mean + mean.T) / 2

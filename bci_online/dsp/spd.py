@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, power_factors
+from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, logarithm, power_factors
 from bci_online.dsp.products import congruence, cross
 
 RIDGE = 1e-10
@@ -65,7 +65,13 @@ def keeps_rank(matrix: np.ndarray, usual: np.ndarray, inverse: np.ndarray, floor
     """
     n = len(matrix)
     shift = floor * np.dot(matrix.reshape(-1), inverse.reshape(-1)) / n
-    rest = matrix - shift * usual
+    return _has_cholesky(matrix - shift * usual)
+
+
+@kernel
+def _has_cholesky(rest: np.ndarray) -> bool:
+    """Whether a symmetric matrix is positive definite. It is overwritten."""
+    n = len(rest)
     for k in range(n):
         if not rest[k, k] > 0:
             return False
@@ -75,3 +81,45 @@ def keeps_rank(matrix: np.ndarray, usual: np.ndarray, inverse: np.ndarray, floor
             for j in range(n - i):
                 row[j] -= factor * pivot_row[j]
     return True
+
+
+def exponential(matrix: np.ndarray) -> np.ndarray:
+    """exp A of a symmetric matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.exp(values)) @ vectors.T
+
+
+@kernel
+def to_tangent(symmetric: np.ndarray) -> np.ndarray:
+    """The upper triangle, with off-diagonal entries times √2 so that the norm is kept."""
+    n = len(symmetric)
+    out, at = np.empty(n * (n + 1) // 2), 0
+    for i in range(n):
+        for j in range(i, n):
+            out[at] = symmetric[i, j] * (1.0 if i == j else np.sqrt(2.0))
+            at += 1
+    return out
+
+
+@kernel
+def tangent_vector(matrix: np.ndarray) -> np.ndarray:
+    """log C as a vector, whose norm is the distance from the identity to C."""
+    return to_tangent(logarithm(matrix))
+
+
+def from_tangent(vector: np.ndarray) -> np.ndarray:
+    """The inverse of ``to_tangent``."""
+    n = int(np.sqrt(2 * len(vector)))
+    upper = np.zeros((n, n))
+    upper[np.triu_indices(n)] = vector / np.sqrt(2)
+    return upper + upper.T + np.diag(np.diag(upper)) * (np.sqrt(2) - 2)
+
+
+@kernel
+def lift(matrix: np.ndarray, floor: float) -> np.ndarray:
+    """Add as much of the identity, in place, as brings the least eigenvalue up to ``floor``."""
+    if not _has_cholesky(matrix - floor * np.eye(len(matrix))):
+        shortfall = floor - np.linalg.eigvalsh(matrix)[0]
+        for i in range(len(matrix)):
+            matrix[i, i] += shortfall
+    return matrix

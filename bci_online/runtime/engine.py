@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.decoding.bank import FeatureBank
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.model import Predictor, softmax
+from bci_online.decoding.model import Predictor
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.screening import Screen
 from bci_online.dsp.packets import Packetizer, packet_end
+from bci_online.dsp.probability import softmax
 from bci_online.dsp.screen import Status
 from bci_online.paradigm import inputs
 from bci_online.paradigm.logic import Signal
 from bci_online.paradigm.markers import Marker
-from bci_online.paradigm.state import Phase, Trial, View
+from bci_online.paradigm.state import Outcome, Phase, Trial, View
 from bci_online.runtime.setup import RunSetup
 
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
@@ -52,8 +52,7 @@ class _Decoding:
 
     def __init__(self, decoder: Decoder, adaptation: Adaptation | None) -> None:
         self._mixing = decoder.mixing()
-        n_channels = len(decoder.model.guard.usual)
-        self.bank = FeatureBank(decoder.recipe, decoder.sfreq, n_channels, decoder.montage.notch_hz)
+        self.bank = decoder.feature_bank()
         self.predictor = Predictor(decoder.recipe, decoder.model, adaptation)
         self._temperature = decoder.model.temperature
 
@@ -135,7 +134,15 @@ class Engine:
                 heapq.heappush(self._gaps, (at, lost_s, reason))
             case inputs.Stale(until):
                 self._stale_until = max(self._stale_until, until)
-        return Output(None, trials.view(), *trials.drain())
+        return self._output(None)
+
+    def _output(self, window: Window | None) -> Output:
+        markers, finished = self._trials.drain()
+        if finished and self._decoding:
+            for trial in finished:
+                label = None if trial.outcome is Outcome.VOID else trial.target
+                self._decoding.predictor.end_trial(label)
+        return Output(window, self._trials.view(), markers, finished)
 
     def _step(self, packet: np.ndarray) -> Output:
         screen, trials, decoding = self._screen, self._trials, self._decoding
@@ -156,5 +163,4 @@ class Engine:
                 status = Status.RANK
         values = None if proba is None else proba.tolist()
         command = trials.advance(start, end, values, _SIGNALS.get(status, Signal.BAD))
-        window = Window(end, status, screen.culprit, task, proba, command)
-        return Output(window, trials.view(), *trials.drain())
+        return self._output(Window(end, status, screen.culprit, task, proba, command))

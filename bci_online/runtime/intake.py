@@ -48,7 +48,7 @@ class Intake:
         """What the engine must know before it gets this chunk, which starts at sample ``first``."""
         sfreq = self._source.info.sfreq
         events = (replace(event, sample=first + event.sample) for event in chunk.events)
-        cues = (self._labelling.cue(event, sfreq) for event in events)
+        cues = (self._labelling.cue(event, self._source.info) for event in events)
         messages: list[Input] = [cue for cue in cues if cue and cue.onset >= 0]
         gaps = list(chunk.gaps)
         if self._source.live and not len(chunk.timestamps):

@@ -9,10 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
-from bci_online.decoding.bank import FeatureBank, with_guard
+from bci_online.decoding.bank import with_guard
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.model import Predictor, matrix_features, softmax
+from bci_online.decoding.model import Predictor, matrix_features
 from bci_online.dsp.packets import packet_end
+from bci_online.dsp.probability import softmax
 from bci_online.runtime.engine import Engine
 from bci_online.runtime.setup import RunSetup
 from bci_online.streams import Channel, StreamInfo
@@ -28,8 +29,7 @@ def warm_up(decoder: Decoder | None = None) -> None:
     if decoder is None:
         return
     recipe, model = decoder.recipe, decoder.model
-    n_channels = len(model.guard.usual)
-    bank = FeatureBank(recipe, decoder.sfreq, n_channels, decoder.montage.notch_hz)
+    bank, n_channels = decoder.feature_bank(), len(model.guard.usual)
     for _ in range(recipe.window):
         bank.push(bank.filter(rng.standard_normal((packet_end(0, decoder.sfreq), n_channels))))
     # Noise might not pass the rank guard; the training means do.
@@ -40,6 +40,7 @@ def warm_up(decoder: Decoder | None = None) -> None:
     predictor = Predictor(recipe, model)
     for _ in range(3):
         predictor.scores(values, task=True)
+    predictor.end_trial(0)
     softmax(np.zeros(2), model.temperature)
 
 

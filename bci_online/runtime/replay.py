@@ -76,7 +76,7 @@ def _decisive(config: Config) -> object:
 
 def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> list[Cue]:
     sfreq = recording.info.sfreq
-    cues = decoder.labelling.overridden(setup.config).cues(recording.cue_events, sfreq)
+    cues = decoder.labelling.overridden(setup.config).cues(recording)
     if not cues:
         raise InputError(
             f"{recording.path} has no event labelled {' or '.join(decoder.labelling.labels)}. "

@@ -151,7 +151,10 @@ def adaptation_entry(adaptation: Adaptation | None) -> dict[str, Any] | None:
     if adaptation is None:
         return None
     references = [matrix.tolist() for matrix in adaptation.references]
-    return {"references": references, "n_windows": adaptation.n_windows}
+    learnt = adaptation.classifier and {
+        name: a.tolist() for name, a in adaptation.classifier.items()
+    }
+    return {"references": references, "n_windows": adaptation.n_windows, "classifier": learnt}
 
 
 def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
@@ -159,7 +162,8 @@ def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
     if entry is None:
         return None
     references = tuple(np.array(matrix, dtype=float) for matrix in entry["references"])
-    return Adaptation(references, int(entry["n_windows"]))
+    learnt = entry["classifier"] and {name: np.array(a) for name, a in entry["classifier"].items()}
+    return Adaptation(references, int(entry["n_windows"]), learnt)
 
 
 def input_entry(message: Input) -> Entry:

@@ -1,15 +1,16 @@
 import io
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bci_online import Config, Decoder, InputError, load_config, replay, train
+from bci_online import Config, Decoder, InputError, Recording, load_config, replay, train
 from bci_online.decoding import heldout
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.stages import Examples
-from bci_online.streams import Event
+from bci_online.streams import Event, StreamInfo
 from tests.helpers import cli, cli_json, runs
 
 S001 = "physionet/S001/S001R{:02}.edf"
@@ -92,7 +93,9 @@ def test_repeated_markers_make_one_trial_and_trials_never_overlap():
         Event(1000, "right"),
         Event(1300, "a,1", 300),
     ]
-    cues = labelling.cues(events, 100)
+    cues = labelling.cues(
+        Recording(Path("x"), StreamInfo("x", 100, ()), np.empty((0, 0)), tuple(events))
+    )
     assert [(c.target, c.start, c.stop) for c in cues] == [
         (0, 0, 625),
         (1, 1000, 1300),

@@ -11,8 +11,7 @@ class Spec(Classifier):
     """Scores are −d², the squared affine-invariant distance to each class's mean."""
 
     def fit(self, examples: Examples) -> Arrays:
-        if len(examples.features) != 1 or examples.features[0].ndim != 3:
-            raise ValueError("mdm takes exactly one matrix feature")
+        examples.require_matrices(self.kind, single=True)
         matrices = examples.features[0]
         means = [riemann_mean(matrices[examples.labels == k]) for k in range(examples.n_classes)]
         return {"means": np.array(means)}

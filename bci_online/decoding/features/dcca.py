@@ -21,5 +21,9 @@ class Spec(Feature):
 
     block_s: Annotated[float, Field(ge=0.0625, multiple_of=0.0625)] = 0.25
 
-    def open(self, sfreq: float, n_channels: int, window: int) -> Estimator:
-        return _Definite(n_channels, window, [to_packets(self.block_s)])
+    @property
+    def title(self) -> str:
+        return f"{self.band_hz[0]:g}–{self.band_hz[1]:g} Hz in {self.block_s:g} s blocks"
+
+    def open(self, sfreq: float, channels: tuple[str, ...], window: int) -> Estimator:
+        return _Definite(len(channels), window, [to_packets(self.block_s)])

@@ -1,0 +1,164 @@
+"""``evaluate``: work on whole studies."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from bci_online.cli import options as o
+from bci_online.cli.app import command
+from bci_online.cli.printing import Printer, decimal, notify, percent, progress_bar
+from bci_online.cli.training import PANEL
+from bci_online.errors import InputError
+
+Paths = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="PATH...", help="One subject's files, or a folder of `sub-*` or `S001` folders."
+    ),
+]
+
+
+def _items(text: str) -> list[str]:
+    return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
+
+
+def _choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, ...]:
+    from bci_online.text import suggest
+
+    for word in _items(text.casefold()) or [""]:
+        if word not in allowed:
+            raise InputError(f"{flag} cannot be '{word}'. {suggest(word, allowed)}")
+    return tuple(_items(text.casefold()))
+
+
+@command(PANEL)
+def evaluate(
+    paths: Paths = None,
+    recipes: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Names or files; `all` for every one.")
+    ] = None,
+    schemes: Annotated[
+        str, typer.Option(help="Ways of recentering the test data.")
+    ] = "none,batch,adaptive",
+    cv: Annotated[
+        str,
+        typer.Option(
+            metavar="run|session|transfer|subject",
+            help="What is held out; `transfer` trains on each day alone.",
+        ),
+    ] = "run",
+    train_sessions: Annotated[
+        str, typer.Option(metavar="1,2,3", help="Train on these, test on the others.")
+    ] = "",
+    filtering: Annotated[
+        str | None,
+        typer.Option("--filter", metavar="causal|zero-phase", help="Causal unless given."),
+    ] = None,
+    physionet: Annotated[
+        bool, typer.Option("--physionet", help="The paper's study; downloads if no PATH is given.")
+    ] = False,
+    shuffle: Annotated[
+        bool, typer.Option("--shuffle", help="Shuffle the trials' labels, as a control.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write HTML, CSV, JSON and a cache to resume from."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes; one per core unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    channels: o.Channels = None,
+    classes: o.Classes = None,
+    task: o.Task = None,
+    seed: o.Seed = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare recipes by cross-validation."""
+    from bci_online.analysis import comparison, evaluation
+    from bci_online.analysis import physionet as study
+    from bci_online.analysis.cohort import find_subjects
+    from bci_online.analysis.jobs import run_jobs
+    from bci_online.cli.results import SIMULATED
+    from bci_online.config.loading import presets
+    from bci_online.decoding.recipe import Scheme, load_recipe
+    from bci_online.decoding.windows import Filtering
+    from bci_online.storage.files import replace_file
+
+    config = o.configure(
+        config_name, overrides, channels=channels, classes=classes, task=task, seed=seed
+    )
+    paths = [path.absolute() for path in paths or ()]
+    if physionet:
+        labels, runs = study.study_classes(list(config.classes or ("left", "right")))
+        config, subjects = (
+            config.model_copy(update={"classes": labels}),
+            study.study_subjects(paths, runs),
+        )
+        recipes, filtering = recipes or study.RECIPES, filtering or "zero-phase"
+    else:
+        subjects = find_subjects(paths)
+    chosen = [
+        load_recipe(name)
+        for name in (
+            presets("calibration") if recipes == "all" else _items(recipes or config.recipe)
+        )
+    ]
+    if len({recipe.name for recipe in chosen}) < len(chosen):
+        raise InputError("Two recipes have the same name. Give one of them a 'name:' line.")
+    design = evaluation.Design(
+        _choices("--cv", cv, get_args(evaluation.Split))[0],
+        _choices("--schemes", schemes, get_args(Scheme)),
+        _choices("--filter", filtering or "causal", get_args(Filtering))[0],
+        tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in _items(train_sessions)),
+        (config.seed or 0) if shuffle else None,
+    )
+    groups = [subjects] if design.split == "subject" else [[subject] for subject in subjects]
+    work = [(group, recipe, config, design) for group in groups for recipe in chosen]
+    with progress_bar("Evaluating") as progress:
+        done = run_jobs(
+            work, out and out / "cache", progress, n_jobs=jobs or -1, scheduler=scheduler
+        )
+    problems = list(dict.fromkeys(text for result in done for text in result["problems"]))
+    folds = [row for result in done for row in result["folds"]]
+    if not folds:
+        raise InputError("Nothing could be evaluated.\n" + "\n".join(problems[:5]))
+    for problem in problems:
+        notify(f"Left out: {problem}")
+    results = comparison.pooled(folds, "subject", "recipe", "scheme")
+    content: dict[str, Any] = {
+        "results": results,
+        "statistics": comparison.statistics(results),
+        "folds": folds,
+        "problems": problems,
+    }
+    content |= {"simulated": any(result["simulated"] for result in done)}
+    printer = Printer(as_json)
+    printer.table(
+        ("recipe", "scheme", "accuracy", "κ", "trial accuracy", "κ_norm"),
+        (
+            (
+                r["recipe"],
+                r["scheme"],
+                percent(r["accuracy"]),
+                decimal(r["kappa"]),
+                percent(r["trial_accuracy"]),
+                decimal(r["kappa_norm"]),
+            )
+            for r in comparison.pooled(results, "recipe", "scheme")
+        ),
+    )
+    printer.line(
+        f"Means over {len({r['subject'] for r in results})} subject(s). "
+        + SIMULATED * bool(content["simulated"])
+    )
+    if out is not None:
+        printer.line(f"Page: {comparison.write_comparison(out, content, design)[0]}")
+        replace_file(out / "evaluation.json", json.dumps(content, indent=1).encode())
+    printer.result(content)

@@ -1,0 +1,25 @@
+"""Keeps the electrodes nearest the task-active sources (Zhang et al. 2023)."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from bci_online.decoding import sources
+from bci_online.decoding.stages import Projection, Spatial, TrainingTrials
+
+
+class Spec(Spatial):
+    """The paper keeps 33 of 62."""
+
+    share: Annotated[float, Field(gt=0, le=1)] = 0.53
+
+    def fit(self, trials: TrainingTrials) -> Projection:
+        names = trials.channels
+        if not sources.can_localise(names):
+            why = f"No source-guided selection: it needs {sources.LEAST_CHANNELS} known sites."
+            return Projection(np.eye(len(names)), names, (why,))
+        covariances = np.array([x.T @ x / len(x) for x in trials.filtered((8.0, 30.0))])
+        activity = sources.task_activity(sources.source_power(names, covariances), trials.labels)
+        kept = sources.nearest_channels(names, activity, max(2, round(self.share * len(names))))
+        return Projection.selecting(names, kept, "Electrodes nearest the active sources")

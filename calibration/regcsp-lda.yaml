@@ -1,0 +1,9 @@
+description: Baseline of Corsi et al. (2022); CSP on shrunk covariance, and shrinkage LDA
+features:
+  - kind: covariance
+    estimator: ledoit-wolf
+    band_hz: [8, 35]
+classifier:
+  kind: csp
+  n_filters: 6
+  model: shrinkage-lda
