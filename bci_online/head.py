@@ -31,7 +31,12 @@ def directions(names: Sequence[str]) -> np.ndarray:
 
 def flat_positions(names: Sequence[str]) -> np.ndarray:
     """Sites seen from above, ``(n, 2)``; the circle through nasion and ears has radius 1."""
-    x, y, z = directions(names).T
+    return flatten(directions(names))
+
+
+def flatten(unit_vectors: np.ndarray) -> np.ndarray:
+    """The projection of ``flat_positions``, for any directions."""
+    x, y, z = unit_vectors.T
     radius, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)
     return np.column_stack((radius * np.cos(angle), radius * np.sin(angle)))
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import mne
 import numpy as np
 from typer.testing import CliRunner
 
@@ -113,3 +114,20 @@ def probabilities(outputs):
 def random_spd(rng, n, condition=100.0):
     rotation = np.linalg.qr(rng.standard_normal((n, n)))[0]
     return (rotation * np.geomspace(1, condition, n)) @ rotation.T
+
+
+def save_cohort(folder, n_subjects, n_days, n_trials, classes=("left", "right"), **settings):
+    """Simulated people as ``sub-N/ses-N_raw.fif``."""
+    for subject in range(n_subjects):
+        (folder / f"sub-{subject}").mkdir()
+        days = runs(n_days, n_trials, classes, subject, participant=subject, sfreq=125, **settings)
+        for day, run in enumerate(days, start=1):
+            info = mne.create_info(list(SITES), 125, "eeg")
+            info["description"] = "simulated"
+            raw = mne.io.RawArray(run.samples[:, :8].T * 1e-6, info, verbose="error")
+            raw.set_annotations(
+                mne.Annotations(
+                    [e.sample / 125 for e in run.events], 4, [e.label for e in run.events]
+                )
+            )
+            raw.save(folder / f"sub-{subject}" / f"ses-{day}_raw.fif", verbose="error")

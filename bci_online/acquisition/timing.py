@@ -1,5 +1,6 @@
 """Watches a live stream's timestamps for lost samples and for lag."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ class StreamWatch:
         """Judge a non-empty chunk. ``now`` is on the stream's clock."""
         first, n_times = self._n_samples, len(stamps)
         self._n_samples += n_times
-        if not np.isfinite(stamps[-1]):
+        if not math.isfinite(stamps[-1]):
             return Timeliness(0.0, 0, Gap(0, "the timestamps are not numbers", 0.0))
         age = now - float(stamps[-1])
         if self._least_age is None:
@@ -60,7 +61,7 @@ class StreamWatch:
             self._least_age -= gap.lost_s
         self._least_age = min(self._least_age, age)
         age -= self._least_age
-        n_stale = n_times - int(np.clip((self._max_lag_s - age) * self._sfreq + 1, 0, n_times))
+        n_stale = n_times - int(min(max((self._max_lag_s - age) * self._sfreq + 1, 0), n_times))
         return Timeliness(age, n_times if doubtful else n_stale, gap)
 
     def _find_gap(self, stamps: np.ndarray, first: int) -> tuple[Gap | None, bool]:

@@ -127,7 +127,7 @@ def transfer_matrix(folds: Sequence[Row], title: str) -> Picture:
         axes.set_yticks(range(len(days)), days)
         axes.set(xlabel="tested on session", ylabel="trained on session", title=title)
 
-    caption = "Each cell is κ when a decoder from the row's day meets the column's day; darker transfers better."
+    caption = "Each cell is κ for the row's decoder on the column's day; darker is better."
     return picture((2.6 + 0.45 * len(days), 1.6 + 0.45 * len(days)), caption, draw)
 
 
@@ -158,7 +158,7 @@ def write_comparison(out: Path, content: Row, design: Design) -> list[Path]:
             )
             for row in summary.rows
         ]
-    how = "Friedman's test over subjects, then Wilcoxon's for each pair, adjusted as by Benjamini and Hochberg (1995)."
+    how = "Friedman's test over subjects, then Wilcoxon's per pair with Benjamini–Hochberg FDR."
     too_few = f"Not tested: that needs two recipes and {LEAST_SUBJECTS} subjects."
     sections = [
         Section("Summary", [method, summary, *plots]),

@@ -10,7 +10,7 @@ from bci_online.analysis import run_tables
 from bci_online.analysis.page import COLOURS, Picture, Section, Table, picture, write_page
 from bci_online.analysis.run_tables import Row, Run, run_name
 from bci_online.analysis.scalp import scalp_maps
-from bci_online.analysis.trials import BETA_HZ, MU_HZ, TrialSet, mean_of
+from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
 from bci_online.errors import InputError
 from bci_online.paradigm.scores import command_confusion, window_confusion
 from bci_online.paradigm.state import Outcome
@@ -170,7 +170,7 @@ def _erd(runs: Sequence[Run]) -> list[str | Table | Picture]:
         )
     except InputError as error:
         return [f"No maps: {error}"]
-    bands, labels = {"mu": MU_HZ, "beta": BETA_HZ}, trials.labels
+    bands, labels = BANDS_HZ, trials.labels
     powers = [trials.band_power(band) for band in bands.values()]
     erd = np.array(
         [

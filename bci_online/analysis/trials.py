@@ -7,13 +7,14 @@ import numpy as np
 from scipy.signal import sosfiltfilt
 
 from bci_online.config.schema import Config
+from bci_online.decoding.features.lateralisation import MU_HZ
 from bci_online.decoding.preparing import prepare
 from bci_online.decoding.windows import ScreenedRun
 from bci_online.dsp.filters import design
 from bci_online.dsp.screen import Status
 from bci_online.storage.recording import Recording
 
-MU_HZ, BETA_HZ = (8.0, 13.0), (13.0, 30.0)
+BANDS_HZ = {"mu": MU_HZ, "beta": (13.0, 30.0)}
 REST_S = 2.0
 _HOLD_PACKETS, _LEAD_PACKETS = 4, 2
 """How far a blink or a fault taints the signal after and before it."""
@@ -30,6 +31,8 @@ class TrialSpan:
     task: slice
     rest: slice
     """Up to 2 s before the cue in which no task was going on; may be empty."""
+    free_from: int
+    """Where the previous trial's task ended."""
     outcome: str
     """As fed back by us, else empty."""
 
@@ -57,7 +60,13 @@ class TrialSet:
                     task = slice(cue.start, cue.stop)
                     self.spans.append(
                         TrialSpan(
-                            number, cue.target, cue.onset, task, rest, outcomes.get(cue.onset, "")
+                            number,
+                            cue.target,
+                            cue.onset,
+                            task,
+                            rest,
+                            free_from,
+                            outcomes.get(cue.onset, ""),
                         )
                     )
                 free_from = cue.stop

@@ -1,29 +1,26 @@
 """The time from one packet of raw samples to its decision."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from bci_online.acquisition.participant import Participant
 from bci_online.acquisition.synthetic import simulated_run
 from bci_online.benchmarks.stock import StockDecoder
+from bci_online.benchmarks.timing import take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.training import train
 from bci_online.dsp.packets import PACKETS_PER_S, packet_edges
 from bci_online.paradigm.inputs import Cue
-from bci_online.runtime.engine import Engine
+from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.realtime import keeping_time, warm_up
 from bci_online.runtime.setup import RunSetup
 from bci_online.storage.recording import Recording
 
 PACKET_US = 1e6 / PACKETS_PER_S
-_TURN = 32
-"""Steps that each side takes before the other's turn, so that both meet the same load."""
 
 
 @dataclass(frozen=True)
@@ -76,18 +73,10 @@ def endless_trial(recording: Recording, config: Config, decoder: Decoder) -> Eng
     return engine
 
 
-def take_turns(n_steps: int, *steps: Callable[[int], Any]) -> tuple[np.ndarray, list[list[Any]]]:
-    """Microseconds ``(n_sides, n_steps)`` and the results of calling each side with 0, 1, ..."""
-    times = np.empty((len(steps), n_steps))
-    results: list[list[Any]] = [[] for _ in steps]
-    for first in range(0, n_steps, _TURN):
-        for side, step in enumerate(steps):
-            for k in range(first, min(first + _TURN, n_steps)):
-                started = time.perf_counter_ns()
-                result = step(k)
-                times[side, k] = (time.perf_counter_ns() - started) / 1000
-                results[side].append(result)
-    return times, results
+def proba_of(outputs: list[Output]) -> np.ndarray | None:
+    """A packet's probabilities. Keeping whole outputs would time the garbage collector too."""
+    window = outputs[0].window
+    return window.proba if window else None
 
 
 def packets_of(recording: Recording, names: Sequence[str] | None = None) -> list[np.ndarray]:
@@ -115,10 +104,12 @@ def bench_step(config: Config, n_steps: int = 1000) -> StepTimes:
         stock = StockDecoder(test.info.sfreq, model.references[0], model.classifier["means"], prior)
         first = decoder.recipe.window
         times, (ours, theirs) = take_turns(
-            n_steps + first, lambda k: engine.push(raw[k]), lambda k: stock.step(eeg[k], eog[k])
+            n_steps + first,
+            lambda k: proba_of(engine.push(raw[k])),
+            lambda k: stock.step(eeg[k], eog[k]),
         )
-    decoded = [k for k in range(first, len(ours)) if ours[k][0].window.proba is not None]
-    difference = max(np.abs(ours[k][0].window.proba - theirs[k]).max() for k in decoded)
+    decoded = [k for k in range(first, len(ours)) if ours[k] is not None]
+    difference = max(np.abs(ours[k] - theirs[k]).max() for k in decoded)
     return StepTimes(
         recipe=decoder.recipe.name,
         channels=len(decoder.montage.channels),

@@ -30,7 +30,9 @@ def detrended_covariance(packets: list[np.ndarray]) -> np.ndarray:
     return matrix + RIDGE * np.trace(matrix) / len(matrix) * np.eye(len(matrix))
 
 
-class _Filter:
+class Filter:
+    """A causal band-pass, started at steady state."""
+
     def __init__(self, band_hz: tuple[float, float], sfreq: float) -> None:
         self._sos = signal.butter(2, band_hz, "bandpass", fs=sfreq, output="sos")
         self._state: np.ndarray | None = None
@@ -48,7 +50,7 @@ class StockDecoder:
     def __init__(
         self, sfreq: float, reference: np.ndarray, means: np.ndarray, prior_windows: int
     ) -> None:
-        self._eeg, self._eog = _Filter((8, 30), sfreq), _Filter((1, 10), sfreq)
+        self._eeg, self._eog = Filter((8, 30), sfreq), Filter((1, 10), sfreq)
         self._packets: deque[np.ndarray] = deque(maxlen=WINDOW)
         self._blinks: deque[bool] = deque(maxlen=WINDOW)
         self._reference, self._prior, self._count = reference, prior_windows, 0

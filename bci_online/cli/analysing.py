@@ -1,4 +1,4 @@
-"""``evaluate``: work on whole studies."""
+"""``evaluate`` and ``analyze``: work on whole studies."""
 
 import json
 from pathlib import Path
@@ -18,19 +18,6 @@ Paths = Annotated[
         metavar="PATH...", help="One subject's files, or a folder of `sub-*` or `S001` folders."
     ),
 ]
-
-
-def _items(text: str) -> list[str]:
-    return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
-
-
-def _choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, ...]:
-    from bci_online.text import suggest
-
-    for word in _items(text.casefold()) or [""]:
-        if word not in allowed:
-            raise InputError(f"{flag} cannot be '{word}'. {suggest(word, allowed)}")
-    return tuple(_items(text.casefold()))
 
 
 @command(PANEL)
@@ -107,16 +94,16 @@ def evaluate(
     chosen = [
         load_recipe(name)
         for name in (
-            presets("calibration") if recipes == "all" else _items(recipes or config.recipe)
+            presets("calibration") if recipes == "all" else o.items(recipes or config.recipe)
         )
     ]
     if len({recipe.name for recipe in chosen}) < len(chosen):
         raise InputError("Two recipes have the same name. Give one of them a 'name:' line.")
     design = evaluation.Design(
-        _choices("--cv", cv, get_args(evaluation.Split))[0],
-        _choices("--schemes", schemes, get_args(Scheme)),
-        _choices("--filter", filtering or "causal", get_args(Filtering))[0],
-        tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in _items(train_sessions)),
+        o.choices("--cv", cv, get_args(evaluation.Split))[0],
+        o.choices("--schemes", schemes, get_args(Scheme)),
+        o.choices("--filter", filtering or "causal", get_args(Filtering))[0],
+        tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in o.items(train_sessions)),
         (config.seed or 0) if shuffle else None,
     )
     groups = [subjects] if design.split == "subject" else [[subject] for subject in subjects]
@@ -161,4 +148,46 @@ def evaluate(
     if out is not None:
         printer.line(f"Page: {comparison.write_comparison(out, content, design)[0]}")
         replace_file(out / "evaluation.json", json.dumps(content, indent=1).encode())
+    printer.result(content)
+
+
+@command(PANEL)
+def analyze(
+    out: o.Out,
+    paths: Paths = None,
+    only: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Of networks, dfa, power, lrtc, mfdfa, trends, sources, transfer."
+        ),
+    ] = None,
+    hits_only: Annotated[
+        bool, typer.Option("--hits-only", help="Use successful trials only.")
+    ] = False,
+    recipe: o.Recipe = None,
+    channels: o.Channels = None,
+    classes: o.Classes = None,
+    task: o.Task = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show what the brain did: connectivity, fractal measures and sources, as HTML and CSV."""
+    from bci_online.analysis.cohort import find_subjects
+    from bci_online.analysis.neuro import catalogue
+
+    config = o.configure(
+        config_name, overrides, recipe=recipe, channels=channels, classes=classes, task=task
+    )
+    names = o.choices("--only", only or ",".join(catalogue.ANALYSES), tuple(catalogue.ANALYSES))
+    with progress_bar("Analysing") as progress:
+        study, problems = catalogue.gather(find_subjects(paths or ()), config, hits_only=hits_only)
+        content = catalogue.analyze(study, problems, names, out, progress)
+    for text in (
+        *(f"Left out: {p}" for p in problems),
+        *(f"Skipped {n}: {why}" for n, why in content["skipped"].items()),
+    ):
+        notify(text)
+    printer = Printer(as_json)
+    printer.line(f"Page: {content['files'][0]}")
     printer.result(content)

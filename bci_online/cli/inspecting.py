@@ -11,7 +11,7 @@ from bci_online.cli import options as o
 from bci_online.cli.app import command
 from bci_online.cli.printing import Printer, notify
 from bci_online.cli.training import read_all
-from bci_online.errors import InputError, SourceError
+from bci_online.errors import InputError, SourceError, missing_extra
 
 PANEL = "Look"
 
@@ -85,8 +85,42 @@ def info(
     printer.result(summary)
 
 
+def _run_suites(names: str, printer: Printer) -> None:
+    import importlib.util
+
+    from bci_online.benchmarks.suites import EXTRAS, SUITES
+
+    chosen = tuple(SUITES) if names == "all" else o.choices("--suite", names, tuple(SUITES))
+    for name in chosen:
+        if not all(map(importlib.util.find_spec, EXTRAS.get(name, ()))):
+            raise missing_extra(f"--suite {name}", "bench")
+    notify("Timing on simulated data…")
+    rows = [row for name in chosen for row in SUITES[name]()]
+    printer.table(
+        ("what", "µs", "beside", "µs", "ratio", "results differ by"),
+        (
+            (
+                r["what"],
+                f"{r['us']:.0f}",
+                r["baseline"],
+                f"{r['baseline_us']:.0f}",
+                f"{r['ratio']:.1f}×",
+                "–" if r["max_difference"] is None else f"{r['max_difference']:.0e}",
+            )
+            for r in rows
+        ),
+    )
+    printer.result({"comparisons": rows})
+
+
 @command(PANEL)
 def bench(
+    suite: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B|all", help="Instead, compare: step, latency, training, fucone, fractal."
+        ),
+    ] = None,
     recipe: o.Recipe = None,
     channels: o.Channels = None,
     n_channels: Annotated[int | None, typer.Option(min=1, help="A cap of this size.")] = None,
@@ -100,6 +134,9 @@ def bench(
     from bci_online import head
     from bci_online.benchmarks.step import PACKET_US, bench_step
 
+    if suite is not None:
+        _run_suites(suite, Printer(as_json))
+        return
     rig = o.configure(config_name, overrides, channels=channels)
     try:
         sites = head.cap(n_channels or len(rig.channels or rig.simulator.channels or range(22)))

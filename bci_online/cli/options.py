@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bci_online.errors import InputError
+
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
 
@@ -75,3 +77,18 @@ def configure(
 
     keyed = {_KEYS.get(flag, flag.replace("__", ".")): value for flag, value in flags.items()}
     return load_config(name, overrides or (), keyed, base=base)
+
+
+def items(text: str) -> list[str]:
+    """The distinct words of ``a,b,c``."""
+    return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
+
+
+def choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, ...]:
+    """A flag's words, each of which must be allowed."""
+    from bci_online.text import suggest
+
+    for word in items(text.casefold()) or [""]:
+        if word not in allowed:
+            raise InputError(f"{flag} cannot be '{word}'. {suggest(word, allowed)}")
+    return tuple(items(text.casefold()))

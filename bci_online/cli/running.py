@@ -65,7 +65,8 @@ def open_station(
             notify(text)
             display.desk.notices.append(text)
 
-        display.working("Getting ready…", lambda: warm_up(decoder))
+        operator = display.attended and bool(config.display.operator)
+        display.working("Getting ready…", lambda: warm_up(decoder, operator=operator))
         source = display.working("Connecting…", lambda: open_source(config, fast=fast, notify=tell))
         with closing(source):
             yield Station(source, config, display, out, tell, publish=not fast)

@@ -21,7 +21,6 @@ from bci_online.decoding.trainer import Trainer
 from bci_online.decoding.training import train
 from bci_online.decoding.windows import screen_run
 from bci_online.dsp.dcca import RunningDcca
-from bci_online.dsp.spd import add_ridge
 from bci_online.storage.recording import Recording
 from bci_online.streams import Channel, Event, StreamInfo
 
@@ -56,12 +55,12 @@ class DCCA(TransformerMixin, BaseEstimator):
         if not 3 <= self.scale <= n_times:
             raise ValueError(f"scale must be 3 to {n_times} samples, not {self.scale}")
         n_blocks = n_times // self.scale
-        running = RunningDcca(n_channels, n_blocks, [1], integrate=self.integrate)
+        running = RunningDcca(n_channels, n_blocks, [1], integrate=self.integrate, definite=True)
         matrices = []
         for epoch in epochs:
             for block in np.split(np.ascontiguousarray(epoch.T[n_times % self.scale :]), n_blocks):
                 running.push(block)
-            matrices.append(add_ridge(running.value()))
+            matrices.append(running.value())
         return np.array(matrices)
 
     def __sklearn_tags__(self) -> Any:

@@ -75,7 +75,8 @@ def fit_model(recipe: Recipe, examples: Examples) -> Model:
             groups = np.split(features[i], np.flatnonzero(np.diff(examples.runs)) + 1)
         means = np.array([riemann_mean(group) for group in groups])
         references.append(means[0] if len(means) == 1 else riemann_mean(means))
-        features[i] = np.concatenate(list(map(recentre, groups, means)))
+        centred = list(map(recentre, groups, means))
+        features[i] = centred[0] if len(centred) == 1 else np.concatenate(centred)
     arrays = recipe.classifier.fit(replace(examples, features=tuple(features)))
     return Model(tuple(references), arrays, guard)
 
@@ -116,7 +117,7 @@ class Predictor:
         if task and self._trial is not None:
             self._trial.append(features)
         scores = self._score(features)
-        return scores if math.isfinite(scores.sum()) else None
+        return scores if math.isfinite(sum(scores.tolist())) else None
 
     def end_trial(self, label: int | None) -> None:
         """Only now may a classifier that learns see the trial's label. A voided trial has none."""

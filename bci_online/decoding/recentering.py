@@ -41,8 +41,8 @@ class Reference:
             return congruence(self._whitener, matrix)
         if self._prior or number > 2:
             share = 1 / (self._prior + number if self._prior else number - 1)
-            move_reference(self.matrix, self._whitener, matrix, share)
+            return move_reference(self.matrix, self._whitener, matrix, share)
         centred = congruence(self._whitener, matrix)
-        if number == 1 and not self._prior:
+        if number == 1:
             self._set(matrix)
         return centred

@@ -5,7 +5,7 @@ import numpy as np
 from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.filters import design, with_steady_state
-from bci_online.dsp.screen import Status, screen_eeg, screen_eog, take_channels
+from bci_online.dsp.screen import Status, screen_packet
 from bci_online.rig import require_within_limits
 from bci_online.streams import StreamInfo
 
@@ -42,33 +42,27 @@ def eye_channels(info: StreamInfo, config: Config) -> tuple[str, ...]:
     return info.names("eog") if config.rig.eog is None else config.rig.eog
 
 
-class _Channels:
-    """Some columns of the stream, and the state of the filter that watches them."""
-
-    def __init__(self, info: StreamInfo, names: tuple[str, ...], sos: np.ndarray) -> None:
-        self.names = names
-        self.columns = info.columns(names)
-        self.scales = info.scales()[self.columns]
-        self.sections = with_steady_state(sos)
-        self.state = np.zeros((len(sos), 2, len(names)))
-
-
 class Screen:
     """After each ``push``, ``status`` and ``culprit`` describe the window that ends there."""
 
     def __init__(self, info: StreamInfo, montage: Montage, config: Config, window: int) -> None:
         require_within_limits(info)
-        rules = config.rejection
-        band = design(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
-        self._eeg = _Channels(info, montage.inputs, band)
-        self._eog = _Channels(
-            info, eye_channels(info, config), design(rules.eog_band_hz, info.sfreq)
+        rules, n_eeg, eyes = config.rejection, len(montage.inputs), eye_channels(info, config)
+        self._names = (*montage.inputs, *eyes)
+        columns = info.columns(self._names)
+        eeg_sos = design(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
+        eog_sos = design(rules.eog_band_hz, info.sfreq)
+        limits = (rules.flat_uv, rules.rail_uv or np.inf, rules.artifact_uv, rules.artifact_ratio)
+        self._arguments = (
+            columns,
+            info.scales()[columns],
+            np.array([*limits, rules.eog_uv or np.inf]),
+            np.zeros(n_eeg),
+            with_steady_state(eeg_sos),
+            np.zeros((len(eeg_sos), 2, n_eeg)),
+            with_steady_state(eog_sos),
+            np.zeros((len(eog_sos), 2, len(eyes))),
         )
-        self._limits = np.array(
-            [rules.flat_uv, rules.rail_uv or np.inf, rules.artifact_uv, rules.artifact_ratio]
-        )
-        self._eog_uv = rules.eog_uv or np.inf
-        self._level = np.zeros(len(montage.inputs))
         self._window = window
         self._restart, self._gap = True, False
         self._fault, self._fault_left = (Status.WARMUP, ""), window - 1
@@ -81,28 +75,22 @@ class Screen:
 
     def push(self, raw: np.ndarray) -> np.ndarray | None:
         """The packet's inputs in microvolts, or None if they must not reach a filter."""
-        eeg = take_channels(raw, self._eeg.columns, self._eeg.scales)
-        code, culprit = (Status.GAP, "") if self._gap else self._test(raw, eeg)
+        if self._gap:
+            eeg, code, at = None, int(Status.GAP), -1
+        else:
+            eeg, code, at = screen_packet(raw, self._restart, *self._arguments)
+        if not code and not self.status:
+            return eeg
+        found = Status(code), self._names[at] if at >= 0 else ""
         self._restart, self._gap = code in (Status.GAP, Status.INVALID), False
-        faulty = code not in (Status.OK, Status.EOG)
-        if faulty:
-            self._fault, self._fault_left = (Status(code), culprit), self._window + SETTLE_PACKETS
+        if code == Status.EOG:
+            self._eyes, self._eyes_left = found, self._window
         elif code:
-            self._eyes, self._eyes_left = (Status.EOG, culprit), self._window
+            eeg, self._fault, self._fault_left = None, found, self._window + SETTLE_PACKETS
         if self._fault_left > 0:
             self.status, self.culprit = self._fault
         else:
             self.status, self.culprit = self._eyes if self._eyes_left > 0 else (Status.OK, "")
         self._fault_left -= 1
         self._eyes_left -= 1
-        return None if faulty else eeg
-
-    def _test(self, raw: np.ndarray, x: np.ndarray) -> tuple[int, str]:
-        eeg, eog = self._eeg, self._eog
-        code, at = screen_eeg(x, eeg.sections, eeg.state, self._level, self._restart, self._limits)
-        if eog.names:
-            eyes = take_channels(raw, eog.columns, eog.scales)
-            eye_code, eye = screen_eog(eyes, eog.sections, eog.state, self._restart, self._eog_uv)
-            if eye_code == Status.INVALID or (eye_code and not code):
-                return eye_code, eog.names[eye]
-        return code, eeg.names[at] if code else ""
+        return eeg

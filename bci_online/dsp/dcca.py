@@ -13,6 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
+from bci_online.dsp.products import cross_into
+from bci_online.dsp.spd import add_ridge
 
 # Rows of a packet's first moments.
 _MEAN, _TREND, _RISE = 0, 1, 2
@@ -40,7 +42,7 @@ def _packet_moments(x: np.ndarray, integrate: bool, first: np.ndarray, scatter: 
         for c in range(n):
             row[c] -= mean[c]
             trend[c] += time * row[c]
-    np.dot(y.T, y, scatter)
+    cross_into(y, y, scatter)
 
 
 @kernel
@@ -80,7 +82,7 @@ def _block_residual(
             trend[c] += firsts[slot, _TREND, c] + time * right[k, c]
     for c in range(n):
         right[n_packets, c] = -trend[c] * 12 / (total * (total * total - 1.0))
-    np.dot(left.T, right, out)
+    cross_into(left, right, out)
     flat = out.reshape(-1)
     for k in range(n_packets):
         scatter = scatters[(last - k) % len(scatters)].reshape(-1)
@@ -107,7 +109,15 @@ def _push(
 
 
 @kernel
-def _window(blocks: np.ndarray, lengths: np.ndarray, last: int, scale: int) -> np.ndarray:
+def _window(
+    all_blocks: np.ndarray,
+    lengths: np.ndarray,
+    last: int,
+    scales: np.ndarray,
+    which: int,
+    definite: bool,
+) -> np.ndarray:
+    blocks, scale = all_blocks[which], scales[which]
     n_window, n, _ = blocks.shape
     n_blocks = n_window // scale
     dof = -n_blocks
@@ -122,23 +132,28 @@ def _window(blocks: np.ndarray, lengths: np.ndarray, last: int, scale: int) -> n
     weight = 1.0 / dof
     for i in range(n * n):
         flat[i] *= weight
-    return out
+    return add_ridge(out) if definite else out
 
 
 class RunningDcca:
     """The DCCA matrix of the last ``window`` packets, at one or more ``scales`` (packets a block).
 
     ``integrate`` takes the cumulative sum first, as DFA and DCCC do. Decoding leaves it off.
-    Matrices are meaningful once ``window`` packets have been pushed.
+    ``definite`` adds the ridge. Matrices are meaningful once ``window`` packets have been pushed.
     """
 
     def __init__(
-        self, n_channels: int, window: int, scales: Sequence[int], *, integrate: bool = False
+        self,
+        n_channels: int,
+        window: int,
+        scales: Sequence[int],
+        *,
+        integrate: bool = False,
+        definite: bool = False,
     ) -> None:
         if not all(1 <= scale <= window for scale in scales):
             raise ValueError(f"blocks of {list(scales)} packets do not fit a window of {window}")
-        self._integrate = integrate
-        self._sizes = tuple(scales)
+        self._integrate, self._definite = integrate, definite
         self._scales = np.array(scales, dtype=np.int64)
         self._firsts = np.zeros((window, 3, n_channels))
         self._scatters = np.zeros((max(scales), n_channels, n_channels))
@@ -167,7 +182,7 @@ class RunningDcca:
 
     def value(self, which: int = 0) -> np.ndarray:
         """The ``(n_channels, n_channels)`` matrix at scale number ``which``."""
-        return _window(self._blocks[which], self._lengths, self._last, self._sizes[which])
+        return _window(self._blocks, self._lengths, self._last, self._scales, which, self._definite)
 
 
 def dccc(matrices: np.ndarray) -> np.ndarray:

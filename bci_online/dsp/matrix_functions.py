@@ -25,6 +25,8 @@ _SPREAD, _TAIL = 0.6, 5.8
 _TINY = 1e-200
 """Keeps decaying products out of the denormal range, which is slow on many processors."""
 _U, _SIGMA, _WEIGHT = 0, 1, 2
+_MAX_SPREAD, _MAX_STRIPS = 1e30, 20
+"""The widest spectrum that counts as definite, and the strips of nodes it needs."""
 
 
 @kernel
@@ -40,7 +42,7 @@ def _normalise(t: np.ndarray, n: int) -> tuple[float, float]:
         slope, inverse = 1 + coupling * coupling * slope, 1 / pivot
         trace_inverse += slope * inverse
     spread = high * trace_inverse
-    if not spread < 1e30:
+    if not spread < _MAX_SPREAD:
         return np.nan, 0.0
     centre = high / np.sqrt(spread)
     for j in range(0, n, LANES):
@@ -49,23 +51,35 @@ def _normalise(t: np.ndarray, n: int) -> tuple[float, float]:
     return centre, 0.5 * np.log(spread)
 
 
+def _node_table() -> np.ndarray:
+    """For each number of strips, rows of u, σ and the weights of dσ and of σ^-½ dσ."""
+    table = np.ones((_MAX_STRIPS + 1, 4, _MAX_STRIPS * LANES))
+    for n_strips in range(1, _MAX_STRIPS + 1):
+        count = n_strips * LANES
+        v, edge = (np.arange(count) + 0.5 - count / 2) * _STEP, count / 2 * _STEP - _TAIL
+        rising, falling = np.exp(_SPREAD * (v - edge)), np.exp(_SPREAD * (-v - edge))
+        u, width = v + (rising - falling) / _SPREAD, _STEP * (1 + rising + falling)
+        table[n_strips, :, :count] = u, np.exp(u), width * np.exp(u), width * np.exp(u / 2)
+    return table
+
+
+_NODES = _node_table()
+
+
 @kernel
 def _nodes(reach: float, exponent: float) -> np.ndarray:
     """Rows of u, σ and the weight of σᵖ dσ, in whole strips."""
-    edge = reach + _MARGIN
-    half = LANES // 2 * int(np.ceil((edge + _TAIL) / _STEP / (LANES // 2)))
-    out = np.empty((3, 2 * half))
-    step = (edge + _TAIL) / half
-    growth = np.exp(_SPREAD * step)
-    rising, falling = np.exp(_SPREAD * (step / 2 - edge)), np.exp(_SPREAD * (-step / 2 - edge))
-    for k in range(half):
-        u, width = (k + 0.5) * step + (rising - falling) / _SPREAD, step * (1 + rising + falling)
-        sigma = np.exp(u)
-        raised = sigma if exponent == 0 else np.exp((1 + exponent) * u)
-        up, down = half + k, half - 1 - k
-        out[_U, up], out[_SIGMA, up], out[_WEIGHT, up] = u, sigma, width * raised
-        out[_U, down], out[_SIGMA, down], out[_WEIGHT, down] = -u, 1 / sigma, width / raised
-        rising, falling = rising * growth, falling / growth
+    n_strips = int(np.ceil(2 * (reach + _MARGIN + _TAIL) / _STEP / LANES))
+    count, weights = n_strips * LANES, _WEIGHT + (exponent == -0.5)
+    out = np.empty((3, count))
+    for k in range(count):
+        out[_U, k], out[_SIGMA, k] = _NODES[n_strips, _U, k], _NODES[n_strips, _SIGMA, k]
+        out[_WEIGHT, k] = _NODES[n_strips, weights, k]
+    if exponent != 0 and exponent != -0.5:
+        for k in range(count // 2):
+            raised = np.exp(exponent * out[_U, k])
+            out[_WEIGHT, k] *= raised
+            out[_WEIGHT, count - 1 - k] /= raised
     return out
 
 

@@ -1,6 +1,7 @@
 """Geometry over many SPD matrices at once, for training."""
 
 import warnings
+from collections import deque
 
 import numpy as np
 from pyriemann.geometry.mean import mean_riemann
@@ -10,7 +11,11 @@ from bci_online.dsp.matrix_functions import logarithm
 from bci_online.dsp.products import congruence
 from bci_online.dsp.spd import exponential, power
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
+"""On the gradient's norm; pyRiemann's default."""
+_CLOSE_ENOUGH = 2e-7
+"""The step that follows a gradient this small lands within the tolerance."""
+_Secants = deque[np.ndarray]
 _MAX_STEPS, _MEMORY = 60, 5
 _COARSE_FROM, _COARSE_STRIDE = 400, 8
 
@@ -41,46 +46,53 @@ def _mean_logarithm(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> 
 
 
 def _descend(
-    matrices: np.ndarray, position: np.ndarray, stride: int, tolerance: float
+    matrices: np.ndarray, position: np.ndarray, stride: int, tolerance: float, secants: _Secants
 ) -> np.ndarray:
-    """The logarithm of the mean, for matrices near the identity.
+    """The logarithm of the mean of every ``stride``-th matrix, for matrices near the identity.
 
     The usual fixed-point iteration, mixed over its last steps (Anderson 1965), which about halves
-    the passes over the data.
+    the passes over the data. ``secants`` learnt on a subsample serve for the whole as well.
     """
-    visited, moves = [], []
+    previous = None
     for _ in range(_MAX_STEPS):
         root, whitener = exponential(position / 2), exponential(-position / 2)
         gradient = _mean_logarithm(matrices, whitener, stride)
         if not np.isfinite(gradient).all():
             raise ValueError("some of its matrices are not positive definite")
         following = logarithm(root @ exponential(gradient) @ root)
-        visited.append(following.ravel())
-        moves.append((following - position).ravel())
-        changes, steps = (np.diff(past[-_MEMORY:], axis=0).T for past in (moves, visited))
-        mixed = steps @ np.linalg.lstsq(changes, moves[-1], rcond=1e-10)[0]
-        position = following - mixed.reshape(following.shape)
-        position = (position + position.T) / 2
+        now = np.array([following.ravel(), (following - position).ravel()])
+        if previous is not None:
+            secants.append(now - previous)
+        if secants:
+            steps, changes = np.transpose(secants, (1, 2, 0))
+            mixed = steps @ np.linalg.lstsq(changes, now[1], rcond=1e-10)[0]
+            following -= mixed.reshape(following.shape)
+        previous, position = now, (following + following.T) / 2
         if np.linalg.norm(gradient) < tolerance:
             break
     return position
 
 
-def riemann_mean(matrices: np.ndarray) -> np.ndarray:
+def riemann_mean(matrices: np.ndarray, *, finish: bool = False) -> np.ndarray:
     """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices.
 
-    pyRiemann computes it, from a start so close that it needs one pass.
+    With ``finish``, as for a classifier's means, pyRiemann has the last word: it computes the mean
+    from a start so close that it needs one pass.
     """
     # The mean commutes with congruence; whitening first keeps near-singular data well conditioned.
     rough = matrices.mean(axis=0)
     whitened, position = recentre(matrices, rough), np.zeros_like(rough)
+    secants: _Secants = deque(maxlen=_MEMORY)
     if len(matrices) >= _COARSE_FROM:
-        position = _descend(whitened, position, _COARSE_STRIDE, 0.05)
-    start = exponential(_descend(whitened, position, 1, 10 * TOLERANCE))
-    with warnings.catch_warnings():
-        # Stopping at the iteration limit leaves an error far below the sampling error.
-        warnings.filterwarnings("ignore", "Convergence not reached")
-        mean = mean_riemann(whitened, tol=10 * TOLERANCE, init=start)
+        position = _descend(whitened, position, _COARSE_STRIDE, 0.05, secants)
+    mean = exponential(
+        _descend(whitened, position, 1, _CLOSE_ENOUGH if finish else TOLERANCE, secants)
+    )
+    if finish:
+        with warnings.catch_warnings():
+            # Stopping at the iteration limit leaves an error far below the sampling error.
+            warnings.filterwarnings("ignore", "Convergence not reached")
+            mean = mean_riemann(whitened, tol=TOLERANCE, init=mean)
     root = power(rough, 0.5)
     mean = root @ mean @ root
     return (mean + mean.T) / 2

@@ -32,24 +32,23 @@ class Packetizer:
         self._held: np.ndarray | None = None
         self.n_packets = 0
         self.n_samples = 0
-
-    @property
-    def n_missing(self) -> int:
+        self.n_missing = packet_end(0, sfreq)
         """Samples still needed to finish the next packet."""
-        return packet_end(self.n_packets, self._sfreq) - self.n_samples
 
     def cut(self, chunk: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each packet the chunk completes. The counters stand at that packet's end."""
         start, n_times = 0, len(chunk)
         while (stop := start + self.n_missing) <= n_times:
-            packet = chunk[start:stop]
+            packet = chunk if stop - start == n_times else chunk[start:stop]
             if self._held is not None:
                 packet, self._held = np.concatenate((self._held, packet)), None
             self.n_samples += stop - start
             self.n_packets += 1
+            self.n_missing = packet_end(self.n_packets, self._sfreq) - self.n_samples
             start = stop
             yield packet
         if start < n_times:
             rest = chunk[start:]
             self._held = rest.copy() if self._held is None else np.concatenate((self._held, rest))
             self.n_samples += n_times - start
+            self.n_missing -= n_times - start

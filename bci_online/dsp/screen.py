@@ -35,7 +35,7 @@ _LEVEL_RATE = 1 / 32
 
 
 @kernel
-def take_channels(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _take_channels(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """The given columns of ``raw``, in microvolts."""
     out = np.empty((len(raw), len(columns)))
     for t in range(len(raw)):
@@ -78,7 +78,7 @@ def _extremes(x: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def screen_eeg(
+def _screen_eeg(
     x: np.ndarray,
     sections: np.ndarray,
     state: np.ndarray,
@@ -88,15 +88,15 @@ def screen_eeg(
 ) -> tuple[int, int]:
     """The status of an EEG packet, and the channel to blame (or −1).
 
-    ``limits`` holds flat_uv, rail_uv, artifact_uv and artifact_ratio. An artifact is a band-passed
-    sample beyond artifact_uv, or beyond artifact_ratio times the channel's recent RMS. ``level``
-    tracks each channel's mean square; its growth is capped, so a pop barely raises it, while a
-    lasting change is accepted within seconds.
+    ``limits`` holds flat_uv, rail_uv, artifact_uv, artifact_ratio and eog_uv. An artifact is a
+    band-passed sample beyond artifact_uv, or beyond artifact_ratio times the channel's recent RMS.
+    ``level`` tracks each channel's mean square; its growth is capped, so a pop barely raises it,
+    while a lasting change is accepted within seconds.
     """
     invalid = _first_invalid(x)
     if invalid >= 0:
         return _INVALID, invalid
-    flat_uv, rail_uv, artifact_uv, artifact_ratio = limits
+    flat_uv, rail_uv, artifact_uv, artifact_ratio, _ = limits
     raw, band = _extremes(x), _extremes(run_sections(sections, state, x, restart))
     status, channel, worst = _OK, -1, 1.0
     for c in range(x.shape[1]):
@@ -116,7 +116,7 @@ def screen_eeg(
 
 
 @kernel
-def screen_eog(
+def _screen_eog(
     x: np.ndarray, sections: np.ndarray, state: np.ndarray, restart: bool, limit_uv: float
 ) -> tuple[int, int]:
     """The status of an EOG packet, and the channel to blame (or −1)."""
@@ -129,3 +129,31 @@ def screen_eog(
             if abs(y[t, c]) > limit_uv:
                 return _EOG, c
     return _OK, -1
+
+
+@kernel
+def screen_packet(
+    raw: np.ndarray,
+    restart: bool,
+    columns: np.ndarray,
+    scales: np.ndarray,
+    limits: np.ndarray,
+    level: np.ndarray,
+    eeg_sections: np.ndarray,
+    eeg_state: np.ndarray,
+    eog_sections: np.ndarray,
+    eog_state: np.ndarray,
+) -> tuple[np.ndarray, int, int]:
+    """The EEG in microvolts, the packet's status, and which of ``columns`` is to blame (or −1).
+
+    ``columns`` lists the EEG channels, as many as ``level`` has, and then the EOG channels.
+    """
+    n = len(level)
+    eeg = _take_channels(raw, columns[:n], scales[:n])
+    status, channel = _screen_eeg(eeg, eeg_sections, eeg_state, level, restart, limits)
+    if len(columns) > n:
+        eog = _take_channels(raw, columns[n:], scales[n:])
+        eye_status, eye = _screen_eog(eog, eog_sections, eog_state, restart, limits[4])
+        if eye_status == _INVALID or (eye_status != _OK and status == _OK):
+            return eeg, eye_status, n + eye
+    return eeg, status, channel

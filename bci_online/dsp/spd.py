@@ -29,8 +29,8 @@ def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
 @kernel
 def move_reference(
     reference: np.ndarray, whitener: np.ndarray, matrix: np.ndarray, share: float
-) -> None:
-    """Move R a ``share`` (at most ½) of the way along the geodesic to C.
+) -> np.ndarray:
+    """Move R a ``share`` (at most ½) of the way along the geodesic to C, and recentre C on it.
 
     R ← R^½ (R^-½ C R^-½)^share R^½. ``reference`` is R and ``whitener`` R^-½; both change in
     place, and neither does if the result would not be positive definite.
@@ -45,14 +45,15 @@ def move_reference(
         for i in range(len(moved)):
             for j in range(len(moved)):
                 reference[i, j], whitener[i, j] = moved[i, j], following[i, j]
+    return congruence(whitener, matrix)
 
 
 @kernel
-def squared_distances(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Σ log² λ(W C Wᵀ) for each of ``whiteners (n_means, n, n)``, W being a mean's G^-½."""
+def closeness(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """−d² = −Σ log² λ(W C Wᵀ) for each of ``whiteners (n_means, n, n)``, a mean's G^-½."""
     out = np.empty(len(whiteners))
     for k in range(len(whiteners)):
-        out[k] = log_norm_squared(congruence(whiteners[k], matrix))
+        out[k] = -log_norm_squared(congruence(whiteners[k], matrix))
     return out
 
 

@@ -32,16 +32,15 @@ class CuedTrials(TrialLogic):
         trial, cue = self._trial, self._cue
         if trial is not None and cue is not None:
             if self.is_task(start, end):
-                trial.n_rejected += signal is not Signal.GOOD
-                self._count(trial, end, proba, bar=end > cue.feedback)
+                self._count(trial, end, proba, signal, bar=end > cue.feedback)
             if trial.command is None and end > cue.feedback:
                 self._progress = min(1.0, (end - cue.feedback) / max(1, cue.stop - cue.feedback))
             if end >= cue.stop:
                 self._close(cue.stop)
         if self._trial is None:
             self._between_trials(end)
-        if self._trial and self._cue and self.phase is Phase.CUE and end >= self._cue.feedback:
-            self._start_bar(self._trial, self._cue.feedback)
+        if self._trial and self._cue and self._trial.feedback < 0 and end >= self._cue.feedback:
+            self._start_bar(self._trial, max(0, self._cue.feedback))
 
     def _between_trials(self, end: int) -> None:
         while self._queue and self._queue[0].stop <= end:

@@ -19,6 +19,10 @@ class Signal(Enum):
     BAD = "bad_signal"
 
 
+# Looking a member up on its enum is slow, and these are needed for every packet.
+_GOOD, _RESULT, _IDLE = Signal.GOOD, Phase.RESULT, (Phase.PAUSED, Phase.DONE)
+
+
 @dataclass(frozen=True)
 class Rules:
     """How a run treats evidence and bad signal. Durations are in packets."""
@@ -94,10 +98,20 @@ class TrialLogic(ABC):
 
         ``proba`` is None if the window was not decoded.
         """
-        self._mark_trouble(end, signal)
-        if self.phase in (Phase.PAUSED, Phase.DONE):
+        if signal is not _GOOD or self._trouble is not None:
+            self._mark_trouble(end, signal)
+        if self.phase in _IDLE:
             return None
         trial = self._trial
+        if signal is _GOOD:
+            self._n_bad = 0
+        else:
+            self._endure(start, end, signal)
+        if not self.failure:
+            self._step(start, end, proba, signal)
+        return trial.command if trial and trial.command_sample == end else None
+
+    def _endure(self, start: int, end: int, signal: Signal) -> None:
         self._n_bad = self._n_bad + 1 if signal is Signal.BAD else 0
         if self._n_bad >= self.rules.give_up:
             self.failure = "the signal stayed bad"
@@ -106,9 +120,6 @@ class TrialLogic(ABC):
             self.void(end, "bad signal")
         elif signal is Signal.EYES and self.rules.void_on_eog and self.is_task(start, end):
             self.void(end, "eye movement")
-        if not self.failure:
-            self._step(start, end, proba, signal)
-        return trial.command if trial and trial.command_sample == end else None
 
     def void(self, sample: int, reason: str) -> None:
         """Discard the trial under way. One whose command has gone out stands."""
@@ -149,7 +160,7 @@ class TrialLogic(ABC):
     def view(self) -> View:
         """What to show now."""
         trial, outcome = self._trial or self._last, None
-        if self.phase is Phase.RESULT and trial is not None:
+        if self.phase is _RESULT and trial is not None:
             outcome = trial.outcome if isinstance(trial, Trial) else self._outcome(trial)
         return View(
             self.phase,
@@ -194,25 +205,28 @@ class TrialLogic(ABC):
         trial.markers.append(self._mark(sample, "feedback"))
         trial.feedback, self.phase = sample, Phase.TASK
 
-    def _count(self, trial: OpenTrial, end: int, proba: Sequence[float] | None, bar: bool) -> None:
+    def _count(
+        self, trial: OpenTrial, end: int, proba: Sequence[float] | None, signal: Signal, bar: bool
+    ) -> None:
         """Score a task window and, if the ``bar`` is moving, add it to the evidence."""
         if proba is None:
+            trial.n_rejected += signal is not _GOOD
             return
         trial.votes[proba.index(max(proba))] += 1
         if not bar or trial.command is not None:
             return
-        share = self.rules.smoothing
-        evidence = self._evidence = tuple(
-            [
-                (1 - share) * old + share * new
-                for old, new in zip(self._evidence, proba, strict=True)
-            ]
-        )
+        share, evidence, crossed = self.rules.smoothing, list(self._evidence), False
+        for k, new in enumerate(proba):
+            evidence[k] = (1 - share) * evidence[k] + share * new
+            crossed = crossed or evidence[k] >= self.thresholds[k]
+        self._evidence = tuple(evidence)
         trial.n_bar += 1
         trial.n_bar_correct += evidence.index(max(evidence)) == trial.target
-        margins = [value - limit for value, limit in zip(evidence, self.thresholds, strict=True)]
-        if (best := max(margins)) >= 0:
-            trial.command, trial.command_sample = margins.index(best), end
+        if crossed:
+            margins = [
+                value - limit for value, limit in zip(evidence, self.thresholds, strict=True)
+            ]
+            trial.command, trial.command_sample = margins.index(max(margins)), end
             self._mark(end, self._outcome(trial).value)
             self.phase = Phase.RESULT
 

@@ -55,8 +55,7 @@ class ScheduledTrials(TrialLogic):
         elif self.phase is Phase.TASK:
             self._progress = 1 - self._left / timing.task
             if self.is_task(start, end):
-                trial.n_rejected += signal is not Signal.GOOD
-                self._count(trial, end, proba, bar=True)
+                self._count(trial, end, proba, signal, bar=True)
             if trial.command is not None or self._left <= 0:
                 self._close(end)
                 self._left = timing.result

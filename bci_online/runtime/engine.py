@@ -22,6 +22,8 @@ from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
 from bci_online.runtime.setup import RunSetup
 
+# Looking a member up on its enum costs as much as a small kernel.
+_OK, _BAD, _DONE = Status.OK, Signal.BAD, Phase.DONE
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
 
 
@@ -94,7 +96,7 @@ class Engine:
     @property
     def done(self) -> bool:
         """The run is over; further samples are ignored."""
-        return self._trials.phase is Phase.DONE
+        return self._trials.phase is _DONE
 
     @property
     def failure(self) -> str:
@@ -113,8 +115,13 @@ class Engine:
         """Take raw ``(n_times, n_channels)`` samples; one output per packet they complete."""
         if samples.ndim != 2 or samples.shape[1] != self._n_channels:
             raise ValueError(f"expected (n_times, {self._n_channels}) samples, got {samples.shape}")
-        packets = self._packets.cut(np.array(samples, dtype=np.float64, order="C"))
-        return [self._step(packet) for packet in packets if not self.done]
+        samples = np.ascontiguousarray(samples, dtype=np.float64)
+        outputs = []
+        # A read-only array would have numba compile everything a second time.
+        for packet in self._packets.cut(samples if samples.flags.writeable else samples.copy()):
+            if self._trials.phase is not _DONE:
+                outputs.append(self._step(packet))
+        return outputs
 
     def post(self, message: inputs.Input) -> Output:
         """Apply an input at the present sample."""
@@ -155,12 +162,12 @@ class Engine:
                 trials.void(end, reason)
         eeg = screen.push(packet)
         status, task, proba = screen.status, trials.is_task(start, end), None
-        if status is Status.OK and end <= self._stale_until:
+        if status is _OK and end <= self._stale_until:
             status = Status.STALE
         if decoding:
             decoding.push(eeg)
-            if status is Status.OK and (proba := decoding.proba(task)) is None:
+            if status is _OK and (proba := decoding.proba(task)) is None:
                 status = Status.RANK
         values = None if proba is None else proba.tolist()
-        command = trials.advance(start, end, values, _SIGNALS.get(status, Signal.BAD))
+        command = trials.advance(start, end, values, _SIGNALS.get(status, _BAD))
         return self._output(Window(end, status, screen.culprit, task, proba, command))

@@ -5,9 +5,14 @@ from collections import deque
 import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, assess
+from bci_online.channels import channel_key
 from bci_online.config.schema import Config
+from bci_online.decoding.features import dfa, lateralisation, multifractal
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.screening import eye_channels
+from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.screen import MAX_UV
+from bci_online.rig import require_within_limits
 from bci_online.streams import StreamInfo
 
 KEPT_S = 6.0
@@ -20,9 +25,14 @@ class Monitor:
     def __init__(self, info: StreamInfo, montage: Montage, config: Config) -> None:
         eyes = [name for name in eye_channels(info, config) if name not in montage.inputs]
         self.names, self.n_eeg = (*montage.inputs, *eyes), len(montage.inputs)
+        require_within_limits(info)
         self.sfreq, self.notch_hz, self._config = info.sfreq, montage.notch_hz, config
         self._columns = info.columns(self.names)
         self._scales = info.scales()[self._columns]
+        self._bands = [
+            design(band, info.sfreq, 2, montage.notch_hz)
+            for band in (dfa.BAND_HZ, lateralisation.MU_HZ)
+        ]
         self._chunks: deque[np.ndarray] = deque()
         self._n_kept = 0
 
@@ -38,6 +48,26 @@ class Monitor:
         if not (chunks := self._chunks.copy()):
             return np.empty((0, len(self.names)))
         return np.vstack(chunks)[-round(seconds * self.sfreq) :, self._columns] * self._scales
+
+    def indices(self) -> tuple[float, float, float] | None:
+        """DFA exponent, multifractal width and ERD lateralisation (%) over C3 and C4, if there.
+
+        The last is C3's change in mu power minus C4's, the last second against those before it.
+        """
+        keys, x = [channel_key(name) for name in self.names], self.recent(KEPT_S)
+        if not {"C3", "C4"} <= set(keys) or len(x) < 3 * self.sfreq:
+            return None
+        x = x[:, [keys.index("C3"), keys.index("C4")]]
+        if not (np.abs(x) < MAX_UV).all() or not np.ptp(x, axis=0).all():
+            return None
+        broad, mu = (CausalFilter(sos, 2)(np.ascontiguousarray(x)) for sos in self._bands)
+        second, latest = round(self.sfreq), broad[-round(dfa.LENGTH_S * self.sfreq) :]
+        change = (mu[-second:] ** 2).mean(axis=0) / (mu[second // 2 : -second] ** 2).mean(axis=0)
+        exponent, width = (
+            dfa.hann_exponents(latest, self.sfreq),
+            multifractal.widths(latest, self.sfreq),
+        )
+        return float(exponent.mean()), float(width.mean()), 100 * float(change[0] - change[1])
 
     def quality(self) -> list[ChannelQuality]:
         """Each channel's verdict; none until there is a second of signal."""

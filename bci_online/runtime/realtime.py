@@ -12,7 +12,8 @@ from bci_online.config.schema import Config
 from bci_online.decoding.bank import with_guard
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.model import Predictor, matrix_features
-from bci_online.dsp.packets import packet_end
+from bci_online.dsp.fractal import dfa
+from bci_online.dsp.packets import packet_edges
 from bci_online.dsp.probability import softmax
 from bci_online.runtime.engine import Engine
 from bci_online.runtime.setup import RunSetup
@@ -21,17 +22,21 @@ from bci_online.streams import Channel, StreamInfo
 _SWITCH_INTERVAL_S = 0.0002
 
 
-def warm_up(decoder: Decoder | None = None) -> None:
+def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
     """Compile, or load from the cache, every kernel that a run will call."""
     rng = np.random.default_rng(0)
     stream = StreamInfo("warm-up", 256.0, (Channel("Cz"), Channel("EOG", "eog")))
     Engine(RunSetup.calibration(stream, Config())).push(rng.standard_normal((64, 2)))
+    if operator:
+        dfa(rng.standard_normal((32, 1)), (4, 8))
     if decoder is None:
         return
     recipe, model = decoder.recipe, decoder.model
     bank, n_channels = decoder.feature_bank(), len(model.guard.usual)
-    for _ in range(recipe.window):
-        bank.push(bank.filter(rng.standard_normal((packet_end(0, decoder.sfreq), n_channels))))
+    for length in np.diff(
+        packet_edges(round((recipe.window_s + 0.1) * decoder.sfreq), decoder.sfreq)
+    ):
+        bank.push(bank.filter(rng.standard_normal((length, n_channels))))
     # Noise might not pass the rank guard; the training means do.
     values = bank.values()
     for index, reference in zip(matrix_features(recipe), model.references, strict=True):

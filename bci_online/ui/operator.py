@@ -1,6 +1,7 @@
 """The operator's window. It is painted in a thread of its own, so the bar never waits for it."""
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -19,7 +20,8 @@ from bci_online.ui import paint, signal_panels
 from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, ORANGE, PANEL, TRACK, YELLOW
 
-_FRAME_S, _JUDGE_S = 1 / 12, 0.5
+_FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
+_INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
 
 
 def _number(value: float | None, form: str) -> str:
@@ -33,6 +35,7 @@ class OperatorScreen:
         self._desk, self._controls = desk, controls
         self._writer = paint.Writer(settings.font, pygame.FONT_LEFT)
         self._quality: dict[str, ChannelQuality] = {}
+        self._history: deque[tuple[float, ...]] = deque(maxlen=round(_INDICES_S / _JUDGE_S))
         self._stream: list[str] = []
         self._judged_at, self._size = 0.0, 13.0
         self.spots: signal_panels.Spots = []
@@ -89,8 +92,10 @@ class OperatorScreen:
             )
         self._evidence(surface, evidence)
         self._scores(surface, scores)
-        self._notices(
-            surface, panel("Notices", gap / 2, bottom, width - gap / 2, height - unit * 1.9)
+        foot = height - unit * 1.9
+        self._notices(surface, panel("Notices", gap / 2, bottom, split, foot))
+        self._indices(
+            surface, panel(f"C3 and C4 · {_INDICES_S} s", split, bottom, width - gap / 2, foot)
         )
         self._writer.write(
             surface,
@@ -105,6 +110,8 @@ class OperatorScreen:
     def _judge(self) -> None:
         if (monitor := self._desk.monitor) and time.monotonic() > self._judged_at + _JUDGE_S:
             self._judged_at = time.monotonic()
+            if indices := monitor.indices():
+                self._history.append(indices)
             report = self._desk.check.report() if self._desk.check else None
             settled = self._desk.check and self._desk.check.elapsed_s > 2
             self._stream = list(report.stream.problems) if report and settled else []
@@ -200,6 +207,25 @@ class OperatorScreen:
             self._writer.write(
                 surface, value, self._size * 0.95, fit=area.width * 0.68, midright=(area.right, y)
             )
+
+    def _indices(self, surface: pygame.Surface, area: Rect) -> None:
+        """Each trace fills its own range; the number is its latest value."""
+        step, size = area.height / len(_INDICES), self._size * 0.95
+        for i, values in enumerate(np.array(self._history).T):
+            (name, form), y = _INDICES[i], area.top + (i + 0.5) * step
+            self._writer.write(surface, name, size, MUTED, midleft=(area.left, y))
+            self._writer.write(surface, format(values[-1], form), size, midright=(area.right, y))
+            if len(values) > 1:
+                across = area.left + area.width * (
+                    0.86 - 0.42 * np.arange(len(values))[::-1] * _JUDGE_S / _INDICES_S
+                )
+                height = (values - values.min()) / (np.ptp(values) + 1e-12) - 0.5
+                pygame.draw.lines(
+                    surface,
+                    paint.SKY,
+                    False,
+                    np.column_stack((across, y - 0.8 * step * height)).tolist(),
+                )
 
     def _notices(self, surface: pygame.Surface, area: Rect) -> None:
         surface.set_clip(area)

@@ -12,7 +12,7 @@ from pyriemann.geometry.mean import mean_riemann
 from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, logarithm
 from bci_online.dsp.means import riemann_mean
 from bci_online.dsp.products import cross
-from bci_online.dsp.spd import add_ridge, keeps_rank, move_reference, squared_distances
+from bci_online.dsp.spd import add_ridge, closeness, keeps_rank, move_reference
 from bci_online.dsp.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
 from tests.helpers import random_spd
 
@@ -61,7 +61,7 @@ def test_geodesic_step_and_distances(rng, n, share):
     move_reference(reference, whitener, matrix, share)
     close(reference, expected)
     close(whitener, invsqrtm(expected))
-    close(squared_distances(whitener[None], matrix), distance_riemann(expected, matrix) ** 2, 1e-8)
+    close(-closeness(whitener[None], matrix), distance_riemann(expected, matrix) ** 2, 1e-8)
 
 
 @pytest.mark.parametrize("bad", [np.diag([1.0, -1, 2]), np.zeros((3, 3)), np.full((3, 3), np.nan)])

@@ -74,7 +74,11 @@ def test_channels_are_matched_by_name_in_any_order_spelling_and_unit(decoder, ru
 
 @pytest.mark.parametrize(
     "overrides",
-    [[], ["rig.reference=average", "rig.notch_hz=50"], ["rig.reference=Pz", "channels=C3,C4"]],
+    [
+        [],
+        ["rig.reference=average", "rig.notch_hz=50"],
+        ["rig.reference=Pz", "channels=C3,Cz,C4,CP1,CP2"],
+    ],
 )
 def test_offline_scores_are_those_of_the_online_engine(overrides):
     config = load_config(overrides=overrides)

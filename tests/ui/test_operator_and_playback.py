@@ -88,3 +88,18 @@ def test_photodiode_patch_and_cue_tone():
             view = View(phase, 0, 4, 0, 0, 0.0, (0.5, 0.5), (0.7, 0.7), None, None)
             screen.run(surface, RunLabel(("左", "rechts"), False, False), Snapshot(view), 0.01)
             assert surface.get_at((790, 590))[:3] == (shade,) * 3
+
+
+def test_live_indices_follow_a_lateralised_desynchronisation():
+    person = participant(strength=1)
+    monitor = Monitor(person.info, Montage(("C3", "C4")), load_config())
+    changes = {769: [], 770: []}
+    for code in [769, 770] * 8:
+        monitor.append(person.generate(1250))
+        person.hear(code)
+        monitor.append(person.generate(375))
+        person.hear(code + 32768)
+        exponent, width, change = monitor.indices()
+        assert 0.5 < exponent < 1.6 and 0 < width < 2
+        changes[code].append(change)
+    assert sum(changes[769]) > 0 > sum(changes[770])

@@ -4,7 +4,7 @@ import numpy as np
 
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Scorer
 from bci_online.dsp.means import riemann_mean
-from bci_online.dsp.spd import power, squared_distances
+from bci_online.dsp.spd import closeness, power
 
 
 class Spec(Classifier):
@@ -13,9 +13,12 @@ class Spec(Classifier):
     def fit(self, examples: Examples) -> Arrays:
         examples.require_matrices(self.kind, single=True)
         matrices = examples.features[0]
-        means = [riemann_mean(matrices[examples.labels == k]) for k in range(examples.n_classes)]
+        means = [
+            riemann_mean(matrices[examples.labels == k], finish=True)
+            for k in range(examples.n_classes)
+        ]
         return {"means": np.array(means)}
 
     def open(self, arrays: Arrays) -> Scorer:
         whiteners = np.array([power(mean, -0.5) for mean in arrays["means"]])
-        return lambda features: -squared_distances(whiteners, features[0])
+        return lambda features: closeness(whiteners, features[0])

@@ -34,6 +34,9 @@ class RunningSpectra:
         self._basis = connectivity.fourier_basis(
             packet_end(n_packets - 1, sfreq), sfreq, spec.band_hz
         )
+        if spec.estimator != "instantaneous":
+            # mne-connectivity removes each segment's mean and pyRiemann does not. Each is followed.
+            self._basis -= self._basis.mean(axis=0)
         self._packets: deque[np.ndarray] = deque(maxlen=n_packets)
         self._spectra = np.zeros((self._basis.shape[1] // 2, 2, window - n_packets + 1, n_channels))
         self._estimator, self._count = _SPECTRAL[spec.estimator], 0

@@ -2,18 +2,11 @@
 
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from bci_online.decoding.stages import Estimator, Feature
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.packets import to_packets
-from bci_online.dsp.spd import add_ridge
-
-
-class _Definite(RunningDcca):
-    def value(self, which: int = 0) -> np.ndarray:
-        return add_ridge(super().value(which))
 
 
 class Spec(Feature):
@@ -26,4 +19,4 @@ class Spec(Feature):
         return f"{self.band_hz[0]:g}–{self.band_hz[1]:g} Hz in {self.block_s:g} s blocks"
 
     def open(self, sfreq: float, channels: tuple[str, ...], window: int) -> Estimator:
-        return _Definite(len(channels), window, [to_packets(self.block_s)])
+        return RunningDcca(len(channels), window, [to_packets(self.block_s)], definite=True)

@@ -14,6 +14,10 @@ class Spec(Spatial):
 
     share: Annotated[float, Field(gt=0, le=1)] = 0.53
 
+    def count(self, n_channels: int) -> int:
+        """How many to keep, before twins are added."""
+        return max(2, round(self.share * n_channels))
+
     def fit(self, trials: TrainingTrials) -> Projection:
         names = trials.channels
         if not sources.can_localise(names):
@@ -21,5 +25,5 @@ class Spec(Spatial):
             return Projection(np.eye(len(names)), names, (why,))
         covariances = np.array([x.T @ x / len(x) for x in trials.filtered((8.0, 30.0))])
         activity = sources.task_activity(sources.source_power(names, covariances), trials.labels)
-        kept = sources.nearest_channels(names, activity, max(2, round(self.share * len(names))))
+        kept = sources.nearest_channels(names, activity, self.count(len(names)))
         return Projection.selecting(names, kept, "Electrodes nearest the active sources")

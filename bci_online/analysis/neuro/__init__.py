@@ -1,0 +1,1 @@
+"""The papers' neurophysiological analyses. Each turns a study into items of a page."""

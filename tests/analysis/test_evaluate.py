@@ -1,0 +1,163 @@
+import json
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+from bci_online import Config
+from bci_online.analysis import comparison, jobs
+from bci_online.analysis.evaluation import Design, evaluate_recordings
+from bci_online.config.loading import presets
+from bci_online.decoding.recipe import load_recipe
+from tests.helpers import cli, cli_json, runs, save_cohort
+
+REFERENCE = {
+    "left,right": {"paper": (0.423, 0.497, 0.455), "riemann-mdm": (0.383, 0.414, 0.386)},
+    "hands,feet": {"paper": (0.801, 0.805, 0.787), "riemann-mdm": (0.718, 0.740, 0.714)},
+}
+
+
+@pytest.mark.parametrize("classes", REFERENCE)
+def test_leave_one_run_out_matches_the_reference(data, classes):
+    results = cli_json(
+        "evaluate",
+        data / "physionet",
+        "--physionet",
+        "--classes",
+        classes,
+        "--recipes",
+        "paper,riemann-mdm",
+        "--jobs",
+        1,
+    )["results"]
+    assert {row["subject"] for row in results} == {"S001"}  # S088 is not of the study
+    for recipe, expected in REFERENCE[classes].items():
+        assert [row["kappa"] for row in results if row["recipe"] == recipe] == pytest.approx(
+            expected, abs=0.02
+        )
+
+
+def test_four_classes_hold_out_one_run_of_each_kind(data):
+    folds = cli_json(
+        "evaluate",
+        data / "physionet",
+        "--physionet",
+        "--classes",
+        "left,right,hands,feet",
+        "--recipes",
+        "csp-lda",
+        "--schemes",
+        "batch",
+        "--channels",
+        "C3,Cz,C4,FC1,FC2",
+    )["folds"]
+    assert [fold["trials"] for fold in folds] == [30] * 3 and min(
+        fold["kappa"] for fold in folds
+    ) > 0.05
+
+
+@pytest.fixture(scope="module")
+def decodable():
+    return runs(2, 40, sfreq=125, strength=0.9)
+
+
+@pytest.mark.parametrize("recipe", presets("calibration"))
+def test_every_recipe_is_at_chance_on_shuffled_labels(decodable, recipe):
+    uncalibrated = load_recipe(recipe).model_copy(
+        update={"fit_temperature": False}
+    )  # κ is the same
+    rows = evaluate_recordings(
+        decodable, "11", uncalibrated, Config(), Design(schemes=("adaptive",), shuffle_seed=0)
+    )
+    # Three standard deviations of κ for 80 guessed trials.
+    assert abs(np.mean([row["kappa"] for row in rows])) < 3 / np.sqrt(80)
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort")
+    save_cohort(folder, 3, 2, 8, classes=("hands", "rest"), strength=1)
+    (folder / "sub-1" / "ses-3.edf").write_bytes(b"not an EDF file")
+    return folder
+
+
+FLAGS = ("--classes", "hands,rest", "--schemes", "adaptive")
+
+
+def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
+    cohort, tmp_path, monkeypatch
+):
+    command = (
+        "evaluate",
+        cohort,
+        *FLAGS,
+        "--recipes",
+        "paper,csp-lda,plain-mdm",
+        "--cv",
+        "session",
+        "--out",
+        tmp_path,
+    )
+    result = cli_json(*command, "--jobs", 2)
+    assert len(result["results"]) == 9 and len(result["statistics"]) == 3 and result["simulated"]
+    assert len(result["problems"]) == 1 and "ses-3.edf" in result["problems"][0]
+    assert json.loads((tmp_path / "evaluation.json").read_text()) == result
+    assert "data:image/png" in (tmp_path / "evaluation.html").read_text(encoding="utf-8")
+    next((tmp_path / "cache").iterdir()).unlink()
+    calls, original = [], jobs.evaluate_job
+    monkeypatch.setattr(jobs, "evaluate_job", lambda *job: calls.append(job) or original(*job))
+    assert cli_json(*command, "--jobs", 1) == result and len(calls) == 1
+
+
+def test_days_and_subjects_can_be_held_out(cohort):
+    def folds(*flags):
+        return cli_json("evaluate", *flags, *FLAGS, "--jobs", 1)["folds"]
+
+    assert [
+        (f["trained_on"], f["tested_on"])
+        for f in folds(cohort / "sub-0", "--recipes", "paper", "--cv", "transfer")
+    ] == [("1", "2"), ("2", "1")]
+    assert [
+        f["tested_on"]
+        for f in folds(cohort / "sub-0", "--recipes", "paper", "--train-sessions", "01")
+    ] == ["2"]
+    unseen = folds(cohort, "--recipes", "lrtc-lda", "--cv", "subject")
+    assert [f["subject"] for f in unseen] == ["sub-0", "sub-1", "sub-2"] and np.mean(
+        [f["kappa"] for f in unseen]
+    ) > 0.1
+    assert (
+        "only one session"
+        in cli(
+            "evaluate", cohort / "sub-0" / "ses-1_raw.fif", *FLAGS, "--cv", "session", code=2
+        ).stderr
+    )
+
+
+def test_a_dask_cluster_gives_the_same_results(cohort):
+    command = ("evaluate", cohort, *FLAGS, "--recipes", "paper")
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        assert cli_json(*command, "--scheduler", cluster.scheduler_address) == cli_json(
+            *command, "--jobs", 1
+        )
+
+
+def test_statistics_find_a_consistent_difference_only():
+    noise = np.random.default_rng(0).normal(0, 0.02, (12, 3))
+    results = [
+        {
+            "subject": s,
+            "recipe": "abc"[r],
+            "scheme": "none",
+            "kappa": s / 20 + 0.1 * (r == 0) + noise[s, r],
+        }
+        for s in range(12)
+        for r in range(3)
+    ]
+    assert [row["significant"] for row in comparison.statistics(results)] == [True, True, False]
