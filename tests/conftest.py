@@ -20,7 +20,7 @@ def data():
     """The folder of real recordings, which is not part of the project."""
     folder = Path(os.environ.get("BCI_ONLINE_TEST_DATA", HERE.parent.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/development.md)")
+        pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/architecture.md)")
     return folder
 
 

@@ -45,7 +45,10 @@ class StreamWatch:
     def forget(self) -> None:
         """Start afresh after a break that is already known."""
         self._leads.clear()
-        self._suspect = self._least_age = None
+        self._suspect = None
+        # A clock that agreed with ours is still believed, or a long backlog would pass as fresh.
+        if self._least_age is not None and abs(self._least_age) > self._max_lag_s:
+            self._least_age = None
 
     def check(self, stamps: np.ndarray, now: float) -> Timeliness:
         """Judge a non-empty chunk. ``now`` is on the stream's clock."""

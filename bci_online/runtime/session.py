@@ -46,18 +46,6 @@ class _Quit(Exception):
     """The operator has had enough for now."""
 
 
-def _readable(paths: Sequence[Path]) -> list[Recording]:
-    """A crash can leave a file with no samples yet; that is no run at all."""
-    recordings = []
-    for path in paths:
-        try:
-            recordings.append(read_recording(path))
-        except InputError:
-            if path.stat().st_size > 5_000_000:
-                raise
-    return recordings
-
-
 def _is_whole(recording: Recording) -> bool:
     """All its trials were done, even if the program died before it could say so."""
     log = recording.log
@@ -74,16 +62,22 @@ class Session:
         self._station, self._visit, self._plan = station, visit, plan
         self._display, self._desk = station.display, station.display.desk
         self._texts = station.config.display.texts
-        self._cache: dict[Path, Recording] = {}
+        self._cache: dict[Path, Recording | None] = {}
         self.decoder: Decoder | None = None
         self.results: list[RunResult] = []
         """Of the runs recorded by this call."""
         self._desk.title = f"Subject {visit.state.subject} · {visit.folder.name}"
+        self._desk.title += " · simulated" * station.source.info.simulated
         self._desk.in_session, self._desk.override = True, visit.state.thresholds
         self._exclude(visit.state.dropped)
 
     def run(self) -> bool:
         """Go as far as possible; say whether the visit is complete."""
+        if self._station.source.info.cued and self._plan.decoder is None:
+            raise InputError(
+                "A played recording is one run, and cannot serve for both calibration and "
+                "feedback. Give --decoder, or use 'calibrate' and 'online'."
+            )
         self._visit.record("resumed" if self._runs() else "started")
         try:
             self._check()
@@ -92,16 +86,21 @@ class Session:
             )
             self._block(FEEDBACK, self._plan.feedback_runs, self._texts.feedback_instructions)
         except _Quit:
+            self._visit.state.thresholds = self._desk.override
             self._visit.record("stopped")
             return False
         return True
 
     def _runs(self, task: str = "", folder: Path | None = None) -> list[Recording]:
         paths = counted_runs(folder or self._visit.folder, task)
-        self._cache.update(
-            (r.path, r) for r in _readable([p for p in paths if p not in self._cache])
-        )
-        return [self._cache[path] for path in paths if path in self._cache]
+        for path in (path for path in paths if path not in self._cache):
+            try:
+                self._cache[path] = read_recording(path)
+            except InputError as error:
+                # A crash can leave a file with no samples yet, which is no run at all.
+                self._cache[path] = None
+                self._station.notify(f"Left out: {error}")
+        return [recording for path in paths if (recording := self._cache[path])]
 
     def _log(self, action: str) -> None:
         self._station.note(action)
@@ -163,6 +162,8 @@ class Session:
             )
             if result.error or (result.stopped and choice.action in ("go", "quit")):
                 raise _Quit
+            if not result.stopped and result.path not in [run.path for run in self._runs(task)]:
+                raise BciError(f"The run just recorded, {result.path}, cannot be read back.")
             if result.stopped:
                 instructed = False
             else:
@@ -183,6 +184,8 @@ class Session:
         if choice.action == "repeat" and result and result.path:
             state.discarded.append(result.path.name)
             self._log(f"The operator repeats {result.path.name}; it no longer counts.")
+        elif choice.action == "repeat":
+            self._station.notify("A run can be repeated while it lasts, or from its summary.")
         elif choice.action == "drop":
             self._drop(choice.channel)
         elif choice.action == "retrain" and self.decoder is not None:

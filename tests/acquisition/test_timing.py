@@ -37,6 +37,13 @@ def test_lag_is_judged_from_timestamps_on_any_clock():
         assert watch.check(stamps + 0.1, stamps[-1] + skew + 0.1 + 0.201).n_stale == 25
 
 
+def test_a_long_backlog_after_a_stall_is_not_taken_for_another_clock():
+    watch, stamps = StreamWatch(500, 0.25), np.arange(50) / 500
+    watch.check(stamps, stamps[-1])
+    watch.forget()
+    assert watch.check(stamps + 0.1, 30.0).n_stale == 50
+
+
 def test_bursts_in_a_file_are_not_gaps():
     assert find_gaps(np.repeat(np.arange(20) * 0.5, 250), 500) == ()
     assert find_gaps(np.delete(np.arange(5000) / 500, [700, 3000, 3001]), 500) == (700, 2999)

@@ -186,6 +186,13 @@ def test_a_failed_check_stops_an_unattended_visit(tmp_path):
     assert not list(tmp_path.rglob("*.xdf"))
 
 
+def test_a_recording_cannot_be_a_whole_visit(visit, tmp_path):
+    source = f"file:{visit / 'calibration_run-01.xdf'}"
+    flags = ("session", "--source", source, "--subject", "a", "--out", tmp_path, "--fast")
+    assert "Give --decoder" in cli(*flags, code=2).stderr
+    assert cli_json(*flags, "--decoder", visit / "decoder.npz")["trials"] == 10
+
+
 def test_only_a_recent_unfinished_visit_is_resumed(tmp_path, monkeypatch):
     visits.Visit(tmp_path, "NO").record("started")
     assert visits.Visit(tmp_path, "sub-NO").folder == tmp_path / "sub-NO" / "ses-01"

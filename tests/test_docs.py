@@ -1,0 +1,71 @@
+"""The manual's examples work, and it leaves nothing out."""
+
+import re
+import shlex
+
+import pytest
+import typer
+
+import bci_online
+from bci_online.cli import app
+from bci_online.config.base import Settings
+from bci_online.config.loading import presets
+from bci_online.decoding.recipe import load_recipe
+from tests.helpers import ROOT, cli
+
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
+COMMANDS = typer.main.get_command(app).commands
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text_of(page), re.DOTALL):
+        lines = [
+            shlex.split(line, comments=True)[1:]
+            for line in block.splitlines()
+            if line.startswith("bci-online ")
+        ]
+        if language == "python":
+            exec(block, namespace)
+        elif language == "yaml":
+            (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
+            (load_recipe if "features:" in block else bci_online.load_config)(
+                tmp_path / "example.yaml"
+            )
+        for name, *arguments in lines:
+            if language == "sh":
+                cli(name, *arguments)
+            else:
+                given = COMMANDS[name].make_context(name, arguments).params
+                bci_online.load_config(given.get("config_name"), given.get("overrides") or ())
+    for target in re.findall(r"\]\(([^)#]+)", text_of(page)):
+        assert (PAGES[page].parent / target).exists(), target
+
+
+def keys_of(model):
+    for name, field in model.model_fields.items():
+        yield name
+        if isinstance(field.default, Settings):
+            yield from keys_of(type(field.default))
+
+
+def test_every_command_setting_recipe_and_public_name_is_documented():
+    for page, names in (
+        ("docs/commands.md", COMMANDS),
+        ("docs/config.md", keys_of(bci_online.Config)),
+        ("docs/recipes.md", presets("calibration")),
+        (
+            "docs/python-api.md",
+            [name for name in bci_online.__all__ if callable(getattr(bci_online, name))],
+        ),
+    ):
+        assert [name for name in names if not re.search(f"`{name}[`(]", text_of(page))] == []
