@@ -43,8 +43,8 @@ def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
         values[index] = reference
     values[with_guard(recipe)[1]] = model.guard.usual
     predictor = Predictor(recipe, model)
-    for _ in range(3):
-        predictor.scores(values, task=True)
+    for task in (False, True, True, True):
+        predictor.scores(values, task=task)
     predictor.end_trial(0)
     softmax(np.zeros(2), model.temperature)
 
