@@ -22,8 +22,6 @@ def test_a_planted_contralateral_effect_is_found(tmp_path):
         for row in found
     )
     assert "dfa" in {row["table"] for row in found}
-    one = cli_json("analyze", tmp_path / "sub-0", "--out", tmp_path / "one", "--only", "networks")
-    assert any({"C3", "C4"} & {row["channel_1"], row["channel_2"]} for row in one["findings"])
     with (tmp_path / "out/analysis_electrodes.csv").open(encoding="utf-8-sig") as file:
         assert {"C3", "C4"} <= {
             row["channel"] for row in csv.DictReader(file) if row["selected"] == "True"
@@ -31,6 +29,13 @@ def test_a_planted_contralateral_effect_is_found(tmp_path):
     assert (tmp_path / "out/analysis_trends.csv").exists() and (
         tmp_path / "out/analysis_transfer.csv"
     ).exists()
+
+
+def test_one_persons_network_changes_where_the_effect_was_planted(tmp_path):
+    save_cohort(tmp_path, 1, 4, 20, strength=0.8)  # the paper's 80 calibration trials
+    result = cli_json("analyze", tmp_path, "--out", tmp_path / "out", "--only", "networks")
+    strongest = min(result["findings"], key=lambda row: row["p"])
+    assert {"C3", "C4"} & {strongest["channel_1"], strongest["channel_2"]}
 
 
 def test_a_cohort_without_an_effect_gives_no_more_than_chance(tmp_path):

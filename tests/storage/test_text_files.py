@@ -6,6 +6,7 @@ import pytest
 
 from bci_online import Decoder, InputError, load_config, read_recording, replay
 from bci_online.streams import Event
+from tests.helpers import ROOT
 
 CSV = """time,C3 (µV),Fc5.,marker
 0.000,12.5,-1e-3,
@@ -186,11 +187,14 @@ def mutants(content, count):
         yield bytes(mutant)
 
 
-@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # a signalling NaN
-def test_fuzzed_files_are_read_or_refused_but_never_crash(visit, decoder, tmp_path):
+@pytest.mark.filterwarnings("ignore:invalid value encountered in (cast|multiply)")  # sNaN
+def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
     def replayed(path):
         return replay(read_recording(path))
 
+    kept = (
+        ROOT / "tests" / "formats" / "v1"
+    )  # fresh files hold clock times, so no seed would repeat
     (tmp_path / "x.csv").write_text(CSV, encoding="utf-8")
     for name, content, count, reader in (
         ("a.csv", CSV.encode(), 600, read_recording),
@@ -209,8 +213,8 @@ def test_fuzzed_files_are_read_or_refused_but_never_crash(visit, decoder, tmp_pa
             lambda _: read_recording(tmp_path / "x.csv"),
         ),
         ("d.yaml", YAML.encode(), 600, load_config),
-        ("e.npz", decoder.to_bytes(), 300, Decoder.load),
-        ("f.xdf", (visit / "calibration_run-01.xdf").read_bytes()[:12_000], 400, replayed),
+        ("e.npz", (kept / "decoder.npz").read_bytes(), 300, Decoder.load),
+        ("f.xdf", (kept / "feedback.xdf").read_bytes()[:30_000], 400, replayed),
     ):
         n_refused = 0
         for mutant in mutants(content, count):
