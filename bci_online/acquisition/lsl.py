@@ -130,8 +130,6 @@ class LslSource:
         self._offset = inlet.time_correction(_CONNECT_S)
         inlet.open_stream(_CONNECT_S)
         self._inlet = inlet
-        shape = (round(_MAX_READ_S * found.nominal_srate()) + 1, found.channel_count())
-        self._buffer = np.empty(shape, dtype=inlet.value_type)
         return StreamInfo(
             found.name(),
             found.nominal_srate(),
@@ -149,14 +147,17 @@ class LslSource:
         if self._inlet is None:
             time.sleep(timeout_s)
             return empty_chunk(self.info)
+        chunk = None
         try:
-            samples, stamps = self._inlet.pull_chunk(
-                timeout_s, len(self._buffer), self._buffer, min(n_wanted, len(self._buffer))
-            )
+            # Two pulls into fresh arrays are quicker than pylsl's `min_samples` and `dest_obj`.
+            chunk = Chunk(*self._inlet.pull_chunk(timeout_s, n_wanted))
+            if self._inlet.samples_available():
+                backlog = self._inlet.pull_chunk(0.0, round(_MAX_READ_S * self.info.sfreq))
+                samples, stamps = map(np.concatenate, zip(chunk[:2], backlog, strict=True))
+                chunk = Chunk(samples, stamps)
         except self._lost:
             self._inlet = None
-            return empty_chunk(self.info)
-        chunk = Chunk(samples.copy(), stamps)
+        chunk = chunk or empty_chunk(self.info)
         return chunk if self._cues is None else self._cues.attach(chunk)
 
     def clock_offset(self) -> float:

@@ -47,9 +47,12 @@ class Intake:
     def inputs(self, chunk: Chunk, first: int) -> list[Input]:
         """What the engine must know before it gets this chunk, which starts at sample ``first``."""
         sfreq = self._source.info.sfreq
-        events = (replace(event, sample=first + event.sample) for event in chunk.events)
-        cues = (self._labelling.cue(event, self._source.info) for event in events)
-        messages: list[Input] = [cue for cue in cues if cue and cue.onset >= 0]
+        messages: list[Input] = []
+        for event in chunk.events:
+            cue = self._labelling.cue(
+                replace(event, sample=first + event.sample), self._source.info
+            )
+            messages += [cue] if cue and cue.onset >= 0 else []
         gaps = list(chunk.gaps)
         if self._source.live and not len(chunk.timestamps):
             return messages + self._silence()

@@ -161,6 +161,7 @@ class LiveRun:
             self.telemetry.rows.extend(rows)
         if len(chunk.timestamps):
             self.telemetry.monitor.append(chunk.samples)
+            recorder.tidy()
         while intake.notices:
             recorder.note("notice", text=(text := intake.notices.pop(0)))
             if text not in self._notes:

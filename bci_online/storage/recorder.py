@@ -47,7 +47,8 @@ class Recorder:
         self.path = path
         self.n_samples = 0
         self._info = info
-        self._checksum, self._checked = 0, 0
+        self._checked = 0
+        self._unchecked: list[np.ndarray] = []
         self._next_clock = 0
         self._latest = np.array([local_clock() - clock_offset])
         self._offset = clock_offset
@@ -103,12 +104,15 @@ class Recorder:
         self._latest, self._offset = timestamps, clock_offset
         self._xdf.numbers(self._eeg, values, timestamps)
         self.n_samples += len(values)
-        self._checksum = zlib.crc32(values.data, self._checksum)
+        self._unchecked.append(values)
+
+    def tidy(self) -> None:
+        """Write the checksum and clock offset that are due. Nothing urgent waits for these."""
         if self.n_samples - self._checked >= _CHECKSUM_S * self._info.sfreq:
             self._write_checksum()
         if self.n_samples > self._next_clock:
             self._next_clock = self.n_samples + round(_CLOCK_S * self._info.sfreq)
-            self._xdf.clock_offset(float(timestamps[-1]), clock_offset)
+            self._xdf.clock_offset(float(self._latest[-1]), self._offset)
             self._xdf.boundary()
 
     def marker(self, marker: Marker, local_time: float | None = None) -> None:
@@ -138,5 +142,6 @@ class Recorder:
             self._xdf.close()
 
     def _write_checksum(self) -> None:
-        self.note("checksum", since=self._checked, crc32=self._checksum)
-        self._checksum, self._checked = 0, self.n_samples
+        crc32 = zlib.crc32(b"".join(values.tobytes() for values in self._unchecked))
+        self.note("checksum", since=self._checked, crc32=crc32)
+        self._unchecked, self._checked = [], self.n_samples
