@@ -32,7 +32,8 @@ def tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for i in range(n):
         store(a, i, n - n % LANES, splat(0.0))
         for j in range(n):
-            a[i, j] = matrix[i, j]
+            # Rounding leaves products a little lopsided, and one triangle alone would cost a digit.
+            a[i, j] = (matrix[i, j] + matrix[j, i]) / 2
     for m in range(n - 1, -1, -1):
         # The last reflection, A −= u wᵀ + w uᵀ with u = v[m + 1], is applied to row m first. That
         # gives the next reflector, so one pass over the rest can both apply it and gather p = A v.
