@@ -4,7 +4,7 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
-from bci_online.dsp.filters import design, with_steady_state
+from bci_online.dsp.filters import design, prepare
 from bci_online.dsp.screen import Status, screen_packet
 from bci_online.rig import require_within_limits
 from bci_online.streams import StreamInfo
@@ -58,10 +58,8 @@ class Screen:
             info.scales()[columns],
             np.array([*limits, rules.eog_uv or np.inf]),
             np.zeros(n_eeg),
-            with_steady_state(eeg_sos),
-            np.zeros((len(eeg_sos), 2, n_eeg)),
-            with_steady_state(eog_sos),
-            np.zeros((len(eog_sos), 2, len(eyes))),
+            *prepare(eeg_sos, n_eeg),
+            *prepare(eog_sos, len(eyes)),
         )
         self._window = window
         self._restart, self._gap = True, False

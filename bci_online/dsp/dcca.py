@@ -13,7 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.products import cross_into
+from bci_online.dsp.lanes import LANES, read, splat, write
+from bci_online.dsp.products import add_scaled, cross_into
 from bci_online.dsp.spd import add_ridge
 
 # Rows of a packet's first moments.
@@ -24,24 +25,24 @@ _MEAN, _TREND, _RISE = 0, 1, 2
 def _packet_moments(x: np.ndarray, integrate: bool, first: np.ndarray, scatter: np.ndarray) -> None:
     """Moments about the packet's own mean, which keeps large offsets from cancelling."""
     n_times, n = x.shape
-    y = x.copy()
-    first[:] = 0.0
-    mean, trend, rise = first[_MEAN], first[_TREND], first[_RISE]
-    for t in range(n_times):
-        row = y[t]
-        if integrate:
-            for c in range(n):
-                rise[c] += row[c]
-                row[c] = rise[c]
-        for c in range(n):
-            mean[c] += row[c]
-    for c in range(n):
-        mean[c] /= n_times
-    for t in range(n_times):
-        row, time = y[t], t - (n_times - 1) / 2
-        for c in range(n):
-            row[c] -= mean[c]
-            trend[c] += time * row[c]
+    y = np.empty((n_times, n))
+    for c in range(0, n, LANES):
+        rise = mean = trend = splat(0.0)
+        for t in range(n_times):
+            value = read(x, t, c)
+            if integrate:
+                value = rise = rise + value
+            mean = mean + value
+        mean, level = mean / splat(n_times), splat(0.0)
+        for t in range(n_times):
+            value = read(x, t, c)
+            if integrate:
+                value = level = level + value
+            trend = trend + splat(t - (n_times - 1) / 2) * (value - mean)
+            write(y, t, c, value - mean)
+        write(first, _MEAN, c, mean)
+        write(first, _TREND, c, trend)
+        write(first, _RISE, c, rise)
     cross_into(y, y, scatter)
 
 
@@ -55,39 +56,34 @@ def _block_residual(
     out: np.ndarray,
 ) -> None:
     """The residual scatter of the block made of the ``n_packets`` packets up to ``last``."""
-    n = out.shape[0]
-    # Each row of `left` times the same row of `right` is one rank-one term of the result.
-    left, right = np.zeros((n_packets + 1, n)), np.empty((n_packets + 1, n))
-    level, mean, trend = np.zeros(n), np.zeros(n), left[n_packets]
-    total = 0
+    n, slots, total = len(out), np.empty(n_packets, np.int64), 0
     for k in range(n_packets):
-        slot = (last - n_packets + 1 + k) % len(lengths)
-        total += lengths[slot]
-        for c in range(n):
-            left[k, c] = firsts[slot, _MEAN, c] + level[c]
-            level[c] += firsts[slot, _RISE, c]
-            mean[c] += lengths[slot] * left[k, c]
+        slots[k] = (last - n_packets + 1 + k) % len(lengths)
+        total += lengths[slots[k]]
     if total < 2:
         out[:] = 0.0
         return
-    elapsed = 0
-    for k in range(n_packets):
-        slot = (last - n_packets + 1 + k) % len(lengths)
-        length = lengths[slot]
-        time = elapsed + (length - total) / 2
-        elapsed += length
-        for c in range(n):
-            left[k, c] -= mean[c] / total
-            right[k, c] = length * left[k, c]
-            trend[c] += firsts[slot, _TREND, c] + time * right[k, c]
-    for c in range(n):
-        right[n_packets, c] = -trend[c] * 12 / (total * (total * total - 1.0))
+    # Each row of `left` times the same row of `right` is one rank-one term of the result.
+    left, right = np.empty((n_packets + 1, n)), np.empty((n_packets + 1, n))
+    for c in range(0, n, LANES):
+        level = mean = trend = splat(0.0)
+        for slot in slots:
+            mean = mean + splat(lengths[slot]) * (read(firsts[slot], _MEAN, c) + level)
+            level = level + read(firsts[slot], _RISE, c)
+        mean, level, elapsed = mean / splat(total), splat(0.0), 0
+        for k, slot in enumerate(slots):
+            first, length = firsts[slot], lengths[slot]
+            offset = read(first, _MEAN, c) + level - mean
+            weighted, time = splat(length) * offset, elapsed + (length - total) / 2
+            write(left, k, c, offset)
+            write(right, k, c, weighted)
+            trend = trend + read(first, _TREND, c) + splat(time) * weighted
+            level, elapsed = level + read(first, _RISE, c), elapsed + length
+        write(left, n_packets, c, trend)
+        write(right, n_packets, c, trend * splat(-12 / (total * (total * total - 1.0))))
     cross_into(left, right, out)
-    flat = out.reshape(-1)
     for k in range(n_packets):
-        scatter = scatters[(last - k) % len(scatters)].reshape(-1)
-        for i in range(n * n):
-            flat[i] += scatter[i]
+        add_scaled(out, 1.0, scatters[(last - k) % len(scatters)])
 
 
 @kernel
@@ -124,14 +120,8 @@ def _window(
     for k in range(n_blocks * scale):
         dof += lengths[(last - k) % n_window]
     out = np.zeros((n, n))
-    flat = out.reshape(-1)
     for b in range(n_blocks):
-        block = blocks[(last - b * scale) % n_window].reshape(-1)
-        for i in range(n * n):
-            flat[i] += block[i]
-    weight = 1.0 / dof
-    for i in range(n * n):
-        flat[i] *= weight
+        add_scaled(out, 1 / dof, blocks[(last - b * scale) % n_window])
     return add_ridge(out) if definite else out
 
 

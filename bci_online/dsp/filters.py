@@ -4,8 +4,10 @@ import numpy as np
 from scipy import signal
 
 from bci_online.dsp.kernel import kernel
+from bci_online.dsp.lanes import LANES, entry, load, read, store, write
 
 NOTCH_QUALITY = 20.0
+_STEADY = 6
 
 
 def design(
@@ -21,37 +23,38 @@ def design(
     return sos
 
 
-def with_steady_state(sos: np.ndarray) -> np.ndarray:
-    """Append each section's state under a constant unit input. ``(n_sections, 8)``"""
-    return np.hstack((sos, signal.sosfilt_zi(sos)))
+def prepare(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sections, each with its state under a constant unit input, and room for the state."""
+    state = np.zeros((2 * len(sos), -(-n_channels // LANES) * LANES))
+    return np.hstack((sos, signal.sosfilt_zi(sos))), state
 
 
 @kernel
 def run_sections(
     sections: np.ndarray, state: np.ndarray, x: np.ndarray, restart: bool
 ) -> np.ndarray:
-    """Filter ``x`` in transposed direct form II, updating ``state (n_sections, 2, n_channels)``.
+    """Filter ``x`` in transposed direct form II, with the arrays that ``prepare`` made.
 
     With ``restart`` the filter behaves as if the first sample had always been there, so that an
     offset causes no transient.
     """
     n_times, n_channels = x.shape
-    y = x.copy()
-    for s in range(len(sections)):
-        b0, b1, b2, _, a1, a2, steady0, steady1 = sections[s]
-        z0, z1 = state[s, 0], state[s, 1]
-        if restart:
+    y = np.empty((n_times, n_channels))
+    if restart:
+        for row in range(len(state)):
             for c in range(n_channels):
-                z0[c] = steady0 * x[0, c]
-                z1[c] = steady1 * x[0, c]
-        for t in range(n_times):
-            row = y[t]
-            for c in range(n_channels):
-                value = row[c]
-                out = b0 * value + z0[c]
-                z0[c] = b1 * value - a1 * out + z1[c]
-                z1[c] = b2 * value - a2 * out
-                row[c] = out
+                state[row, c] = sections[row // 2, _STEADY + row % 2] * x[0, c]
+    for t in range(n_times):
+        for c in range(0, n_channels, LANES):
+            value = read(x, t, c)
+            for s in range(len(sections)):
+                b0, b1, b2 = entry(sections, s, 0), entry(sections, s, 1), entry(sections, s, 2)
+                a1, a2 = entry(sections, s, 4), entry(sections, s, 5)
+                out = b0 * value + load(state, 2 * s, c)
+                store(state, 2 * s, c, b1 * value + load(state, 2 * s + 1, c) - a1 * out)
+                store(state, 2 * s + 1, c, b2 * value - a2 * out)
+                value = out
+            write(y, t, c, value)
     return y
 
 
@@ -59,8 +62,7 @@ class CausalFilter:
     """A filter whose output does not depend on how its input is chunked."""
 
     def __init__(self, sos: np.ndarray, n_channels: int) -> None:
-        self._sections = with_steady_state(sos)
-        self._state = np.zeros((len(sos), 2, n_channels))
+        self._sections, self._state = prepare(sos, n_channels)
         self._fresh = True
 
     def restart(self) -> None:
@@ -68,7 +70,7 @@ class CausalFilter:
         self._fresh = True
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """Filter the next ``(n_times, n_channels)`` samples."""
+        """Filter the next ``(n_times, n_channels)`` samples, a C-ordered float64 array."""
         if not len(x):
             return x
         restart, self._fresh = self._fresh, False

@@ -1,7 +1,8 @@
 """Eight floats side by side, for kernels whose loops are too short to be vectorised well.
 
 LLVM maps the type onto whatever vector registers the processor has. The order of every sum is
-spelt out, so results never depend on alignment. Indices are not checked: callers pad their arrays.
+spelt out, so results never depend on alignment. Indices are not checked: callers pad their arrays,
+or use ``read`` and ``write``, which stop at a row's end.
 """
 
 import operator
@@ -10,10 +11,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_ALIGNMENT = ir.IntType(32)(8)
 _untyped_intrinsic: Callable[..., Callable[..., Any]] = intrinsic
 
 
@@ -48,6 +51,11 @@ def _spread(builder: Any, value: Any) -> Any:
     )
 
 
+def _below(builder: Any, count: Any) -> Any:
+    limit = _spread(builder, builder.sitofp(count, ir.DoubleType()))
+    return builder.fcmp_ordered("<", _VECTOR(list(map(float, range(LANES)))), limit)
+
+
 @_untyped_intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """``array[row, column : column + LANES]``"""
@@ -66,6 +74,47 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, array, *args[:3])
         builder.store(args[3], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return (types.void(array, types.intp, types.intp, _LANES), emit) if _is_matrix(array) else None
+
+
+def _masked(builder: Any, verb: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in args])
+    name = f"llvm.masked.{verb}.v{LANES}f64.p0"
+    return builder.call(get_or_insert_function(builder.module, kind, name), args)
+
+
+def _strip(context: Any, builder: Any, kind: Any, args: Any) -> tuple[Any, Any, Any]:
+    """A strip's address, whether it lies wholly in its row, and which of its lanes do."""
+    shape = context.make_array(kind)(context, builder, args[0]).shape
+    count = builder.sub(builder.extract_value(shape, 1), args[2])
+    address = builder.bitcast(_address(context, builder, kind, *args[:3]), _VECTOR.as_pointer())
+    return address, builder.icmp_signed(">=", count, count.type(LANES)), _below(builder, count)
+
+
+@_untyped_intrinsic
+def read(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """``load``, with zeros past the row's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, _, inside = _strip(context, builder, array, args)
+        return _masked(builder, "load", _VECTOR, address, _ALIGNMENT, inside, _VECTOR(None))
+
+    return (_LANES(array, types.intp, types.intp), emit) if _is_matrix(array) else None
+
+
+@_untyped_intrinsic
+def write(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """``store``, of the lanes within the row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, whole, inside = _strip(context, builder, array, args)
+        # Masked stores are slow on some processors, so whole strips avoid them.
+        with builder.if_else(whole) as (plain, masked):
+            with plain:
+                builder.store(args[3], address, align=8)
+            with masked:
+                _masked(builder, "store", ir.VoidType(), args[3], address, _ALIGNMENT, inside)
 
     return (types.void(array, types.intp, types.intp, _LANES), emit) if _is_matrix(array) else None
 
@@ -91,13 +140,7 @@ def first(typing: Any, count: Any) -> Any:
     """1 in the first ``count`` lanes and 0 in the rest."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        limit = _spread(builder, builder.sitofp(args[0], ir.DoubleType()))
-        inside = builder.fcmp_ordered(
-            "<", ir.Constant(_VECTOR, list(map(float, range(LANES)))), limit
-        )
-        return builder.select(
-            inside, ir.Constant(_VECTOR, [1.0] * LANES), ir.Constant(_VECTOR, None)
-        )
+        return builder.select(_below(builder, args[0]), _VECTOR([1.0] * LANES), _VECTOR(None))
 
     return _LANES(types.intp), emit
 
@@ -116,6 +159,16 @@ def total(typing: Any, value: Any) -> Any:
         return builder.extract_element(rest, ir.IntType(32)(0))
 
     return types.float64(_LANES), emit
+
+
+def _chooser(comparison: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+    return _untyped_intrinsic(lambda typing, left, right: (_LANES(_LANES, _LANES), emit))
+
+
+least, greatest = _chooser("<"), _chooser(">")
 
 
 def _define(operation: Any, instruction: str) -> None:

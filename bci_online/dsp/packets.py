@@ -1,7 +1,5 @@
 """The packet grid: 16 packets a second, at any sampling rate."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 PACKETS_PER_S = 16
@@ -30,25 +28,26 @@ class Packetizer:
     def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
         self._held: np.ndarray | None = None
-        self.n_packets = 0
+        self._n_packets = 0
         self.n_samples = 0
         self.n_missing = packet_end(0, sfreq)
         """Samples still needed to finish the next packet."""
 
-    def cut(self, chunk: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield each packet the chunk completes. The counters stand at that packet's end."""
-        start, n_times = 0, len(chunk)
+    def cut(self, chunk: np.ndarray) -> list[np.ndarray]:
+        """The packets that this chunk completes."""
+        packets, start, n_times = [], 0, len(chunk)
         while (stop := start + self.n_missing) <= n_times:
             packet = chunk if stop - start == n_times else chunk[start:stop]
             if self._held is not None:
                 packet, self._held = np.concatenate((self._held, packet)), None
+            packets.append(packet)
             self.n_samples += stop - start
-            self.n_packets += 1
-            self.n_missing = packet_end(self.n_packets, self._sfreq) - self.n_samples
+            self._n_packets += 1
+            self.n_missing = packet_end(self._n_packets, self._sfreq) - self.n_samples
             start = stop
-            yield packet
         if start < n_times:
             rest = chunk[start:]
             self._held = rest.copy() if self._held is None else np.concatenate((self._held, rest))
             self.n_samples += n_times - start
             self.n_missing -= n_times - start
+        return packets

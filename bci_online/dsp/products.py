@@ -11,6 +11,13 @@ _ROWS = 6
 
 
 @kernel
+def add_scaled(out: np.ndarray, factor: float, matrix: np.ndarray) -> None:
+    """out += factor · matrix."""
+    for k in range(out.size):
+        out.flat[k] += factor * matrix.flat[k]
+
+
+@kernel
 def cross_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """out = Aᵀ B."""
     depth, n_rows = a.shape

@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_online.dsp.filters import run_sections
 from bci_online.dsp.kernel import kernel
+from bci_online.dsp.lanes import LANES, greatest, least, read, splat, store
 
 
 class Status(IntEnum):
@@ -32,49 +33,47 @@ STUCK_AT_RAIL_UV = 1000.0
 """A constant channel this far from zero is called railed rather than flat."""
 _LEAST_ARTIFACT_UV = 60.0
 _LEVEL_RATE = 1 / 32
+_LOW, _HIGH, _SQUARE = range(3)
 
 
 @kernel
 def _take_channels(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """The given columns of ``raw``, in microvolts."""
     out = np.empty((len(raw), len(columns)))
-    for t in range(len(raw)):
-        for c in range(len(columns)):
-            out[t, c] = raw[t, columns[c]] * scales[c]
+    for c in range(len(columns)):
+        column, scale = np.uintp(columns[c]), scales[c]
+        for t in range(len(raw)):
+            out[t, c] = raw[t, column] * scale
     return out
-
-
-@kernel
-def _first_invalid(x: np.ndarray) -> int:
-    flat = x.reshape(-1)
-    n_bad = 0
-    for i in range(len(flat)):
-        n_bad += not abs(flat[i]) < MAX_UV
-    if n_bad:
-        for i in range(len(flat)):
-            if not abs(flat[i]) < MAX_UV:
-                return i % x.shape[1]
-    return -1
 
 
 @kernel
 def _extremes(x: np.ndarray) -> np.ndarray:
-    """Rows of each channel's minimum, maximum and mean square."""
+    """Rows of each channel's minimum, maximum and mean square. A NaN shows in the last."""
     n_times, n = x.shape
-    out = np.zeros((3, n))
-    low, high, square = out[0], out[1], out[2]
-    for c in range(n):
-        low[c] = high[c] = x[0, c]
-    for t in range(n_times):
-        row = x[t]
-        for c in range(n):
-            value = row[c]
-            low[c] = value if value < low[c] else low[c]
-            high[c] = value if value > high[c] else high[c]
-            square[c] += value * value
-    for c in range(n):
-        square[c] /= n_times
+    out = np.empty((3, n + LANES))
+    for c in range(0, n, LANES):
+        low, high, square = splat(np.inf), splat(-np.inf), splat(0.0)
+        for t in range(n_times):
+            value = read(x, t, c)
+            low, high, square = least(value, low), greatest(value, high), square + value * value
+        store(out, _LOW, c, low)
+        store(out, _HIGH, c, high)
+        store(out, _SQUARE, c, square / splat(n_times))
     return out
+
+
+@kernel
+def _size(extremes: np.ndarray, channel: int) -> float:
+    return max(-extremes[_LOW, channel], extremes[_HIGH, channel])
+
+
+@kernel
+def _first_invalid(extremes: np.ndarray, n: int) -> int:
+    for c in range(n):
+        if np.isnan(extremes[_SQUARE, c]) or _size(extremes, c) >= MAX_UV:
+            return c
+    return -1
 
 
 @kernel
@@ -93,25 +92,26 @@ def _screen_eeg(
     ``level`` tracks each channel's mean square; its growth is capped, so a pop barely raises it,
     while a lasting change is accepted within seconds.
     """
-    invalid = _first_invalid(x)
+    raw = _extremes(x)
+    invalid = _first_invalid(raw, x.shape[1])
     if invalid >= 0:
         return _INVALID, invalid
     flat_uv, rail_uv, artifact_uv, artifact_ratio, _ = limits
-    raw, band = _extremes(x), _extremes(run_sections(sections, state, x, restart))
+    band = _extremes(run_sections(sections, state, x, restart))
     status, channel, worst = _OK, -1, 1.0
     for c in range(x.shape[1]):
-        size = max(-raw[0, c], raw[1, c])
-        if raw[1, c] - raw[0, c] < flat_uv or size >= rail_uv:
+        size = _size(raw, c)
+        if raw[_HIGH, c] - raw[_LOW, c] < flat_uv or size >= rail_uv:
             status = _RAILED if size >= min(rail_uv, STUCK_AT_RAIL_UV) else _FLAT
             channel, worst = c, np.inf
             continue
         if level[c] == 0:
-            level[c] = band[2, c]
+            level[c] = band[_SQUARE, c]
         limit = min(artifact_uv, max(artifact_ratio * np.sqrt(level[c]), _LEAST_ARTIFACT_UV))
-        excess = max(-band[0, c], band[1, c]) / limit
+        excess = _size(band, c) / limit
         if excess > worst:
             status, channel, worst = _ARTIFACT, c, excess
-        level[c] += _LEVEL_RATE * (min(band[2, c], 9 * level[c]) - level[c])
+        level[c] += _LEVEL_RATE * (min(band[_SQUARE, c], 9 * level[c]) - level[c])
     return status, channel
 
 
@@ -120,14 +120,13 @@ def _screen_eog(
     x: np.ndarray, sections: np.ndarray, state: np.ndarray, restart: bool, limit_uv: float
 ) -> tuple[int, int]:
     """The status of an EOG packet, and the channel to blame (or −1)."""
-    invalid = _first_invalid(x)
+    invalid = _first_invalid(_extremes(x), x.shape[1])
     if invalid >= 0:
         return _INVALID, invalid
-    y = run_sections(sections, state, x, restart)
-    for t in range(len(y)):
-        for c in range(y.shape[1]):
-            if abs(y[t, c]) > limit_uv:
-                return _EOG, c
+    band = _extremes(run_sections(sections, state, x, restart))
+    for c in range(x.shape[1]):
+        if _size(band, c) > limit_uv:
+            return _EOG, c
     return _OK, -1
 
 

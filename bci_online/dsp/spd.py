@@ -3,8 +3,10 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
+from bci_online.dsp.lanes import LANES, entry, load, read, splat, store, total
 from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, logarithm, power_factors
 from bci_online.dsp.products import congruence, cross
+from bci_online.dsp.tridiagonal import padded
 
 RIDGE = 1e-10
 """Added to the diagonal, as a share of its mean: too little to change full-rank data."""
@@ -14,9 +16,9 @@ RIDGE = 1e-10
 def add_ridge(matrix: np.ndarray) -> np.ndarray:
     """Make a semi-definite matrix definite, in place, whatever its units."""
     n = len(matrix)
-    load = RIDGE * np.trace(matrix) / n
+    ridge = RIDGE * np.trace(matrix) / n
     for i in range(n):
-        matrix[i, i] += load
+        matrix[i, i] += ridge
     return matrix
 
 
@@ -37,14 +39,12 @@ def move_reference(
     """
     rotation, inner = power_factors(congruence(whitener, matrix), share)
     moved = congruence(cross(whitener, reference), congruence(rotation, inner))
-    for i in range(len(moved)):
-        for j in range(i):
-            moved[i, j] = moved[j, i] = (moved[i, j] + moved[j, i]) / 2
     following = inverse_root(moved)
     if np.isfinite(np.trace(following)):
         for i in range(len(moved)):
             for j in range(len(moved)):
-                reference[i, j], whitener[i, j] = moved[i, j], following[i, j]
+                reference[i, j] = (moved[i, j] + moved[j, i]) / 2
+                whitener[i, j] = following[i, j]
     return congruence(whitener, matrix)
 
 
@@ -65,22 +65,27 @@ def keeps_rank(matrix: np.ndarray, usual: np.ndarray, inverse: np.ndarray, floor
     to try than to find the eigenvalues.
     """
     n = len(matrix)
-    shift = floor * np.dot(matrix.reshape(-1), inverse.reshape(-1)) / n
-    return _has_cholesky(matrix - shift * usual)
+    overlap = splat(0.0)
+    for j in range(0, n, LANES):
+        for i in range(n):
+            overlap = overlap + read(matrix, i, j) * read(inverse, i, j)
+    return _exceeds(matrix, floor * total(overlap) / n, usual)
 
 
 @kernel
-def _has_cholesky(rest: np.ndarray) -> bool:
-    """Whether a symmetric matrix is positive definite. It is overwritten."""
-    n = len(rest)
+def _exceeds(matrix: np.ndarray, multiple: float, other: np.ndarray) -> bool:
+    """Whether matrix − multiple · other is positive definite, by its LDLᵀ factors."""
+    n = len(matrix)
+    upper, unit = np.empty((n, padded(n))), np.empty((n, padded(n)))
     for k in range(n):
-        if not rest[k, k] > 0:
+        for j in range(k - k % LANES, n, LANES):
+            row = read(matrix, k, j) - splat(multiple) * read(other, k, j)
+            for i in range(k):
+                row = row - entry(unit, i, k) * load(upper, i, j)
+            store(upper, k, j, row)
+            store(unit, k, j, row * splat(1 / upper[k, k]))
+        if not upper[k, k] > 0:
             return False
-        for i in range(k + 1, n):
-            factor = rest[k, i] / rest[k, k]
-            row, pivot_row = rest[i, i:], rest[k, i:]
-            for j in range(n - i):
-                row[j] -= factor * pivot_row[j]
     return True
 
 
@@ -119,7 +124,7 @@ def from_tangent(vector: np.ndarray) -> np.ndarray:
 @kernel
 def lift(matrix: np.ndarray, floor: float) -> np.ndarray:
     """Add as much of the identity, in place, as brings the least eigenvalue up to ``floor``."""
-    if not _has_cholesky(matrix - floor * np.eye(len(matrix))):
+    if not _exceeds(matrix, floor, np.eye(len(matrix))):
         shortfall = floor - np.linalg.eigvalsh(matrix)[0]
         for i in range(len(matrix)):
             matrix[i, i] += shortfall

@@ -31,10 +31,11 @@ class CuedTrials(TrialLogic):
     def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
         trial, cue = self._trial, self._cue
         if trial is not None and cue is not None:
+            shown, length = end - cue.feedback, cue.stop - cue.feedback
             if self.is_task(start, end):
-                self._count(trial, end, proba, signal, bar=end > cue.feedback)
-            if trial.command is None and end > cue.feedback:
-                self._progress = min(1.0, (end - cue.feedback) / max(1, cue.stop - cue.feedback))
+                self._count(trial, end, proba, signal, shown > 0)
+            if trial.command is None and shown > 0:
+                self._progress = shown / length if shown < length else 1.0
             if end >= cue.stop:
                 self._close(cue.stop)
         if self._trial is None:

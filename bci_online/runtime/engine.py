@@ -5,6 +5,7 @@ samples and inputs give equal outputs, bit for bit, however the samples are chun
 """
 
 import heapq
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.model import Predictor
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.screening import Screen
-from bci_online.dsp.packets import Packetizer, packet_end
+from bci_online.dsp.packets import Packetizer
 from bci_online.dsp.probability import softmax
 from bci_online.dsp.screen import Status
 from bci_online.paradigm import inputs
@@ -24,6 +25,7 @@ from bci_online.runtime.setup import RunSetup
 
 # Looking a member up on its enum costs as much as a small kernel.
 _OK, _BAD, _DONE = Status.OK, Signal.BAD, Phase.DONE
+_FLOAT = np.dtype(np.float64)
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
 
 
@@ -73,11 +75,12 @@ class Engine:
     """screen → filter → features → recentre → classify → smooth → trial logic"""
 
     def __init__(self, setup: RunSetup) -> None:
-        self._sfreq, self._window = setup.stream.sfreq, setup.window
         self._n_channels = len(setup.stream.channels)
         self._void_gap_s = setup.config.faults.void_gap_s
-        self._packets = Packetizer(self._sfreq)
-        self._screen = Screen(setup.stream, setup.montage, setup.config, self._window)
+        self._packets = Packetizer(setup.stream.sfreq)
+        self._edges = deque([0], maxlen=setup.window + 1)
+        """Of the latest window's packets."""
+        self._screen = Screen(setup.stream, setup.montage, setup.config, setup.window)
         self._decoding = setup.decoder and _Decoding(setup.decoder, setup.adaptation)
         self._trials = setup.trial_logic()
         self._gaps: list[tuple[int, float, str]] = []
@@ -115,10 +118,11 @@ class Engine:
         """Take raw ``(n_times, n_channels)`` samples; one output per packet they complete."""
         if samples.ndim != 2 or samples.shape[1] != self._n_channels:
             raise ValueError(f"expected (n_times, {self._n_channels}) samples, got {samples.shape}")
-        samples = np.ascontiguousarray(samples, dtype=np.float64)
+        # Any other kind of array, even a read-only one, would have numba compile a second time.
+        if samples.dtype is not _FLOAT or not samples.flags.carray:
+            samples = samples.astype(_FLOAT, "C")
         outputs = []
-        # A read-only array would have numba compile everything a second time.
-        for packet in self._packets.cut(samples if samples.flags.writeable else samples.copy()):
+        for packet in self._packets.cut(samples):
             if self._trials.phase is not _DONE:
                 outputs.append(self._step(packet))
         return outputs
@@ -153,8 +157,8 @@ class Engine:
 
     def _step(self, packet: np.ndarray) -> Output:
         screen, trials, decoding = self._screen, self._trials, self._decoding
-        end = self._packets.n_samples
-        start = packet_end(self._packets.n_packets - 1 - self._window, self._sfreq)
+        self._edges.append(end := self._edges[-1] + len(packet))
+        start = self._edges[0]
         while self._gaps and self._gaps[0][0] < end:
             _, lost_s, reason = heapq.heappop(self._gaps)
             screen.mark_gap()
