@@ -1,7 +1,6 @@
 """The learnt part of a decoder: fitting it to features, and applying it to them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,13 +104,14 @@ class Predictor:
         self._score = self._classifier.open(self._arrays)
         self._trial: list[list[np.ndarray]] | None = [] if self._classifier.learns else None
 
-    def scores(self, values: Sequence[np.ndarray], *, task: bool) -> np.ndarray | None:
+    def scores(self, values: list[np.ndarray], *, task: bool) -> np.ndarray | None:
         """A score per class, or None if the window has lost rank. Only task windows move R."""
-        if not keeps_rank(values[self._guarded], *self._guard):
+        usual, inverse, floor = self._guard
+        if not keeps_rank(values[self._guarded], usual, inverse, floor):
             return None
         self._n_windows += task
         number = self._n_windows if task else None
-        features = list(values[: self._n_features])
+        features = values[: self._n_features]
         for i, reference in self._references:
             features[i] = reference.recentre(features[i], number)
         if task and self._trial is not None:
@@ -150,7 +150,7 @@ def predict_all(
     out = np.full((len(examples), examples.n_classes), np.nan)
     ends = np.diff(examples.trials, append=-1) != 0
     for i, values in enumerate(zip(*examples.features, strict=True)):
-        if (scores := predictor.scores(values, task=True)) is not None:
+        if (scores := predictor.scores(list(values), task=True)) is not None:
             out[i] = scores
         if ends[i]:
             predictor.end_trial(int(examples.labels[i]))

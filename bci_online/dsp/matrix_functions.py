@@ -88,10 +88,11 @@ def _integrate(t: np.ndarray, n: int, nodes: np.ndarray, factor: float) -> np.nd
     """factor · Σ weight · ((1 + σ)⁻¹ I − (T + σ)⁻¹)."""
     n_nodes, one = nodes.shape[1], splat(1.0)
     # ratio[i] takes an entry of the inverse from row i − 1 to row i.
-    ratio, above = np.empty((n + 1, n_nodes)), np.zeros((1, n_nodes))
-    start, out = np.empty((n, n_nodes)), np.empty((n, n))
+    work, out = np.empty((2 * n + 2, n_nodes)), np.empty((n, n))
+    ratio, above, start = work[: n + 1], work[n + 1 : n + 2], work[n + 2 :]
     for k in range(0, n_nodes, LANES):
         store(ratio, n, k, splat(0.0))
+        store(above, 0, k, splat(0.0))
     for i in range(n - 1, -1, -1):
         d, e, f = entry(t, DIAGONAL, i), splat(-t[OFF, i]), entry(t, OFF, i + 1)
         for k in range(0, n_nodes, LANES):

@@ -55,4 +55,8 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 @kernel
 def congruence(transform: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Aᵀ C A, for symmetric C."""
-    return cross(transform, cross(matrix, transform))
+    n = len(matrix)
+    work = np.empty((2, n, n))
+    cross_into(matrix, transform, work[0])
+    cross_into(transform, work[0], work[1])
+    return work[1]

@@ -76,7 +76,8 @@ def keeps_rank(matrix: np.ndarray, usual: np.ndarray, inverse: np.ndarray, floor
 def _exceeds(matrix: np.ndarray, multiple: float, other: np.ndarray) -> bool:
     """Whether matrix − multiple · other is positive definite, by its LDLᵀ factors."""
     n = len(matrix)
-    upper, unit = np.empty((n, padded(n))), np.empty((n, padded(n)))
+    work = np.empty((2, n, padded(n)))
+    upper, unit = work[0], work[1]
     for k in range(n):
         for j in range(k - k % LANES, n, LANES):
             row = read(matrix, k, j) - splat(multiple) * read(other, k, j)

@@ -28,12 +28,12 @@ def tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     n = len(matrix)
     size = padded(n)
-    a, v, t = np.empty((n, size)), np.zeros((n + 1, size)), np.zeros((4, size))
+    work = np.zeros((2 * n + 5, size))
+    a, v, t = work[:n], work[n:-4], work[-4:]
     for i in range(n):
-        store(a, i, n - n % LANES, splat(0.0))
-        for j in range(n):
+        for j in range(i + 1):
             # Rounding leaves products a little lopsided, and one triangle alone would cost a digit.
-            a[i, j] = (matrix[i, j] + matrix[j, i]) / 2
+            a[i, j] = a[j, i] = (matrix[i, j] + matrix[j, i]) / 2
     for m in range(n - 1, -1, -1):
         # The last reflection, A −= u wᵀ + w uᵀ with u = v[m + 1], is applied to row m first. That
         # gives the next reflector, so one pass over the rest can both apply it and gather p = A v.
@@ -49,10 +49,10 @@ def tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         norm, last = total(squares), v[m, m - 1]
         if norm > 0:
             off = t[OFF, m] = -np.copysign(np.sqrt(norm), last)
-            scale = 1 / np.sqrt(norm - last * off)
+            scale = splat(1 / np.sqrt(norm - last * off))
             for j in range(0, m, LANES):
-                store(v, m, j, load(v, m, j) * splat(scale))
-            v[m, m - 1] = (last - off) * scale
+                shift = splat(off) * (first(m - j) - first(m - 1 - j))  # of entry m − 1 alone
+                store(v, m, j, (load(v, m, j) - shift) * scale)
         overlap = splat(0.0)
         for j in range(0, m, LANES):
             uj, wj, p = load(v, m + 1, j), load(t, _W, j), splat(0.0)
