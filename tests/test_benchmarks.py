@@ -15,6 +15,6 @@ def test_both_sides_compute_the_same(bench, size):
     assert max(row["max_difference"] for row in bench(size)) < 1e-9
 
 
-def test_all_three_loops_answer_over_lsl():
+def test_every_loop_answers_over_lsl():
     rows = bench_latency(8)
-    assert [row["what"] for row in rows] == ["LSL to LSL, median"] * 2 + ["LSL to LSL, p99"] * 2
+    assert [row["what"] for row in rows] == ["LSL to LSL, median"] * 3 + ["LSL to LSL, p99"] * 3

@@ -54,9 +54,9 @@ class StreamWatch:
         """Judge a non-empty chunk. ``now`` is on the stream's clock."""
         first, n_times = self._n_samples, len(stamps)
         self._n_samples += n_times
-        if not math.isfinite(stamps[-1]):
+        if not math.isfinite(last := stamps.item(-1)):
             return Timeliness(0.0, 0, Gap(0, "the timestamps are not numbers", 0.0))
-        age = now - float(stamps[-1])
+        age = now - last
         if self._least_age is None:
             self._least_age = age if age > _FOREIGN_CLOCK_S else 0.0
         gap, doubtful = self._find_gap(stamps, first)
@@ -69,7 +69,7 @@ class StreamWatch:
 
     def _find_gap(self, stamps: np.ndarray, first: int) -> tuple[Gap | None, bool]:
         """A confirmed gap, and whether a large one is still in doubt."""
-        lead = float(stamps[-1]) - (self._n_samples - 1) / self._sfreq
+        lead = stamps.item(-1) - (self._n_samples - 1) / self._sfreq
         history = sorted(self._leads) or [lead]
         low, settled = history[0], len(history) >= _MIN_HISTORY
         regular = settled and history[-1] - low < _REGULAR_S

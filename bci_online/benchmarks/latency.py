@@ -26,7 +26,11 @@ from bci_online.decoding.training import train
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import BciError
 
-_RIVALS = {"stream": "mne-lsl StreamLSL + pyRiemann", "inlet": "mne-lsl StreamInlet + pyRiemann"}
+_RIVALS = {
+    "stream": "mne-lsl StreamLSL + pyRiemann",
+    "inlet": "mne-lsl StreamInlet + pyRiemann",
+    "echo": "LSL alone, with no decoding",
+}
 # One endless trial, so that every window adapts the reference, as the rivals' do.
 _ENDLESS = (
     "protocol.lead_in_s=0",

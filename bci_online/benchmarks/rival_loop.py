@@ -1,9 +1,10 @@
 """The online loop a careful user would write with mne-lsl and pyRiemann.
 
-    python -m bci_online.benchmarks.rival_loop stream|inlet STREAM_NAME DECODER
+    python -m bci_online.benchmarks.rival_loop stream|inlet|echo STREAM_NAME DECODER
 
 ``stream`` uses ``StreamLSL`` as mne-lsl's decoding example does, polled every millisecond.
 ``inlet`` blocks on the low-level inlet, which is the quickest that mne-lsl allows.
+``echo`` does the same but answers without decoding: what LSL itself costs.
 """
 
 import sys
@@ -54,12 +55,14 @@ def main(api: str, name: str, decoder_path: str) -> None:
     outlet = StreamOutlet(
         StreamInfo(outlets.PROBABILITIES, "Probabilities", 2, 0, "float64", source_id)
     )
+    packets, even = _from_stream if api == "stream" else _from_inlet, np.full(2, 0.5)
     with threadpool_limits(1):
-        for samples, stamps in {"stream": _from_stream, "inlet": _from_inlet}[api](
-            name, round(decoder.sfreq / 16)
-        ):
-            x = samples.astype(float)
-            if (proba := rival.step(x[:, :n_eeg], x[:, n_eeg:])) is not None:
+        for samples, stamps in packets(name, round(decoder.sfreq / 16)):
+            proba: np.ndarray | None = even
+            if api != "echo":
+                x = samples.astype(float)
+                proba = rival.step(x[:, :n_eeg], x[:, n_eeg:])
+            if proba is not None:
                 outlet.push_sample(proba, float(stamps[-1]))
 
 

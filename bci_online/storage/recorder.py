@@ -94,13 +94,13 @@ class Recorder:
         """A sample's timestamp: its own if it is in the latest chunk, else by the nominal rate."""
         index = sample - (self.n_samples - len(self._latest))
         nearest = min(max(index, 0), len(self._latest) - 1)
-        return float(self._latest[nearest]) + (index - nearest) / self._info.sfreq
+        return self._latest.item(nearest) + (index - nearest) / self._info.sfreq
 
     def samples(self, values: np.ndarray, timestamps: np.ndarray, clock_offset: float) -> None:
         """Append raw samples."""
         if self._sync_error is not None:
             raise self._sync_error
-        values = np.ascontiguousarray(values, dtype=self._info.dtype)
+        values = np.ascontiguousarray(values, self._info.dtype)
         self._latest, self._offset = timestamps, clock_offset
         self._xdf.numbers(self._eeg, values, timestamps)
         self.n_samples += len(values)

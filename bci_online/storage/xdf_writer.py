@@ -38,12 +38,36 @@ def _xml(fields: Mapping[str, object]) -> bytes:
     return b'<?xml version="1.0"?>' + text.encode()
 
 
+def _framed(tag: int, content: bytes) -> bytes:
+    return _varint(len(content) + 2) + struct.pack("<H", tag) + content
+
+
+def _samples_chunk(stream: int, count: int, body: bytes) -> bytes:
+    return _framed(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
+
+
+class _Blank:
+    """A chunk of so many numeric samples, to be filled in again and again."""
+
+    def __init__(self, stream: int, record: np.dtype, count: int) -> None:
+        body = bytes(count * record.itemsize)
+        self.chunk = bytearray(_samples_chunk(stream, count, body))
+        records = np.frombuffer(self.chunk, record, offset=len(self.chunk) - len(body))
+        records["stamp_bytes"] = 8
+        self.stamps, self.values = records["stamp"], records["values"]
+
+
 @dataclass
 class _Stream:
     record: np.dtype | None
+    blank: _Blank | None = None
     count: int = 0
     first: float = 0.0
     last: float = 0.0
+
+    def tally(self, count: int, first: float, last: float) -> None:
+        self.first = self.first if self.count else first
+        self.count, self.last = self.count + count, last
 
 
 class XdfWriter:
@@ -86,15 +110,20 @@ class XdfWriter:
 
     def numbers(self, stream: int, values: np.ndarray, timestamps: np.ndarray) -> None:
         """Append ``(n_times, n_channels)`` samples, each with its own timestamp."""
-        records = np.empty(len(values), dtype=self._streams[stream].record)
-        records["stamp_bytes"], records["stamp"], records["values"] = 8, timestamps, values
-        self._samples(stream, len(values), records.tobytes(), timestamps[0], timestamps[-1])
+        seen, count = self._streams[stream], len(values)
+        if seen.blank is None or len(seen.blank.stamps) != count:
+            assert seen.record is not None
+            seen.blank = _Blank(stream, seen.record, count)
+        seen.blank.stamps[...], seen.blank.values[...] = timestamps, values
+        self._write(seen.blank.chunk)
+        seen.tally(count, timestamps.item(0), timestamps.item(-1))
 
     def strings(self, stream: int, values: Sequence[str], timestamp: float) -> None:
         """Append one sample of text."""
         encoded = (value.encode(errors="replace") for value in values)
         body = struct.pack("<Bd", 8, timestamp) + b"".join(_varint(len(e)) + e for e in encoded)
-        self._samples(stream, 1, body, timestamp, timestamp)
+        self._write(_samples_chunk(stream, 1, body))
+        self._streams[stream].tally(1, timestamp, timestamp)
 
     def clock_offset(self, stream_time: float, offset: float) -> None:
         """Note, for every stream, what turns its time into this computer's."""
@@ -122,21 +151,16 @@ class XdfWriter:
                     self._chunk(STREAM_FOOTER, struct.pack("<I", stream) + _xml(footer))
                 self.sync()
 
-    def _samples(self, stream: int, count: int, body: bytes, first: float, last: float) -> None:
-        self._chunk(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
-        seen = self._streams[stream]
-        seen.first = seen.first if seen.count else float(first)
-        seen.count, seen.last = seen.count + count, float(last)
-
     def _chunk(self, tag: int, content: bytes) -> None:
-        self._write(_varint(len(content) + 2) + struct.pack("<H", tag) + content)
+        self._write(_framed(tag, content))
 
-    def _write(self, data: bytes) -> None:
+    def _write(self, data: bytes | bytearray) -> None:
         """Write all of it. After a failure the file is cut back to its last whole chunk."""
         if self._broken:
             return
         written = 0
         try:
+            written = self._file.write(data)
             while written < len(data):
                 written += self._file.write(data[written:])
         except OSError:
