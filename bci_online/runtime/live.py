@@ -4,6 +4,7 @@ import errno
 import queue
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -60,6 +61,8 @@ class LiveRun:
         self._stopped = ""
         self._error: BaseException | None = None
         self._finished = threading.Event()
+        # A terminal takes no output while text is selected in it, or after Ctrl-S.
+        self._teller = ThreadPoolExecutor(1, "notices")
         self._thread = threading.Thread(target=self._work, name="acquisition")
 
     @property
@@ -131,6 +134,7 @@ class LiveRun:
         except BaseException as error:
             self._fail(error)
         finally:
+            self._teller.shutdown()
             self._finished.set()
 
     def _fail(self, error: BaseException) -> None:
@@ -165,7 +169,7 @@ class LiveRun:
         while intake.notices:
             recorder.note("notice", text=(text := intake.notices.pop(0)))
             if text not in self._notes:
-                self._notify(text)
+                self._teller.submit(self._notify, text)
         if chunk.ended and not engine.done:
             self._apply(Stop("the recording ended"), early=False)
         while not self._inbox.empty() and not engine.done:

@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager
 
@@ -120,14 +121,18 @@ class Watcher:
 
 
 @contextmanager
-def watched(source, decoder, path, *overrides):
+def watched(source, decoder, path, *overrides, notify=None):
     settings = [*BRISK[1::2], "protocol.timeout_s=60", "feedback.threshold=0.9999", *overrides]
     config, notices = load_config(None, settings, {"source": source}), []
     warm_up(decoder)
     with closing(open_source(config, fast=False, notify=notices.append)) as opened:
         setup = RunSetup.feedback(opened.info, config, decoder)
         run = LiveRun(
-            setup, opened, path, RunLabel(setup.classes, False, True), notify=notices.append
+            setup,
+            opened,
+            path,
+            RunLabel(setup.classes, False, True),
+            notify=notify or notices.append,
         )
         run.start()
         try:
@@ -175,6 +180,26 @@ def test_a_stream_that_stalls_or_restarts_is_waited_for(decoder, tmp_path):
     assert [t.reason for t in result.trials] == ["the stream stalled"] * 2 + ["enough"]
     assert [reason for reason, lost_s in gaps_in(path) if lost_s > 1] == ["the stream stalled"] * 2
     assert result.error is None and f"{amp.name} is back." in watcher.notices
+
+
+def test_a_frozen_terminal_holds_up_nothing(decoder, tmp_path):
+    frozen, thawed = threading.Event(), threading.Event()
+
+    def stuck(text):
+        frozen.set()
+        thawed.wait(30)
+
+    with (
+        Amplifier() as amp,
+        watched(f"lsl:{amp.name}", decoder, tmp_path / "run.xdf", notify=stuck) as watcher,
+    ):
+        watcher.until_decoding()
+        amp.dropping = 3
+        assert frozen.wait(20)
+        rows = watcher.run.telemetry.rows
+        end = rows[-1][0]
+        wait_until(lambda: rows[-1][0] > end + 250, 20)
+        thawed.set()
 
 
 def test_a_stream_that_comes_back_different_ends_the_run(decoder, tmp_path):
