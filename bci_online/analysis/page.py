@@ -29,6 +29,7 @@ _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
 }
+_UNITS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz"}
 _DPI = 150
 Row = Mapping[str, Any]
 
@@ -91,6 +92,11 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
+def _heading(key: str) -> str:
+    *words, last = key.split("_")
+    return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
+
+
 def _csv(rows: Sequence[Row], simulated: bool) -> bytes:
     """With a byte-order mark, without which Excel misreads accents."""
     text = io.StringIO()
@@ -117,7 +123,7 @@ def write_page(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["cell"] = _cell
+    environment.filters |= {"cell": _cell, "heading": _heading}
     html = environment.get_template("page.html").render(
         title=title, sections=sections, simulated=simulated, stem=path.stem, version=__version__
     )
