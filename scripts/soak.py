@@ -72,6 +72,7 @@ def judge(path: Path) -> bool:
     read = np.cumsum(np.diff(compute_s, prepend=-1) != 0)
     newest = ends[np.searchsorted(read, read, side="right") - 1]
     delays_ms = 1000 * (age_s + compute_s + (newest - ends) / sfreq)
+    worst = delays_ms.argmax()
     verified = subprocess.run([*COMMAND, "replay", str(path), "--verify"]).returncode == 0
     figures = {
         "minutes": len(recording.samples) / sfreq / 60,
@@ -85,6 +86,11 @@ def judge(path: Path) -> bool:
                 strict=True,
             )
         ),
+        "slowest": {
+            "at_s": ends[worst] / sfreq,
+            "until_read_ms": delays_ms[worst] - 1000 * compute_s[worst],
+            "record_and_decide_ms": 1000 * compute_s[worst],
+        },
         "sample_to_frame_s": log.entries("end")[0]["frame_age_s"],
         "verified": verified,
     }
