@@ -32,10 +32,17 @@ def fit_linear(x: np.ndarray, labels: np.ndarray, model: LinearModel, c: float) 
     """Weights with the bias last: a row per class, or for the SVM per pair of classes."""
     n_classes = len(np.unique(labels))
     equal = np.full(n_classes, 1 / n_classes)
+    # scikit-learn 1.10 replaces C by its inverse.
+    penalty = {"alpha": 1 / c} if "alpha" in LogisticRegression().get_params() else {"C": c}
     estimator = {
-        "logistic": LogisticRegression(C=c, class_weight="balanced", max_iter=300),
+        "logistic": LogisticRegression(**penalty, class_weight="balanced", max_iter=300),
         "elastic-net": LogisticRegression(
-            C=c, l1_ratio=L1_RATIO, solver="saga", tol=1e-2, class_weight="balanced", random_state=0
+            **penalty,
+            l1_ratio=L1_RATIO,
+            solver="saga",
+            tol=1e-2,
+            class_weight="balanced",
+            random_state=0,
         ),
         "lda": LinearDiscriminantAnalysis(solver="lsqr", priors=equal),
         "shrinkage-lda": LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=equal),
