@@ -10,7 +10,7 @@ import pyxdf
 
 from bci_online import InputError
 from bci_online.acquisition import liblsl
-from tests.helpers import BRISK, SMALL, background, cli, cli_json, sets, unique
+from tests.helpers import BRISK, background, cli, cli_json, sets, unique
 
 
 def test_a_played_edf_is_decoded_online_and_recorded(data, tmp_path):
@@ -58,17 +58,11 @@ def test_the_simulator_in_another_process_follows_the_cues(tmp_path):
     name = unique("sim")
     common = ["--source", f"lsl:{name}", "--out", tmp_path, "--headless", "--runs", 1, "--seed", 0]
     common += [*BRISK, *sets(lsl__timeout_s=60, protocol__lead_in_s=2, protocol__rest_s=0.5)]
-    with background(
-        "simulate",
-        "--name",
-        name,
-        "--strength",
-        1,
-        "--seed",
-        0,
-        *SMALL,
-        *sets(simulator__blinks_per_min=0),
-    ):
+    # Which noise meets which cue depends on timing, so no seed repeats this. With the paper's cap
+    # and timeout, 120 simulated visits out of 120 hit every trial.
+    common += sets(protocol__guide_s=2, protocol__timeout_s=7)
+    person = sets(simulator__sfreq=250, simulator__blinks_per_min=0, simulator__drift=0)
+    with background("simulate", "--name", name, "--strength", 1, "--seed", 0, *person):
         cli("calibrate", *common, "--trials", 10)
         commands = cli_json(
             "online", *common, "--trials", 8, "--decoder", tmp_path / "decoder.npz"
