@@ -29,13 +29,13 @@ def test_packets_end_on_the_grid_however_chunks_fall(sfreq, seed):
     assert np.array_equal(np.vstack(packets), samples[: 3 * sfreq])
 
 
-@given(rates, seeds, st.sampled_from([None, 50.0]))
-def test_filter_equals_scipy_from_steady_state_in_any_chunks(sfreq, seed, notch):
+@given(rates, seeds, st.sampled_from([None, 50.0]), st.integers(1, 26))
+def test_filter_equals_scipy_from_steady_state_in_any_chunks(sfreq, seed, notch, n):
     rng = np.random.default_rng(seed)
-    x = rng.standard_normal((400, 5)) * 10 + 60_000
+    x = rng.standard_normal((400, n)) * 10 + 60_000
     sos = design((8, 30), sfreq, 2, notch)
     expected, _ = signal.sosfilt(sos, x, axis=0, zi=signal.sosfilt_zi(sos)[:, :, None] * x[0])
-    whole, pieces = CausalFilter(sos, 5)(x), CausalFilter(sos, 5)
+    whole, pieces = CausalFilter(sos, n)(x), CausalFilter(sos, n)
     chunked = np.vstack([pieces(part) for part in np.split(x, np.sort(rng.integers(0, 400, 9)))])
     np.testing.assert_allclose(whole, expected, atol=1e-7)
     assert np.array_equal(whole, chunked)
