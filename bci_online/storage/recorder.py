@@ -142,6 +142,8 @@ class Recorder:
             self._xdf.close()
 
     def _write_checksum(self) -> None:
-        crc32 = zlib.crc32(b"".join(values.tobytes() for values in self._unchecked))
+        crc32 = 0
+        for values in self._unchecked:
+            crc32 = zlib.crc32(values.data, crc32)
         self.note("checksum", since=self._checked, crc32=crc32)
         self._unchecked, self._checked = [], self.n_samples

@@ -160,7 +160,6 @@ class XdfWriter:
             return
         written = 0
         try:
-            written = self._file.write(data)
             while written < len(data):
                 written += self._file.write(data[written:])
         except OSError:
