@@ -187,14 +187,13 @@ def mutants(content, count):
         yield bytes(mutant)
 
 
-@pytest.mark.filterwarnings("ignore:invalid value encountered in (cast|multiply)")  # sNaN
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # a signalling NaN
 def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
     def replayed(path):
         return replay(read_recording(path))
 
-    kept = (
-        ROOT / "tests" / "formats" / "v1"
-    )  # fresh files hold clock times, so no seed would repeat
+    # Fresh files hold clock times, so no seed would repeat.
+    kept = ROOT / "tests" / "formats" / "v1"
     (tmp_path / "x.csv").write_text(CSV, encoding="utf-8")
     for name, content, count, reader in (
         ("a.csv", CSV.encode(), 600, read_recording),
