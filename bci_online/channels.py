@@ -15,15 +15,24 @@ _SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
 _BETWEEN_SITE = re.compile(
     r"(AF[FP]?|F[FCT]?[CT]?|FP|C[CP]?P?|T[TP]?P?|P[PO]?O?|OI?)(Z|10|[1-9])H?"
 )
-_DECORATION = re.compile(r"^EEG[ :_-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
+_DECORATION = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
 _NOT_A_SIGNAL = re.compile(
-    r"^(TRIG|TRG|STI|STATUS|MARKER|EVENT|AUX|ACC|GYR|BAT|CNT|VALID|TIME|ECG|EKG|EMG|GSR|RESP|BIP)"
-    r"|COUNTER|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL)"
+    r"^(TRIG|TRG|STI|STATUS|EVENT|ACC|GYR|MAG|BAT|CNT|VALID|GSR|EDA|RESP|BIP|PPG|PLET|PULSE|TEMP)"
+    r"|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL|EPOCH|SECONDS)"
+    r"|^(PACK(ET|AGE)|SEQ|SYNC|PHOTO|AUDIO|MISC|ERG\d|HSI|RSSI|FW|(CQ|EQ|POW|MOT|PM)[._ ]|[XYZ]$)"
+    r"|COUNT|MARKER|TIME|AUX|ECG|EKG|EMG|INTERPOLAT|QUALITY|IMPEDANCE|RAWCQ|HEADBAND"
 )
-_TRIGGER_TYPES = ("trigger", "trig", "markers", "stim", "digital", "digitalios")
+_TRIGGER_TYPES = (
+    *("trigger", "triggers", "trig", "marker", "markers", "event", "events"),
+    *("stim", "digital", "digitalios"),
+)
+_OTHER_TYPES = re.compile(
+    r"e[cmk]g|misc|aux|other|resp|gsr|eda|ppg|bio|temp|audio|eye|pupil|gaze|sys|acc|gyr|mag|meg"
+    r"|.*count|sync|batt|.*quality|valid|imped"
+)
 _TRIGGER_NAME = re.compile(
-    r"(TRIG(GER)?|TRG|STI(M|MULUS)?|STATUS|MARKER|EVENT|LABEL|CLASS|CUE)"
-    r"(S|[ _]?CHANNEL|[ _]?(\d+|ID|CODE))?"
+    r"(HARDWARE[ _]?)?(TRIG(GER)?|TRG|STI(M|MULUS)?|STATUS|MARKER|EVENT|LABEL|CLASS|CUE)"
+    r"(S|[ _]?(CHANNEL|\d+|ID|CODE|VALUE(INT)?|HARDWARE))?"
 )
 _TO_UV = {
     **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
@@ -43,20 +52,25 @@ def channel_key(label: str) -> str:
     return _RENAMED_SITES.get(bare, bare)
 
 
+def is_site(label: str) -> bool:
+    """Whether a label names a place of the 10-05 system."""
+    bare = _bare(label)
+    return bool(_SITE.fullmatch(bare) or _BETWEEN_SITE.fullmatch(bare))
+
+
 def tidy_name(label: str) -> str:
     """The usual spelling of a 10-10 site; any other label is only trimmed."""
-    bare = _bare(label)
-    if not (_SITE.fullmatch(bare) or _BETWEEN_SITE.fullmatch(bare)):
+    if not is_site(label):
         return label.strip()
-    return bare.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
+    return _bare(label).replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
 def guess_role(label: str, declared_type: str = "") -> Role:
-    """The role of a channel. Its label outranks its type, as many apps type everything EEG."""
+    """The role of a channel. Either label or type can rule EEG out: many apps type all as EEG."""
     name, kind = label.strip().upper(), declared_type.strip().lower()
-    if "EOG" in name or kind == "eog":
+    if "EOG" in name or "eog" in kind:
         return "eog"
-    if _NOT_A_SIGNAL.search(name) or is_trigger(name, kind):
+    if _NOT_A_SIGNAL.search(_bare(name)) or is_trigger(name, kind) or _OTHER_TYPES.match(kind):
         return "other"
     return "eeg" if kind in ("", "eeg", "exg") or _SITE.fullmatch(_bare(label)) else "other"
 
@@ -64,7 +78,7 @@ def guess_role(label: str, declared_type: str = "") -> Role:
 def is_trigger(label: str, declared_type: str = "") -> bool:
     """Whether a channel holds event codes."""
     kind = declared_type.strip().lower()
-    return kind in _TRIGGER_TYPES or bool(_TRIGGER_NAME.fullmatch(label.strip().upper()))
+    return kind in _TRIGGER_TYPES or bool(_TRIGGER_NAME.fullmatch(_bare(label)))
 
 
 def unit_to_uv(unit: str) -> float | None:

@@ -7,7 +7,8 @@ import logging
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 
 from bci_online.errors import InputError
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"[#%]\s*(?:en)?coding[:=]\s*([-\w]+)", re.IGNORECASE)
+_BLOCK = 1 << 20
 _log = logging.getLogger("bci_online")
 
 
@@ -59,7 +61,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         if path.stat().st_size > max_bytes:
             raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes.")
         with path.open("rb") as file:
-            data = file.read(max_bytes)
+            # One read of the limit would set that much memory aside, however small the file.
+            blocks = islice(iter(lambda: file.read(_BLOCK), b""), max_bytes // _BLOCK + 1)
+            data = b"".join(blocks)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     encoding = _marked_encoding(data)
@@ -82,6 +86,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word.casefold(), by_key, n=1):
         return f"Did you mean '{by_key[close[0]]}'?"
     return f"Choose from: {', '.join(by_key.values())}."
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def inert(cell: str) -> str:

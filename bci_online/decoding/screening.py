@@ -6,8 +6,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.filters import design, prepare
 from bci_online.dsp.screen import Status, screen_packet
-from bci_online.rig import require_within_limits
-from bci_online.streams import StreamInfo
+from bci_online.streams import StreamInfo, require_within_limits
 
 ARTIFACT_BAND_HZ = (8.0, 30.0)
 SETTLE_PACKETS = 2

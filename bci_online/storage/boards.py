@@ -90,8 +90,10 @@ def board_channels(description: Mapping[str, Any]) -> tuple[Channel, ...]:
     names = (
         names if len(names) == len(eeg) and all(names) else [f"Ch{i + 1}" for i in range(len(eeg))]
     )
+    # A headset's electrodes stay where they are; a board's go wherever they are put.
+    loose = description["name"].startswith(("Cyton", "Ganglion", "Synthetic", "FreeEEG"))
     for row, name in zip(eeg, names, strict=True):
-        rows[row] = Channel(tidy_name(name), "eeg", to_uv, unit)
+        rows[row] = Channel(tidy_name(name), "eeg", to_uv, unit, assumed=loose)
     # Many boards list their EEG rows again as EOG and EMG; only rows of their own count.
     for i, row in enumerate(r for r in description.get("eog_channels", []) if r not in eeg):
         rows[row] = Channel(f"EOG{i + 1}", "eog", to_uv, unit)
