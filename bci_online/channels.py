@@ -17,7 +17,7 @@ _BETWEEN_SITE = re.compile(
 )
 _DECORATION = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
 _NOT_A_SIGNAL = re.compile(
-    r"^(TRIG|TRG|STI|STATUS|EVENT|ACC|GYR|MAG|BAT|CNT|VALID|GSR|EDA|RESP|BIP|PPG|PLET|PULSE|TEMP)"
+    r"^(TRIG|TRG|STI|STATUS|EVENT|ACC|GYR|MAG|BAT|CNT|VALID|GSR|EDA|RESP|BIP|PPG|PLET|PULSE.|TEMP)"
     r"|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL|EPOCH|SECONDS)"
     r"|^(PACK(ET|AGE)|SEQ|SYNC|PHOTO|AUDIO|MISC|ERG\d|HSI|RSSI|FW|(CQ|EQ|POW|MOT|PM)[._ ]|[XYZ]$)"
     r"|COUNT|MARKER|TIME|AUX|ECG|EKG|EMG|INTERPOLAT|QUALITY|IMPEDANCE|RAWCQ|HEADBAND"
@@ -29,6 +29,9 @@ _TRIGGER_TYPES = (
 _OTHER_TYPES = re.compile(
     r"e[cmk]g|misc|aux|other|resp|gsr|eda|ppg|bio|temp|audio|eye|pupil|gaze|sys|acc|gyr|mag|meg"
     r"|.*count|sync|batt|.*quality|valid|imped"
+)
+_NO_VOLTAGE = re.compile(
+    r"%|bpm|deg.*|°.*|celsius|m?g|m/s.*|[umμ]?s|k?ohms?|mmhg|hz|boolean|samples"
 )
 _TRIGGER_NAME = re.compile(
     r"(HARDWARE[ _]?)?(TRIG(GER)?|TRG|STI(M|MULUS)?|STATUS|MARKER|EVENT|LABEL|CLASS|CUE)"
@@ -65,14 +68,15 @@ def tidy_name(label: str) -> str:
     return _bare(label).replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
-def guess_role(label: str, declared_type: str = "") -> Role:
+def guess_role(label: str, declared_type: str = "", unit: str = "") -> Role:
     """The role of a channel. Either label or type can rule EEG out: many apps type all as EEG."""
     name, kind = label.strip().upper(), declared_type.strip().lower()
     if "EOG" in name or "eog" in kind:
         return "eog"
     if _NOT_A_SIGNAL.search(_bare(name)) or is_trigger(name, kind) or _OTHER_TYPES.match(kind):
         return "other"
-    return "eeg" if kind in ("", "eeg", "exg") or _SITE.fullmatch(_bare(label)) else "other"
+    plausible = kind in ("", "eeg", "exg") and not _NO_VOLTAGE.fullmatch(unit.strip().casefold())
+    return "eeg" if plausible or _SITE.fullmatch(_bare(label)) else "other"
 
 
 def is_trigger(label: str, declared_type: str = "") -> bool:

@@ -32,7 +32,8 @@ class Channel:
     @classmethod
     def declared(cls, label: str, kind: str = "", unit: str = "") -> "Channel":
         """Interpret the label, type and unit found in a stream's or file's metadata."""
-        return cls(tidy_name(label), guess_role(label, kind), unit_to_uv(unit) or 1.0, unit, kind)
+        role = guess_role(label, kind, unit)
+        return cls(tidy_name(label), role, unit_to_uv(unit) or 1.0, unit, kind)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
-from bci_online.storage.reading import BINARY_SUFFIXES, read_recording
+from bci_online.storage.reading import is_binary_recording, read_recording
 from bci_online.storage.recording import Recording
 from bci_online.storage.visits import natural_order, read_state
 
@@ -47,7 +47,7 @@ def _files_in(folder: Path) -> tuple[Path, ...]:
         if (state := read_state(f))
         for name in state.discarded
     }
-    files = [p for p in found if p.suffix.casefold() in BINARY_SUFFIXES and p not in discarded]
+    files = [p for p in found if is_binary_recording(p) and p not in discarded]
     # Beside other recordings, text files are sidecars and reports.
     return tuple(files or [p for p in found if p.suffix.casefold() in (".csv", ".txt")])
 

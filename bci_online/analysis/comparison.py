@@ -173,6 +173,8 @@ def write_comparison(out: Path, content: Row, design: Design) -> list[Path]:
     ]
     if content["problems"]:
         sections.append(Section("Left out", content["problems"]))
+    if content["notices"]:
+        sections.append(Section("Notices", content["notices"]))
     return write_page(
         out / "evaluation.html", "Comparison of recipes", sections, simulated=content["simulated"]
     )

@@ -130,8 +130,8 @@ def evaluate_recordings(
     recipe: Recipe,
     config: Config,
     design: Design,
-) -> list[Row]:
-    """A row per fold, test set and scheme."""
+) -> tuple[list[Row], tuple[str, ...]]:
+    """A row per fold, test set and scheme; and what was left out of the recordings."""
     prepared = prepare(recordings, recipe.applied_to(config, recordings[0].info), recipe.window)
     trainer, classes = Trainer(prepared, recipe, design.filtering), prepared.labelling.classes
     trainer.require_trials(np.arange(len(trainer.index)))
@@ -155,7 +155,7 @@ def evaluate_recordings(
                 rows.append(
                     names | _scored(examples, scores, model.temperature, rules, recipe.window_s)
                 )
-    return rows
+    return rows, prepared.notices
 
 
 def evaluate_job(
@@ -163,7 +163,8 @@ def evaluate_job(
 ) -> Row:
     """One subject, or all when subjects are held out. Bad input is reported, never raised."""
     recordings: list[Recording] = []
-    owners, problems, rows = [], [], []
+    rows: list[Row] = []
+    owners, problems = [], []
     for subject in subjects:
         read, unread = subject.read(config)
         problems += unread
@@ -176,13 +177,12 @@ def evaluate_job(
                     subject.name if design.split == "subject" else session_of(recording.path)
                 )
     name = subjects[0].name if len(subjects) == 1 else "all subjects"
+    notices = [text for recording in recordings for text in recording.notices]
     try:
         with threadpool_limits(1):
-            rows = (
-                evaluate_recordings(recordings, owners, recipe, config, design)
-                if recordings
-                else []
-            )
+            if recordings:
+                rows, left_out = evaluate_recordings(recordings, owners, recipe, config, design)
+                notices += left_out
     except InputError as error:
         problems.append(f"{name}, {recipe.name}: {error}")
     return {
@@ -190,5 +190,6 @@ def evaluate_job(
             {"subject": r["tested_on"] if design.split == "subject" else name, **r} for r in rows
         ],
         "problems": problems,
+        "notices": [f"{name}: {text}" for text in dict.fromkeys(notices)],
         "simulated": any(recording.info.simulated for recording in recordings),
     }

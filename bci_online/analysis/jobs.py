@@ -13,8 +13,8 @@ from bci_online.analysis.evaluation import Design, Row, evaluate_job
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import Recipe
 from bci_online.errors import BciError, missing_extra
-from bci_online.storage.events import sidecar_of
 from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.readers.sidecars import sidecars_of
 from bci_online.version import __version__
 
 Job = tuple[Sequence[Subject], Recipe, Config, Design]
@@ -23,7 +23,7 @@ Job = tuple[Sequence[Subject], Recipe, Config, Design]
 def _key(job: Job) -> str:
     """Changes with anything that could change the result."""
     subjects, recipe, config, design = job
-    files = [p for s in subjects for path in s.files for p in (path, sidecar_of(path)) if p]
+    files = [p for s in subjects for path in s.files for p in (path, *sidecars_of(path))]
     stamps = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     parts = (
         __version__,

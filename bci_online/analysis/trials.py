@@ -45,6 +45,8 @@ class TrialSet:
         self.montage, self.classes = prepared.montage, prepared.labelling.classes
         self.channels, self.sfreq = prepared.montage.channels, recordings[0].info.sfreq
         self._runs = prepared.runs
+        read = (text for recording in recordings for text in recording.notices)
+        self.notices = list(dict.fromkeys((*read, *prepared.notices)))
         self.spans: list[TrialSpan] = []
         for number, (run, recording) in enumerate(zip(prepared.runs, recordings, strict=True)):
             outcomes = (

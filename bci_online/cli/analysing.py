@@ -12,12 +12,20 @@ from bci_online.cli.printing import Printer, decimal, notify, percent, progress_
 from bci_online.cli.training import PANEL
 from bci_online.errors import InputError
 
+_MOST_NOTICES = 12
 Paths = Annotated[
     list[Path] | None,
     typer.Argument(
         metavar="PATH...", help="One subject's files, or a folder of `sub-*` or `S001` folders."
     ),
 ]
+
+
+def _tell(notices: list[str]) -> None:
+    for text in notices[:_MOST_NOTICES]:
+        notify(text)
+    if len(notices) > _MOST_NOTICES:
+        notify(f"{len(notices) - _MOST_NOTICES} more notices are on the page and in the JSON.")
 
 
 @command(PANEL)
@@ -116,6 +124,8 @@ def evaluate(
     folds = [row for result in done for row in result["folds"]]
     if not folds:
         raise InputError("Nothing could be evaluated.\n" + "\n".join(problems[:5]))
+    notices = list(dict.fromkeys(text for result in done for text in result["notices"]))
+    _tell(notices)
     for problem in problems:
         notify(f"Left out: {problem}")
     results = comparison.pooled(folds, "subject", "recipe", "scheme")
@@ -124,6 +134,7 @@ def evaluate(
         "statistics": comparison.statistics(results),
         "folds": folds,
         "problems": problems,
+        "notices": notices,
     }
     content |= {"simulated": any(result["simulated"] for result in done)}
     printer = Printer(as_json)
@@ -183,6 +194,7 @@ def analyze(
     with progress_bar("Analysing") as progress:
         study, problems = catalogue.gather(find_subjects(paths or ()), config, hits_only=hits_only)
         content = catalogue.analyze(study, problems, names, out, progress)
+    _tell(content["notices"])
     for text in (
         *(f"Left out: {p}" for p in problems),
         *(f"Skipped {n}: {why}" for n, why in content["skipped"].items()),

@@ -78,10 +78,14 @@ def info(
         printer.line(
             f"A {run['task']} run ({' / '.join(run['classes'])}) of {run['started']}, {ending}"
         )
-    rows = ((c["name"], c["role"], f"{c['rms_uv']:.4g}") for c in summary["channels"])
+    rows = (
+        (c["name"], c["role"] + ", bad" * c["bad"], f"{c['rms_uv']:.4g}")
+        for c in summary["channels"]
+    )
     printer.table(("channel", "role", "RMS above 1 Hz (µV)"), rows)
     if summary["events"]:
         printer.table(("event", "count"), summary["events"].items())
+    printer.table(("claim", "verdict", ""), (finding.values() for finding in summary["findings"]))
     printer.result(summary)
 
 

@@ -106,6 +106,7 @@ def replay(
     """Run a recording through the engine and the screen."""
     from bci_online.cli.results import report_runs
     from bci_online.cli.running import open_display
+    from bci_online.decoding.cues import describe_unused
     from bci_online.decoding.decoder import Decoder
     from bci_online.runtime import replay as replaying
     from bci_online.runtime.headless import Headless
@@ -139,7 +140,9 @@ def replay(
             display.watch(Playback(replayed, caption, speed))
     printer = Printer(as_json)
     content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
-    content |= {"recordings": [], "what_if": replayed.what_if}
+    content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
+    for line in describe_unused(replayed.unused_cues):
+        printer.line(line)
     differences = replaying.differences(recording, replayed) if verify else []
     if verify:
         printer.line(

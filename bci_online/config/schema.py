@@ -18,7 +18,7 @@ from bci_online.config.base import (
 from bci_online.config.devices import BrainFlowSettings, LslSettings, SimulatorSettings
 from bci_online.config.display import DisplaySettings
 from bci_online.config.rig import RigSettings
-from bci_online.paradigm.markers import END_SUFFIX, EVENT_CODES
+from bci_online.paradigm.markers import END_SUFFIX, EVENT_CODES, label_key
 
 MAX_CLASSES = 6
 Count = Annotated[int, Field(ge=1, le=10_000)]
@@ -131,7 +131,7 @@ class Config(Settings):
                 raise ValueError("a class needs a printable name and a label, as in left=T1")
             if name in EVENT_CODES or name.endswith(END_SUFFIX):
                 raise ValueError(f"'{name}' is the name of a marker; call the class something else")
-        if len({label.casefold() for label in classes.values()}) < len(classes):
+        if len(set(map(label_key, classes.values()))) < len(classes):
             raise ValueError("two classes have the same event label")
         return classes
 

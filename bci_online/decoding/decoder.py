@@ -44,6 +44,8 @@ class Decoder:
     notices: tuple[str, ...] = ()
     rehearsal: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """Held-out windows, for proposing thresholds. Rows of trial, class and probabilities."""
+    unused_cues: dict[str, int] = field(default_factory=dict)
+    """How many cues of the training recordings were not learnt from, by reason."""
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -80,6 +82,7 @@ class Decoder:
                 f"The decoder does not fit {info.name}: {'; '.join(differences)}.\n"
                 "Set the amplifier and rig.labels as they were in calibration, or train again."
             )
+        self.montage.require_unmarked(info)
 
     def metadata(self) -> dict[str, Any]:
         """All but the arrays, as plain JSON values."""
@@ -98,6 +101,7 @@ class Decoder:
             "trained_on": self.trained_on,
             "simulated": self.simulated,
             "notices": self.notices,
+            "unused_cues": self.unused_cues,
         }
 
     def to_bytes(self) -> bytes:
@@ -198,5 +202,6 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         trained_on=tuple(meta["trained_on"]),
         simulated=bool(meta["simulated"]),
         notices=tuple(meta["notices"]),
+        unused_cues=TypeAdapter(dict[str, int]).validate_python(meta.get("unused_cues", {})),
         rehearsal=arrays["rehearsal"],
     )

@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from bci_online.config.schema import Config
+from bci_online.decoding.cues import find_trials
 from bci_online.decoding.preparing import Prepared
 from bci_online.decoding.recipe import Scheme, load_recipe
 from bci_online.decoding.trainer import Trainer
@@ -129,7 +130,11 @@ class RecipeClassifier(ClassifierMixin, BaseEstimator):
             raise ValueError("this recipe learns from the labels of test trials, which are unknown")
         runs = tuple(
             screen_run(
-                r, decoder.labelling.cues(r), decoder.montage, self.config_, decoder.recipe.window
+                r,
+                find_trials(r, decoder.labelling, 0).cues,
+                decoder.montage,
+                self.config_,
+                decoder.recipe.window,
             )
             for r in self._recordings(epochs, np.zeros(len(epochs), dtype=int))
         )

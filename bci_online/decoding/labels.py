@@ -10,7 +10,7 @@ import numpy as np
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.markers import CLASS_CODES
+from bci_online.paradigm.markers import CLASS_CODES, label_key
 from bci_online.storage.recording import Recording
 from bci_online.streams import Event, StreamInfo
 
@@ -21,7 +21,7 @@ _GRAZ = {str(code): name for name, code in CLASS_CODES.items()}
 
 
 def _key(label: str) -> str:
-    key = " ".join(label.casefold().split())
+    key = label_key(label)
     return _GRAZ.get(key, key)
 
 
@@ -73,8 +73,13 @@ class Labelling:
 
     def target(self, event: Event, file_name: str) -> int | None:
         """The class an event cues, if any: by its label, or else by the class's own name."""
-        key = _key(event.label)
-        by_label = (k for k, label in enumerate(self.labels) if _means(label, key, file_name))
+        key, spellings = _key(event.label), filter(None, (event.label, event.alias))
+        by_label = (
+            k
+            for spelling in spellings
+            for k, label in enumerate(self.labels)
+            if _means(label, _key(spelling), file_name)
+        )
         by_name = (k for k, name in enumerate(self.classes) if _key(name) == key)
         return next(chain(by_label, by_name), None)
 
@@ -92,27 +97,6 @@ class Labelling:
         at = event.sample
         feedback = max(start, event.feedback_after or 0)
         return Cue(target, at + min(start, 0), at + start, at + feedback, at + stop)
-
-    def cues(self, recording: Recording) -> list[Cue]:
-        """All trials in time order. None overlap, and a marker repeated within one extends it."""
-        cues: list[Cue] = []
-        previous = 0
-        for event in sorted(recording.cue_events, key=lambda event: event.sample):
-            if (cue := self.cue(event, recording.info)) is None:
-                continue
-            last, interval, previous = (
-                cues[-1] if cues else None,
-                event.sample - previous,
-                event.sample,
-            )
-            if last is None or cue.onset >= last.stop:
-                cues.append(cue)
-            elif cue.target == last.target and not event.length:
-                stop = cue.stop if self.task_fixed else event.sample + interval + interval // 8
-                cues[-1] = replace(last, stop=stop if interval else last.stop)
-            else:
-                cues[-1:] = [replace(last, stop=cue.onset), cue]
-        return cues
 
 
 def describe_events(events: Sequence[Event]) -> str:

@@ -22,12 +22,16 @@ class Montage:
     notch_hz: float | None = None
 
     @classmethod
-    def choose(cls, info: StreamInfo, config: Config) -> "Montage":
-        """The configured channels; else the paper's 22 if all are there; else all EEG."""
-        wanted = config.channels or (
-            info.names("eeg") if info.missing(PAPER_CHANNELS) else PAPER_CHANNELS
-        )
-        excluded = {channel_key(name) for name in config.exclude}
+    def choose(cls, info: StreamInfo, config: Config, *, with_marked: bool = False) -> "Montage":
+        """The configured channels; else the paper's 22 if all are EEG; else all EEG.
+
+        Those that the source marks as bad are left out, unless the caller sees to that.
+        """
+        eeg = info.names("eeg")
+        has_papers = set(map(channel_key, PAPER_CHANNELS)) <= set(map(channel_key, eeg))
+        wanted = config.channels or (PAPER_CHANNELS if has_papers else eeg)
+        marked = [] if with_marked else info.marked_bad(wanted)
+        excluded = {channel_key(name) for name in (*config.exclude, *marked)}
         info.columns(config.exclude)
         wanted = tuple(name for name in wanted if channel_key(name) not in excluded)
         if len(wanted) > MAX_DECODED_CHANNELS:
@@ -45,6 +49,15 @@ class Montage:
             raise InputError(f"A channel is listed twice in {', '.join(wanted)}.")
         names = tuple(info.channels[column].name for column in columns)
         return cls(names, config.rig.reference, config.rig.notch_hz)
+
+    def require_unmarked(self, info: StreamInfo) -> None:
+        """Refuse a source that marks one of the inputs as bad."""
+        if marked := info.marked_bad(self.inputs):
+            raise InputError(
+                f"{info.name} marks {', '.join(marked)} as bad, and decoding needs it. Train "
+                f"without it (--set exclude={','.join(marked)}), or use it all the same with "
+                f"--set rig.roles.{marked[0]}=eeg."
+            )
 
     @property
     def _averaged(self) -> bool:

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bci_online.config.schema import Config
+from bci_online.decoding.cues import describe_unused, find_trials
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.screening import describe
 from bci_online.decoding.windows import ScreenedRun, screen_run
+from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.dsp.screen import Status
 from bci_online.errors import InputError
 from bci_online.storage.recording import Recording
@@ -26,6 +28,8 @@ class Prepared:
     labelling: Labelling
     runs: tuple[ScreenedRun, ...]
     notices: tuple[str, ...]
+    unused_cues: dict[str, int] = field(default_factory=dict)
+    """How many cues gave no training window, by reason."""
 
 
 def _flat_channels(recording: Recording, names: Sequence[str]) -> set[str]:
@@ -42,6 +46,36 @@ def _flat_channels(recording: Recording, names: Sequence[str]) -> set[str]:
     }
 
 
+def _without_unusable(
+    montage: Montage, recordings: Sequence[Recording], config: Config
+) -> tuple[Montage, list[str]]:
+    """A channel that any of the recordings cannot supply is left out of all."""
+    names, notices = montage.channels, []
+    marked = {name for r in recordings for name in r.info.marked_bad(names)}
+    not_eeg = {
+        name
+        for r in recordings
+        for name, column in zip(names, r.info.columns(names), strict=True)
+        if r.info.channels[column].role != "eeg" and not config.channels
+    }
+    flat = {name for r in recordings for name in _flat_channels(r, names)} - marked - not_eeg
+    for unusable, why in (
+        (marked, "marked as bad"),
+        (not_eeg, "not EEG in every recording"),
+        # With nothing but flat channels, the count of skipped windows says more.
+        (flat if len(flat) < len(names) else set(), "flat for most of a recording"),
+    ):
+        if unusable:
+            names = tuple(name for name in names if name not in unusable)
+            notices.append(f"Left out {', '.join(sorted(unusable))}: {why}.")
+    if not names:
+        raise InputError(f"No channel is left to decode. {' '.join(notices)}")
+    montage = replace(montage, channels=names)
+    for recording in recordings:
+        montage.require_unmarked(recording.info)
+    return montage, notices
+
+
 def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Prepared:
     """``window`` is in packets."""
     first = recordings[0]
@@ -51,14 +85,17 @@ def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Pre
                 f"{other.path} is sampled at {other.info.sfreq:g} Hz but {first.path} at "
                 f"{first.info.sfreq:g} Hz. A decoder is trained at one rate."
             )
-    montage = Montage.choose(first.info, config)
+    montage, notices = _without_unusable(
+        Montage.choose(first.info, config, with_marked=True), recordings, config
+    )
     labelling = Labelling.find(recordings, config)
-    notices = []
-    flat = set().union(*(_flat_channels(recording, montage.channels) for recording in recordings))
-    if flat and len(flat) < len(montage.channels):
-        montage = replace(montage, channels=tuple(c for c in montage.channels if c not in flat))
-        notices.append(f"Left out {', '.join(sorted(flat))}: flat for most of a recording.")
-    runs = tuple(screen_run(r, labelling.cues(r), montage, config, window) for r in recordings)
+    found = [
+        find_trials(r, labelling, int(window * r.info.sfreq / PACKETS_PER_S)) for r in recordings
+    ]
+    runs = tuple(
+        screen_run(r, trials.cues, montage, config, window)
+        for r, trials in zip(recordings, found, strict=True)
+    )
     notices += [
         f"{r.path.name} has no trial of these classes."
         for r, run in zip(recordings, runs, strict=True)
@@ -66,7 +103,10 @@ def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Pre
     ]
     if rejections := _rejections(runs):
         notices.append(rejections)
-    return Prepared(montage, labelling, runs, tuple(notices))
+    unused = sum((trials.unused for trials in found), Counter[str]())
+    n_spoilt = sum(len(run.cues) - len(np.unique(run.trial_of[run.accepted])) for run in runs)
+    unused += Counter({"without a clean window": n_spoilt})
+    return Prepared(montage, labelling, runs, (*notices, *describe_unused(unused)), dict(unused))
 
 
 def _rejections(runs: Sequence[ScreenedRun]) -> str:

@@ -26,6 +26,7 @@ _CAUSES = {
     Status.GAP: "samples were lost",
     Status.STALE: "samples arrive late",
     Status.RANK: "channels are bridged, or the reference has changed",
+    Status.MARKED: "the recording marks this stretch as bad",
 }
 
 
@@ -61,25 +62,25 @@ class Screen:
             *prepare(eog_sos, len(eyes)),
         )
         self._window = window
-        self._restart, self._gap = True, False
+        self._restart, self._known = True, Status.OK
         self._fault, self._fault_left = (Status.WARMUP, ""), window - 1
         self._eyes, self._eyes_left = (Status.EOG, ""), 0
         self.status, self.culprit = self._fault
 
-    def mark_gap(self) -> None:
-        """The packet being filled holds a break."""
-        self._gap = True
+    def condemn(self, status: Status) -> None:
+        """The packet being filled is known to hold a gap or a marked stretch."""
+        self._known = status
 
     def push(self, raw: np.ndarray) -> np.ndarray | None:
         """The packet's inputs in microvolts, or None if they must not reach a filter."""
-        if self._gap:
-            eeg, code, at = None, int(Status.GAP), -1
+        if self._known:
+            eeg, code, at = None, int(self._known), -1
         else:
             eeg, code, at = screen_packet(raw, self._restart, *self._arguments)
         if not code and not self.status:
             return eeg
         found = Status(code), self._names[at] if at >= 0 else ""
-        self._restart, self._gap = code in (Status.GAP, Status.INVALID), False
+        self._restart, self._known = bool(self._known) or code == Status.INVALID, Status.OK
         if code == Status.EOG:
             self._eyes, self._eyes_left = found, self._window
         elif code:

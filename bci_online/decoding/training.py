@@ -48,4 +48,5 @@ def train(
             *recipe.classifier.explain(model.classifier, recipe.features),
         ),
         rehearsal=rehearsal.astype(np.float32),
+        unused_cues=prepared.unused_cues,
     )

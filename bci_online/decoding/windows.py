@@ -68,11 +68,14 @@ def screen_run(
     screen = Screen(recording.info, montage, config, window)
     edges = packet_edges(len(recording.samples), recording.info.sfreq)
     broken = set((np.searchsorted(edges, recording.gaps, side="right") - 1).tolist())
+    marked = np.zeros(len(edges) - 1, dtype=bool)
+    for start, stop in recording.bad_stretches:
+        marked |= (edges[:-1] < stop) & (edges[1:] > start)
     eeg = np.zeros((edges[-1], len(montage.inputs)))
     clean, statuses, culprits = np.zeros(len(edges) - 1, dtype=bool), [], []
     for k, (start, stop) in enumerate(pairwise(edges.tolist())):
-        if k in broken:
-            screen.mark_gap()
+        if k in broken or marked[k]:
+            screen.condemn(Status.GAP if k in broken else Status.MARKED)
         packet = screen.push(np.ascontiguousarray(recording.samples[start:stop], dtype=np.float64))
         if packet is not None:
             eeg[start:stop], clean[k] = packet, True

@@ -22,6 +22,7 @@ class Status(IntEnum):
     GAP = 7
     STALE = 8
     RANK = 9
+    MARKED = 10
 
 
 _OK, _EOG, _INVALID, _FLAT, _RAILED, _ARTIFACT = (

@@ -59,4 +59,12 @@ class Stale:
     until: int
 
 
-Input = Pause | Stop | Void | SetThresholds | Cue | Gap | Stale
+@dataclass(frozen=True)
+class Marked:
+    """The source marks the samples ``start:stop`` as unusable."""
+
+    start: int
+    stop: int
+
+
+Input = Pause | Stop | Void | SetThresholds | Cue | Gap | Stale | Marked

@@ -1,5 +1,7 @@
 """Marker names and their GDF event codes."""
 
+import re
+from functools import lru_cache
 from typing import NamedTuple
 
 END_OFFSET = 32768
@@ -21,6 +23,44 @@ EVENT_CODES = {
 }
 OWN_CLASS_CODES = range(801, 807)
 _CLASS_ALIASES = {"both_hands": "hands", "both hands": "hands", "fists": "hands", "foot": "feet"}
+_OPENVIBE_CODES = {
+    "gdf_start_of_trial": 768,
+    "gdf_left": 769,
+    "gdf_right": 770,
+    "gdf_foot": 771,
+    "gdf_tongue": 772,
+    "gdf_class5": 773,
+    "gdf_down": 774,
+    "gdf_up": 780,
+    "gdf_feedback_continuous": 781,
+    "gdf_feedback_discrete": 782,
+    "gdf_beep": 785,
+    "gdf_cross_on_screen": 786,
+    "gdf_end_of_trial": 800,
+    "gdf_correct": 897,
+    "gdf_incorrect": 898,
+    "gdf_end_of_session": 1010,
+    "stimulationid_baselinestart": 32775,
+    "stimulationid_baselinestop": 32776,
+    "stimulationid_reststart": 32777,
+    "stimulationid_reststop": 32778,
+    "stimulationid_target": 33285,
+    "stimulationid_nontarget": 33286,
+    **{f"stimulationid_label_{n:02x}": 0x8100 + n for n in range(32)},
+    **{f"stimulationid_number_{n:02x}": n for n in range(32)},
+}
+_NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d*)?(e[-+]?\d{1,2})?")
+_BRAINVISION_STIMULUS = re.compile(r"stimulus/s ?(\d+)|s (\d+)")
+
+
+@lru_cache(4096)
+def label_key(label: str) -> str:
+    """A key that is equal for two spellings of one event: "769", "769.0" and "OVTK_GDF_Left"."""
+    key = " ".join(label.casefold().split())
+    if stimulus := _BRAINVISION_STIMULUS.fullmatch(key):
+        key = stimulus[1] or stimulus[2]
+    key = str(_OPENVIBE_CODES.get(key.removeprefix("ovtk_"), key))
+    return f"{float(key):.15g}" if _NUMBER.fullmatch(key) else key
 
 
 class Marker(NamedTuple):

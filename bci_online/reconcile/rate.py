@@ -69,12 +69,16 @@ def measure(stamps: np.ndarray, expected_sfreq: float = 0.0) -> Pace | None:
     # The median over a few long blocks is moved neither by bursts nor by a gap or two.
     edges = np.unique(np.linspace(0, len(index) - 1, 6).astype(int))
     blocks = np.diff(stamps[edges]) / np.diff(index[edges])
-    if not (rough := float(np.median(blocks)) or float(blocks.mean())) > 1e-12:
+    steps = np.diff(stamps) / np.diff(index)
+    rough, usual_step = float(np.median(blocks)) or float(blocks.mean()), float(np.median(steps))
+    # Epochs joined end to end start their time afresh, and so get nowhere.
+    restarting = rough < usual_step / 5
+    if not (rough := usual_step if restarting else rough) > 1e-12:
         return None
     duration_s = len(index) * rough / _ticks_per_s(rough, expected_sfreq)
-    steps = np.diff(stamps) / np.diff(index)
     rank = int(np.clip(duration_s / _ROUTINE_EVERY_S, 2, max(2, len(steps) // 2)))
-    routine = max(float(np.partition(np.abs(steps), -rank)[-rank]), rough)
+    sizes = steps if restarting else np.abs(steps)
+    routine = max(float(np.partition(sizes, -rank)[-rank]), rough)
     stretch = np.cumsum(np.append(False, np.abs(steps) > 1.5 * routine))
     if not (per_sample := _slope(index.astype(float), stamps, stretch)) > 1e-12:
         return None

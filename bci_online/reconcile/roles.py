@@ -19,16 +19,24 @@ _LEAST_SAMPLES = 64
 _MOST_LEVELS = 32
 
 
+def _whole(values: np.ndarray) -> bool:
+    return bool((np.abs(values - values.round()) < 1e-6).all())
+
+
 def _counts_up(column: np.ndarray) -> bool:
     steps = np.diff(column)
     step = np.median(steps)
-    return bool(step > 0 and np.mean(np.abs(steps - step) <= 1e-3 * step) > 0.9)
+    steady = step > 0 and np.mean(np.abs(steps - step) <= 1e-3 * step) > 0.9
+    return bool(steady and (_whole(column) or (steps > 0).all()))
 
 
 def _holds_codes(column: np.ndarray) -> bool:
-    """A few levels, each held or returned to. A dead electrode has one, and a live one many."""
+    """A few whole numbers, each held for a while. A dead electrode has one, a live one many."""
     changes = np.flatnonzero(np.diff(column))
-    return 1 < len(changes) < len(column) / 10 and len(np.unique(column[changes])) <= _MOST_LEVELS
+    if not 1 < len(changes) < len(column) / 10:
+        return False
+    levels = np.unique(column[changes])
+    return len(levels) <= _MOST_LEVELS and _whole(levels)
 
 
 def _why_not_eeg(channel: Channel, column: np.ndarray | None, n_first: int, cap: bool) -> str:

@@ -85,7 +85,7 @@ def _check_eeg(
 
 
 def _check_eog(info: StreamInfo, samples: np.ndarray) -> list[Finding]:
-    """Too small an EOG would let every blink pass. Too large a one holds the bar, for all to see."""
+    """Too small an EOG would let every blink pass. Too large a one would hold the bar."""
     measured = _amplitudes(info, samples, "eog")
     if measured is None or (measured[0] >= POSSIBLE_UV[0] and measured[1] <= POSSIBLE_UV[1]):
         return []

@@ -84,7 +84,8 @@ class Engine:
         self._decoding = setup.decoder and _Decoding(setup.decoder, setup.adaptation)
         self._trials = setup.trial_logic()
         self._gaps: list[tuple[int, float, str]] = []
-        self._stale_until = 0
+        self._marked: list[tuple[int, int]] = []
+        self._stale_until = self._marked_until = 0
 
     @property
     def n_samples(self) -> int:
@@ -143,6 +144,8 @@ class Engine:
                 trials.add(message)
             case inputs.Gap(at, reason, lost_s):
                 heapq.heappush(self._gaps, (at, lost_s, reason))
+            case inputs.Marked(start, stop):
+                heapq.heappush(self._marked, (start, stop))
             case inputs.Stale(until):
                 self._stale_until = max(self._stale_until, until)
         return self._output(None)
@@ -159,9 +162,13 @@ class Engine:
         screen, trials, decoding = self._screen, self._trials, self._decoding
         self._edges.append(end := self._edges[-1] + len(packet))
         start = self._edges[0]
+        while self._marked and self._marked[0][0] < end:
+            self._marked_until = max(self._marked_until, heapq.heappop(self._marked)[1])
+        if self._marked_until > self._edges[-2]:
+            screen.condemn(Status.MARKED)
         while self._gaps and self._gaps[0][0] < end:
             _, lost_s, reason = heapq.heappop(self._gaps)
-            screen.mark_gap()
+            screen.condemn(Status.GAP)
             if abs(lost_s) >= self._void_gap_s:
                 trials.void(end, reason)
         eeg = screen.push(packet)

@@ -2,17 +2,18 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
+from bci_online.decoding.cues import Trials, describe_unused, find_trials
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
 from bci_online.dsp.packets import packet_end
 from bci_online.errors import InputError
-from bci_online.paradigm.inputs import Cue, Gap, Input, Stale, Stop
+from bci_online.paradigm.inputs import Gap, Input, Marked, Stale, Stop
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.outputs import RunResult, output_rows
@@ -34,6 +35,8 @@ class Replay:
     result: RunResult
     what_if: bool
     """The participant saw other feedback than this, or none of ours."""
+    unused_cues: dict[str, int] = field(default_factory=dict)
+    """How many of the recording's cues were not replayed, by reason."""
 
 
 def _drive(engine: Engine, samples: np.ndarray, script: Script) -> Iterator[Output]:
@@ -74,10 +77,13 @@ def _decisive(config: Config) -> object:
     )
 
 
-def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> list[Cue]:
+def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> Trials:
     sfreq = recording.info.sfreq
-    cues = decoder.labelling.overridden(setup.config).cues(recording)
-    if not cues:
+    length = packet_end(setup.window - 1, sfreq)
+    found = find_trials(recording, decoder.labelling.overridden(setup.config), length)
+    if found.unused and not found.cues:
+        raise InputError(f"{recording.path} has no trial. {describe_unused(found.unused)[0]}")
+    if not found.cues:
         raise InputError(
             f"{recording.path} has no event labelled {' or '.join(decoder.labelling.labels)}. "
             f"{describe_events(recording.cue_events)}\nMatch them to the decoder's classes, as in "
@@ -89,10 +95,10 @@ def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> list[Cue]:
         or log.setup["stream"]["cued"]
         or any(t.outcome == Outcome.GUIDED for t in log.trials)
     ):
-        return cues
+        return found
     # As in the live run, only windows that end after the bar has started are task windows.
-    length = packet_end(setup.window - 1, sfreq)
-    return [replace(cue, start=max(cue.start, cue.feedback - length + 1)) for cue in cues]
+    cues = [replace(cue, start=max(cue.start, cue.feedback - length + 1)) for cue in found.cues]
+    return replace(found, cues=cues)
 
 
 def replay(
@@ -124,9 +130,12 @@ def replay(
     # A recording is finite, so there is no need to give up on a long bad stretch.
     patient = (config or Config()).changed("faults", give_up_s=len(recording.samples))
     setup = RunSetup.feedback(stream, patient, decoder, 0, adaptation)
-    cues = [(0, cue) for cue in _cues(recording, setup, decoder)]
+    found = _cues(recording, setup, decoder)
+    cues = [(0, cue) for cue in found.cues]
+    faults = [*((0, Marked(*stretch)) for stretch in recording.bad_stretches), *faults]
     end = (len(recording.samples), Stop("the recording ended"))
-    return _run(recording, setup, [*cues, *faults, end], what_if=True)
+    replayed = _run(recording, setup, [*cues, *faults, end], what_if=True)
+    return replace(replayed, unused_cues=dict(found.unused))
 
 
 def differences(recording: Recording, replayed: Replay) -> list[str]:

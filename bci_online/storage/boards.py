@@ -3,35 +3,14 @@
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from bci_online.channels import tidy_name
 from bci_online.errors import InputError, SourceError
+from bci_online.reconcile.timeline import Counter
 from bci_online.streams import Channel
 from bci_online.text import suggest
-
-
-@dataclass(frozen=True)
-class Counter:
-    """A channel that counts samples."""
-
-    step: int = 1
-    modulus: int = 0
-    exact_below: float = np.inf
-
-    def skips(self, counts: np.ndarray) -> list[tuple[int, float]]:
-        """Each index whose count does not follow on, with the number of samples lost."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            skipped = np.diff(counts) - self.step
-            if self.modulus:
-                skipped %= self.modulus
-        broken = np.isfinite(skipped) & (skipped != 0) & (counts[1:] < self.exact_below)
-        return [(int(at) + 1, max(0.0, skipped[at] / self.step)) for at in np.flatnonzero(broken)]
-
 
 _COUNTERS = {
     "Synthetic": Counter(1, 256),

@@ -1,15 +1,17 @@
 """A recording in memory, whatever format it came from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
-from bci_online.streams import Event, StreamInfo
+from bci_online.storage.events import is_bad_stretch
+from bci_online.streams import Event, Finding, StreamInfo
 
 Entry = dict[str, Any]
 """One line of a run's journal. ``kind`` says what it is and ``sample`` when it happened."""
@@ -64,6 +66,23 @@ class Recording:
     timestamps: np.ndarray | None = None
     notices: tuple[str, ...] = ()
     log: RunLog | None = None
+    findings: tuple[Finding, ...] = ()
+    """How its rate, labels, roles, scale, gaps and events were decided."""
+
+    def with_findings(self, findings: Sequence[Finding]) -> Self:
+        """With further findings. All but agreements are also notices."""
+        notices = (finding.text for finding in findings if finding.verdict != "agreed")
+        return replace(
+            self, findings=(*self.findings, *findings), notices=(*self.notices, *notices)
+        )
+
+    @property
+    def bad_stretches(self) -> list[tuple[int, int]]:
+        """The first and one-past-last sample of each stretch that the file marks as unusable."""
+        if self.log is not None:
+            marked = (entry for entry in self.log.entries("input") if entry["type"] == "Marked")
+            return [(entry["start"], entry["stop"]) for entry in marked]
+        return [(e.sample, e.sample + max(1, e.length)) for e in self.events if is_bad_stretch(e)]
 
     @property
     def config(self) -> Config | None:

@@ -1,6 +1,7 @@
 """What a recording holds, in a few numbers."""
 
 from collections import Counter
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,12 @@ def summarise(recording: Recording) -> dict[str, Any]:
     """The content of ``bci-online info``, as JSON values."""
     info, log = recording.info, recording.log
     channels = [
-        {"name": c.name, "role": c.role, "rms_uv": rms_above_1hz(column, info.sfreq) * c.to_uv}
+        {
+            "name": c.name,
+            "role": c.role,
+            "rms_uv": rms_above_1hz(column, info.sfreq) * abs(c.to_uv),
+            "bad": c.bad,
+        }
         for c, column in zip(info.channels, recording.samples.T, strict=True)
     ]
     summary = {
@@ -38,6 +44,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "gaps": len(recording.gaps),
         "simulated": info.simulated,
         "notices": recording.notices,
+        "findings": [asdict(finding) for finding in recording.findings],
     }
     if log is not None:
         summary["run"] = {

@@ -1,7 +1,8 @@
 """Walks an XDF file's chunks, so that pyxdf is given only whole, plausible ones."""
 
-import io
+import gzip
 import struct
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -19,13 +20,16 @@ _VALUE_BYTES = {
     "string": 2,  # at least: a width byte and a length
 }
 _MAX_STREAM_CHANNELS = 100_000
+_GZIP = b"\x1f\x8b"
+_MOST_UNPACKED = 200
+"""Times the packed size. EEG packs to about a half."""
 
 
 @dataclass(frozen=True)
 class Salvage:
     """The usable part of a file."""
 
-    content: io.BytesIO
+    content: bytes
     cut_bytes: int
     """An unfinished chunk at the end, as a crash leaves."""
     skipped_bytes: int
@@ -72,9 +76,28 @@ def _chunk_end(data: bytes, at: int, streams: dict[int, int]) -> int:
     return end
 
 
+def _unpacked(path: Path) -> tuple[bytes, bool]:
+    """The file's content, and whether it is a gzip stream that breaks off."""
+    with path.open("rb") as file:
+        if file.read(len(_GZIP)) != _GZIP:
+            return path.read_bytes(), False
+    data, limit = bytearray(), _MOST_UNPACKED * path.stat().st_size + 2**26
+    try:
+        with gzip.open(path) as packed:
+            while block := packed.read1(2**20):
+                data += block
+                if len(data) > limit:
+                    raise InputError(f"{path} unpacks to over {limit:,} bytes; it is no recording.")
+    except EOFError:
+        return bytes(data), True
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged and cannot be unpacked ({error}).") from error
+    return bytes(data), False
+
+
 def salvage(path: Path) -> Salvage:
     """Read a file up to its last whole chunk, stepping over damage."""
-    data = path.read_bytes()
+    data, unfinished = _unpacked(path)
     if not data.startswith(xdf.MAGIC):
         raise InputError(f"{path} is not an XDF file: it does not begin with 'XDF:'.")
     streams: dict[int, int] = {}
@@ -90,4 +113,4 @@ def salvage(path: Path) -> Salvage:
             start = mark + len(xdf.BOUNDARY_MARK)
             at, skipped = start, skipped + start - at
     pieces.append(data[start:at])
-    return Salvage(io.BytesIO(b"".join(pieces)), len(data) - at, skipped)
+    return Salvage(b"".join(pieces), max(len(data) - at, unfinished), skipped)

@@ -8,6 +8,7 @@ import pytest
 
 from bci_online import Config, Decoder, InputError, Recording, load_config, replay, train
 from bci_online.decoding import heldout
+from bci_online.decoding.cues import find_trials
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.stages import Examples
 from bci_online.streams import Event, StreamInfo
@@ -93,9 +94,8 @@ def test_repeated_markers_make_one_trial_and_trials_never_overlap():
         Event(1000, "right"),
         Event(1300, "a,1", 300),
     ]
-    cues = labelling.cues(
-        Recording(Path("x"), StreamInfo("x", 100, ()), np.empty((0, 0)), tuple(events))
-    )
+    recording = Recording(Path("x"), StreamInfo("x", 100, ()), np.empty((2000, 0)), tuple(events))
+    cues = find_trials(recording, labelling, 100).cues
     assert [(c.target, c.start, c.stop) for c in cues] == [
         (0, 0, 625),
         (1, 1000, 1300),

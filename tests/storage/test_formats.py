@@ -9,6 +9,7 @@ import pytest
 from bci_online import InputError, load_config, read_recording
 from bci_online.storage.xdf_writer import XdfWriter
 from tests.helpers import SITES, cli, cli_json, runs
+from tests.storage.reading import microvolts
 
 # Rate, samples, EEG channels, their median RMS in µV, and some events.
 EXPECTED = {
@@ -43,11 +44,6 @@ def test_sample_files_open_with_rate_scale_and_events(data, name):
     assert (info["sfreq"], info["n_samples"], len(eeg)) == (sfreq, n_samples, n_eeg)
     assert np.median(eeg or [0]) == pytest.approx(rms_uv, rel=0.05)
     assert events.items() <= info["events"].items()
-
-
-def microvolts(recording):
-    columns = recording.info.columns(recording.info.names("eeg"))
-    return recording.samples[:, columns] * recording.info.scales()[columns]
 
 
 @pytest.mark.parametrize(

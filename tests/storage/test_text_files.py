@@ -7,6 +7,7 @@ import pytest
 from bci_online import Decoder, InputError, load_config, read_recording, replay
 from bci_online.streams import Event
 from tests.helpers import ROOT
+from tests.storage import writers
 
 CSV = """time,C3 (µV),Fc5.,marker
 0.000,12.5,-1e-3,
@@ -195,6 +196,9 @@ def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
     # Fresh files hold clock times, so no seed would repeat.
     kept = ROOT / "tests" / "formats" / "v1"
     (tmp_path / "x.csv").write_text(CSV, encoding="utf-8")
+    short = writers.Take(250, writers.take().uv[:6, :2], ((1, 0), (4, 1)), ("C3", "Trigger"))
+    packed = writers.markers(short, [['{"a": [1]}', "x"], ['{"a": [2]}', "y"]])
+    foreign = writers.xdf(tmp_path / "i.xdf", writers.signal(short), packed)
     for name, content, count, reader in (
         ("a.csv", CSV.encode(), 600, read_recording),
         ("b.csv", EUROPEAN.encode(), 300, read_recording),
@@ -211,6 +215,15 @@ def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
             300,
             lambda _: read_recording(tmp_path / "x.csv"),
         ),
+        (
+            "x_channels.tsv",
+            b"name\ttype\tunits\tstatus\nC3\tEEG\tuV\tgood\nFC5\tEMG\tn/a\tbad\n",
+            200,
+            lambda _: read_recording(tmp_path / "x.csv"),
+        ),
+        ("g.csv", writers.openvibe(tmp_path / "g.csv", short).read_bytes(), 300, read_recording),
+        ("h.dat", writers.bci2000(tmp_path / "h.dat", short).read_bytes(), 600, read_recording),
+        ("i.xdf", foreign.read_bytes(), 600, read_recording),
         ("d.yaml", YAML.encode(), 600, load_config),
         ("e.npz", (kept / "decoder.npz").read_bytes(), 300, Decoder.load),
         ("f.xdf", (kept / "feedback.xdf").read_bytes()[:30_000], 400, replayed),
@@ -222,4 +235,5 @@ def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
                 reader(tmp_path / name)
             except InputError:
                 n_refused += 1
-        assert n_refused > count / 10
+        assert n_refused > count / 10, name
+        (tmp_path / name).unlink()

@@ -88,6 +88,8 @@ def analyze(
         except (Unsupported, InputError) as error:
             skipped[name] = str(error)
             sections.append(Section(title, [f"Skipped: {str(error).rstrip('.')}."]))
+    notices = [f"{p.name}: {text}" for p in study.people for text in p.trials.notices]
+    sections += [Section("Notices", [*notices])] * bool(notices)
     simulated = any(r.info.simulated for person in study.people for r in person.recordings)
     files = write_page(out / "analysis.html", "What the brain did", sections, simulated=simulated)
     tables = [item for section in sections for item in section.items if isinstance(item, Table)]
@@ -98,6 +100,7 @@ def analyze(
         "files": files,
         "skipped": skipped,
         "problems": problems,
+        "notices": notices,
         "findings": findings,
         "simulated": simulated,
     }

@@ -91,6 +91,6 @@ def transfer(study: Study) -> Items:
         for person in people
         for row in evaluate_recordings(
             person.recordings, person.sessions, recipe, study.config, design
-        )
+        )[0]
     ]
     return [transfer_matrix(folds, f"recipe {recipe.name}"), Table("transfer", folds, shown=False)]

@@ -5,23 +5,24 @@ import re
 import struct
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from bci_online.channels import is_trigger, unit_to_uv
+from bci_online.channels import unit_to_uv
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError, missing_extra
-from bci_online.rig import MAX_CHANNELS, POSSIBLE_UV
-from bci_online.storage.events import trigger_events
-from bci_online.storage.gdf import mended_gdf
-from bci_online.storage.recording import Recording
-from bci_online.streams import Channel, Event, StreamInfo
+from bci_online.reconcile.scale import POSSIBLE_UV
+from bci_online.storage.events import breaks_among
+from bci_online.storage.readers import gdf
+from bci_online.storage.readers.contents import Contents, Track
+from bci_online.storage.readers.edf import EdfExtras, edf_extras
+from bci_online.streams import MAX_CHANNELS, Channel, Event, Finding, StreamInfo
 
 MAX_VALUES = 2**30
-_BREAK = re.compile(r"boundary|BAD_ACQ_SKIP|New Segment|Amplifier disconnected", re.IGNORECASE)
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".evt": ".cnt"}
 _HEADER_BYTES = 100_000
 
@@ -67,9 +68,12 @@ def _open(path: Path, rig: RigSettings, notices: list[str]) -> Any:
     with path.open("rb") as file:
         head = file.read(_HEADER_BYTES)
     if suffix == ".gdf":
+        content, units = gdf.mended_gdf(path)
         with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, path.name)).write_bytes(mended_gdf(path))
-            return mne.io.read_raw_gdf(copy, preload=True)
+            (copy := Path(folder, path.name)).write_bytes(content)
+            raw = mne.io.read_raw_gdf(copy, preload=True)
+        raw._orig_units = dict(zip(raw.ch_names, units, strict=True))
+        return raw
     if suffix == ".cnt" and head.startswith((b"RIFF", b"RF64")):
         return _open_ant(path, head)
     if suffix == ".cnt":
@@ -106,34 +110,68 @@ def _load(path: Path, rig: RigSettings, notices: list[str]) -> tuple[Any, np.nda
     return raw, data
 
 
-def read_mne(path: Path, rig: RigSettings) -> Recording:
+def _channels(path: Path, raw: Any, data: np.ndarray, edf: EdfExtras | None) -> list[Channel]:
+    """MNE gives volts. ``data`` goes back to the file's own numbers, which rig.units speaks of."""
+    channels = []
+    for i, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
+        if edf is not None:
+            unit, gain = edf.units[i], raw._raw_extras[0]["units"][i]
+            kind = edf.kinds[i] if edf.kinds[i] and kind == "eeg" else kind
+        elif path.suffix.casefold() == ".gdf":
+            unit, gain = raw._orig_units[name], 1.0
+        else:
+            unit = raw._orig_units.get(name) or ("volts" if ".fif" in path.name else "microvolts")
+            gain = 1.0 if kind == "stim" else (unit_to_uv(unit) or 1e6) / 1e6
+        data[i] *= 1 / gain
+        channel = Channel.declared(name, kind, "" if kind == "stim" else unit)
+        channels.append(replace(channel, bad=name in raw.info["bads"]))
+    return channels
+
+
+def _annotations(raw: Any) -> list[Event]:
+    sfreq, notes = raw.info["sfreq"], raw.annotations
+    onsets = ((notes.onset - raw.first_time) * sfreq).round().astype(int).tolist()
+    lengths = (notes.duration * sfreq).round().astype(int).tolist()
+    return list(map(Event, onsets, map(str, notes.description), lengths))
+
+
+def _follow_records(contents: Contents, edf: EdfExtras) -> None:
+    """MNE joins the records of a paused file end to end, but leaves its annotations' times."""
+    sfreq = contents.info.sfreq
+    per_record = round(edf.record_s * sfreq)
+    stamps = (edf.starts[:, None] + np.arange(per_record) / sfreq).ravel()
+    contents.stamps, contents.stamps_computed = stamps[: len(contents.samples)], True
+    contents.gaps = tuple((edf.breaks(sfreq) * per_record).tolist())
+    contents.tracks = [Track(("annotations",), marks=edf.marks)]
+    text = f"{contents.info.name} was paused (EDF+D); events are placed by its records' times."
+    contents.findings.append(Finding("time", "corrected", text))
+
+
+def read_mne(path: Path, rig: RigSettings) -> Contents:
     """Read a file by its extension. A data or marker file stands for its header file."""
     companion = path.with_suffix(_COMPANIONS.get(path.suffix.casefold(), path.suffix))
     path = companion if companion.is_file() else path
     notices: list[str] = []
     try:
         raw, data = _load(path, rig, notices)
+        edf = edf_extras(path) if path.suffix.casefold() in (".edf", ".bdf") else None
+        channels = _channels(path, raw, data, edf)
     except InputError:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:300] or f"its header is not as expected, {error!r}"
         raise InputError(f"{path} cannot be read as a {path.suffix} recording: {cause}") from error
-    sfreq = float(raw.info["sfreq"])
-    channels, events = [], []
-    for name, kind, row in zip(raw.ch_names, raw.get_channel_types(), data, strict=True):
-        # MNE gives volts. Values go back to the file's own unit, so that rig.units means that.
-        unit = raw._orig_units.get(name) or ("volts" if ".fif" in path.name else "microvolts")
-        to_uv = None if kind == "stim" else unit_to_uv(unit)
-        row *= 1e6 / to_uv if to_uv else 1.0
-        channels.append(Channel.declared(name, kind, unit if to_uv else ""))
-        events += trigger_events(row) if is_trigger(name, kind) else []
-    onsets = ((raw.annotations.onset - raw.first_time) * sfreq).round().astype(int).tolist()
-    lengths = (raw.annotations.duration * sfreq).round().astype(int).tolist()
-    marked = list(map(Event, onsets, map(str, raw.annotations.description), lengths))
-    gaps = sorted(
-        {event.sample for event in marked if event.sample > 0 and _BREAK.search(event.label)}
-    )
+    events, sfreq = _annotations(raw), float(raw.info["sfreq"])
+    events += gdf.bad_stretches(events) if path.suffix.casefold() == ".gdf" else []
     simulated = "simulated" in str(raw.info["description"]).casefold()
-    info = StreamInfo(path.name, sfreq, tuple(channels), simulated=simulated)
-    samples = np.ascontiguousarray(data.T)
-    return Recording(path, info, samples, (*marked, *events), tuple(gaps), notices=tuple(notices))
+    contents = Contents(
+        StreamInfo(path.name, sfreq, tuple(channels), simulated=simulated),
+        np.ascontiguousarray(data.T),
+        gaps=breaks_among(events),
+        tracks=[Track(("annotations",), events)],
+        findings=[Finding("format", "noted", notice) for notice in notices],
+        settings=("cnt_format",) * (type(raw).__name__ == "RawCNT"),
+    )
+    if edf is not None and len(edf.breaks(sfreq)):
+        _follow_records(contents, edf)
+    return contents

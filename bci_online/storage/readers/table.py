@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.channels import unit_to_uv
+from bci_online.channels import guess_role, unit_to_uv
 from bci_online.errors import InputError
 from bci_online.text import read_text
 
@@ -160,6 +160,20 @@ def _width(cells: Sequence[str]) -> int:
     return next((i + 1 for i in range(len(cells) - 1, -1, -1) if _clean(cells[i])), 0)
 
 
+def _with_units(names: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+    """The headings, if ``cells`` is a row of units under a row of names."""
+    units = [_clean(cell).strip("()[] ") for cell in cells]
+    filled = list(filter(None, units))
+    # Names do not repeat, as units that we do not know would.
+    alike = len(set(filled)) < len(filled) and _width(names) >= len(filled)
+    if any(map(_is_number, filled)) or not (alike or any(map(unit_to_uv, units))):
+        return None
+    return [
+        f"{name} ({unit})" if unit_to_uv(unit) or guess_role("", "", unit) == "other" else name
+        for name, unit in zip_longest(names, units, fillvalue="")
+    ]
+
+
 def read_table(path: Path, header_with: str | None = None) -> Table:
     """Find the delimiter, the header and the rows, stepping over titles, comments and blanks.
 
@@ -196,15 +210,8 @@ def read_table(path: Path, header_with: str | None = None) -> Table:
         if first < 0:
             raise InputError(f"{path} has no row of numbers among its first {_SNIFFED_LINES}.")
     header = None
-    if (
-        header_with is None
-        and first > 1
-        and any(map(unit_to_uv, head[first - 1]))
-        and not any(map(_is_number, head[first - 1]))
-    ):
-        # A row of units under the names.
-        named = zip_longest(head[first - 2], head[first - 1], fillvalue="")
-        head[first - 1] = [f"{name} ({unit})" if unit_to_uv(unit) else name for name, unit in named]
+    if header_with is None and first > 1:
+        head[first - 1] = _with_units(head[first - 2], head[first - 1]) or head[first - 1]
     if first and (header_with or 2 * _width(head[first - 1]) > usual):
         header = tuple(map(_clean, head[first - 1][: _width(head[first - 1])]))
     preamble = (*comments, *(line for _, line in rows[: first - bool(header)]))

@@ -1,0 +1,1 @@
+"""One module per format that other programs write. Each reports what the file claims, unjudged."""
