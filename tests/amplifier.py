@@ -8,16 +8,19 @@ import pylsl
 
 from tests.helpers import participant, unique
 
+_FIELDS = ("label", "type", "unit", "scaling_factor")
+
 
 def describe(name, sfreq, channels, kind="EEG", source_id=None):
     """``channels`` is a count, for a stream without metadata, or (label, type, unit) triples."""
     count = channels if isinstance(channels, int) else len(channels)
-    info = pylsl.StreamInfo(name, kind, count, sfreq, "float32", source_id or name)
+    source_id = name if source_id is None else source_id
+    info = pylsl.StreamInfo(name, kind, count, sfreq, "float32", source_id)
     if not isinstance(channels, int):
         parent = info.desc().append_child("channels")
         for fields in channels:
             node = parent.append_child("channel")
-            for key, value in zip(("label", "type", "unit"), fields, strict=True):
+            for key, value in zip(_FIELDS, fields, strict=False):
                 node.append_child_value(key, value)
     return info
 
@@ -35,6 +38,10 @@ class Amplifier(threading.Thread):
         self.holding = False  # samples pile up, as in a stalled driver
         self.dropping = 0  # samples to lose
         self.clock_error_s = 0.0
+        self.true_sfreq = None  # what it sends, if not `sfreq` as it was at the start
+        self.ticks_per_s = 1.0
+        self.burst = 1  # samples are held until there are so many
+        self.stamping = "exact"  # or on arrival: each "chunk", or each "sample"
         self.n_sent = 0
         self._running = True
         self.connect()
@@ -45,23 +52,31 @@ class Amplifier(threading.Thread):
         )
 
     def run(self):
-        origin, sfreq, n_made, held = pylsl.local_clock(), self.sfreq, 0, []
+        due, at_start, held = pylsl.local_clock(), self.sfreq, []
         while self._running:
             time.sleep(0.02)
-            if n_new := int((pylsl.local_clock() - origin) * sfreq) - n_made:
-                stamps = origin + self.clock_error_s + np.arange(n_made, n_made + n_new) / sfreq
-                n_made, lost = n_made + n_new, min(self.dropping, n_new)
+            sfreq = self.true_sfreq or at_start
+            if (n_new := int((pylsl.local_clock() - due) * sfreq)) > 0:
+                stamps = (due + self.clock_error_s + np.arange(n_new) / sfreq) * self.ticks_per_s
+                due, lost = due + n_new / sfreq, min(self.dropping, n_new)
                 self.dropping -= lost
                 held.append((self.spoil(self.signal(n_new))[lost:], stamps[lost:]))
             if held and not self.holding:
                 samples, stamps = (np.concatenate(parts) for parts in zip(*held, strict=True))
-                held = []
-                self._send(self.outlet, samples, stamps)
+                n_ready = len(stamps) // self.burst * self.burst
+                held = [(samples[n_ready:], stamps[n_ready:])]
+                self._send(self.outlet, samples[:n_ready].astype(np.float32), stamps[:n_ready])
 
     def _send(self, outlet, samples, stamps):
-        if outlet is not None and len(stamps):
-            outlet.push_chunk(samples.astype(np.float32), stamps.tolist())
-            self.n_sent += len(stamps)
+        if outlet is None or not len(stamps):
+            return
+        if self.stamping == "sample":
+            for row in samples:
+                outlet.push_sample(row)
+                time.sleep(0.0001)
+        else:
+            outlet.push_chunk(samples, stamps.tolist() if self.stamping == "exact" else 0.0)
+        self.n_sent += len(stamps)
 
     def __enter__(self):
         self.start()

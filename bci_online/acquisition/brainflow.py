@@ -13,9 +13,8 @@ from bci_online.config.devices import BrainFlowSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
-from bci_online.rig import require_size
 from bci_online.storage.boards import board_channels, board_counter, board_id, library
-from bci_online.streams import StreamInfo
+from bci_online.streams import Finding, StreamInfo, require_size
 from bci_online.text import suggest
 
 _POLL_S = 0.002
@@ -56,6 +55,8 @@ class BrainFlowSource:
         self._id, self._params = board_id(name), _parameters(self._shim, settings.params)
         self._board: Any = None
         self._last_count = np.nan
+        self.findings: list[Finding] = []
+        self.notices: list[str] = []
         try:
             self.info = self._declared = self._open()
         except self._shim.BrainFlowError as error:
@@ -88,7 +89,8 @@ class BrainFlowSource:
 
     def start(self) -> None:
         if self._board is not None:
-            self._board.get_board_data()
+            with contextlib.suppress(self._shim.BrainFlowError):
+                self._board.get_board_data()
         self._last_count = np.nan
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
@@ -96,9 +98,13 @@ class BrainFlowSource:
             time.sleep(timeout_s)
             return empty_chunk(self.info)
         deadline = local_clock() + timeout_s
-        while self._board.get_board_data_count() < n_wanted and local_clock() < deadline:
-            time.sleep(_POLL_S)
-        rows = self._board.get_board_data()
+        try:
+            while self._board.get_board_data_count() < n_wanted and local_clock() < deadline:
+                time.sleep(_POLL_S)
+            rows = self._board.get_board_data()
+        except self._shim.BrainFlowError:
+            self.close()
+            return empty_chunk(self.info)
         gaps: tuple[Gap, ...] = ()
         if self._counter is not None and rows.shape[1]:
             counts = np.concatenate(([self._last_count], rows[self._count_row]))
@@ -121,6 +127,9 @@ class BrainFlowSource:
             require_same_layout(self._declared, self._open())
         except self._shim.BrainFlowError:
             return False
+        except SourceError:
+            self.close()
+            raise
         return True
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bci_online.acquisition import liblsl, outlets
 from bci_online.acquisition.generated import FileSource, SimulatorSource
-from bci_online.acquisition.lsl import PLAYBACK_END
+from bci_online.acquisition.lsl_cues import PLAYBACK_END
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.streams import StreamInfo

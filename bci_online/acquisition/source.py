@@ -7,7 +7,7 @@ import numpy as np
 from bci_online.errors import SourceError
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
-from bci_online.streams import Event, StreamInfo
+from bci_online.streams import Event, Finding, StreamInfo
 
 
 class Chunk(NamedTuple):
@@ -76,3 +76,17 @@ class Source(Protocol):
 
     def close(self) -> None:
         """Release the device. Safe to call twice."""
+
+
+class Device(Source, Protocol):
+    """A live source, as it describes itself."""
+
+    findings: list[Finding]
+    """What reading its description showed."""
+    notices: list[str]
+    """What has happened to the connection. The reader empties it."""
+
+
+def findings_of(source: Source) -> tuple[Finding, ...]:
+    """What was decided about a source when it was opened; nothing for one made by hand."""
+    return tuple(getattr(source, "findings", ()))

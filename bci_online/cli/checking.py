@@ -10,11 +10,12 @@ from bci_online.cli import options as o
 from bci_online.cli.app import command
 from bci_online.cli.inspecting import PANEL
 from bci_online.cli.printing import Printer, live_table, notify
+from bci_online.text import listed
 
 if TYPE_CHECKING:
     from bci_online.runtime.checking import CheckReport
 
-_HEADER = ("channel", "verdict", "8–30 Hz (µV)", "mains (µV)", "")
+_HEADER = ("channel", "use", "verdict", "8–30 Hz (µV)", "mains (µV)", "")
 _REFRESH_S = 0.5
 
 
@@ -22,6 +23,7 @@ def _rows(report: "CheckReport") -> list[tuple[str, ...]]:
     return [
         (
             c.name,
+            "decoded" if c.decoded else "recorded",
             c.verdict if c.verdict == "good" else c.verdict.upper(),
             f"{c.rms_uv:.1f}",
             f"{c.mains_uv:.1f}",
@@ -58,7 +60,7 @@ def check(
     )
     is_live(config, fast=fast)
     with contextlib.closing(open_source(config, fast=fast, notify=notify, strict=False)) as opened:
-        listener, shown_s = SignalCheck(opened, config), 0.0
+        listener, shown_s = SignalCheck(opened, config, notify=notify), 0.0
         # Drawing happens aside, or its pauses would be blamed on the stream.
         with (
             live_table(_HEADER) as show,
@@ -80,6 +82,10 @@ def check(
     )
     if not eye_channels(info, config):
         notify(NO_EOG_NOTICE)
+    if report.overlooked:
+        printer.line(f"Not counted, as excluded or spare: {listed(report.overlooked)}.")
+    if report.blemishes:
+        notify("A channel that is not in use can be left out of the check with --set exclude=NAME.")
     printer.line(f"FAILED: {'; '.join(report.problems)}." if report.problems else "Passed.")
     content = {"ok": not report.problems, "problems": report.problems, "simulated": info.simulated}
     printer.result({**content, **asdict(report)})

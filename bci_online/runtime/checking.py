@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
+from bci_online.acquisition.arrivals import BurstMeter
 from bci_online.acquisition.quality import ChannelQuality, Quality
-from bci_online.acquisition.source import Source
+from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
 from bci_online.config.schema import Config
 from bci_online.decoding.labels import Labelling
@@ -20,9 +21,8 @@ from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.paradigm.inputs import Gap
 from bci_online.runtime.intake import Intake
 from bci_online.runtime.monitor import Monitor
+from bci_online.streams import Finding
 
-RATE_TOLERANCE = 0.03
-_LEAST_RATE_SPAN_S = 1.5
 _KEPT_READS = 30 * PACKETS_PER_S
 
 
@@ -44,25 +44,60 @@ class CheckReport:
 
     channels: tuple[ChannelQuality, ...]
     stream: StreamQuality
+    findings: tuple[Finding, ...] = ()
+    """What was decided when the source was opened."""
+    ignored: tuple[str, ...] = ()
+    """Channels that are judged but fail nothing: excluded, marked as bad, or spare inputs."""
+
+    def _bad(self, *, decoded: bool) -> list[ChannelQuality]:
+        return [c for c in self.channels if c.verdict is not Quality.GOOD and c.decoded == decoded]
+
+    @property
+    def obstacles(self) -> list[str]:
+        """What is wrong with the stream, or with a channel that a run depends on."""
+        refused = [f.text.rstrip(".") for f in self.findings if f.verdict == "refused"]
+        bad = [f"{c.name} is {c.verdict}" for c in self._bad(decoded=True)]
+        return [*refused, *bad, *self.stream.problems]
+
+    @property
+    def blemishes(self) -> list[str]:
+        """What is wrong with channels that are only recorded."""
+        bad = (c for c in self._bad(decoded=False) if c.name not in self.ignored)
+        return [f"{c.name} is {c.verdict} (recorded, not decoded)" for c in bad]
 
     @property
     def problems(self) -> list[str]:
         """All that is wrong, in words."""
-        bad = [f"{c.name} is {c.verdict}" for c in self.channels if c.verdict is not Quality.GOOD]
-        return [*bad, *self.stream.problems]
+        return [*self.obstacles, *self.blemishes]
+
+    @property
+    def overlooked(self) -> list[str]:
+        """What is wrong with the ignored channels."""
+        bad = self._bad(decoded=False)
+        return [f"{c.name} is {c.verdict}" for c in bad if c.name in self.ignored]
 
 
 class SignalCheck:
     """Call ``listen`` again and again, and ``report`` whenever a verdict is wanted."""
 
-    def __init__(self, source: Source, config: Config, montage: Montage | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        config: Config,
+        montage: Montage | None = None,
+        *,
+        notify: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        """``notify`` hears what becomes of the connection. All else is in the report."""
         self._source, self._max_lag_s = source, config.faults.max_lag_s
+        self._notify, self._check_rate = notify, config.rig.check_rate
+        self._bursts = BurstMeter(source.info.sfreq)
         self.monitor = Monitor(source.info, montage or Montage.choose(source.info, config), config)
         # Between runs the amplifier may be switched off for as long as anyone likes.
         patient = config.faults.model_copy(update={"give_up_s": np.inf})
         self._intake = Intake(source, patient, Labelling((), ()))
-        # Per read: arrival time, samples so far, its size, its age, its gaps.
-        self._reads: deque[tuple[float, int, int, float, int]] = deque(maxlen=_KEPT_READS)
+        # Per read: the length of its burst, its age, its gaps.
+        self._reads: deque[tuple[float, float, int]] = deque(maxlen=_KEPT_READS)
         self._started = local_clock()
         self.n_samples = 0
         self.ended = False
@@ -79,16 +114,22 @@ class SignalCheck:
 
     def listen(self) -> None:
         """Read about one packet."""
-        intake = self._intake
-        chunk = intake.read(round(self._source.info.sfreq / PACKETS_PER_S))
+        intake, sfreq = self._intake, self._source.info.sfreq
+        chunk = intake.read(n_wanted := round(sfreq / PACKETS_PER_S))
+        n_times = len(chunk.samples)
+        burst_s = n_times / sfreq
+        if self._source.live:
+            burst_s = self._bursts.add(local_clock(), n_times, timed_out=n_times < n_wanted)
         n_gaps = sum(isinstance(message, Gap) for message in intake.inputs(chunk, self.n_samples))
         intake.notices.clear()
         self.ended = chunk.ended
-        if n_times := len(chunk.samples):
+        if n_times:
             self.n_samples += n_times
             self.monitor.append(chunk.samples)
-            self._reads.append((local_clock(), self.n_samples, n_times, intake.age_s, n_gaps))
+            self._reads.append((burst_s, intake.age_s, n_gaps))
         intake.recover()
+        for text in intake.news():
+            self._notify(text)
 
     @contextmanager
     def in_background(self) -> Iterator[Self]:
@@ -108,25 +149,23 @@ class SignalCheck:
             listener.result()
 
     def report(self) -> CheckReport:
-        """Channels are judged on the last 4 s, the stream on up to 30 s."""
+        """Channels are judged on the last 4 s, the rate on 6 s, and all else on up to 30 s."""
         sfreq, channels = self._source.info.sfreq, tuple(self.monitor.quality())
-        times, counts, sizes, ages, gaps = np.array(self._reads.copy()).reshape(-1, 5).T
-        measured = None
-        if self._source.live and len(times) > 2 and np.ptp(times) >= _LEAST_RATE_SPAN_S:
-            measured = float(np.polyfit(times - times[0], counts, 1)[0])
-        burst_s, age_s = float(sizes[1:].max(initial=0)) / sfreq, float(ages.max(initial=0))
-        findings = (
+        bursts, ages, gaps = np.array(self._reads.copy()).reshape(-1, 3).T
+        rate = self._intake.meter.rate(sfreq)
+        measured = None if rate is None else rate.sfreq
+        burst_s, age_s = float(bursts[1:].max(initial=0)), float(ages.max(initial=0))
+        faults = (
             (not channels, "less than a second of signal has arrived"),
             (self._intake.stalled, "the stream has stalled"),
             (
-                abs((measured or sfreq) / sfreq - 1) > RATE_TOLERANCE,
+                rate is not None and rate.wrong and self._check_rate,
                 f"the rate is {measured or 0:.1f} Hz, not {sfreq:g} Hz",
             ),
             (burst_s > self._max_lag_s, f"samples come in bursts of up to {burst_s:.2f} s"),
             (age_s > self._max_lag_s, f"samples arrive up to {age_s:.2f} s late"),
             (gaps.any(), f"there were {gaps.sum():.0f} gap(s)"),
         )
-        problems = tuple(text for found, text in findings if found)
-        return CheckReport(
-            channels, StreamQuality(sfreq, measured, burst_s, age_s, int(gaps.sum()), problems)
-        )
+        problems = tuple(text for found, text in faults if found)
+        stream = StreamQuality(sfreq, measured, burst_s, age_s, int(gaps.sum()), problems)
+        return CheckReport(channels, stream, findings_of(self._source), self.monitor.ignored)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from bci_online.acquisition.arrivals import RateMeter
+from bci_online.acquisition.reconciled import LiveSource
 from bci_online.acquisition.source import Chunk, Source
 from bci_online.acquisition.timing import StreamWatch
 from bci_online.clock import local_clock
@@ -11,6 +13,7 @@ from bci_online.errors import SourceError
 from bci_online.paradigm.inputs import Gap, Input, Stale, Void
 
 _READ_TIMEOUT_S = 0.1
+_RATE_EVERY_S = 1.0
 _REOPEN_AFTER_S = 2.0
 _OFFSET_EVERY_S = 1.0
 _NOTICE_EVERY_S = 5.0
@@ -23,14 +26,23 @@ class Intake:
     def __init__(self, source: Source, faults: FaultSettings, labelling: Labelling) -> None:
         self._source, self._faults, self._labelling = source, faults, labelling
         self._watch = StreamWatch(source.info.sfreq, faults.max_lag_s)
+        self._device = source if isinstance(source, LiveSource) else None
+        self.meter = RateMeter()
         self._heard: float | None = None
-        self._next_offset = self._next_reopen = self._late_until = 0.0
+        self._next_offset = self._next_reopen = self._next_rate = self._late_until = 0.0
         self._said: dict[str, float] = {}
-        self.clock_offset = 0.0
+        self._source_offset, self._skew_s = source.clock_offset(), 0.0
+        if self._device is not None:
+            self._skew_s, self._watch.true_sfreq = self._device.skew_s, self._device.true_sfreq
         self.age_s = 0.0
         """How old the newest sample was when it was read."""
         self.stalled = False
         self.notices: list[str] = []
+
+    @property
+    def clock_offset(self) -> float:
+        """Seconds to add to a timestamp to get ``local_clock()`` time, whatever clock made it."""
+        return self._source_offset + self._skew_s
 
     @property
     def late(self) -> bool:
@@ -40,7 +52,7 @@ class Intake:
     def read(self, n_wanted: int) -> Chunk:
         """The next chunk, which is empty if nothing came for a tenth of a second."""
         if (now := local_clock()) >= self._next_offset:
-            self.clock_offset = self._source.clock_offset()
+            self._source_offset = self._source.clock_offset()
             self._next_offset = now + _OFFSET_EVERY_S
         return self._source.read(n_wanted, _READ_TIMEOUT_S)
 
@@ -63,6 +75,27 @@ class Intake:
             self._say("gap", f"Gap of {gap.lost_s:.3f} s at {first / sfreq:.1f} s: {gap.reason}.")
             messages.append(replace(gap, at=first + gap.at))
         return messages
+
+    def require_rate(self, *, enforce: bool) -> None:
+        """End the run once the stream clearly has another rate, or else only say so."""
+        if self._heard is None or self._heard < self._next_rate:
+            return
+        self._next_rate, info = self._heard + _RATE_EVERY_S, self._source.info
+        if (rate := self.meter.rate(self._watch.true_sfreq)) is None or not rate.wrong:
+            return
+        text = f"{info.name} now sends {rate.sfreq:.1f} Hz, but is taken as {info.sfreq:g} Hz"
+        if enforce:
+            raise SourceError(
+                f"{text}. Check the amplifier's rate, and rig.sfreq if that is set; "
+                "--set rig.check_rate=false goes on regardless"
+            )
+        self._watch.true_sfreq = rate.sfreq
+        self._say("rate", f"{text}; rig.check_rate is off, so the run goes on.")
+
+    def news(self) -> list[str]:
+        """What has become of the connection since the last call, such as a restart."""
+        notices = self._device.notices if self._device else []
+        return [notices.pop(0) for _ in range(len(notices))]
 
     def recover(self) -> None:
         """While the stream is silent, try now and then to reopen it, and give up in the end."""
@@ -87,17 +120,23 @@ class Intake:
         return [Void("the stream stalled")]
 
     def _timing(self, chunk: Chunk, gaps: list[Gap]) -> tuple[list[Gap], int]:
-        now = local_clock()
+        now, stamps = local_clock(), chunk.timestamps
+        n_counted = sum(gap.lost_s for gap in gaps) * self._source.info.sfreq if gaps else 0
         if self.stalled and self._heard is not None:
             gaps.append(Gap(0, "the stream stalled", now - self._heard))
             self.notices.append(f"{self._source.info.name} is back.")
         if gaps:
             self._watch.forget()
         self._heard, self.stalled = now, False
-        self.age_s, n_stale, gap = self._watch.check(chunk.timestamps, now - self.clock_offset)
+        self.age_s, n_stale, gap = self._watch.check(stamps, now - self._source_offset)
+        self.meter.add(now, stamps, n_lost=n_counted, age_s=self.age_s)
+        if (skew_s := self._watch.skew_s) is not None:
+            self._skew_s = skew_s
+            if self._device is not None:
+                self._device.skew_s = skew_s  # the next run's file begins before its first sample
         if n_stale:
             self._late_until = now + _LATE_SHOWN_S
-            oldest_s = self.age_s + len(chunk.timestamps) / self._source.info.sfreq
+            oldest_s = self.age_s + len(stamps) / self._source.info.sfreq
             self._say("late", f"Samples arrive up to {oldest_s:.2f} s late; those are not decoded.")
         return gaps + ([gap] if gap else []), n_stale
 

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from bci_online.acquisition.outlets import Outlets
-from bci_online.acquisition.source import Source
+from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.screening import describe
@@ -18,6 +18,7 @@ from bci_online.errors import BciError
 from bci_online.paradigm.inputs import Input, Stop
 from bci_online.paradigm.markers import event_marker
 from bci_online.paradigm.state import Phase
+from bci_online.runtime.cue_watch import CueWatch
 from bci_online.runtime.desk import Telemetry
 from bci_online.runtime.display import Alert, RunLabel, Snapshot
 from bci_online.runtime.engine import Engine, Output
@@ -41,7 +42,9 @@ class LiveRun:
         outlets: Outlets | None = None,
         notify: Callable[[str], None] = lambda text: None,
         notes: Sequence[str] = (),
+        on_screen: bool = False,
     ) -> None:
+        """``on_screen``: a window shows the cues, so a trial whose cue it misses is voided."""
         self.label, self.setup = label, setup
         self._source, self._path, self._outlets, self._notify = source, path, outlets, notify
         self._engine = Engine(setup)
@@ -51,10 +54,14 @@ class LiveRun:
         self._intake = Intake(source, setup.config.faults, labelling.overridden(setup.config))
         self._inbox: queue.SimpleQueue[Input | tuple[int, float]] = queue.SimpleQueue()
         self._latest = Output(None, self._engine.view(), (), ())
+        self._findings = findings_of(source)
+        # These were told when they happened; every run's journal holds them all the same.
+        notes = [*(f.text for f in self._findings if f.verdict != "agreed"), *notes]
         self._intake.notices += notes
         self._notes = set(notes)
         self._sampled_at: float | None = None
         self._drawn: tuple[int, float | None] = (-1, None)
+        self._cue_watch = CueWatch(setup, on_screen=on_screen)
         self.telemetry = Telemetry(
             Monitor(setup.stream, setup.montage, setup.config), setup.classes
         )
@@ -92,6 +99,7 @@ class LiveRun:
         if view.phase in (Phase.CUE, Phase.TASK) and view.cue_sample != cue:
             cue = view.cue_sample
             self._inbox.put((cue, now))
+        self._cue_watch.drawn(cue)
         if snapshot.sampled_at is not None and snapshot.sampled_at != sampled_at:
             self.telemetry.frame_ages_s.append(now - snapshot.sampled_at)
         self._drawn = cue, snapshot.sampled_at
@@ -112,9 +120,11 @@ class LiveRun:
 
     def _work(self) -> None:
         try:
-            offset = self._source.clock_offset()
+            offset = self._intake.clock_offset
             self._recorder = Recorder(self._path, self.setup.stream, self.setup.to_entry(), offset)
             try:
+                if self._findings:
+                    self._recorder.note("findings", findings=[asdict(f) for f in self._findings])
                 self._source.start()
                 while not self._engine.done:
                     self._turn()
@@ -151,9 +161,11 @@ class LiveRun:
         engine, recorder, intake = self._engine, self._recorder, self._intake
         chunk = intake.read(engine.n_missing)
         arrived = local_clock()
+        # The chunk's own stamps may show that the sender's clock has changed.
+        messages = intake.inputs(chunk, engine.n_samples)
         if len(chunk.timestamps):
             recorder.samples(chunk.samples, chunk.timestamps, intake.clock_offset)
-        for message in intake.inputs(chunk, engine.n_samples):
+        for message in messages:
             self._apply(message)
         if outputs := engine.push(chunk.samples):
             self._sampled_at = arrived - intake.age_s
@@ -163,13 +175,13 @@ class LiveRun:
             recorder.outputs(rows)
             self._record(outputs)
             self.telemetry.rows.extend(rows)
+            if void := self._cue_watch.check(self._latest.view, engine.n_samples):
+                intake.notices.append(CueWatch.NOTICE)
+                self._apply(void)
         if len(chunk.timestamps):
             self.telemetry.monitor.append(chunk.samples)
             recorder.tidy()
-        while intake.notices:
-            recorder.note("notice", text=(text := intake.notices.pop(0)))
-            if text not in self._notes:
-                self._teller.submit(self._notify, text)
+        self._tell()
         if chunk.ended and not engine.done:
             self._apply(Stop("the recording ended"), early=False)
         while not self._inbox.empty() and not engine.done:
@@ -177,7 +189,17 @@ class LiveRun:
                 recorder.marker(event_marker(item[0], "cue_drawn"), local_time=item[1])
             else:
                 self._apply(item)
-        intake.recover()
+        if not engine.done:
+            intake.require_rate(enforce=self.setup.config.rig.check_rate)
+            intake.recover()
+
+    def _tell(self) -> None:
+        notices = self._intake.notices
+        notices[:0] = self._intake.news()
+        while notices:
+            self._recorder.note("notice", text=(text := notices.pop(0)))
+            if text not in self._notes:
+                self._teller.submit(self._notify, text)
 
     def _apply(self, message: Input, *, early: bool = True) -> None:
         if isinstance(message, Stop) and early:

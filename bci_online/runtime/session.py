@@ -114,11 +114,13 @@ class Session:
         if self._display.attended:
             self._page(self._texts.welcome, self._texts.checking)
         else:
-            self._desk.check = SignalCheck(station.source, station.config)
+            self._desk.check = SignalCheck(station.source, station.config, notify=station.note)
             while self._desk.check.elapsed_s < CHECK_S:
                 self._desk.check.listen()
-        problems = "; ".join(self._desk.check.report().problems) if self._desk.check else ""
-        if problems and not self._display.attended:
+        report = self._desk.check.report() if self._desk.check else None
+        problems = "; ".join(report.problems) if report else ""
+        # A channel that is only recorded cannot spoil the feedback, so it is no reason to stop.
+        if report and report.obstacles and not self._display.attended:
             raise BciError(
                 f"The signal check failed: {problems}. Mend that, leave channels out with "
                 "--set exclude=C3, or go on regardless with --no-check."

@@ -125,8 +125,8 @@ class Station:
         if not self.display.attended or self.source.info.cued:
             yield
             return
-        desk = self.display.desk
-        with SignalCheck(self.source, self.config, self.montage).in_background() as desk.check:
+        check = SignalCheck(self.source, self.config, self.montage, notify=self.note)
+        with check.in_background() as self.display.desk.check:
             yield
 
     def summary(self, label: RunLabel, result: RunResult, wait_s: float | None) -> Choice:
@@ -169,6 +169,7 @@ class Station:
                 outlets=self._outlets,
                 notify=self.notify,
                 notes=notes,
+                on_screen=self.display.attended,
             )
             self.display.desk.telemetry, self.display.desk.check = run.telemetry, None
             self.notify(f"Run {number} of {n_runs} ({task}) → {path}")

@@ -14,7 +14,7 @@ from bci_online.channels import unit_name
 from bci_online.clock import local_clock
 from bci_online.paradigm.markers import Marker
 from bci_online.storage.xdf_writer import XdfWriter
-from bci_online.streams import StreamInfo
+from bci_online.streams import Channel, StreamInfo
 
 FORMAT_VERSION = 1
 MARKERS, OUTPUTS, JOURNAL = "bci-online-markers", "bci-online-decoder", "bci-online-journal"
@@ -30,12 +30,22 @@ REQUIRED_KEYS = {
 _SYNC_S = 1.0
 _CHECKSUM_S = 1.0
 _CLOCK_S = 5.0
+_CLOCK_STEP_S = 1.0
 
 
 def output_columns(classes: Sequence[str]) -> list[str]:
     """The channels of the decoder's stream."""
     per_class = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
     return [*OUTPUT_HEAD, *per_class, "age_s", "compute_s"]
+
+
+def _channel_node(channel: Channel) -> dict[str, str]:
+    node = {"label": channel.name, "type": channel.role.upper(), "unit": channel.unit}
+    if channel.role != "other":
+        node["unit"] = unit_name(channel.to_uv) or "microvolts"
+        if not unit_name(channel.to_uv):
+            node["scaling_factor"] = repr(float(channel.to_uv))
+    return node | {"status": "bad"} if channel.bad else node
 
 
 class Recorder:
@@ -55,14 +65,7 @@ class Recorder:
         simulated = {"simulated": str(info.simulated).lower()}
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         xdf = self._xdf = XdfWriter(path, {"datetime": now, **simulated})
-        channels = [
-            {
-                "label": c.name,
-                "type": c.role.upper(),
-                "unit": c.unit if c.role == "other" else unit_name(c.to_uv),
-            }
-            for c in info.channels
-        ]
+        channels = [_channel_node(channel) for channel in info.channels]
         # Without this, pyxdf's dejittering would smooth short dropouts away.
         desc = {"synchronization": {"can_drop_samples": "true"}, **simulated}
         value_format = "float32" if info.dtype == "float32" else "double64"
@@ -101,6 +104,10 @@ class Recorder:
         if self._sync_error is not None:
             raise self._sync_error
         values = np.ascontiguousarray(values, self._info.dtype)
+        if self.n_samples and abs(clock_offset - self._offset) > _CLOCK_STEP_S:
+            # The sender's clock was set anew. Readers need an offset on either side of that.
+            self._xdf.clock_offset(float(self._latest[-1]), self._offset)
+            self._next_clock = 0
         self._latest, self._offset = timestamps, clock_offset
         self._xdf.numbers(self._eeg, values, timestamps)
         self.n_samples += len(values)

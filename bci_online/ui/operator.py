@@ -9,23 +9,19 @@ import numpy as np
 import pygame
 from pygame import Rect
 
-from bci_online.acquisition.quality import ChannelQuality, Quality
+from bci_online.acquisition.quality import ChannelQuality
 from bci_online.config.display import DisplaySettings
 from bci_online.dsp.screen import Status
-from bci_online.paradigm.scores import score
-from bci_online.runtime.desk import HISTORY_S, Desk, Telemetry
+from bci_online.runtime.desk import HISTORY_S, Desk
 from bci_online.runtime.display import Alert, Watched
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.ui import paint, signal_panels
 from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, ORANGE, PANEL, TRACK, YELLOW
+from bci_online.ui.readouts import quality_title, score_lines
 
 _FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
 _INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
-
-
-def _number(value: float | None, form: str) -> str:
-    return "–" if value is None else format(value, form)
 
 
 class OperatorScreen:
@@ -49,6 +45,7 @@ class OperatorScreen:
         split, third = width * 0.6, (bottom - top) / 100
         self._judge()
         self._header(surface, run)
+        silent_s = self._desk.monitor.silent_s if self._desk.monitor else 0.0
 
         def panel(title: str, left: float, up: float, right: float, down: float) -> Rect:
             box = Rect(left + gap / 2, up + gap / 2, right - left - gap, down - up - gap)
@@ -74,7 +71,7 @@ class OperatorScreen:
         )
         cuts = (top, top + 47 * third, top + 74 * third, bottom)
         titles = (
-            self._quality_title(),
+            quality_title(self._quality.values(), self._desk.monitor),
             f"Evidence (line) and probability (dots) · {HISTORY_S} s",
             "This run",
         )
@@ -91,7 +88,7 @@ class OperatorScreen:
                 surface, scalp, self._writer, monitor, self._quality, chosen
             )
         self._evidence(surface, evidence)
-        self._scores(surface, scores)
+        self._scores(surface, scores, silent_s)
         foot = height - unit * 1.9
         self._notices(surface, panel("Notices", gap / 2, bottom, split, foot))
         self._indices(
@@ -108,22 +105,18 @@ class OperatorScreen:
         return surface
 
     def _judge(self) -> None:
-        if (monitor := self._desk.monitor) and time.monotonic() > self._judged_at + _JUDGE_S:
+        if (monitor := self._desk.monitor) is None:
+            return
+        if time.monotonic() > self._judged_at + _JUDGE_S:
             self._judged_at = time.monotonic()
-            if indices := monitor.indices():
+            if not monitor.silent_s and (indices := monitor.indices()):
                 self._history.append(indices)
             report = self._desk.check.report() if self._desk.check else None
             settled = self._desk.check and self._desk.check.elapsed_s > 2
             self._stream = list(report.stream.problems) if report and settled else []
             self._quality = {c.name: c for c in (report.channels if report else monitor.quality())}
-
-    def _quality_title(self) -> str:
-        bad = [
-            f"{c.name} {c.verdict}" for c in self._quality.values() if c.verdict is not Quality.GOOD
-        ]
-        return "Channels · " + (
-            ", ".join(bad) if bad else "all good" if self._quality else "waiting"
-        )
+        if monitor.silent_s:
+            self._quality = {}  # old samples say nothing about the electrodes now
 
     def _header(self, surface: pygame.Surface, run: Watched | None) -> None:
         parts, warning, unit = (
@@ -197,10 +190,10 @@ class OperatorScreen:
             at = (area.left + k % 2 * area.width / 2, plot.bottom + 3 + k // 2 * unit * 1.3)
             self._writer.write(surface, text, unit, colour, fit=area.width / 2, topleft=at)
 
-    def _scores(self, surface: pygame.Surface, area: Rect) -> None:
+    def _scores(self, surface: pygame.Surface, area: Rect, silent_s: float) -> None:
         if (telemetry := self._desk.telemetry) is None:
             return
-        lines = _score_lines(telemetry)
+        lines = score_lines(telemetry, silent_s)
         for i, (name, value) in enumerate(lines):
             y = area.top + (i + 0.5) * area.height / len(lines)
             self._writer.write(surface, name, self._size * 0.95, MUTED, midleft=(area.left, y))
@@ -255,27 +248,6 @@ class OperatorScreen:
                 *["T retrain"] * bool(desk.thresholds),
             ]
         return "    ".join([*keys, "Esc stop"])
-
-
-def _score_lines(telemetry: Telemetry) -> list[tuple[str, str]]:
-    s, rows, frames = (
-        score(list(telemetry.trials), len(telemetry.classes)),
-        telemetry.rows.copy(),
-        telemetry.frame_ages_s,
-    )
-    age_s, compute_s = np.median(np.array(rows)[-16:, -2:], axis=0) if rows else (0.0, 0.0)
-    to_screen = _number(frames[-1] * 1000 if frames else None, ".0f")
-    return [
-        ("Commands", f"{s.hits} hit, {s.misses} missed, {s.timeouts} timed out"),
-        (
-            "Windows",
-            f"{_number(s.accuracy, '.0%')}, κ {_number(s.kappa, '.2f')}, κ_norm "
-            f"{_number(s.kappa_norm, '.2f')}",
-        ),
-        ("Rejected", f"{s.rejected} windows, {s.voided} trials voided"),
-        ("Data age", f"{age_s * 1000:.1f} ms"),
-        ("Latency", f"{compute_s * 1000:.2f} ms to decide, {to_screen} ms to screen"),
-    ]
 
 
 class OperatorWindow:

@@ -20,6 +20,7 @@ EEG_UV, EOG_UV = 100, 800
 SHOWN_S = KEPT_S - 1
 _BAND_HZ = (1.0, 40.0)
 _TRACE = paint.blend(SKY, INK, 0.35)
+_RECORDED = paint.blend(TRACK, MUTED, 0.7)
 _design = lru_cache(8)(design)
 Spots = list[tuple[pygame.Rect, str]]
 """Where a click selects which channel."""
@@ -65,7 +66,10 @@ def draw_traces(
         spots.append((pygame.Rect(area.left, middle - step / 2, area.width, step), name))
         if name == selected:
             surface.fill(TRACK, spots[-1][0])
-        colour = ORANGE if _is_bad(quality, name) else _TRACE if row < monitor.n_eeg else YELLOW
+        colour = YELLOW if row >= monitor.n_eeg else _TRACE
+        if not quality or not monitor.is_decoded(name):
+            colour = _RECORDED
+        colour = ORANGE if _is_bad(quality, name) else colour
         writer.write(
             surface,
             name,
@@ -90,7 +94,10 @@ def draw_head(
     quality: Mapping[str, ChannelQuality],
     selected: str,
 ) -> Spots:
-    """Good channels are rings and bad ones solid. Those with no known site go in a row below."""
+    """Good channels are rings, grey if only recorded, and bad ones solid.
+
+    Those with no known site go in a row below.
+    """
     placed = [name for name in monitor.names if head.has_position(name)]
     others = [name for name in monitor.names if name not in placed]
     dot = min(area.height, area.width) / (22 if len(monitor.names) <= 36 else 44)
@@ -120,9 +127,8 @@ def draw_head(
         bad = _is_bad(quality, name)
         if name == selected:
             pygame.draw.aacircle(surface, INK, place, dot * 1.3, 2)
-        pygame.draw.aacircle(
-            surface, ORANGE if bad else SKY if quality else TRACK, place, dot, 0 if bad else 1
-        )
+        ring = TRACK if not quality else SKY if monitor.is_decoded(name) else _RECORDED
+        pygame.draw.aacircle(surface, ORANGE if bad else ring, place, dot, 0 if bad else 1)
         if dot >= 9:
             writer.write(
                 surface,

@@ -140,7 +140,8 @@ class Windows:
             snapshot = run.snapshot
             self._screen.run(surface, run.label, snapshot, dt_s)
             pygame.display.flip()
-            run.drawn(snapshot)
+            if pygame.display.get_active():  # a minimised window shows no cue
+                run.drawn(snapshot)
             if (
                 self._tone
                 and snapshot.view.phase is Phase.CUE

@@ -5,24 +5,19 @@ import signal
 import sys
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import numpy as np
 import pygame
 import pytest
 from brainflow import BoardShim, DataFilter
 
-from bci_online import BciError, load_config, read_recording, replay
+from bci_online import BciError, load_config, read_recording
 from bci_online.acquisition.generated import SimulatorSource
-from bci_online.acquisition.opening import open_source
 from bci_online.dsp.screen import Status
-from bci_online.paradigm.inputs import Stop
-from bci_online.paradigm.state import Phase
-from bci_online.runtime.display import Alert, RunLabel
+from bci_online.runtime.display import Alert
 from bci_online.runtime.headless import Headless
 from bci_online.runtime.live import LiveRun
-from bci_online.runtime.realtime import warm_up
-from bci_online.runtime.replay import differences
 from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.station import Station
 from bci_online.storage import xdf_writer
@@ -41,6 +36,7 @@ from tests.helpers import (
     runs,
     wait_until,
 )
+from tests.runtime.watching import gaps_in, watched
 
 
 def spoiler(column, value):
@@ -100,53 +96,6 @@ def test_a_60_mv_offset_changes_nothing_and_a_step_to_it_is_ridden_out(decoder):
     stepped = probabilities(cued_engine(run.info, load_config(), decoder).push(samples + offset))
     assert np.isnan(stepped[160:176]).all()
     np.testing.assert_allclose(stepped[210:], plain[210:], atol=0.2)
-
-
-class Watcher:
-    """A live run on a real source, with trials long enough for a fault to fall inside."""
-
-    def __init__(self, run, notices):
-        self.run, self.notices = run, notices
-
-    def until_decoding(self):
-        wait_until(
-            lambda: self.run.snapshot.alert is None and self.run.snapshot.view.phase is Phase.TASK,
-            20,
-        )
-
-    def until(self, alert, detail=None):
-        wait_until(
-            lambda: (now := self.run.snapshot).alert is alert and detail in (None, now.detail), 20
-        )
-
-
-@contextmanager
-def watched(source, decoder, path, *overrides, notify=None):
-    settings = [*BRISK[1::2], "protocol.timeout_s=60", "feedback.threshold=0.9999", *overrides]
-    config, notices = load_config(None, settings, {"source": source}), []
-    warm_up(decoder)
-    with closing(open_source(config, fast=False, notify=notices.append)) as opened:
-        setup = RunSetup.feedback(opened.info, config, decoder)
-        run = LiveRun(
-            setup,
-            opened,
-            path,
-            RunLabel(setup.classes, False, True),
-            notify=notify or notices.append,
-        )
-        run.start()
-        try:
-            yield Watcher(run, notices)
-        finally:
-            run.post(Stop("enough"))
-            assert run.wait(20)
-    recording = read_recording(path)
-    assert differences(recording, replay(recording)) == []
-
-
-def gaps_in(path):
-    entries = read_recording(path).log.entries("input")
-    return [(entry["reason"], entry["lost_s"]) for entry in entries if entry["type"] == "Gap"]
 
 
 def test_bad_samples_over_lsl_are_shown_and_decoding_resumes(decoder, tmp_path):
