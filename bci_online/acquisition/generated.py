@@ -12,7 +12,7 @@ from bci_online.clock import local_clock
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
 from bci_online.storage.recording import Recording
-from bci_online.streams import StreamInfo
+from bci_online.streams import Event, Finding, StreamInfo
 
 
 class _Generated:
@@ -23,6 +23,7 @@ class _Generated:
     def __init__(self, info: StreamInfo, fast: bool) -> None:
         self.info = info
         self.fast = fast
+        self.findings: list[Finding] = []
         self._position = 0
         self._origin = local_clock()
 
@@ -79,7 +80,11 @@ class FileSource(_Generated):
     def __init__(self, recording: Recording, *, fast: bool = False) -> None:
         super().__init__(replace(recording.info, cued=bool(recording.cue_events)), fast)
         self._recording = recording
-        self._events = sorted(recording.cue_events, key=lambda event: event.sample)
+        self.findings = list(recording.findings)
+        events = list(recording.cue_events)
+        if recording.log is not None:
+            events += [Event(start, "BAD", stop - start) for start, stop in recording.bad_stretches]
+        self._events = sorted(events, key=lambda event: event.sample)
         self._onsets = [max(0, event.sample) for event in self._events]
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:

@@ -6,6 +6,7 @@ from bci_online.acquisition.reconciled import open_device
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
+from bci_online.reconcile import unused_settings
 
 _FORMS = "lsl, lsl:NAME, brainflow:BOARD, file:PATH or sim"
 
@@ -45,13 +46,18 @@ def open_source(
 def _open(config: Config, *, fast: bool, strict: bool) -> Source:
     kind, name = _parse(config)
     if kind == "sim" and not name:
-        from bci_online.acquisition.offline import OpenedSimulator
+        from bci_online.acquisition.generated import SimulatorSource
+        from bci_online.acquisition.participant import Participant
 
-        return OpenedSimulator(config, fast=fast)
+        simulator = SimulatorSource(Participant(config.simulator, config.seed), fast=fast)
+        # It describes itself truly, so no rig setting corrects it.
+        simulator.findings = unused_settings(config.rig, (), "the simulator")
+        return simulator
     if kind == "file" and name:
-        from bci_online.acquisition.offline import OpenedFile
+        from bci_online.acquisition.generated import FileSource
+        from bci_online.storage.reading import read_recording
 
-        return OpenedFile(name, config, fast=fast, strict=strict)
+        return FileSource(read_recording(name, config, strict=strict), fast=fast)
     if kind == "lsl":
         from bci_online.acquisition.lsl import LslSource
 

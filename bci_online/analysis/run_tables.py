@@ -147,8 +147,11 @@ def event_rows(recording: Recording, log: RunLog) -> list[Row]:
 def channel_rows(runs: Sequence[Run]) -> list[Row]:
     """Each channel's verdicts over consecutive stretches of all runs."""
     seen: dict[str, list[ChannelQuality]] = {}
+    ever_decoded: set[str] = set()
     for recording, log in runs:
-        info, eeg = recording.info, tuple(log.setup["montage"]["channels"])
+        info, decoded = recording.info, tuple(log.setup["montage"]["channels"])
+        once = [name for name in info.names("eeg") if info.names().count(name) == 1]
+        eeg, ever_decoded = tuple(dict.fromkeys((*decoded, *once))), ever_decoded | set(decoded)
         names = (*eeg, *(name for name in eye_channels(info, log.config) if name not in eeg))
         columns, step = info.columns(names), round(JUDGED_S * info.sfreq)
         for start in range(0, len(recording.samples) - step + 1, step):
@@ -162,6 +165,7 @@ def channel_rows(runs: Sequence[Run]) -> list[Row]:
             "rms_8_30_hz_uv": float(np.median([c.rms_uv for c in found])),
             "mains_uv": float(np.median([c.mains_uv for c in found])),
             "otherwise": ", ".join(sorted({c.verdict.value for c in found} - {"good"})),
+            "decoded": name in ever_decoded,
         }
         for name, found in seen.items()
     ]

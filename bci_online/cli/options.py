@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 Source = Annotated[
     str | None,
     typer.Option(
-        "--source", metavar="S", help="`lsl`, `lsl:NAME`, `brainflow:BOARD`, `file:PATH` or `sim`."
+        "--source",
+        metavar="S",
+        help="`lsl`, `lsl:NAME[@HOST]`, `brainflow:BOARD`, `file:PATH` or `sim`.",
     ),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]

@@ -95,7 +95,7 @@ def settle_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, list[
         channels, findings = list(info.channels), []
     pairs = zip(info.channels, channels, strict=True)
     if changes := [f"{old.name} to {new.name}" for old, new in pairs if old.name != new.name]:
-        findings.append(Finding("labels", "corrected", f"rig.labels renames {listed(changes, 4)}."))
+        findings.append(Finding("labels", "agreed", f"rig.labels renames {listed(changes, 4)}."))
     elif not findings:
         n_sites = sum(is_site(channel.name) for channel in channels)
         text = f"{n_sites} of {len(channels)} channels have the name of an electrode site."

@@ -37,10 +37,14 @@ class Pace:
         return abs(self.sfreq / sfreq - 1) <= self.tolerance
 
     @property
+    def nearest_usual(self) -> float:
+        """The closest of the rates that amplifiers offer."""
+        return float(min(_USUAL_RATES, key=lambda rate: abs(rate - self.sfreq)))
+
+    @property
     def usual(self) -> float | None:
-        """The rate that amplifiers offer which this clearly is, if any."""
-        nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - self.sfreq))
-        return float(nearest) if abs(nearest / self.sfreq - 1) < 0.01 else None
+        """That rate, if this clearly is it."""
+        return self.nearest_usual if abs(self.nearest_usual / self.sfreq - 1) < 0.01 else None
 
     @property
     def rounded(self) -> float:
@@ -103,7 +107,7 @@ def _decide(
         if live:
             raise InputError(
                 f"{declares} (its nominal rate is 0) and sends {shown}. If it is regularly "
-                f"sampled, give the exact rate, as in --set rig.sfreq={pace.usual or 'HZ'}."
+                f"sampled, give the exact rate, as in --set rig.sfreq={pace.nearest_usual:g}."
             )
         return pace.rounded, "corrected", f"{declares}; its timestamps show {pace.rounded:g} Hz."
     says = declares if claimed == declared else f"{declares}; rig.sfreq makes it {claimed:g} Hz"

@@ -117,7 +117,9 @@ def settle_scale(
     if overruled:
         (old, new), names = overruled[0], listed([old.name for old, _ in overruled], 3)
         text = f"rig.units reads {names} as {_reading(new.to_uv)}, not {_reading(old.to_uv)}."
-        findings.append(Finding("scale", "corrected", text))
+        # Presets mend wrong units, but a preset's unit would also undo a true scaling factor.
+        factor = old.to_uv != unit_to_uv(old.unit)
+        findings.append(Finding("scale", "corrected" if factor else "agreed", text))
     trusted = any(unit and c.role == "eeg" for c, unit in zip(channels, units, strict=True))
     info = replace(info, channels=tuple(channels))
     if rig.check_units and samples is not None:

@@ -155,11 +155,14 @@ class SignalCheck:
         rate = self._intake.meter.rate(sfreq)
         measured = None if rate is None else rate.sfreq
         burst_s, age_s = float(bursts[1:].max(initial=0)), float(ages.max(initial=0))
+        findings = findings_of(self._source)
+        # A short check cannot prove again what was proven when the stream was opened.
+        refused = any((f.topic, f.verdict) == ("rate", "refused") for f in findings)
         faults = (
             (not channels, "less than a second of signal has arrived"),
             (self._intake.stalled, "the stream has stalled"),
             (
-                rate is not None and rate.wrong and self._check_rate,
+                rate is not None and (rate.wrong or refused) and self._check_rate,
                 f"the rate is {measured or 0:.1f} Hz, not {sfreq:g} Hz",
             ),
             (burst_s > self._max_lag_s, f"samples come in bursts of up to {burst_s:.2f} s"),
@@ -168,4 +171,4 @@ class SignalCheck:
         )
         problems = tuple(text for found, text in faults if found)
         stream = StreamQuality(sfreq, measured, burst_s, age_s, int(gaps.sum()), problems)
-        return CheckReport(channels, stream, findings_of(self._source), self.monitor.ignored)
+        return CheckReport(channels, stream, findings, self.monitor.ignored)

@@ -8,9 +8,12 @@ from bci_online.acquisition.source import Chunk, Source
 from bci_online.acquisition.timing import StreamWatch
 from bci_online.clock import local_clock
 from bci_online.config.schema import FaultSettings
+from bci_online.decoding.cues import SAME_MOMENT_S
 from bci_online.decoding.labels import Labelling
 from bci_online.errors import SourceError
-from bci_online.paradigm.inputs import Gap, Input, Stale, Void
+from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Void
+from bci_online.storage.events import is_bad_stretch
+from bci_online.streams import Event
 
 _READ_TIMEOUT_S = 0.1
 _RATE_EVERY_S = 1.0
@@ -29,6 +32,7 @@ class Intake:
         self._device = source if isinstance(source, LiveSource) else None
         self.meter = RateMeter()
         self._heard: float | None = None
+        self._last_cue: Cue | None = None
         self._next_offset = self._next_reopen = self._next_rate = self._late_until = 0.0
         self._said: dict[str, float] = {}
         self._source_offset, self._skew_s = source.clock_offset(), 0.0
@@ -61,10 +65,7 @@ class Intake:
         sfreq = self._source.info.sfreq
         messages: list[Input] = []
         for event in chunk.events:
-            cue = self._labelling.cue(
-                replace(event, sample=first + event.sample), self._source.info
-            )
-            messages += [cue] if cue and cue.onset >= 0 else []
+            messages += self._of_event(replace(event, sample=first + event.sample))
         gaps = list(chunk.gaps)
         if self._source.live and not len(chunk.timestamps):
             return messages + self._silence()
@@ -75,6 +76,24 @@ class Intake:
             self._say("gap", f"Gap of {gap.lost_s:.3f} s at {first / sfreq:.1f} s: {gap.reason}.")
             messages.append(replace(gap, at=first + gap.at))
         return messages
+
+    def _of_event(self, event: Event) -> list[Input]:
+        """There is no looking ahead here, so a trial keeps its first marker's length."""
+        if is_bad_stretch(event):
+            return [Marked(event.sample, event.sample + max(1, event.length))]
+        cue, last = self._labelling.cue(event, self._source.info), self._last_cue
+        if cue is None or cue.onset < 0:
+            return []
+        if last is not None and cue.onset < last.stop and event.feedback_after is None:
+            at_once = cue.onset - last.onset < SAME_MOMENT_S * self._source.info.sfreq
+            if cue.target == last.target and (at_once or not event.length):
+                self._say("cue", f"The cue '{event.label}' is marked again; that is one trial.")
+                return []
+            if at_once:
+                self._say("clash", f"The cue '{event.label}' contradicts another; neither counts.")
+                return [Marked(last.onset, last.stop)]
+        self._last_cue = cue
+        return [cue]
 
     def require_rate(self, *, enforce: bool) -> None:
         """End the run once the stream clearly has another rate, or else only say so."""

@@ -162,9 +162,11 @@ class LiveRun:
         chunk = intake.read(engine.n_missing)
         arrived = local_clock()
         # The chunk's own stamps may show that the sender's clock has changed.
-        messages = intake.inputs(chunk, engine.n_samples)
-        if len(chunk.timestamps):
-            recorder.samples(chunk.samples, chunk.timestamps, intake.clock_offset)
+        try:
+            messages = intake.inputs(chunk, engine.n_samples)
+        finally:
+            if len(chunk.timestamps):
+                recorder.samples(chunk.samples, chunk.timestamps, intake.clock_offset)
         for message in messages:
             self._apply(message)
         if outputs := engine.push(chunk.samples):

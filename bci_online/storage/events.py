@@ -115,6 +115,3 @@ def extend_graz_cues(events: Sequence[Event], sfreq: float) -> tuple[Event, ...]
                 length = event.sample + event.length - cue.sample
                 ordered[last], last = replace(cue, length=max(cue.length, length)), None
     return tuple(ordered)
-
-
-from bci_online.reconcile.timeline import find_gaps  # noqa

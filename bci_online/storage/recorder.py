@@ -16,7 +16,8 @@ from bci_online.paradigm.markers import Marker
 from bci_online.storage.xdf_writer import XdfWriter
 from bci_online.streams import Channel, StreamInfo
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only adds to version 1: settings, kinds of input and of journal entry."""
 MARKERS, OUTPUTS, JOURNAL = "bci-online-markers", "bci-online-decoder", "bci-online-journal"
 OUTPUT_HEAD = ("sample", "status", "task")
 REQUIRED_KEYS = {

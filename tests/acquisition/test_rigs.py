@@ -46,11 +46,6 @@ def fit_rig(info, rig, samples):
     return info, [finding.text for finding in findings if finding.verdict != "agreed"]
 
 
-def beyond_the_settings(notices):
-    """Those that do not merely say what a setting did."""
-    return [x for x in notices if not x.startswith(("rig.labels renames", "rig.units reads"))]
-
-
 def assert_understood(info, config, to_uv, channels, eyes):
     assert Montage.choose(info, config).channels == channels
     assert eye_channels(info, config) == eyes
@@ -67,7 +62,7 @@ def test_lsl_presets(preset):
         config, notices = load_config(preset, flags={"source": f"lsl:{amp.name}"}), []
         with closing(open_source(config, fast=False, notify=notices.append)) as source:
             assert_understood(source.info, config, to_uv, channels, eyes)
-    assert (beyond_the_settings(notices), config.lsl.type) == ([], kind)
+    assert (notices, config.lsl.type) == ([], kind)
 
 
 @pytest.mark.parametrize("preset", OVER_BRAINFLOW)
@@ -76,7 +71,7 @@ def test_brainflow_presets_against_the_board_table(preset):
     description = BoardShim.get_board_descr(board_id(config.source.partition(":")[2]))
     info, notices = fit_rig(StreamInfo("board", 250, board_channels(description)), config.rig, None)
     assert_understood(info, config, *OVER_BRAINFLOW[preset])
-    assert beyond_the_settings(notices) == []
+    assert notices == []
 
 
 def test_every_preset_is_tested_and_documented():
@@ -118,9 +113,7 @@ def test_units_are_checked_against_amplitudes(declared, true_to_uv, settings, ex
     else:
         fitted, notices = fit_rig(info, RigSettings(**settings), samples)
         assert set(fitted.scales()) == {expected}
-        assert bool(beyond_the_settings(notices)) == (
-            not settings and expected != info.channels[0].to_uv
-        )
+        assert bool(notices) == (not settings and expected != info.channels[0].to_uv)
 
 
 def test_limits_are_named():

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.acquisition.timing import StreamWatch
+from bci_online.reconcile.timeline import find_gaps
 from bci_online.storage.boards import Counter
-from bci_online.storage.events import find_gaps
 
 
 def arrival_stamped(rng, lost_at=None, rate_error=0.0):

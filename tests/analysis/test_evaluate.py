@@ -66,7 +66,7 @@ def test_every_recipe_is_at_chance_on_shuffled_labels(decodable, recipe):
     uncalibrated = load_recipe(recipe).model_copy(
         update={"fit_temperature": False}
     )  # κ is the same
-    rows = evaluate_recordings(
+    rows, _ = evaluate_recordings(
         decodable, "11", uncalibrated, Config(), Design(schemes=("adaptive",), shuffle_seed=0)
     )
     # Three standard deviations of κ for 80 guessed trials.
