@@ -10,7 +10,8 @@ import numpy as np
 from bci_online.acquisition.quality import ChannelQuality, Quality, assess
 from bci_online.decoding.screening import eye_channels
 from bci_online.dsp.screen import Status
-from bci_online.paradigm.scores import chance_level, score
+from bci_online.paradigm.chance import chance_level
+from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.monitor import JUDGED_S
 from bci_online.storage.recording import Recording, RunLog

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from scipy.stats import binom
 
 from bci_online.decoding.stages import Examples
-from bci_online.paradigm import scores
+from bci_online.paradigm import chance, scores
 
 MAX_FOLDS = 5
 DOUBTFUL_P = 0.05
@@ -135,7 +135,7 @@ def summarise(examples: Examples, window_scores: np.ndarray, split: str) -> Held
         accuracy=scores.accuracy(confusion) or 0.0,
         kappa=scores.kappa(confusion) or 0.0,
         trial_accuracy=n_correct / len(truth),
-        chance=scores.chance_level(len(truth), guess),
+        chance=chance.chance_level(len(truth), guess),
         p_value=float(binom.sf(n_correct - 1, len(truth), guess)),
     )
 

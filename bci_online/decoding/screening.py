@@ -39,7 +39,8 @@ def eye_channels(info: StreamInfo, config: Config) -> tuple[str, ...]:
     """The channels watched for eye movements; none when rejection is off."""
     if config.rejection.eog_uv is None:
         return ()
-    return info.names("eog") if config.rig.eog is None else config.rig.eog
+    usable = tuple(c.name for c in info.channels if c.role == "eog" and not c.bad)
+    return usable if config.rig.eog is None else config.rig.eog
 
 
 class Screen:

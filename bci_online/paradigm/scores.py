@@ -7,8 +7,6 @@ import numpy as np
 
 from bci_online.paradigm.state import Outcome, Trial
 
-CHANCE_P = 0.001
-
 
 def accuracy(confusion: np.ndarray) -> float | None:
     """The diagonal's share of a confusion matrix; None when it is empty."""
@@ -17,28 +15,18 @@ def accuracy(confusion: np.ndarray) -> float | None:
 
 
 def kappa(confusion: np.ndarray) -> float | None:
-    """Cohen's κ = (p₀ − pₑ) / (1 − pₑ); None for an empty matrix, 0 when only one class occurs."""
+    """Cohen's κ = (p₀ − pₑ) / (1 − pₑ); None unless at least two classes were cued."""
     observed = accuracy(confusion)
-    if observed is None:
+    if observed is None or np.count_nonzero(confusion.sum(1)) < 2:
         return None
     expected = float(confusion.sum(0) @ confusion.sum(1) / confusion.sum() ** 2)
-    return (observed - expected) / (1 - expected) if expected < 1 else 0.0
+    return (observed - expected) / (1 - expected)
 
 
 def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, n_classes: int) -> np.ndarray:
     """Counts with the true class in rows and the predicted one in columns."""
     cells = np.asarray(truth, dtype=int) * n_classes + np.asarray(predicted, dtype=int)
     return np.bincount(cells, minlength=n_classes**2).reshape(n_classes, n_classes)
-
-
-def chance_level(n_trials: int, guess: float, p: float = CHANCE_P) -> float:
-    """The accuracy that guessing exceeds with probability ``p`` (Combrisson and Jerbi 2015).
-
-    ``guess`` is the chance of one right guess: 1 / n_classes when the classes are balanced.
-    """
-    from scipy.stats import binom
-
-    return float(binom.ppf(1 - p, n_trials, guess) / n_trials) if n_trials else 1.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +48,7 @@ class Scores:
     command_accuracy_all: float | None
     """With timeouts counted by the side the bar was on."""
     kappa_norm: float | None
+    """The commands' κ times their share of the trials: 0 with no command, None with no κ."""
 
 
 def window_confusion(trials: Sequence[Trial], n_classes: int) -> np.ndarray:
@@ -87,6 +76,7 @@ def score(trials: Sequence[Trial], n_classes: int) -> Scores:
     n_tried = n_sent + len(timeouts)
     n_bar = sum(t.n_bar for t in kept)
     leaning_right = sum(t.n_bar > 0 and t.leading == t.target for t in timeouts)
+    of_commands = kappa(commands) if n_sent else 0.0
     return Scores(
         trials=len(kept),
         voided=len(trials) - len(kept),
@@ -100,5 +90,5 @@ def score(trials: Sequence[Trial], n_classes: int) -> Scores:
         timeouts=len(timeouts),
         command_accuracy=accuracy(commands),
         command_accuracy_all=(hits + leaning_right) / n_tried if n_tried else None,
-        kappa_norm=(kappa(commands) or 0.0) * n_sent / n_tried if n_tried else None,
+        kappa_norm=of_commands * n_sent / n_tried if n_tried and of_commands is not None else None,
     )

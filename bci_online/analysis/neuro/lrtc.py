@@ -14,7 +14,7 @@ from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
 from bci_online.decoding.features import dfa
 from bci_online.dsp import fractal
 from bci_online.dsp.scaling_checks import best_scaling_model, prefers_arfima
-from bci_online.paradigm.scores import chance_level
+from bci_online.paradigm.chance import chance_level
 
 SITES = ("C3", "Cz", "C4")
 TIMES_S = np.arange(-2, 4.01, 0.25)
