@@ -17,7 +17,7 @@ import psutil
 
 import bci_online as bci
 from bci_online.acquisition.opening import open_source
-from bci_online.analysis.report import report
+from bci_online.analysis.reports.report import report
 from bci_online.benchmarks.stock import detrended_covariance
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.spd import add_ridge

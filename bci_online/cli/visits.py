@@ -62,7 +62,7 @@ def session(
     as_json: o.Json = False,
 ) -> None:
     """The whole visit: check, calibrate, train, feedback, report. Run it again to resume."""
-    from bci_online.analysis.report import report as write_report
+    from bci_online.analysis.reports.report import report as write_report
     from bci_online.cli.results import check_ending, ending_json, report_runs
     from bci_online.decoding.decoder import Decoder
     from bci_online.decoding.recipe import load_recipe
@@ -110,7 +110,7 @@ def session(
 @command(training.PANEL)
 def report(folder: Folder, as_json: o.Json = False) -> None:
     """Write an HTML report of a visit, with CSV tables; for a subject, the learning curve too."""
-    from bci_online.analysis.report import report as write_report
+    from bci_online.analysis.reports.report import report as write_report
 
     with progress_bar("Reporting") as progress:
         written = write_report(folder, progress)

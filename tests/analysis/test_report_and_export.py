@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bci_online import read_recording
-from bci_online.analysis.run_tables import bits_per_command
+from bci_online.analysis.reports.run_tables import bits_per_command
 from tests.helpers import SMALL, cli, cli_json, sets
 
 SUBJECT, FORMULA, MARKUP = "../<script>x</script>", "@SUM(A1)", '../<img src"x">$\\bad{$'

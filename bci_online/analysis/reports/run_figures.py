@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_online.analysis.page import COLOURS, Picture, Table, picture
-from bci_online.analysis.run_tables import Row, Run
+from bci_online.analysis.reports.run_tables import Row, Run
 from bci_online.analysis.scalp import scalp_maps
 from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
 from bci_online.errors import InputError

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from bci_online.analysis import run_figures, run_tables
 from bci_online.analysis.page import Section, Table, write_page
-from bci_online.analysis.run_tables import Run, run_name
+from bci_online.analysis.reports import run_figures, run_tables
+from bci_online.analysis.reports.run_tables import Run, run_name
 from bci_online.errors import InputError
 from bci_online.runtime.setup import RunSetup
 from bci_online.storage.reading import read_recording

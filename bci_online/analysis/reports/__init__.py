@@ -1,0 +1,1 @@
+"""The report of a visit and of a subject."""
