@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import bci_online as bci
-from bci_online.decoding.thresholds import held_out_trials, propose_from
+from bci_online.decoding.thresholds import propose_within, rehearsed
 from bci_online.paradigm.scores import score
 from bci_online.runtime.replay import Replay
 
@@ -37,9 +37,11 @@ def compare(name: str, training: list[Path], testing: list[Path], classes: str |
     config = bci.load_config(flags={"classes": classes, "protocol.timeout_s": FEEDBACK_S})
     decoder = bci.train([bci.read_recording(path) for path in training], config)
     for method in ("0.7", "proposed"):
-        seen, trials, used = held_out_trials(decoder), [], []
+        seen, trials, used = rehearsed(decoder.rehearsal), [], []
         for path in testing:
-            values = propose_from(seen, config) if method == "proposed" else (0.7, 0.7)
+            n_windows = round(16 * config.protocol.timeout_s)
+            proposed = propose_within(seen, n_windows, config.feedback.smoothing)
+            values = proposed if method == "proposed" else (0.7, 0.7)
             chosen = config.changed(
                 "feedback", thresholds=dict(zip(decoder.classes, values, strict=True))
             )
@@ -51,7 +53,7 @@ def compare(name: str, training: list[Path], testing: list[Path], classes: str |
         times = [(t.command_sample - t.cue) / decoder.sfreq for t in trials if t.command_sample]
         print(
             f"| {name} | {', '.join(dict.fromkeys(used))} | {s.hits} | {s.misses} | {s.timeouts} "
-            f"| {s.kappa_norm:.2f} | {f'{np.median(times):.1f}' if times else '–'} |"
+            f"| {s.kappa_norm or 0:.2f} | {f'{np.median(times):.1f}' if times else '–'} |"
         )
 
 

@@ -18,7 +18,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which is not part of the project."""
-    folder = Path(os.environ.get("BCI_ONLINE_TEST_DATA", HERE.parent.parent / "shared" / "data"))
+    named = os.environ.get("BCI_ONLINE_TEST_DATA")
+    folder = Path(named or HERE.parent.parent / "shared" / "data")
+    if named and not folder.is_dir():
+        pytest.fail(f"BCI_ONLINE_TEST_DATA names {named}, which is not a folder")
     if not folder.is_dir():
         pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/architecture.md)")
     return folder

@@ -1,7 +1,7 @@
 """Cross-validates one recipe, through the stages that run online."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -9,13 +9,15 @@ import numpy as np
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.cohort import Subject, session_of
+from bci_online.analysis.cohort import Subject, digest, session_of
 from bci_online.config.schema import Config
 from bci_online.decoding import heldout
-from bci_online.decoding.model import predict_all
+from bci_online.decoding.confounds import best_guess
+from bci_online.decoding.model import Model, predict_all
 from bci_online.decoding.preparing import prepare
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples
+from bci_online.decoding.thresholds import propose_within, proposes, rehearsal_rows, rehearsed
 from bci_online.decoding.trainer import Trainer
 from bci_online.decoding.windows import Filtering
 from bci_online.dsp.packets import PACKETS_PER_S
@@ -121,7 +123,24 @@ def _scored(
         "timeouts": s.timeouts,
         "kappa_norm": s.kappa_norm,
         "command_s": window_s + float(np.median(waits)) / PACKETS_PER_S if waits else None,
+        "thresholds": dict(zip(rules.classes, rules.thresholds, strict=True)),
     }
+
+
+def _fit(
+    trainer: Trainer, windows: np.ndarray, recipe: Recipe, config: Config, rules: Rules
+) -> tuple[Model, Rules]:
+    """A model, and thresholds that are rehearsed on its own training trials, held out."""
+    if not proposes(config):
+        return trainer.train(windows).model if recipe.fit_temperature else trainer.fit(
+            windows
+        ), rules
+    fitted, index = trainer.train(windows), trainer.index.take(windows)
+    trials = rehearsed(rehearsal_rows(index, fitted.scores, fitted.model.temperature))
+    # A recorded trial gives no more time than it has.
+    n_windows = int(np.median(np.unique(index.trials, return_counts=True)[1]))
+    thresholds = propose_within(trials, n_windows, rules.smoothing)
+    return fitted.model, replace(rules, thresholds=thresholds)
 
 
 def evaluate_recordings(
@@ -135,13 +154,15 @@ def evaluate_recordings(
     prepared = prepare(recordings, recipe.applied_to(config, recordings[0].info), recipe.window)
     trainer, classes = Trainer(prepared, recipe, design.filtering), prepared.labelling.classes
     trainer.require_trials(np.arange(len(trainer.index)))
+    guess, from_runs = best_guess(*heldout.trial_design(trainer.index))
+    make_up = {"guess": guess, "guess_from_runs": from_runs, "confounded": guess == 1}
     if design.shuffle_seed is not None:
         trainer.index = trainer.index.shuffled(np.random.default_rng(design.shuffle_seed))
-    rules = Rules(classes, thresholds_for(config, classes), config.feedback.smoothing)
+    given = Rules(classes, thresholds_for(config, classes), config.feedback.smoothing)
     rows = []
     for trained_on, windows, tests in _folds(trainer.index, owners, design):
         trainer.require_trials(windows)
-        model = trainer.train(windows).model if recipe.fit_temperature else trainer.fit(windows)
+        model, rules = _fit(trainer, windows, recipe, config, given)
         for tested_on, test in tests.items():
             examples = trainer.examples(test, model.projection)
             for scheme in design.schemes:
@@ -152,9 +173,8 @@ def evaluate_recordings(
                     "trained_on": trained_on,
                     "tested_on": tested_on,
                 }
-                rows.append(
-                    names | _scored(examples, scores, model.temperature, rules, recipe.window_s)
-                )
+                scored = _scored(examples, scores, model.temperature, rules, recipe.window_s)
+                rows.append(names | scored | make_up)
     return rows, prepared.notices
 
 
@@ -190,6 +210,8 @@ def evaluate_job(
             {"subject": r["tested_on"] if design.split == "subject" else name, **r} for r in rows
         ],
         "problems": problems,
+        "subject": name,
+        "digests": [digest(recording) for recording in recordings],
         "notices": [f"{name}: {text}" for text in dict.fromkeys(notices)],
         "simulated": any(recording.info.simulated for recording in recordings),
     }

@@ -12,6 +12,7 @@ from bci_online.analysis.cohort import Subject
 from bci_online.analysis.evaluation import Design, Row, evaluate_job
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import Recipe
+from bci_online.decoding.thresholds import proposes
 from bci_online.errors import BciError, missing_extra
 from bci_online.storage.files import make_folder, replace_file
 from bci_online.storage.readers.sidecars import sidecars_of
@@ -31,6 +32,7 @@ def _key(job: Job) -> str:
         stamps,
         recipe.model_dump(),
         config.model_dump(),
+        proposes(config),
         asdict(design),
     )
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

@@ -76,13 +76,14 @@ def evaluate(
     as_json: o.Json = False,
 ) -> None:
     """Compare recipes by cross-validation."""
-    from bci_online.analysis import comparison, evaluation
+    from bci_online.analysis import comparison, comparison_page, evaluation
     from bci_online.analysis import physionet as study
     from bci_online.analysis.cohort import find_subjects
     from bci_online.analysis.jobs import run_jobs
     from bci_online.cli.results import SIMULATED
     from bci_online.config.loading import presets
     from bci_online.decoding.recipe import Scheme, load_recipe
+    from bci_online.decoding.thresholds import proposes
     from bci_online.decoding.windows import Filtering
     from bci_online.storage.files import replace_file
 
@@ -120,7 +121,8 @@ def evaluate(
         done = run_jobs(
             work, out and out / "cache", progress, n_jobs=jobs or -1, scheduler=scheduler
         )
-    problems = list(dict.fromkeys(text for result in done for text in result["problems"]))
+    done, copies = comparison.without_copies(done)
+    problems = list(dict.fromkeys([*(x for result in done for x in result["problems"]), *copies]))
     folds = [row for result in done for row in result["folds"]]
     if not folds:
         raise InputError("Nothing could be evaluated.\n" + "\n".join(problems[:5]))
@@ -135,6 +137,10 @@ def evaluate(
         "folds": folds,
         "problems": problems,
         "notices": notices,
+        "remarks": [
+            *comparison.caveats(folds, design),
+            comparison.describe_thresholds(folds, proposed=proposes(config)),
+        ],
     }
     content |= {"simulated": any(result["simulated"] for result in done)}
     printer = Printer(as_json)
@@ -156,8 +162,10 @@ def evaluate(
         f"Means over {len({r['subject'] for r in results})} subject(s). "
         + SIMULATED * bool(content["simulated"])
     )
+    for remark in content["remarks"]:
+        printer.line(remark)
     if out is not None:
-        printer.line(f"Page: {comparison.write_comparison(out, content, design)[0]}")
+        printer.line(f"Page: {comparison_page.write_comparison(out, content, design)[0]}")
         replace_file(out / "evaluation.json", json.dumps(content, indent=1).encode())
     printer.result(content)
 

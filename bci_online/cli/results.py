@@ -95,4 +95,10 @@ def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
     if decoder.simulated:
         printer.line(SIMULATED)
     headline = {"accuracy": held.accuracy, "kappa": held.kappa, "chance": held.chance}
-    return {**decoder.metadata(), **headline, "above_chance": held.above_chance}
+    verdict = {
+        "above_chance": held.above_chance,
+        "confounded": held.confounded,
+        "trial_interval": held.interval,
+        "verdict": held.verdict,
+    }
+    return {**decoder.metadata(), **headline, **verdict}

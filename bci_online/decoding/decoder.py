@@ -12,12 +12,12 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from bci_online.decoding.bank import FeatureBank
-from bci_online.decoding.heldout import HeldOut
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
+from bci_online.decoding.verdict import HeldOut
 from bci_online.errors import InputError
 from bci_online.storage.files import write_new
 from bci_online.streams import StreamInfo
@@ -198,7 +198,7 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         montage=TypeAdapter(Montage).validate_python(meta),
         labelling=TypeAdapter(Labelling).validate_python(meta),
         model=model,
-        heldout=TypeAdapter(HeldOut).validate_python(meta["heldout"]),
+        heldout=HeldOut.from_entry(meta["heldout"], len(meta["classes"])),
         trained_on=tuple(meta["trained_on"]),
         simulated=bool(meta["simulated"]),
         notices=tuple(meta["notices"]),

@@ -1,69 +1,18 @@
 """How well a recipe does on trials it was not fitted to."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
-from scipy.stats import binom
 
+from bci_online.decoding.confounds import best_guess
 from bci_online.decoding.stages import Examples
+from bci_online.decoding.verdict import HeldOut
 from bci_online.paradigm import chance, scores
 
 MAX_FOLDS = 5
-DOUBTFUL_P = 0.05
 _TEMPERATURES = (1e-3, 1e3)
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """Cross-validated scores. Windows overlap, so significance is judged by trial."""
-
-    split: str
-    n_trials: int
-    n_windows: int
-    accuracy: float
-    kappa: float
-    trial_accuracy: float
-    chance: float
-    """The trial accuracy that guessing exceeds once in a thousand."""
-    p_value: float
-
-    @property
-    def above_chance(self) -> bool:
-        """Whether the trial accuracy exceeds the chance level."""
-        return self.trial_accuracy > self.chance
-
-    def describe(self) -> list[str]:
-        """The scores beside the chance level, and the verdict."""
-        return [
-            f"Held out by {self.split}: window accuracy {self.accuracy:.1%}, κ {self.kappa:.3f} "
-            f"({self.n_windows} windows)",
-            f"Trial accuracy {self.trial_accuracy:.1%}; chance level {self.chance:.1%} "
-            f"({self.n_trials} trials, p = 0.001)",
-            self.verdict,
-        ]
-
-    @property
-    def verdict(self) -> str:
-        """The result in plain words."""
-        if self.above_chance:
-            return "The decoder is better than chance."
-        if self.chance >= 1:
-            return (
-                f"The decoder is no better than chance as far as {self.n_trials} trials can show. "
-                "Record more."
-            )
-        if self.p_value < DOUBTFUL_P:
-            return (
-                "The decoder is no better than chance at p = 0.001, though it leans the right way "
-                f"(p = {self.p_value:.2g}). More calibration runs may settle it."
-            )
-        return (
-            "The decoder is no better than chance, so its feedback would be random. "
-            "Check the electrodes and the instructions, then calibrate again."
-        )
 
 
 def _usable(examples: Examples, fold_of: np.ndarray) -> bool:
@@ -109,6 +58,12 @@ def out_of_fold(
     return results[np.argsort(np.concatenate([test for _, test in folds]))]
 
 
+def trial_design(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+    """Each trial's class and run, in order."""
+    first = np.unique(examples.trials, return_index=True)[1]
+    return examples.labels[first], examples.runs[first]
+
+
 def trial_votes(examples: Examples, window_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each trial's class, and the class with the highest score summed over its windows."""
     _, first, index = np.unique(examples.trials, return_index=True, return_inverse=True)
@@ -126,17 +81,18 @@ def summarise(examples: Examples, window_scores: np.ndarray, split: str) -> Held
     )
     truth, voted = trial_votes(examples, window_scores)
     n_correct = int((truth == voted).sum())
-    # With unequal classes, always naming the commonest is the guess to beat.
-    guess = np.bincount(truth).max() / len(truth)
+    guess, from_runs = best_guess(*trial_design(examples))
     return HeldOut(
         split=split,
         n_trials=len(truth),
         n_windows=int(kept.sum()),
         accuracy=scores.accuracy(confusion) or 0.0,
-        kappa=scores.kappa(confusion) or 0.0,
+        kappa=scores.kappa(confusion),
         trial_accuracy=n_correct / len(truth),
         chance=chance.chance_level(len(truth), guess),
-        p_value=float(binom.sf(n_correct - 1, len(truth), guess)),
+        p_value=chance.guessing_p(n_correct, len(truth), guess, chance.CV_DISPERSION),
+        guess=guess,
+        guess_from_runs=from_runs,
     )
 
 

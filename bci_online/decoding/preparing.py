@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.decoding.cues import describe_unused, find_trials
+from bci_online.decoding.copies import find_copies
+from bci_online.decoding.cues import Trials, describe_unused, find_trials
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.screening import describe
@@ -76,6 +77,24 @@ def _without_unusable(
     return montage, notices
 
 
+def _drop_copies(
+    recordings: Sequence[Recording], found: Sequence[Trials], montage: Montage
+) -> list[str]:
+    """A trial that is both learnt and tested would be recognised, not decoded."""
+    notices = []
+    copies = find_copies(recordings, [trials.cues for trials in found], montage.channels)
+    for recording, trials, copied in zip(recordings, found, copies, strict=True):
+        if copied:
+            originals = ", ".join(sorted({recordings[n].path.name for n in copied.values()}))
+            notices.append(
+                f"{len(copied)} of the {len(trials.cues)} trials of {recording.path.name} are "
+                f"duplicates of those of {originals}, and are left out."
+            )
+            trials.cues = [cue for k, cue in enumerate(trials.cues) if k not in copied]
+            trials.unused["a duplicate of another trial"] += len(copied)
+    return notices
+
+
 def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Prepared:
     """``window`` is in packets."""
     first = recordings[0]
@@ -92,15 +111,13 @@ def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Pre
     found = [
         find_trials(r, labelling, int(window * r.info.sfreq / PACKETS_PER_S)) for r in recordings
     ]
+    empty = [r.path.name for r, trials in zip(recordings, found, strict=True) if not trials.cues]
+    notices += [f"{name} has no trial of these classes." for name in empty]
+    notices += _drop_copies(recordings, found, montage)
     runs = tuple(
         screen_run(r, trials.cues, montage, config, window)
         for r, trials in zip(recordings, found, strict=True)
     )
-    notices += [
-        f"{r.path.name} has no trial of these classes."
-        for r, run in zip(recordings, runs, strict=True)
-        if not run.cues
-    ]
     if rejections := _rejections(runs):
         notices.append(rejections)
     unused = sum((trials.unused for trials in found), Counter[str]())

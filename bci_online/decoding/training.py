@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
@@ -11,6 +10,7 @@ from bci_online.decoding import heldout
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.preparing import prepare
 from bci_online.decoding.recipe import Recipe, load_recipe
+from bci_online.decoding.thresholds import rehearsal_rows
 from bci_online.decoding.trainer import Progress, Trainer
 from bci_online.storage.recording import Recording
 
@@ -31,8 +31,6 @@ def train(
         index = trainer.index
         fitted = trainer.train(np.arange(len(index)), progress)
     model = fitted.model
-    proba = softmax(fitted.scores / model.temperature, axis=1)
-    rehearsal = np.column_stack((index.trials, index.labels, proba))[~np.isnan(proba[:, 0])]
     return Decoder(
         recipe=recipe,
         sfreq=recordings[0].info.sfreq,
@@ -47,6 +45,6 @@ def train(
             *(model.projection.notes if model.projection else ()),
             *recipe.classifier.explain(model.classifier, recipe.features),
         ),
-        rehearsal=rehearsal.astype(np.float32),
+        rehearsal=rehearsal_rows(index, fitted.scores, model.temperature).astype(np.float32),
         unused_cues=prepared.unused_cues,
     )

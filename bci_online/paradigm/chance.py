@@ -2,7 +2,7 @@
 
 CHANCE_P = 0.001
 CV_DISPERSION = 1.7
-"""Cross-validated counts of right trials vary more than independent ones (Noirhomme et al. 2014).
+"""Cross-validated counts of right trials vary more than independent ones.
 
 Each pair of trials takes part twice, once as teacher and once as test. For a linear decoder of
 noise, that multiplies the variance by up to 1 + 2/π.
@@ -32,7 +32,7 @@ def guessing_p(n_right: int, n_trials: int, guess: float, dispersion: float = 1.
 
 
 def interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> tuple[float, float]:
-    """The 95 % interval of an accuracy (Clopper and Pearson 1934)."""
+    """The exact (Clopper–Pearson) 95 % interval of an accuracy."""
     from scipy.stats import beta
 
     right, wrong = _beta_shape(n_right, n_trials, dispersion)

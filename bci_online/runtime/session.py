@@ -12,6 +12,7 @@ from bci_online.channels import channel_key
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.thresholds import proposes
 from bci_online.decoding.training import train
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.state import Outcome
@@ -239,9 +240,8 @@ class Session:
                 self._station.note(line)
             self._visit.record(f"Decoder: {decoder.heldout.verdict}")
             self._display.working(self._texts.wait, lambda: warm_up(decoder))
-        feedback = self._station.config.feedback
-        unset = not {"threshold", "thresholds"} & feedback.model_fields_set
-        self._station.prepare_thresholds(self.decoder, self._continued()[0], propose=unset)
+        propose = proposes(self._station.config)
+        self._station.prepare_thresholds(self.decoder, self._continued()[0], propose=propose)
 
     def _train(self) -> Decoder:
         """Today's runs; and the earlier visits' if asked, or if today's decoder came from them."""

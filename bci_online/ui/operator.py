@@ -20,6 +20,7 @@ from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, ORANGE, PANEL, TRACK, YELLOW
 from bci_online.ui.readouts import quality_title, score_lines
 
+_WARNINGS = ("NOT", "no better than chance", "No verdict", "not yet certain")
 _FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
 _INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
 
@@ -224,13 +225,7 @@ class OperatorScreen:
         surface.set_clip(area)
         y = area.bottom
         for age, text in enumerate(reversed(self._desk.notices.copy())):
-            colour = (
-                YELLOW
-                if "no better than chance" in text or "NOT" in text
-                else MUTED
-                if age
-                else INK
-            )
+            colour = YELLOW if any(words in text for words in _WARNINGS) else MUTED if age else INK
             image = self._writer.image(text, self._size * 0.95, colour, wrap=area.width)
             if (y := y - image.height) < area.top and age:
                 break

@@ -63,11 +63,11 @@ def decodable():
 
 @pytest.mark.parametrize("recipe", presets("calibration"))
 def test_every_recipe_is_at_chance_on_shuffled_labels(decodable, recipe):
-    uncalibrated = load_recipe(recipe).model_copy(
-        update={"fit_temperature": False}
-    )  # κ is the same
+    # κ is the same without a temperature and without proposed thresholds, and much quicker.
+    uncalibrated = load_recipe(recipe).model_copy(update={"fit_temperature": False})
+    config = Config().changed("feedback", propose=False)
     rows, _ = evaluate_recordings(
-        decodable, "11", uncalibrated, Config(), Design(schemes=("adaptive",), shuffle_seed=0)
+        decodable, "11", uncalibrated, config, Design(schemes=("adaptive",), shuffle_seed=0)
     )
     # Three standard deviations of κ for 80 guessed trials.
     assert abs(np.mean([row["kappa"] for row in rows])) < 3 / np.sqrt(80)
@@ -161,3 +161,28 @@ def test_statistics_find_a_consistent_difference_only():
         for r in range(3)
     ]
     assert [row["significant"] for row in comparison.statistics(results)] == [True, True, False]
+
+
+def test_thresholds_come_from_the_training_fold_unless_they_are_set(cohort, tmp_path):
+    command = ("evaluate", cohort / "sub-0", *FLAGS, "--recipes", "paper", "--jobs", 1)
+    proposed = cli_json(*command, "--out", tmp_path)
+    assert "proposed inside each training fold" in (tmp_path / "evaluation.html").read_text("utf-8")
+    given = cli_json(*command, "--out", tmp_path, "--set", "feedback.threshold=0.7")
+    assert {x for fold in given["folds"] for x in fold["thresholds"].values()} == {0.7}
+    assert given["remarks"] == ["Thresholds are as set: hands 0.7, rest 0.7."]
+    assert [f["thresholds"] for f in proposed["folds"]] != [f["thresholds"] for f in given["folds"]]
+
+
+def test_the_test_run_has_no_say_in_its_thresholds():
+    first, *others = runs(3, 8, sfreq=125)
+    design, recipe = Design(schemes=("adaptive",), train_sessions=("1",)), load_recipe("paper")
+    folds = [evaluate_recordings([first, r], "12", recipe, Config(), design)[0][0] for r in others]
+    assert (
+        folds[0]["thresholds"] == folds[1]["thresholds"] and folds[0]["kappa"] != folds[1]["kappa"]
+    )
+
+
+def test_shuffling_runs_of_different_classes_gives_a_baseline_not_chance(data):
+    flags = ("--classes", "left,right,hands,feet", "--recipes", "paper", "--channels", "C3,Cz,C4")
+    result = cli_json("evaluate", data / "physionet", "--physionet", *flags, "--shuffle")
+    assert "the baseline that the run structure gives" in result["remarks"][1]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import cohen_kappa_score
 
 from bci_online.paradigm import scores
+from bci_online.paradigm.chance import chance_level
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.logic import Rules, Signal
@@ -145,5 +146,5 @@ def test_command_scores_follow_the_paper():
     )
     assert (result.command_accuracy, result.command_accuracy_all) == (7 / 8, 8 / 10)
     assert result.kappa_norm == pytest.approx(0.75 * 0.8)
-    assert scores.chance_level(100, 0.5) == 0.65
+    assert chance_level(100, 0.5) == 0.65
     assert scores.score([], 2).kappa is None

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bci_online import Decoder, InputError, read_recording, replay
-from bci_online.paradigm.scores import chance_level
+from bci_online.paradigm.chance import chance_level
 from bci_online.storage import visits
 from tests.helpers import BRISK, ROOT, SMALL, background, cli, cli_json, sets, wait_until
 

@@ -1,0 +1,24 @@
+"""How often each verdict is wrongly given, as a Markdown table.
+
+python -m scripts.null_rates [REPEATS]
+"""
+
+import sys
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from scripts.null_rates import analyses, decoders, reports
+
+
+def main(n_repeats: int) -> None:
+    """Print each verdict's level beside its share of false alarms."""
+    print("| Verdict | Level | False alarms |\n|---|---|---|")
+    for module in (decoders, reports, analyses):
+        with threadpool_limits(1):
+            for name, level, share in module.rates(n_repeats, np.random.default_rng(0)):
+                print(f"| {name} | {level:.1%} | {share:.1%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 1000)
