@@ -35,6 +35,25 @@ class TrialSpan:
     """Where the previous trial's task ended."""
     outcome: str
     """As fed back by us, else empty."""
+    number: int = 0
+    """Its place among all the cues of its run, from 0, counting those that were not usable."""
+
+
+def _cue_onsets(recording: Recording, usable: set[int]) -> list[int]:
+    """Also of the trials that were too short or too spoilt to use."""
+    if not usable:
+        return []
+    if recording.log:
+        return sorted(usable | {trial.cue for trial in recording.log.trials})
+    marks = {event.label for event in recording.events if event.sample in usable}
+    return sorted(usable | {event.sample for event in recording.events if event.label in marks})
+
+
+def shuffled_samples(x: np.ndarray, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The clean rows in random order. Blinks stay in place, or they would spoil every window."""
+    out = x.copy()
+    out[clean] = rng.permutation(x[clean])
+    return out
 
 
 class TrialSet:
@@ -48,10 +67,13 @@ class TrialSet:
         read = (text for recording in recordings for text in recording.notices)
         self.notices = list(dict.fromkeys((*read, *prepared.notices)))
         self.spans: list[TrialSpan] = []
+        self.cues_per_run: list[int] = []
         for number, (run, recording) in enumerate(zip(prepared.runs, recordings, strict=True)):
             outcomes = (
                 {t.cue: t.outcome.value for t in recording.log.trials} if recording.log else {}
             )
+            onsets = _cue_onsets(recording, {cue.onset for cue in run.cues})
+            self.cues_per_run.append(len(onsets))
             free_from = 0
             for cue in run.cues:
                 rest = slice(
@@ -69,6 +91,7 @@ class TrialSet:
                             rest,
                             free_from,
                             outcomes.get(cue.onset, ""),
+                            onsets.index(cue.onset),
                         )
                     )
                 free_from = cue.stop
@@ -78,28 +101,47 @@ class TrialSet:
         """Each trial's class."""
         return np.array([span.label for span in self.spans], dtype=int)
 
-    def _filtered(self, run: ScreenedRun, band_hz: tuple[float, float], order: int) -> np.ndarray:
+    @property
+    def runs(self) -> np.ndarray:
+        """Each trial's run."""
+        return np.array([span.run for span in self.spans], dtype=int)
+
+    def _filtered(
+        self,
+        run: ScreenedRun,
+        band_hz: tuple[float, float],
+        order: int,
+        shuffle: np.random.Generator | None,
+    ) -> np.ndarray:
         mixing = self.montage.mixing()
         eeg = run.eeg if mixing is None else run.eeg @ mixing
         sos = design(band_hz, self.sfreq, order, self.montage.notch_hz)
+        tainted = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))
+        spoilt = np.repeat(tainted[_LEAD_PACKETS:] > 0, np.diff(run.edges))
         out = np.full(eeg.shape, np.nan)
         for first, last in run.stretches():
             stretch = slice(run.edges[first], run.edges[last])
             if stretch.stop - stretch.start >= _LEAST_STRETCH_S * self.sfreq:
-                out[stretch] = sosfiltfilt(sos, eeg[stretch], axis=0)
-        tainted = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))[
-            _LEAD_PACKETS:
-        ]
-        out[np.repeat(tainted > 0, np.diff(run.edges))] = np.nan
+                x = eeg[stretch]
+                if shuffle is not None:
+                    x = shuffled_samples(x, ~spoilt[stretch], shuffle)
+                out[stretch] = sosfiltfilt(sos, x, axis=0)
+        out[spoilt] = np.nan
         return out
 
     def signals(
-        self, band_hz: tuple[float, float], order: int = 3
+        self,
+        band_hz: tuple[float, float],
+        order: int = 3,
+        shuffle: np.random.Generator | None = None,
     ) -> Iterator[tuple[TrialSpan, np.ndarray]]:
-        """Each trial with its whole run, filtered without phase shift; NaN where unusable."""
+        """Each trial with its whole run, filtered without phase shift; NaN where unusable.
+
+        ``shuffle`` makes a surrogate: the samples are put in random order before the filter.
+        """
         for number, run in enumerate(self._runs):
             if spans := [span for span in self.spans if span.run == number]:
-                filtered = self._filtered(run, band_hz, order)
+                filtered = self._filtered(run, band_hz, order, shuffle)
                 yield from ((span, filtered) for span in spans)
 
     def band_power(self, band_hz: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

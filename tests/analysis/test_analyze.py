@@ -21,7 +21,10 @@ def test_a_planted_contralateral_effect_is_found(tmp_path):
         and row["difference"] > 0
         for row in found
     )
-    assert "dfa" in {row["table"] for row in found}
+    assert {"dfa", "sources"} <= {row["table"] for row in found}
+    with (tmp_path / "out/analysis_trends.csv").open(encoding="utf-8-sig") as file:
+        models = {(row["measure"], row["per"]) for row in csv.DictReader(file)}
+    assert {("width_rest", "trial"), ("trial_accuracy", "day")} <= models
     with (tmp_path / "out/analysis_electrodes.csv").open(encoding="utf-8-sig") as file:
         assert {"C3", "C4"} <= {
             row["channel"] for row in csv.DictReader(file) if row["selected"] == "True"

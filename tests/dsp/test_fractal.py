@@ -6,7 +6,7 @@ from scipy import signal
 
 from bci_online import read_recording
 from bci_online.benchmarks.fractal import with_fathon, with_mfdfa
-from bci_online.dsp import fractal, scaling_checks
+from bci_online.dsp import fractal
 from bci_online.dsp.dcca import RunningDcca, dccc
 
 
@@ -17,6 +17,12 @@ def fractional_noise(hurst, n_times, n_series, rng):
     spectrum = np.fft.rfft(np.concatenate((gamma, gamma[-2:0:-1]))).real
     white = np.fft.rfft(rng.standard_normal((2 * n_times, n_series)), axis=0)
     return np.fft.irfft(white * np.sqrt(spectrum)[:, None], axis=0)[:n_times]
+
+
+def fractionally_integrated(x, d):
+    """(1 − B)^−d x, which makes ARFIMA(0, d, 0) of white noise."""
+    k = np.arange(1, len(x))
+    return signal.fftconvolve(x, np.concatenate(([1.0], np.cumprod((k - 1 + d) / k))))[: len(x)]
 
 
 @pytest.mark.parametrize("hurst", [0.3, 0.5, 0.7, 0.9])
@@ -48,9 +54,7 @@ def test_rtdcca_recovers_coupled_arfima_series():
         np.random.default_rng(0).standard_normal((2**16, 2))
         @ np.linalg.cholesky([[1, 0.6], [0.6, 1]]).T
     )
-    x = np.column_stack(
-        [scaling_checks.fractional_difference(noise[:, k], -d) for k, d in enumerate((0.2, 0.3))]
-    )
+    x = np.column_stack([fractionally_integrated(noise[:, k], d) for k, d in enumerate((0.2, 0.3))])
     scales = (1, 2, 4, 8, 16)
     running = RunningDcca(2, 2048, scales, integrate=True)
     for packet in np.split(x, 2048):
@@ -72,20 +76,3 @@ def test_agreement_with_mfdfa_and_fathon_on_real_eeg(data):
     np.testing.assert_allclose(
         fractal.log_fluctuations(x, scales, [0, 2]), with_fathon(x, scales, [0, 2], 1), atol=1e-9
     )
-
-
-def test_validity_checks_tell_long_from_short_memory():
-    rng = np.random.default_rng(0)
-    long = fractional_noise(0.9, 2048, 20, rng)
-    short = signal.lfilter([1], [1, -0.6], rng.standard_normal((2048, 20)), axis=0)
-    assert np.mean([scaling_checks.prefers_arfima(x, 0.9) for x in long.T]) > 0.8
-    assert np.mean([scaling_checks.prefers_arfima(x, 0.9) for x in short.T]) < 0.2
-    scales = np.array(fractal.log_scales(8, 256, 20))
-    hum = short + 8 * np.sin(np.arange(2048) / 6)[:, None]
-    shapes = [
-        scaling_checks.best_scaling_model(
-            scales, fractal.log_fluctuations(x, scales)[:, 0].mean(axis=1)
-        )
-        for x in (long, hum)
-    ]
-    assert shapes[0] == "linear" != shapes[1]

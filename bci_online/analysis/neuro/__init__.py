@@ -1,1 +1,1 @@
-"""The papers' neurophysiological analyses. Each turns a study into items of a page."""
+"""The papers' neurophysiological analyses. They return plain values, which ``pages`` draws."""

@@ -5,9 +5,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.cohort import Subject, session_of
-from bci_online.analysis.neuro import decoders, lrtc, multifractal, patterns, trends
-from bci_online.analysis.neuro.study import Items, Person, Row, Study, Unsupported
+from bci_online.analysis.cohort import Subject, digest, session_of
+from bci_online.analysis.neuro.pages import lrtc, multifractal, patterns, sources, transfer, trends
+from bci_online.analysis.neuro.pages.overview import cautions, overview
+from bci_online.analysis.neuro.pages.wording import Items
+from bci_online.analysis.neuro.significance import Row
+from bci_online.analysis.neuro.study import Person, Study, Unsupported
 from bci_online.analysis.page import Section, Table, write_page
 from bci_online.analysis.trials import TrialSet
 from bci_online.config.schema import Config
@@ -20,8 +23,8 @@ ANALYSES: dict[str, tuple[str, Callable[[Study], Items]]] = {
     "lrtc": ("Long-range correlation", lrtc.lrtc),
     "mfdfa": ("Multifractality and ERD", multifractal.multifractal),
     "trends": ("Across trials and days", trends.trends),
-    "sources": ("Sources", decoders.source_map),
-    "transfer": ("Transfer between days", decoders.transfer),
+    "sources": ("Sources", sources.sources),
+    "transfer": ("Transfer between days", transfer.transfer),
 }
 
 
@@ -31,12 +34,20 @@ def gather(
     """The subjects who can be analysed with the first one's channels and classes; and why not."""
     people: list[Person] = []
     problems = []
+    owners: dict[str, str] = {}
     for subject in subjects:
         recordings, unread = subject.read(config)
         problems += unread
         try:
             if not recordings:
                 continue
+            digests = [digest(recording) for recording in recordings]
+            for recording, key in zip(recordings, digests, strict=True):
+                if key in owners:
+                    raise InputError(
+                        f"{recording.path.name} is the same recording as {owners[key]}, "
+                        "and one person must not count twice."
+                    )
             trials = TrialSet(recordings, config)
             trials.spans = [span for span in trials.spans if not hits_only or span.outcome == "hit"]
             if not trials.spans:
@@ -53,11 +64,13 @@ def gather(
             people.append(
                 Person(subject.name, recordings, [session_of(r.path) for r in recordings], trials)
             )
+            for recording, key in zip(recordings, digests, strict=True):
+                owners.setdefault(key, f"{subject.name}'s {recording.path.name}")
         except InputError as error:
             problems.append(f"{subject.name}: {error}")
     if not people:
         raise InputError("Nothing can be analysed.\n" + "\n".join(problems[:5]))
-    return Study(people, config), problems
+    return Study(people, config, hits_only), problems
 
 
 def analyze(
@@ -68,17 +81,8 @@ def analyze(
     progress: Callable[[int, int], None],
 ) -> Row:
     """Write the page and its tables. Returns the files, what was skipped, and the findings."""
-    overview = (
-        f"{len(study.people)} subject(s), {sum(len(p.trials.spans) for p in study.people)} "
-        "trials of "
-        f"{', '.join(study.classes)}; {len(study.channels)} channels. Tests count "
-        f"{study.unit}, and "
-        "each table of tests is corrected for its false discovery rate."
-    )
-    sections, skipped = (
-        [Section("Data", [overview, *(f"Left out: {text}" for text in problems)])],
-        {},
-    )
+    sections = [Section("Data", [*overview(study), *(f"Left out: {text}" for text in problems)])]
+    skipped = {}
     for done, name in enumerate(names):
         progress(done, len(names))
         title, analysis = ANALYSES[name]
@@ -100,7 +104,7 @@ def analyze(
         "files": files,
         "skipped": skipped,
         "problems": problems,
-        "notices": notices,
+        "notices": [*cautions(study), *notices],
         "findings": findings,
         "simulated": simulated,
     }

@@ -1,34 +1,52 @@
 """Long-range temporal correlation around the cue (Wairagkar et al. 2021)."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy import signal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import GroupKFold, cross_val_score
 
-from bci_online.analysis.neuro.study import Items, Person, Row, Study, corrected, nonzero_p
-from bci_online.analysis.page import Table, picture
-from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
+from bci_online.analysis.neuro.significance import Row, nonzero_p
+from bci_online.analysis.neuro.study import Person, Study
+from bci_online.analysis.trials import BANDS_HZ, mean_of
 from bci_online.decoding.features import dfa
 from bci_online.dsp import fractal
-from bci_online.dsp.scaling_checks import best_scaling_model, prefers_arfima
-from bci_online.paradigm.chance import chance_level
+from bci_online.paradigm.chance import CV_DISPERSION, guessing_p
 
 SITES = ("C3", "Cz", "C4")
 TIMES_S = np.arange(-2, 4.01, 0.25)
 """Where each 2 s window ends, from the cue. Up to 0 it holds rest alone, and from 2 task alone."""
+LEAST_STITCHED, FILTER_ORDER = 16, 4
 _REST, _TASK = int(np.argmax(TIMES_S == 0)), TIMES_S >= dfa.LENGTH_S
-_ENVELOPE_BOXES_S, _LEAST_STITCHED, _FOLDS = (2, 8), 16, 5
+_PERIODS = {"rest": _REST, "task": int(np.argmax(TIMES_S == 3))}
+_ENVELOPE_BOXES_S, _FOLDS = (2, 8), 5
+Windows = Sequence[np.ndarray | None]
+"""Each ``(n_samples, n_sites)``, or None where unusable."""
+
+
+@dataclass(frozen=True)
+class Lrtc:
+    """Time courses, and three families of tests."""
+
+    broadband: np.ndarray
+    """``(n_classes, n_times, n_sites)``"""
+    envelope: np.ndarray
+    """``(n_times, n_sites)``"""
+    course: list[Row]
+    tests: list[Row]
+    accuracy: list[Row]
+    validity: list[Row]
 
 
 def _windows(
-    trials: TrialSet, band_hz: tuple[float, float], columns: list[int]
-) -> Iterator[list[np.ndarray | None]]:
-    """For each trial, its window at each time; None where that is unusable."""
+    person: Person, band_hz: tuple[float, float], shuffle: np.random.Generator | None = None
+) -> list[Windows]:
+    """For each trial, its window at each time."""
+    trials, columns = person.trials, person.columns(*SITES)
     length = round(dfa.LENGTH_S * trials.sfreq)
-    for span, x in trials.signals(band_hz, 4):
+    out: list[Windows] = []
+    for span, x in trials.signals(band_hz, FILTER_ORDER, shuffle):
         ends = (span.cue + (TIMES_S * trials.sfreq).round().astype(int)).tolist()
         cut = [
             x[end - length : end, columns]
@@ -36,131 +54,137 @@ def _windows(
             else None
             for end in ends
         ]
-        yield [None if window is None or np.isnan(window).any() else window for window in cut]
+        out.append([None if w is None or np.isnan(w).any() else w for w in cut])
+    return out
 
 
-def _exponents(windows: list[np.ndarray | None], sfreq: float) -> np.ndarray:
-    """``(n_times, n_sites)``"""
+def exponents(windows: Windows, sfreq: float) -> np.ndarray:
+    """``(n_windows, n_sites)``"""
     out = np.full((len(windows), len(SITES)), np.nan)
     if usable := {t: window for t, window in enumerate(windows) if window is not None}:
-        out[list(usable)] = dfa.hann_exponents(np.hstack(list(usable.values())), sfreq).reshape(
-            -1, len(SITES)
-        )
+        found = dfa.hann_exponents(np.hstack(list(usable.values())), sfreq)
+        out[list(usable)] = found.reshape(-1, len(SITES))
     return out
 
 
-def _envelope_exponents(trials: TrialSet, columns: list[int]) -> np.ndarray:
+def envelope_exponents(
+    alpha: Sequence[Windows], sfreq: float, least: int = LEAST_STITCHED
+) -> np.ndarray:
     """The alpha envelope changes too slowly for one window, so those of all trials are joined."""
     out = np.full((len(TIMES_S), len(SITES)), np.nan)
-    scales = fractal.log_scales(
-        _ENVELOPE_BOXES_S[0] * trials.sfreq, _ENVELOPE_BOXES_S[1] * trials.sfreq, 15
-    )
-    for t, windows in enumerate(zip(*_windows(trials, BANDS_HZ["mu"], columns), strict=True)):
-        if len(usable := [window for window in windows if window is not None]) >= _LEAST_STITCHED:
-            out[t] = fractal.dfa(
-                np.abs(signal.hilbert(np.array(usable), axis=1)).reshape(-1, len(SITES)), scales
-            )
+    scales = fractal.log_scales(_ENVELOPE_BOXES_S[0] * sfreq, _ENVELOPE_BOXES_S[1] * sfreq, 15)
+    for t, windows in enumerate(zip(*alpha, strict=True)):
+        if len(usable := [window for window in windows if window is not None]) >= least:
+            envelopes = np.abs(signal.hilbert(np.array(usable), axis=1))
+            out[t] = fractal.dfa(envelopes.reshape(-1, len(SITES)), scales)
     return out
 
 
-def _accuracy(broad: np.ndarray) -> np.ndarray:
-    """LDA between each time's windows and the rest windows, with whole trials held out."""
-    out = np.full(len(TIMES_S), np.nan)
-    for t in range(_REST + 1, len(TIMES_S)):
-        both = broad[~np.isnan(broad[:, [_REST, t]]).any(axis=(1, 2))][:, [_REST, t]]
-        if len(both) >= _FOLDS:
-            trial, task = np.divmod(np.arange(2 * len(both)), 2)
-            folds = GroupKFold(_FOLDS).split(task, groups=trial)
-            out[t] = cross_val_score(
-                LinearDiscriminantAnalysis(), both.reshape(-1, len(SITES)), task, cv=folds
-            ).mean()
-    return out
-
-
-def _validity(person: Person, windows: list[list[np.ndarray | None]]) -> list[Row]:
-    sfreq, rng, rows = person.trials.sfreq, np.random.default_rng(0), []
-    scales = fractal.log_scales(dfa.BOXES_S[0] * sfreq, dfa.BOXES_S[1] * sfreq, dfa.N_BOXES)
-    for period, t in (("rest", _REST), ("task", int(np.argmax(TIMES_S == 3)))):
-        if len(usable := [w for trial in windows if (w := trial[t]) is not None]) < 2:
-            continue
-        x = np.hstack(usable)
-        real, shuffled = (
-            dfa.hann_exponents(x, sfreq),
-            dfa.hann_exponents(rng.permuted(x, axis=0), sfreq),
-        )
-        logs = fractal.log_fluctuations(x * np.hanning(len(x))[:, None], scales)[:, 0].mean(axis=1)
-        rows.append(
-            {
-                "subject": person.name,
-                "period": period,
-                "exponent": float(real.mean()),
-                "shuffled": float(shuffled.mean()),
-                "arfima_share": float(np.mean(list(map(prefers_arfima, x.T, real)))),
-                "ml_dfa_shape": best_scaling_model(np.array(scales), logs),
-                "p": nonzero_p((real - shuffled).reshape(-1, len(SITES)).mean(axis=1)),
-            }
-        )
-    return rows
-
-
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
-    known = ~np.isnan(a + b)
-    return float(np.corrcoef(a[known], b[known])[0, 1]) if known.sum() > 3 else np.nan
-
-
-def lrtc(study: Study) -> Items:
-    """Time courses, task against rest, and the checks of validity."""
-    columns = study.columns(*SITES)
-    study.require_rest()
-    broad, validity = [], []
-    for person in study.people:
-        windows = list(_windows(person.trials, dfa.BAND_HZ, columns))
-        broad.append(np.array([_exponents(trial, person.trials.sfreq) for trial in windows]))
-        validity += _validity(person, windows)
-    envelope = np.array([_envelope_exponents(person.trials, columns) for person in study.people])
-    accuracy = mean_of(np.array(list(map(_accuracy, broad))))
-    chance = chance_level(2 * sum(map(len, broad)), 0.5)
-    means = [mean_of(study.of_class(broad, k)) for k in range(len(study.classes))]
-
-    def draw_courses(figure: Figure) -> None:
-        grid = figure.subplots(2, len(SITES), sharex=True, sharey="row")
-        for c, site in enumerate(SITES):
-            for name, mean, marker in zip(study.classes, means, "os^vDP", strict=False):
-                grid[0, c].plot(TIMES_S, mean[:, c], marker=marker, ms=3, label=name[:20])
-            grid[1, c].plot(TIMES_S, mean_of(envelope)[:, c], "k")
-            grid[0, c].set_title(site)
-            grid[1, c].set_xlabel("end of the 2 s window, s from the cue")
-        for axes in grid.ravel():
-            axes.axvspan(TIMES_S[0], 0, color="0.92")
-        grid[0, 0].set_ylabel("broadband exponent")
-        grid[1, 0].set_ylabel("alpha-envelope exponent")
-        grid[0, 0].legend()
-
-    def draw_accuracy(figure: Figure) -> None:
-        axes = figure.subplots()
-        axes.plot(TIMES_S, accuracy, "o-", ms=3)
-        axes.axhline(chance, color="grey", ls=":")
-        axes.set(xlabel="end of the 2 s window, s from the cue", ylabel="accuracy", ylim=(0.3, 1))
-
-    change = study.units([mean_of(h[:, _TASK], axis=1) - h[:, _REST] for h in broad])
-    agreement = np.array(
+def correlations(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Pearson's r of two time courses, per site."""
+    return np.array(
         [
-            [_correlation(mean_of(h)[:, c], e[:, c]) for c in range(len(SITES))]
-            for h, e in zip(broad, envelope, strict=True)
+            np.corrcoef(x[known], y[known])[0, 1] if known.sum() > 3 else np.nan
+            for x, y, known in zip(a.T, b.T, ~np.isnan(a + b).T, strict=True)
         ]
     )
-    tests = [
-        {
-            "measure": measure,
-            "channel": site,
-            "mean": float(mean_of(values)[c]),
-            "p": nonzero_p(values)[c],
-        }
-        for measure, values in (
-            ("broadband, task − rest", change),
-            ("r of broadband and alpha courses", agreement),
-        )
+
+
+def crossed_correlations(broad: np.ndarray, alpha: Sequence[Windows], sfreq: float) -> np.ndarray:
+    """r of one half of the trials' broadband course with the other half's alpha course.
+
+    A chance burst of alpha moves both exponents, so courses of the same trials share their noise.
+    """
+    early, late = slice(len(broad) // 2), slice(len(broad) // 2, None)
+    both_ways = [
+        correlations(mean_of(broad[a]), envelope_exponents(alpha[b], sfreq, LEAST_STITCHED // 2))
+        for a, b in ((early, late), (late, early))
+    ]
+    return mean_of(np.array(both_ways))
+
+
+def told_apart(rest: np.ndarray, task: np.ndarray) -> tuple[int, int]:
+    """How many windows an LDA gets right with whole trials held out, and of how many."""
+    both = np.stack((rest, task), axis=1)
+    both = both[~np.isnan(both).any(axis=(1, 2))]
+    if len(both) < _FOLDS:
+        return 0, 0
+    x = both.reshape(-1, both.shape[2])
+    trial, is_task = np.divmod(np.arange(len(x)), 2)
+    n_right = 0
+    for fold in range(_FOLDS):
+        held = trial % _FOLDS == fold
+        model = LinearDiscriminantAnalysis().fit(x[~held], is_task[~held])
+        n_right += int((model.predict(x[held]) == is_task[held]).sum())
+    return n_right, len(x)
+
+
+def accuracy_test(counts: Sequence[tuple[int, int]]) -> Row:
+    """All subjects' windows at one time, against guessing."""
+    n_right, n = np.sum(counts, axis=0).tolist()
+    return {
+        "windows": n,
+        "right": n_right,
+        "accuracy": float(mean_of(np.array([r / m if m else np.nan for r, m in counts]))),
+        "p": guessing_p(n_right, n, 0.5, CV_DISPERSION) if n else np.nan,
+    }
+
+
+def surrogate_test(real: np.ndarray, shuffled: np.ndarray) -> Row:
+    """Exponents ``(n_trials, n_sites)`` against those of shuffled and then filtered samples."""
+    return {
+        "exponent": float(mean_of(real.mean(axis=1))),
+        "shuffled": float(mean_of(shuffled.mean(axis=1))),
+        # Released columns. Windows of 2 s cannot support either verdict.
+        "arfima_share": None,
+        "ml_dfa_shape": None,
+        "p": nonzero_p((real - shuffled).mean(axis=1)),
+    }
+
+
+def _validity(person: Person, broad: np.ndarray, rng: np.random.Generator) -> list[Row]:
+    surrogates = _windows(person, dfa.BAND_HZ, rng)
+    return [
+        {"subject": person.name, "period": period}
+        | surrogate_test(broad[:, t], exponents([w[t] for w in surrogates], person.trials.sfreq))
+        for period, t in _PERIODS.items()
+        if np.isfinite(broad[:, t, 0]).sum() > 1
+    ]
+
+
+def _site_rows(measure: str, values: np.ndarray, *, tested: bool = True) -> list[Row]:
+    p = nonzero_p(values) if tested else np.full(len(SITES), np.nan)
+    return [
+        {"measure": measure, "channel": site, "mean": float(mean_of(values)[c]), "p": p[c]}
         for c, site in enumerate(SITES)
+    ]
+
+
+def lrtc(study: Study) -> Lrtc:
+    """Time courses, task against rest, and the surrogates."""
+    study.people[0].columns(*SITES)
+    study.require_rest()
+    rng = np.random.default_rng(0)
+    broad, envelopes, same, crossed, validity = [], [], [], [], []
+    for person in study.people:
+        sfreq, alpha = person.trials.sfreq, _windows(person, BANDS_HZ["mu"])
+        broad.append(np.array([exponents(w, sfreq) for w in _windows(person, dfa.BAND_HZ)]))
+        envelopes.append(envelope_exponents(alpha, sfreq))
+        same.append(correlations(mean_of(broad[-1]), envelopes[-1]))
+        crossed.append(crossed_correlations(broad[-1], alpha, sfreq))
+        validity += _validity(person, broad[-1], rng)
+    accuracy = {
+        t: {"time_s": float(TIMES_S[t])}
+        | accuracy_test([told_apart(h[:, _REST], h[:, t]) for h in broad])
+        for t in range(_REST + 1, len(TIMES_S))
+    }
+    means = np.array([mean_of(study.of_class(broad, k)) for k in range(len(study.classes))])
+    envelope = mean_of(np.array(envelopes))
+    change = study.units([mean_of(h[:, _TASK], axis=1) - h[:, _REST] for h in broad])
+    tests = [
+        *_site_rows("broadband, task − rest", change),
+        *_site_rows("r of broadband and alpha courses", np.array(same), tested=False),
+        *_site_rows("r of the courses, from separate trials", np.array(crossed)),
     ]
     course = [
         {
@@ -168,36 +192,16 @@ def lrtc(study: Study) -> Items:
             "time_s": float(TIMES_S[t]),
             "channel": SITES[c],
             "broadband": float(value),
-            "alpha_envelope": float(mean_of(envelope)[t, c]),
-            "accuracy": float(accuracy[t]),
+            "alpha_envelope": float(envelope[t, c]),
+            "accuracy": accuracy[t]["accuracy"] if t in accuracy else np.nan,
         }
-        for (k, t, c), value in np.ndenumerate(np.array(means))
+        for (k, t, c), value in np.ndenumerate(means)
     ]
-    stitched = [f"No alpha-envelope exponents: they need {_LEAST_STITCHED} clean trials."] * bool(
-        np.isnan(envelope).all()
+    return Lrtc(
+        means,
+        envelope,
+        course,
+        study.judged(tests),
+        study.judged(list(accuracy.values())),
+        study.judged(validity),
     )
-    courses = (
-        "Windows in the grey part hold rest alone; a rise to the "
-        "right means stronger long-range correlation during imagery."
-    )
-    checks = (
-        "Long-range correlation is supported if the exponent differs from that of "
-        "shuffled samples, most windows prefer ARFIMA to ARMA, and ML-DFA finds a linear shape."
-    )
-    return [
-        picture((9, 4.4), courses, draw_courses),
-        *stitched,
-        Table(
-            "lrtc",
-            corrected(tests),
-            f"t-tests over {study.unit}; the correlation is tested over subjects only.",
-        ),
-        picture(
-            (5, 2.4),
-            "Points above the dotted chance level (p = 0.001) are times at which task can be "
-            "told from rest.",
-            draw_accuracy,
-        ),
-        Table("lrtc_validity", corrected(validity), checks),
-        Table("lrtc_course", course, shown=False),
-    ]

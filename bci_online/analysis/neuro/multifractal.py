@@ -1,85 +1,43 @@
 """Multifractality, ERD and their lateralisation over C3 and C4 (Prinsen 2024)."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from bci_online.analysis.neuro.study import (
-    Items,
-    Person,
-    Row,
-    Study,
-    corrected,
-    nonzero_p,
-    unpaired_p,
-)
-from bci_online.analysis.page import Picture, Table, picture
-from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, mean_of
-from bci_online.decoding.features.multifractal import ORDERS, hurst_exponents
-from bci_online.decoding.training import train
+from bci_online.analysis.neuro.contrasts import Contrast, contrast
+from bci_online.analysis.neuro.measures import SITES
+from bci_online.analysis.neuro.significance import Row, nonzero_p, unpaired_p
+from bci_online.analysis.neuro.skill import performance
+from bci_online.analysis.neuro.study import Study
+from bci_online.analysis.trials import mean_of
+from bci_online.decoding.features.multifractal import ORDERS
 from bci_online.dsp.fractal import singularity_spectrum
-from bci_online.errors import InputError
 
-SITES = ("C3", "C4")
 LEAST_TO_SPLIT = 6
+TASK, SIDES, HITS, SKILL = (
+    "task − rest",
+    "lateralisation index",
+    "hits − misses",
+    "high − low performers",
+)
+_COMPARED = ("width", "width_change", "erd_db")
 
 
 @dataclass(frozen=True)
-class Measures:
-    """Per trial and site. Task is its last 2 s, as long as the rest, since length biases width."""
+class Multifractal:
+    """A contrast that the data cannot give has no row among the tests."""
 
-    hurst: np.ndarray
-    """``(n_trials, 2, n_q, n_sites)``: task, then rest."""
-    values: dict[str, np.ndarray]
-    """Each ``(n_trials, n_sites)``."""
-
-
-_measured: WeakKeyDictionary[TrialSet, Measures] = WeakKeyDictionary()
+    spectrum: list[Row]
+    sides: dict[str, Contrast]
+    """C3 − C4, left hand against right hand, by measure."""
+    tests: list[Row]
+    trials: list[Row]
 
 
-def measure(trials: TrialSet, columns: list[int]) -> Measures:
-    """Computed once per subject."""
-    if trials in _measured:
-        return _measured[trials]
-    length = round(REST_S * trials.sfreq)
-    hurst = np.full((len(trials.spans), 2, len(ORDERS), len(SITES)), np.nan)
-    for i, (span, x) in enumerate(trials.signals((1.0, min(100.0, 0.45 * trials.sfreq)))):
-        for period, part in enumerate((x[span.task][-length:, columns], x[span.rest][:, columns])):
-            if len(part) == length and not np.isnan(part).any():
-                hurst[i, period] = hurst_exponents(part, trials.sfreq)
-    width = np.ptp(singularity_spectrum(ORDERS, np.moveaxis(hurst, 2, 0))[0], axis=0)
-    # Length biases the logarithm of a power as well.
-    power = np.full((len(trials.spans), 2, len(SITES)), np.nan)
-    for i, (span, x) in enumerate(trials.signals(BANDS_HZ["mu"])):
-        for period, part in enumerate((x[span.task][-length:, columns], x[span.rest][:, columns])):
-            power[i, period] = (part**2).mean(axis=0) if len(part) == length else np.nan
-    values = {
-        "width": width[:, 0],
-        "width_rest": width[:, 1],
-        "width_change": width[:, 0] - width[:, 1],
-        "delta_h": np.ptp(hurst[:, 0], axis=1),
-        "erd_db": 10 * np.log10(power[:, 0] / power[:, 1]),
-    }
-    _measured[trials] = Measures(hurst, values)
-    return _measured[trials]
-
-
-def _spectra(study: Study, measured: list[Measures]) -> list[Table | Picture]:
-    hurst = mean_of(study.units([m.hurst.mean(axis=3) for m in measured]))
+def _spectrum(study: Study) -> list[Row]:
+    hurst = mean_of(study.units([p.measures.hurst.mean(axis=3) for p in study.people]))
     alpha, spectrum = singularity_spectrum(ORDERS, hurst.T)
-
-    def draw(figure: Figure) -> None:
-        left, right = figure.subplots(1, 2)
-        for k, (name, style) in enumerate((("task", "o-"), ("rest", "s--"))):
-            left.plot(ORDERS, hurst[k], style, ms=3, label=name)
-            right.plot(alpha[:, k], spectrum[:, k], style, ms=3)
-        left.set(xlabel="q", ylabel="H(q)")
-        right.set(xlabel="singularity strength α", ylabel="f(α)")
-        left.legend()
-
-    rows = [
+    return [
         {
             "period": ("task", "rest")[k],
             "q": ORDERS[i],
@@ -89,109 +47,58 @@ def _spectra(study: Study, measured: list[Measures]) -> list[Table | Picture]:
         }
         for (k, i), h in np.ndenumerate(hurst)
     ]
-    caption = (
-        "A steeper H(q) on the left and a wider arch on the "
-        "right both mean more multifractality (mean of C3 and C4)."
-    )
-    return [picture((8, 2.8), caption, draw), Table("mfdfa_spectrum", rows, shown=False)]
 
 
-def _test(contrast: str, name: str, difference: np.ndarray, p: np.ndarray) -> Row:
-    return {"contrast": contrast, "measure": name, "difference": float(difference), "p": p}
+def _test(title: str, name: str, difference: np.ndarray, p: np.ndarray) -> Row:
+    return {"contrast": title, "measure": name, "difference": float(difference), "p": p}
 
 
-def _lateralisation(study: Study, values: dict[str, list[np.ndarray]]) -> tuple[list[Row], Picture]:
-    """The index of Doyle et al. (2005): same side minus opposite side, averaged over both hands."""
-    keys, rows, sides = [name.casefold() for name in study.classes], [], {}
-    for name in ("erd_db", "width", "width_change"):
-        apart = [v[:, 0] - v[:, 1] for v in values[name]]
-        left, right = sides[name] = [
-            study.of_class(apart, keys.index(hand)) for hand in ("left", "right")
-        ]
-        rows.append(
-            _test(
-                "lateralisation index",
-                name,
-                (mean_of(left) - mean_of(right)) / 2,
-                study.differ(left, right),
-            )
+def _both_sites(study: Study, name: str) -> list[np.ndarray]:
+    return [person.measures.values[name].mean(axis=1) for person in study.people]
+
+
+def _sides(study: Study) -> dict[str, Contrast]:
+    keys = [name.casefold() for name in study.classes]
+    if not {"left", "right"} <= set(keys):
+        return {}
+    return {
+        name: study.contrast(
+            [p.measures.values[name] @ (1, -1) for p in study.people],
+            keys.index("left"),
+            keys.index("right"),
         )
-
-    def draw(figure: Figure) -> None:
-        for axes, (name, groups) in zip(figure.subplots(1, len(sides)), sides.items(), strict=True):
-            axes.boxplot(
-                [group[~np.isnan(group)] for group in groups],
-                tick_labels=["left hand", "right hand"],
-            )
-            axes.axhline(0, color="grey", lw=0.6)
-            axes.set_title(f"{name.replace('_', ' ')}: C3 − C4", fontsize=9)
-
-    caption = (
-        f"Boxes span the middle half of the {study.unit}; a left-hand box "
-        f"above the right-hand one means a lower value opposite the imagined hand."
-    )
-    return rows, picture((8, 2.5), caption, draw)
+        for name in ("erd_db", "width", "width_change")
+    }
 
 
-def _performance(person: Person, study: Study) -> float:
-    """The hit rate if there was feedback; else the default decoder's held-out accuracy."""
-    if outcomes := [
-        s.outcome == "hit" for s in person.trials.spans if s.outcome in ("hit", "miss", "timeout")
-    ]:
-        return float(np.mean(outcomes))
-    try:
-        return train(person.recordings, study.config).heldout.accuracy
-    except InputError:
-        return np.nan
+def _hits_against_misses(study: Study) -> list[Row]:
+    outcomes = [np.array([span.outcome for span in p.trials.spans]) for p in study.people]
+    if sum((o == "miss").sum() for o in outcomes) < 2:
+        return []
+    runs = [person.trials.runs for person in study.people]
+    found = {n: contrast(_both_sites(study, n), outcomes, runs, ("hit", "miss")) for n in _COMPARED}
+    return [_test(HITS, name, c.difference, c.p) for name, c in found.items()]
 
 
-def multifractal(study: Study) -> Items:
-    """Task against rest, hemispheres, hits against misses, and good against poor performers."""
-    measured = [measure(person.trials, study.columns(*SITES)) for person in study.people]
-    values = {name: [m.values[name] for m in measured] for name in measured[0].values}
-    both = {name: [v.mean(axis=1) for v in per_subject] for name, per_subject in values.items()}
-    items: Items = [*_spectra(study, measured)]
-    tests = [
-        _test("task − rest", n, mean_of(u := study.units(both[n])), nonzero_p(u))
-        for n in ("width_change", "erd_db")
+def median_split(values: np.ndarray, skill: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The better half of the subjects less the others, and Welch's p."""
+    high, low = values[skill > np.nanmedian(skill)], values[skill <= np.nanmedian(skill)]
+    return mean_of(high) - mean_of(low), unpaired_p(high, low)
+
+
+def _high_against_low(study: Study) -> list[Row]:
+    if len(study.people) < LEAST_TO_SPLIT or study.hits_only:
+        return []
+    skill = np.array([performance(person, study.config) for person in study.people])
+    if np.isfinite(skill).sum() < LEAST_TO_SPLIT:
+        return []
+    return [
+        _test(SKILL, n, *median_split(study.units(_both_sites(study, n)), skill)) for n in _COMPARED
     ]
-    if np.isnan(tests[0]["difference"]):
-        items.append("Task against rest is skipped: the trials have no rest period before the cue.")
-    if {"left", "right"} <= {name.casefold() for name in study.classes}:
-        rows, figure = _lateralisation(study, values)
-        tests, items = tests + rows, [*items, figure]
-    else:
-        items.append("Lateralisation is skipped: it needs classes called left and right.")
-    outcomes = [np.array([span.outcome for span in person.trials.spans]) for person in study.people]
-    if sum((o == "miss").sum() for o in outcomes) > 1:
-        for name in ("width", "width_change", "erd_db"):
-            hit, miss = (
-                study.units([v[o == kind] for v, o in zip(both[name], outcomes, strict=True)])
-                for kind in ("hit", "miss")
-            )
-            tests.append(
-                _test("hits − misses", name, mean_of(hit) - mean_of(miss), study.differ(hit, miss))
-            )
-    else:
-        items.append("Hits against misses is skipped: there are no feedback runs with misses.")
-    if len(study.people) >= LEAST_TO_SPLIT:
-        skill = np.array([_performance(person, study) for person in study.people])
-        for name in ("width", "width_change", "erd_db"):
-            high, low = (
-                study.units(both[name])[mask]
-                for mask in (skill > np.nanmedian(skill), skill <= np.nanmedian(skill))
-            )
-            tests.append(
-                _test(
-                    "high − low performers",
-                    name,
-                    mean_of(high) - mean_of(low),
-                    unpaired_p(high, low),
-                )
-            )
-    else:
-        items.append(f"High against low performers is skipped: it needs {LEAST_TO_SPLIT} subjects.")
-    trials = [
+
+
+def _trials(study: Study) -> list[Row]:
+    return [
         {
             "subject": p.name,
             "session": p.sessions[s.run],
@@ -200,18 +107,24 @@ def multifractal(study: Study) -> Items:
             "outcome": s.outcome,
             "channel": site,
         }
-        | {name: float(v[i, c]) for name, v in m.values.items()}
-        for p, m in zip(study.people, measured, strict=True)
-        for i, s in enumerate(p.trials.spans)
+        | {name: float(v[i, c]) for name, v in p.measures.values.items()}
+        | {"trial_in_session": number}
+        for p in study.people
+        for i, (s, number) in enumerate(zip(p.trials.spans, p.trial_numbers.tolist(), strict=True))
         for c, site in enumerate(SITES)
     ]
-    how = (
-        f"t-tests over {study.unit}. A positive lateralisation "
-        f"index for ERD means stronger desynchronisation opposite the hand."
-    )
-    tested = corrected([row for row in tests if not np.isnan(row["difference"])])
-    return [
-        *items,
-        Table("mfdfa", tested, how),
-        Table("mfdfa_trials", trials, "Every trial:", shown=False),
+
+
+def multifractal(study: Study) -> Multifractal:
+    """Task against rest, hemispheres, hits against misses, and good against poor performers."""
+    changes = {name: study.units(_both_sites(study, name)) for name in ("width_change", "erd_db")}
+    sides = _sides(study)
+    tests = [
+        *(_test(TASK, name, mean_of(u), nonzero_p(u)) for name, u in changes.items()),
+        # Doyle et al. (2005): same side minus opposite side, averaged over both hands.
+        *(_test(SIDES, name, c.difference / 2, c.p) for name, c in sides.items()),
+        *_hits_against_misses(study),
+        *_high_against_low(study),
     ]
+    given = [row for row in tests if not np.isnan(row["difference"])]
+    return Multifractal(_spectrum(study), sides, study.judged(given), _trials(study))

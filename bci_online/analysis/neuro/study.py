@@ -1,22 +1,18 @@
-"""The subjects under analysis, and tests whose unit is the subject or, with only one, the trial."""
+"""The subjects under analysis. The unit of a test is the subject or, with only one, the trial."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
-from bci_online.analysis.page import Picture, Table
+from bci_online.analysis.neuro.contrasts import Contrast, contrast, in_mixed_runs
+from bci_online.analysis.neuro.measures import SITES, Measures, measure
+from bci_online.analysis.neuro.significance import Row, corrected
 from bci_online.analysis.trials import REST_S, TrialSet, mean_of
 from bci_online.channels import channel_key
 from bci_online.config.schema import Config
 from bci_online.storage.recording import Recording
-
-ALPHA = 0.05
-Items = list[str | Table | Picture]
-Row = dict[str, Any]
 
 
 class Unsupported(Exception):
@@ -32,6 +28,38 @@ class Person:
     sessions: Sequence[str]
     trials: TrialSet
 
+    def columns(self, *names: str) -> list[int]:
+        """Where these channels are."""
+        keys = [channel_key(name) for name in self.trials.channels]
+        if missing := [name for name in names if channel_key(name) not in keys]:
+            raise Unsupported(f"there is no channel {', '.join(missing)}")
+        return [keys.index(channel_key(name)) for name in names]
+
+    @cached_property
+    def measures(self) -> Measures:
+        """Two analyses need them, and they are slow."""
+        return measure(self.trials, self.columns(*SITES))
+
+    @property
+    def trial_sessions(self) -> np.ndarray:
+        """Each trial's session."""
+        return np.array(self.sessions)[self.trials.runs]
+
+    @property
+    def trial_numbers(self) -> np.ndarray:
+        """Each trial's place in its session, from 1. Trials that were left out leave gaps."""
+        counts = list(zip(self.sessions, self.trials.cues_per_run, strict=True))
+        before = [
+            sum(n for s, n in counts[:run] if s == session)
+            for run, session in enumerate(self.sessions)
+        ]
+        return np.array([before[span.run] + span.number + 1 for span in self.trials.spans])
+
+    @property
+    def confounded(self) -> bool:
+        """Whether no run holds two classes, so that classes cannot be told from runs."""
+        return not in_mixed_runs(self.trials.labels, self.trials.runs).any()
+
 
 @dataclass(frozen=True)
 class Study:
@@ -39,6 +67,8 @@ class Study:
 
     people: Sequence[Person]
     config: Config
+    hits_only: bool = False
+    """The trials were selected on the decoder's success, so nothing may be tested."""
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -54,13 +84,6 @@ class Study:
     def unit(self) -> str:
         """What the statistics count."""
         return "trials" if len(self.people) == 1 else "subjects"
-
-    def columns(self, *names: str) -> list[int]:
-        """Where these channels are."""
-        keys = [channel_key(name) for name in self.channels]
-        if missing := [name for name in names if channel_key(name) not in keys]:
-            raise Unsupported(f"there is no channel {', '.join(missing)}")
-        return [keys.index(channel_key(name)) for name in names]
 
     def require_rest(self) -> None:
         """Refuse data in which most trials follow straight on from the last."""
@@ -82,40 +105,11 @@ class Study:
             [v[p.trials.labels == label] for v, p in zip(values, self.people, strict=True)]
         )
 
-    def differ(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """p for two kinds of trial: Welch's test over trials, or a paired one over subjects."""
-        return unpaired_p(a, b) if len(self.people) == 1 else nonzero_p(a - b)
+    def contrast(self, values: Sequence[np.ndarray], a: int, b: int) -> Contrast:
+        """Class ``a`` against class ``b``, within runs."""
+        trials = [person.trials for person in self.people]
+        return contrast(values, [t.labels for t in trials], [t.runs for t in trials], (a, b))
 
-
-def _quietly(test: Any, *samples: Any, **options: Any) -> np.ndarray:
-    """NaN where there are too few units."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return np.asarray(test(*samples, nan_policy="omit", **options).pvalue, dtype=float)
-
-
-def nonzero_p(differences: np.ndarray) -> np.ndarray:
-    """p of a t-test against zero, along the first axis."""
-    return _quietly(stats.ttest_1samp, differences, 0.0)
-
-
-def unpaired_p(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """p of Welch's test, along the first axis."""
-    return _quietly(stats.ttest_ind, a, b, equal_var=False)
-
-
-def adjusted(p: np.ndarray) -> np.ndarray:
-    """Benjamini–Hochberg over all that could be tested."""
-    out, tested = np.full(p.shape, np.nan), np.isfinite(p)
-    if tested.any():
-        out[tested] = stats.false_discovery_control(p[tested])
-    return out
-
-
-def corrected(rows: Sequence[Row]) -> list[Row]:
-    """One family of tests, each with its adjusted p and verdict."""
-    q = adjusted(np.array([row["p"] for row in rows], dtype=float)).tolist()
-    return [
-        row | {"p": float(row["p"]), "fdr_p": x, "significant": x < ALPHA}
-        for row, x in zip(rows, q, strict=True)
-    ]
+    def judged(self, rows: Sequence[Row]) -> list[Row]:
+        """One family of tests with its verdicts. Every p that is printed passes through here."""
+        return corrected([row | {"p": np.nan} if self.hits_only else row for row in rows])
