@@ -125,14 +125,15 @@ def _surrogates(rng: Rng, effect: float) -> float:
 def courses(rng: Rng, effect: float) -> np.ndarray:
     """One subject's r per site: from the same trials, and from separate ones.
 
-    Alpha waxes and wanes at random. The effect makes it stronger, and less alike from trial to
+    Alpha is strong, which is what biases the first r, and waxes and wanes at random.
+    The effect makes it stronger, and less alike from trial to
     trial, after the cue.
     """
     n_trials, length = 16, 4 * _WINDOW
     shape = (length, n_trials, 3)
     after = effect * (np.arange(length) >= length / 2)[:, None, None]
     gain = np.exp(0.5 * _noise(rng, 0.98, *shape) + after * rng.normal(1, 0.8, shape[1:]))
-    x = _noise(rng, 0.8, *shape) + 2 * gain * signal.sosfilt(
+    x = _noise(rng, 0.8, *shape) + 6 * gain * signal.sosfilt(
         _ALPHA, rng.standard_normal(shape), axis=0
     )
     starts = np.linspace(0, length - _WINDOW, len(lrtc.TIMES_S)).astype(int)

@@ -34,7 +34,8 @@ def _courses(study: Study, found: Lrtc) -> Picture:
 
     caption = (
         "Windows in the grey part hold rest alone. A rise to the right means that slow "
-        "fluctuations weigh more during imagery."
+        "fluctuations weigh more during imagery. A passing bump after the cue, or at the start of "
+        "the rest, may be only the response to the screen changing."
     )
     return picture((9, 4.6), caption, draw_courses)
 
@@ -57,7 +58,8 @@ def _accuracy(found: Lrtc) -> Picture:
     caption = (
         "How often the three exponents tell a window from the rest before its cue, in held-out "
         "trials. Guessing gets 50 % (dotted); filled points are significantly better. The "
-        "response to seeing the cue counts too."
+        "test counts all subjects' windows together, so a few subjects can carry it. The response "
+        "to seeing the cue counts too."
     )
     return picture((5, 2.4), caption, draw)
 
@@ -76,7 +78,7 @@ def lrtc(study: Study) -> Items:
     return [
         *items,
         Table("lrtc", found.tests, how),
-        verdict(study, found.accuracy, "times", "tell task from rest better than guessing"),
+        verdict(study, found.accuracy, "time points", "tell task from rest better than guessing"),
         _accuracy(found),
         Table("lrtc_accuracy", found.accuracy, "Each time's count and test:", shown=False),
         verdict(

@@ -31,7 +31,7 @@ def overview(study: Study) -> list[str]:
         f"Unless a section says otherwise, tests count {study.unit}"
         f"{', so they speak of this person only' * (n_people == 1)}. Classes are compared within "
         "the runs that hold both. A result is significant if its p, corrected for the false "
-        "discovery rate of its table (fdr p), is below 0.05. In pure noise, up to 1 table in 20 "
+        "discovery rate of its table (FDR p), is below 0.05. In pure noise, up to 1 table in 20 "
         "still shows something. A result that is not significant may be real, but too small to "
         "show in these data."
     )

@@ -16,6 +16,7 @@ from bci_online.analysis.page import COLOURS, Picture, Table, picture
 from bci_online.analysis.scalp import draw_outline, scalp_maps
 
 _DIFFER = "differ between classes"
+_MOST_NAMED = 12
 
 
 def _network_picture(study: Study, rows: Sequence[Row]) -> Picture:
@@ -63,7 +64,10 @@ def _network_picture(study: Study, rows: Sequence[Row]) -> Picture:
 def networks(study: Study) -> Items:
     """The connections that differ. With none, the heads would be empty, so they are not drawn."""
     rows = patterns.networks(study)
-    items: Items = [verdict(study, rows, "connections", _DIFFER)]
+    items: Items = [
+        "A connection is how closely the 8–30 Hz activity of two channels goes together.",
+        verdict(study, rows, "connections", _DIFFER),
+    ]
     if any(row["significant"] for row in rows):
         items.append(_network_picture(study, rows))
     return [*items, Table("networks", rows, "Every connection:", shown=False)]
@@ -74,12 +78,14 @@ def _maps(study: Study, name: str, unit: str, maps: ClassMaps, reading: str) -> 
     shape = (len(maps.bands), len(pairs), len(study.channels))
     change = np.reshape([row["difference"] for row in maps.tests], shape)
     marked = np.reshape([row["significant"] for row in maps.tests], shape)
+    places = dict.fromkeys(f"{r['channel']} ({r['band']})" for r in maps.tests if r["significant"])
+    where = f" Where: {', '.join(places)}." if 0 < len(places) <= _MOST_NAMED else ""
     contrast = (
         "Red is higher in the first class and blue lower. White dots mark significant channels; "
         "colour without a dot may be noise."
     )
     return [
-        verdict(study, maps.tests, "channel values", _DIFFER),
+        verdict(study, maps.tests, "channel values", _DIFFER) + where,
         scalp_maps(
             study.channels, maps.means, maps.bands, study.classes, unit, reading, centred=False
         ),

@@ -25,7 +25,7 @@ def _autocorrelations(found: dict[str, np.ndarray], *, band: bool) -> Picture:
 
     caption = "How much a trial resembles the one so many before it." + band * (
         " If trials were independent, 1 dot in 20 would still lie outside the grey band. The "
-        "band sits below zero because each day's own mean is taken out."
+        "band is centred below zero because each day's own mean is taken out."
     )
     return picture((9, 2.4), caption, draw)
 
@@ -58,7 +58,8 @@ def trends(study: Study) -> Items:
     if found.tests:
         how = (
             "Each subject gives one slope per trial (within days) and one per day. The table has "
-            "their mean, its 95 % interval from low to high, and a t-test over subjects."
+            "their mean, its 95 % interval from low to high (not corrected, unlike the "
+            "verdict), and a t-test over subjects."
         )
         items += [
             verdict(study, found.tests, "slopes", "differ from zero"),
