@@ -4,8 +4,9 @@ import base64
 import csv
 import io
 import math
+import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,20 +30,41 @@ _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
 }
-_UNITS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz"}
+_UNITS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz", "percent": "%"}
+_WORDS = {
+    "kappa": "κ",
+    "erd": "ERD",
+    "fdr": "FDR",
+    "dfa": "DFA",
+    "arfima": "ARFIMA",
+    "friedman": "Friedman",
+    "wilcoxon": "Wilcoxon",
+}
+_HEADINGS = {
+    "kappa_norm": "normalised κ",
+    "command_s": "time to command (s)",
+    "bits_per_min": "bits per minute",
+}
 _DPI = 150
 Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with equal keys. ``name`` is its CSV file's."""
+    """Rows with equal keys. ``name`` is its CSV file's; two views of one table share it."""
 
     name: str
     rows: Sequence[Row]
     caption: str = ""
     shown: bool = True
     """Long tidy tables are only linked."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
+    """By column, where its name does not give the right heading or digits."""
+    hidden: Collection[str] = ()
+    """Columns that only the CSV file has. So have those that are empty throughout."""
+    first: Sequence[str] = ()
+    """Columns that the page puts before the others, in this order."""
 
 
 @dataclass(frozen=True)
@@ -80,21 +102,65 @@ def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def _cell(value: Any) -> str:
+def as_percent(share: float) -> str:
+    """A share as whole percent."""
+    return f"{100 * share:z.0f}%"
+
+
+def as_kappa(kappa: float) -> str:
+    """Two decimals."""
+    return f"{kappa:z.2f}"
+
+
+def as_tenths(value: float) -> str:
+    """One decimal."""
+    return f"{value:z.1f}"
+
+
+def as_p(p: float) -> str:
+    """Two significant figures."""
+    return f"{p:#.2g}" if p >= 1e-4 else f"{p:.1e}"
+
+
+def _as_number(value: float) -> str:
+    return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.{3 if abs(value) < 10 else 1}f}"
+
+
+_FORMATS = (
+    # The first match wins, so that the p of a κ is a p.
+    (r"(.*_)?p(_value)?", as_p),
+    (r"(.*_)?kappa(_.*)?", as_kappa),
+    (r"(.*_)?(accuracy|share|chance)(_low|_high)?|with_timeouts|bar_dynamics", as_percent),
+    (r".*_(s|uv|db|percent|per_min)|minutes", as_tenths),
+)
+
+
+def _cell(value: Any, key: str, table: Table) -> str:
     if _is_blank(value):
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.{3 if abs(value) < 10 else 1}f}"
-        )
+        by_name = (form for pattern, form in _FORMATS if re.fullmatch(pattern, key))
+        return (table.formats.get(key) or next(by_name, _as_number))(value)
     return str(value)
 
 
-def _heading(key: str) -> str:
-    *words, last = key.split("_")
+def _heading(key: str, table: Table) -> str:
+    if heading := table.headings.get(key, _HEADINGS.get(key)):
+        return heading
+    *words, last = (_WORDS.get(word, word) for word in key.split("_"))
     return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
+
+
+def _columns(table: Table) -> list[str]:
+    return [
+        key
+        for key in dict.fromkeys((*table.first, *table.rows[0]))
+        if key in table.rows[0]
+        and key not in table.hidden
+        and not all(_is_blank(row[key]) or row[key] == "" for row in table.rows)
+    ]
 
 
 def _csv(rows: Sequence[Row], simulated: bool) -> bytes:
@@ -123,9 +189,9 @@ def write_page(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"cell": _cell, "heading": _heading}
+    environment.filters |= {"cell": _cell, "heading": _heading, "columns": _columns}
     html = environment.get_template("page.html").render(
         title=title, sections=sections, simulated=simulated, stem=path.stem, version=__version__
     )
     replace_file(path, html.encode(errors="replace"))
-    return written
+    return list(dict.fromkeys(written))

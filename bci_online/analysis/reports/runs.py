@@ -1,0 +1,55 @@
+"""The runs that a report is about."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bci_online.decoding.decoder import Decoder
+from bci_online.errors import InputError
+from bci_online.runtime.setup import RunSetup
+from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording, RunLog
+from bci_online.storage.visits import counted_runs
+
+Row = dict[str, Any]
+Run = tuple[Recording, RunLog]
+
+
+def run_name(recording: Recording) -> str:
+    """Such as "feedback 2"."""
+    return recording.path.stem.rpartition("task-")[2].replace("_run-0", " ").replace("_run-", " ")
+
+
+def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
+    """The runs that count, and notes on what was left out or found in reading."""
+    runs, notes = [], []
+    for path in counted_runs(folder):
+        try:
+            recording = read_recording(path)
+        except InputError as error:
+            notes.append(f"Left out: {error}".replace(str(path), path.name))
+            continue
+        notes += (
+            recording.notices if recording.log else [f"Left out {path.name}: not one of our runs."]
+        )
+        runs += [(recording, recording.log)] if recording.log else []
+    latest = max(runs, key=lambda run: run[1].setup["started"])[1].classes if runs else ()
+    notes += [
+        f"Left out {r.path.name}: it has other classes." for r, log in runs if log.classes != latest
+    ]
+    return [run for run in runs if run[1].classes == latest], notes
+
+
+def feedback_runs(runs: Sequence[Run]) -> list[Run]:
+    """Those in which a decoder moved the bar."""
+    return [run for run in runs if run[1].setup["decoder"]]
+
+
+def decoder_of(recording: Recording, log: RunLog) -> Decoder | None:
+    """The decoder that a run was made with; None in calibration."""
+    return RunSetup.from_entry(log.setup, recording.path.name).decoder
+
+
+def is_cued(log: RunLog) -> bool:
+    """Whether someone else timed the trials."""
+    return bool(log.setup["stream"].get("cued"))
