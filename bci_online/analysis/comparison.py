@@ -139,9 +139,3 @@ def describe_thresholds(folds: Sequence[Row], *, proposed: bool) -> str:
         values = [x for f in folds if f["recipe"] == recipe for x in f["thresholds"].values()]
         spans.append(f"{recipe} {min(values):.2f} to {max(values):.2f}")
     return f"Thresholds were proposed inside each training fold: {'; '.join(spans)}."
-
-
-def transfer_matrix(folds, title):  # type: ignore  # TEMPORARY
-    from bci_online.analysis.comparison_page import transfer_matrix
-
-    return transfer_matrix(folds, title)

@@ -8,7 +8,7 @@ MISS_COST = 2.0
 """A wrong command weighs as much as this many timeouts."""
 CHALLENGE = 0.25
 """The median hit should take at least this share of the time allowed."""
-_LOWEST, _HIGHEST, _STEP = 0.1, 0.95, 0.01
+_LOWEST, _HIGHEST, _STEP = 0.02, 0.95, 0.01
 _NEIGHBOURS = np.array([1, 2, 3, 2, 1]) / 9
 _SWEEPS = 3
 

@@ -74,7 +74,7 @@ def test_info_of_a_recording_and_of_a_decoder(visit):
         [0, 6.5],
         True,
     )
-    assert "chance level" in cli("info", visit / "decoder.npz").stdout
+    assert "guessing gets 50%" in cli("info", visit / "decoder.npz").stdout
 
 
 def test_a_file_is_a_source_whose_cues_are_followed(visit, tmp_path):

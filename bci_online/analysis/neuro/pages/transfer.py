@@ -1,6 +1,6 @@
 """The section on transfer between days."""
 
-from bci_online.analysis import comparison
+from bci_online.analysis import comparison_page
 from bci_online.analysis.neuro import transfer as analysis
 from bci_online.analysis.neuro.pages.wording import Items
 from bci_online.analysis.neuro.study import Study
@@ -17,6 +17,6 @@ def transfer(study: Study) -> Items:
         items.append("Where class and run are confounded (see Data), κ may reflect the runs.")
     return [
         *items,
-        comparison.transfer_matrix(folds, f"recipe {folds[0]['recipe']}"),
+        comparison_page.transfer_matrix(folds, f"recipe {folds[0]['recipe']}"),
         Table("transfer", folds, "Every pair of days:", shown=False),
     ]
