@@ -1,0 +1,1 @@
+"""Set-up, checks and measurements. None is part of the installed package."""
