@@ -34,7 +34,7 @@ def install(extras: str) -> None:
 
 def drop_stale_kernels() -> None:
     """Numba notices a change to a kernel's own file, but not to the kernels it calls."""
-    sources = (ROOT / "bci_online" / "dsp").glob("*.py")
+    sources = (ROOT / "bci_online" / "dsp").rglob("*.py")
     changed = max(path.stat().st_mtime for path in sources)
     for cached in (ROOT / "bci_online").rglob("*.nbi"):
         if cached.stat().st_mtime < changed:

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import bci_online as bci
-from bci_online.decoding.thresholds import propose_within, rehearsed
 from bci_online.paradigm.scores import score
 from bci_online.runtime.replay import Replay
+from bci_online.training.thresholds import propose_within, rehearsed
 
 FEEDBACK_S = 3.0
 """These trials last about 4 s, and the first window takes one."""

@@ -16,14 +16,14 @@ import numpy as np
 import psutil
 
 import bci_online as bci
-from bci_online.acquisition.opening import open_source
 from bci_online.analysis.reports.report import report
 from bci_online.benchmarks.stock import detrended_covariance
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.spd import add_ridge
-from bci_online.runtime.headless import Headless
+from bci_online.runtime.opening import open_source
 from bci_online.runtime.replay import differences
-from bci_online.runtime.station import Station
+from bci_online.visit.headless import Headless
+from bci_online.visit.runner import Runner
 
 
 def quiet(text: str) -> None:
@@ -33,7 +33,7 @@ def quiet(text: str) -> None:
 def long_session(folder: Path, hours: float) -> list[Path]:
     """Feedback runs, each adapting on from the last. Prints memory and step time as they go."""
     config = bci.load_config(flags={"source": "sim", "seed": 0})
-    station = Station(
+    runner = Runner(
         open_source(config, fast=True, notify=quiet),
         config,
         Headless(quiet, fast=True),
@@ -41,16 +41,16 @@ def long_session(folder: Path, hours: float) -> list[Path]:
         quiet,
         publish=False,
     )
-    decoder = bci.train([bci.read_recording(r.path) for r in station.calibrate(2) if r.path])
+    decoder = bci.train([bci.read_recording(r.path) for r in runner.calibrate(2) if r.path])
     paths, adaptation, elapsed_h, said_h = [], None, 0.0, 0.0
     steps_us: list[float] = []
     while elapsed_h < hours:
-        _, result, _ = station.run(decoder, adaptation, 1, 1)
-        telemetry, adaptation = station.display.desk.telemetry, result.adaptation
-        assert result.path and telemetry and not result.stopped
+        _, result, _ = runner.run(decoder, adaptation, 1, 1)
+        history, adaptation = runner.display.operator.history, result.adaptation
+        assert result.path and history and not result.stopped
         paths.append(result.path)
-        elapsed_h += telemetry.rows[-1][0] / decoder.sfreq / 3600
-        steps_us.append(1e6 * float(np.median([row[-1] for row in telemetry.rows])))
+        elapsed_h += history.rows[-1][0] / decoder.sfreq / 3600
+        steps_us.append(1e6 * float(np.median([row[-1] for row in history.rows])))
         if elapsed_h >= min(said_h + hours / 10, hours):
             memory_mb = psutil.Process().memory_info().rss / 1e6
             print(

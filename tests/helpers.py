@@ -13,13 +13,13 @@ import mne
 import numpy as np
 from typer.testing import CliRunner
 
-from bci_online.acquisition.participant import Participant
-from bci_online.acquisition.synthetic import simulated_run
 from bci_online.cli import app
 from bci_online.config.devices import SimulatorSettings
 from bci_online.paradigm.inputs import Cue
 from bci_online.runtime.engine import Engine
 from bci_online.runtime.setup import RunSetup
+from bci_online.simulation.person import SimulatedPerson
+from bci_online.simulation.runs import simulated_run
 
 ROOT = Path(__file__).parent.parent
 SITES = ("C3", "Cz", "C4", "FC1", "FC2", "CP1", "CP2", "Pz")
@@ -87,7 +87,7 @@ def unique(name):
 
 def participant(seed=0, **settings):
     defaults = {"channels": SITES, "sfreq": 250, "blinks_per_min": 0}
-    return Participant(SimulatorSettings(**{**defaults, **settings}), seed)
+    return SimulatedPerson(SimulatorSettings(**{**defaults, **settings}), seed)
 
 
 def runs(n_runs=2, n_trials=8, classes=("left", "right"), seed=0, **settings):

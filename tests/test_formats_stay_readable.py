@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bci_online import Decoder, load_config, read_recording, replay
-from bci_online.runtime.outputs import output_rows
+from bci_online.runtime.results import output_rows
 from bci_online.storage.visits import read_state
 from tests.helpers import ROOT
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from bci_online.config.schema import Config
-from bci_online.dsp.screen import MAX_UV, STUCK_AT_RAIL_UV
+from bci_online.dsp.gate import MAX_UV, STUCK_AT_RAIL_UV
 
 NOISY_UV = 40.0
 """RMS from 8 to 30 Hz, where blinks have little power and muscle and bad contact have much."""

@@ -8,11 +8,11 @@ from scipy.signal import sosfiltfilt
 
 from bci_online.config.schema import Config
 from bci_online.decoding.features.lateralisation import MU_HZ
-from bci_online.decoding.preparing import prepare
-from bci_online.decoding.windows import ScreenedRun
 from bci_online.dsp.filters import design
-from bci_online.dsp.screen import Status
+from bci_online.dsp.gate import Status
 from bci_online.storage.recording import Recording
+from bci_online.training.preparing import prepare
+from bci_online.training.windows import GatedRun
 
 BANDS_HZ = {"mu": MU_HZ, "beta": (13.0, 30.0)}
 REST_S = 2.0
@@ -108,7 +108,7 @@ class TrialSet:
 
     def _filtered(
         self,
-        run: ScreenedRun,
+        run: GatedRun,
         band_hz: tuple[float, float],
         order: int,
         shuffle: np.random.Generator | None,

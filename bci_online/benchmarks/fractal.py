@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition.participant import Participant
 from bci_online.benchmarks.timing import best_of, comparison
 from bci_online.config.devices import SimulatorSettings
 from bci_online.decoding.features.multifractal import ORDERS
 from bci_online.dsp import fractal
+from bci_online.simulation.person import SimulatedPerson
 
 
 def with_mfdfa(x: np.ndarray, scales: Sequence[int], q: Sequence[float], order: int) -> np.ndarray:
@@ -35,7 +35,7 @@ def with_fathon(x: np.ndarray, scales: Sequence[int], q: Sequence[float], order:
 
 def bench_fractal(n_windows: int = 48) -> list[dict[str, Any]]:
     """Windows of 2 s at 512 Hz, with the papers' box lengths."""
-    eeg = Participant(SimulatorSettings(channels=("C3",)), 0).generate(1024 * n_windows)[:, 0]
+    eeg = SimulatedPerson(SimulatorSettings(channels=("C3",)), 0).generate(1024 * n_windows)[:, 0]
     x = np.ascontiguousarray(eeg.reshape(n_windows, 1024).T, dtype=float)
 
     def compare(name: str, scales: Sequence[int], q: Sequence[float], order: int) -> dict[str, Any]:

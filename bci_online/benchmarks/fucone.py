@@ -15,10 +15,10 @@ from bci_online.benchmarks.timing import comparison, take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.features.connectivity import LEAST_EIGENVALUE
-from bci_online.decoding.training import train
 from bci_online.decoding.vectors import affine
 from bci_online.dsp.spd import RIDGE
 from bci_online.runtime.realtime import keeping_time, warm_up
+from bci_online.training.train import train
 
 
 class StockFucone:

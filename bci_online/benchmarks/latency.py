@@ -17,14 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition import liblsl, outlets
-from bci_online.acquisition.participant import Participant
+from bci_online.acquisition import liblsl
 from bci_online.benchmarks.step import simulated_rig
 from bci_online.benchmarks.timing import comparison
 from bci_online.config.schema import Config
-from bci_online.decoding.training import train
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import BciError
+from bci_online.outputs import outlets
+from bci_online.simulation.person import SimulatedPerson
+from bci_online.training.train import train
 
 _RIVALS = {
     "stream": "mne-lsl StreamLSL + pyRiemann",
@@ -67,7 +68,7 @@ def _commands(names: list[str], folder: Path) -> list[list[str]]:
 
 
 def _measure(
-    pylsl: Any, names: list[str], participant: Participant, n_packets: int
+    pylsl: Any, names: list[str], participant: SimulatedPerson, n_packets: int
 ) -> list[list[float]]:
     info, size = participant.info, round(participant.info.sfreq / PACKETS_PER_S)
     channels = [{"label": c.name, "type": c.role, "unit": "microvolts"} for c in info.channels]
@@ -105,10 +106,10 @@ def _measure(
 
 
 def bench_latency(n_packets: int = 800) -> list[dict[str, Any]]:
-    """22 channels at 512 Hz, with our side also screening and recording. Stays on this computer."""
+    """22 channels at 512 Hz, with our side also gating and recording. Stays on this computer."""
     config, runs, _ = simulated_rig(Config(), 1)
     names = [f"bench-{uuid.uuid4().hex[:8]}" for _ in range(1 + len(_RIVALS))]
-    participant = Participant(config.changed("simulator", blinks_per_min=0.0).simulator, 1)
+    participant = SimulatedPerson(config.changed("simulator", blinks_per_min=0.0).simulator, 1)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         train(runs, config).save(folder / "decoder.npz")

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_online.acquisition import outlets
 from bci_online.benchmarks.stock import StockDecoder
 from bci_online.decoding.decoder import Decoder
+from bci_online.outputs import outlets
 
 Packets = Iterator[tuple[np.ndarray, np.ndarray]]
 

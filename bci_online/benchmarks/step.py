@@ -6,19 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_online.acquisition.participant import Participant
-from bci_online.acquisition.synthetic import simulated_run
 from bci_online.benchmarks.stock import StockDecoder
 from bci_online.benchmarks.timing import take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.training import train
 from bci_online.dsp.packets import PACKETS_PER_S, packet_edges
 from bci_online.paradigm.inputs import Cue
 from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.realtime import keeping_time, warm_up
 from bci_online.runtime.setup import RunSetup
+from bci_online.simulation.person import SimulatedPerson
+from bci_online.simulation.runs import simulated_run
 from bci_online.storage.recording import Recording
+from bci_online.training.train import train
 
 PACKET_US = 1e6 / PACKETS_PER_S
 
@@ -51,7 +51,7 @@ class StepTimes:
 def simulated_rig(config: Config, duration_s: float) -> tuple[Config, list[Recording], Recording]:
     """A config that uses every simulated channel, runs to train on, and one to decode."""
     settings = config.simulator.model_copy(update={"blinks_per_min": 0.0})
-    participant = Participant(settings, seed=0)
+    participant = SimulatedPerson(settings, seed=0)
     rig = type(config.rig)(reference=config.rig.reference, notch_hz=config.rig.notch_hz)
     config = config.model_copy(
         update={

@@ -9,16 +9,16 @@ from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
 from threadpoolctl import threadpool_limits
 
-from bci_online.acquisition.participant import Participant
-from bci_online.acquisition.synthetic import simulated_run
 from bci_online.benchmarks import stock
 from bci_online.benchmarks.timing import best_of, comparison
 from bci_online.config.schema import Config
-from bci_online.decoding.preparing import prepare
 from bci_online.decoding.recipe import load_recipe
-from bci_online.decoding.trainer import Trainer
 from bci_online.dsp.packets import packet_edges
+from bci_online.simulation.person import SimulatedPerson
+from bci_online.simulation.runs import simulated_run
 from bci_online.storage.recording import Recording
+from bci_online.training.fitter import Fitter
+from bci_online.training.preparing import prepare
 
 
 def stock_means(recordings: list[Recording]) -> np.ndarray:
@@ -41,14 +41,14 @@ def stock_means(recordings: list[Recording]) -> np.ndarray:
 
 
 def bench_training(n_trials: int = 20) -> list[dict[str, Any]]:
-    """Four runs of that many trials. Neither side cross-validates; ours also screens."""
+    """Four runs of that many trials. Neither side cross-validates; ours also gates."""
     config, recipe = Config().changed("simulator", blinks_per_min=0.0), load_recipe("paper")
-    participant = Participant(config.simulator, 0)
+    participant = SimulatedPerson(config.simulator, 0)
     recordings = [simulated_run(participant, n_trials, seed=seed) for seed in range(4)]
 
     def our_means() -> np.ndarray:
-        trainer = Trainer(prepare(recordings, config, recipe.window), recipe)
-        return trainer.fit(np.arange(len(trainer.index))).classifier["means"]
+        fitter = Fitter(prepare(recordings, config, recipe.window), recipe)
+        return fitter.fit(np.arange(len(fitter.index))).classifier["means"]
 
     with threadpool_limits(1):
         (ours_us, ours), (theirs_us, theirs) = (

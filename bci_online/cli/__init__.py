@@ -3,7 +3,7 @@
 Commands import what they need when they run, so that ``--help`` loads no numerical library.
 """
 
-from bci_online.cli import analysing, checking, inspecting, publishing, running, training, visits
+from bci_online.cli import analysing, checking, inspecting, offline, publishing, recording, visits
 from bci_online.cli.app import app, main
 
 __all__ = [
@@ -12,8 +12,8 @@ __all__ = [
     "checking",
     "inspecting",
     "main",
+    "offline",
     "publishing",
-    "running",
-    "training",
+    "recording",
     "visits",
 ]

@@ -7,9 +7,8 @@ from typing import Annotated, Any, get_args
 import typer
 
 from bci_online.cli import options as o
-from bci_online.cli.app import command
+from bci_online.cli.app import OFFLINE, command
 from bci_online.cli.printing import Printer, decimal, notify, percent, progress_bar
-from bci_online.cli.training import PANEL
 from bci_online.errors import InputError
 
 _MOST_NOTICES = 12
@@ -28,7 +27,7 @@ def _tell(notices: list[str]) -> None:
         notify(f"{len(notices) - _MOST_NOTICES} more notices are on the page and in the JSON.")
 
 
-@command(PANEL)
+@command(OFFLINE)
 def evaluate(
     paths: Paths = None,
     recipes: Annotated[
@@ -76,16 +75,16 @@ def evaluate(
     as_json: o.Json = False,
 ) -> None:
     """Compare recipes by cross-validation."""
-    from bci_online.analysis import comparison, comparison_page, evaluation
-    from bci_online.analysis import physionet as study
     from bci_online.analysis.cohort import find_subjects
-    from bci_online.analysis.jobs import run_jobs
+    from bci_online.analysis.evaluation import comparison, comparison_page, cross_validation
+    from bci_online.analysis.evaluation import physionet as study
+    from bci_online.analysis.evaluation.jobs import run_jobs
     from bci_online.cli.results import SIMULATED
     from bci_online.config.loading import presets
     from bci_online.decoding.recipe import Scheme, load_recipe
-    from bci_online.decoding.thresholds import proposes
-    from bci_online.decoding.windows import Filtering
     from bci_online.storage.files import replace_file
+    from bci_online.training.thresholds import proposes
+    from bci_online.training.windows import Filtering
 
     config = o.configure(
         config_name, overrides, channels=channels, classes=classes, task=task, seed=seed
@@ -108,8 +107,8 @@ def evaluate(
     ]
     if len({recipe.name for recipe in chosen}) < len(chosen):
         raise InputError("Two recipes have the same name. Give one of them a 'name:' line.")
-    design = evaluation.Design(
-        o.choices("--cv", cv, get_args(evaluation.Split))[0],
+    design = cross_validation.Design(
+        o.choices("--cv", cv, get_args(cross_validation.Split))[0],
         o.choices("--schemes", schemes, get_args(Scheme)),
         o.choices("--filter", filtering or "causal", get_args(Filtering))[0],
         tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in o.items(train_sessions)),
@@ -170,7 +169,7 @@ def evaluate(
     printer.result(content)
 
 
-@command(PANEL)
+@command(OFFLINE)
 def analyze(
     out: o.Out,
     paths: Paths = None,

@@ -21,6 +21,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+RECORD, LOOK, OFFLINE = "Record", "Look", "Work on recordings"
+"""The groups of commands in ``--help``."""
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bci_online.cli import options as o
-from bci_online.cli.app import command
-from bci_online.cli.inspecting import PANEL
+from bci_online.cli.app import LOOK, command
 from bci_online.cli.printing import Printer, live_table, notify
 from bci_online.text import listed
 
 if TYPE_CHECKING:
-    from bci_online.runtime.checking import CheckReport
+    from bci_online.runtime.signal_check import CheckReport
 
 _HEADER = ("channel", "use", "verdict", "8–30 Hz (µV)", "mains (µV)", "")
 _REFRESH_S = 0.5
@@ -33,7 +32,7 @@ def _rows(report: "CheckReport") -> list[tuple[str, ...]]:
     ]
 
 
-@command(PANEL)
+@command(LOOK)
 def check(
     source: o.Source = None,
     duration: Annotated[
@@ -51,9 +50,9 @@ def check(
     """Give a live verdict on each channel and on the stream. Exit 1 if any fails."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from bci_online.acquisition.opening import is_live, open_source
-    from bci_online.decoding.screening import NO_EOG_NOTICE, eye_channels
-    from bci_online.runtime.checking import SignalCheck
+    from bci_online.decoding.gate import NO_EOG_NOTICE, eye_channels
+    from bci_online.runtime.opening import is_live, open_source
+    from bci_online.runtime.signal_check import SignalCheck
 
     config = o.configure(
         config_name, overrides, source=source, channels=channels, seed=seed, scope=scope

@@ -8,15 +8,13 @@ from typing import Annotated
 import typer
 
 from bci_online.cli import options as o
-from bci_online.cli.app import command
+from bci_online.cli.app import LOOK, command
+from bci_online.cli.opening import read_all
 from bci_online.cli.printing import Printer, notify
-from bci_online.cli.training import read_all
 from bci_online.errors import InputError, SourceError, missing_extra
 
-PANEL = "Look"
 
-
-@command(PANEL)
+@command(LOOK)
 def sources(
     scope: o.Scope = None,
     config_name: o.ConfigName = None,
@@ -48,7 +46,7 @@ def sources(
     printer.result({"lsl": streams, "brainflow": [{"name": n, "id": i} for n, i in boards.items()]})
 
 
-@command(PANEL)
+@command(LOOK)
 def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a decoder.")],
     config_name: o.ConfigName = None,
@@ -117,7 +115,7 @@ def _run_suites(names: str, printer: Printer) -> None:
     printer.result({"comparisons": rows})
 
 
-@command(PANEL)
+@command(LOOK)
 def bench(
     suite: Annotated[
         str | None,

@@ -7,8 +7,8 @@ import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import command
+from bci_online.cli.opening import read_all
 from bci_online.cli.printing import notify
-from bci_online.cli.training import read_all
 
 PANEL = "Stand in for an amplifier"
 
@@ -23,8 +23,8 @@ def play(
     overrides: o.Set = None,
 ) -> None:
     """Publish a recording and its events on LSL, once, in real time."""
-    from bci_online.acquisition import publishing
-    from bci_online.acquisition.generated import FileSource
+    from bci_online.simulation import publishing
+    from bci_online.simulation.stand_ins import FileSource
 
     config = o.configure(config_name, overrides, scope=scope)
     (recording,) = read_all([file], config)
@@ -48,9 +48,9 @@ def simulate(
     overrides: o.Set = None,
 ) -> None:
     """Publish the simulated participant on LSL. It follows the cues of a run that reads it."""
-    from bci_online.acquisition import publishing
-    from bci_online.acquisition.generated import SimulatorSource
-    from bci_online.acquisition.participant import Participant
+    from bci_online.simulation import publishing
+    from bci_online.simulation.person import SimulatedPerson
+    from bci_online.simulation.stand_ins import SimulatorSource
 
     config = o.configure(
         config_name,
@@ -60,6 +60,6 @@ def simulate(
         simulator__strength=strength,
         simulator__channels=channels,
     )
-    source = SimulatorSource(Participant(config.simulator, config.seed))
+    source = SimulatorSource(SimulatedPerson(config.simulator, config.seed))
     with contextlib.suppress(KeyboardInterrupt):
         publishing.simulate(source, name, config.lsl.scope, duration_s=duration, announce=notify)

@@ -8,7 +8,7 @@ from bci_online.cli.printing import Printer, decimal, notify, percent
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError
 from bci_online.paradigm.scores import Scores, score
-from bci_online.runtime.outputs import RunResult
+from bci_online.runtime.results import RunResult
 
 SIMULATED = "These results come from simulated data."
 

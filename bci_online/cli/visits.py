@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from bci_online.cli import options as o
-from bci_online.cli import running, training
-from bci_online.cli.app import command
+from bci_online.cli.app import OFFLINE, RECORD, command
+from bci_online.cli.opening import open_runner
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
 
@@ -28,7 +28,7 @@ def _starting_decoder(given: str | None, earlier_visits: list[Path]) -> Path | N
     return found[-1]
 
 
-@command(running.PANEL)
+@command(RECORD)
 def session(
     subject: Annotated[str, typer.Option("--subject", metavar="ID", help="The participant's id.")],
     out: o.Out,
@@ -66,8 +66,8 @@ def session(
     from bci_online.cli.results import check_ending, ending_json, report_runs
     from bci_online.decoding.decoder import Decoder
     from bci_online.decoding.recipe import load_recipe
-    from bci_online.runtime.session import Plan, Session
     from bci_online.storage.visits import Visit
+    from bci_online.visit.session import Plan, Session
 
     config = o.configure(
         config_name, overrides, source=source, calibration_runs=runs, feedback_runs=runs,
@@ -83,19 +83,19 @@ def session(
     plan = Plan(
         0 if start else protocol.calibration_runs, protocol.feedback_runs, start, retrain, check
     )
-    with running.open_station(config, visit.folder, given, headless=headless, fast=fast) as station:
-        station.prefix = f"{visit.prefix}task-"
-        station.notify(f"Subject {visit.state.subject}: {visit.folder}")
-        leader = Session(station, visit, plan)
+    with open_runner(config, visit.folder, given, headless=headless, fast=fast) as runner:
+        runner.prefix = f"{visit.prefix}task-"
+        runner.notify(f"Subject {visit.state.subject}: {visit.folder}")
+        leader = Session(runner, visit, plan)
         pages = []
         if finished := leader.run():
             texts = config.display.texts
-            pages = station.display.working(texts.thanks, lambda: write_report(visit.folder))
+            pages = runner.display.working(texts.thanks, lambda: write_report(visit.folder))
             visit.state.finished = True
             visit.record("finished")
     printer = Printer(as_json)
     content = report_runs(
-        printer, leader.feedback_results(), simulated=station.source.info.simulated
+        printer, leader.feedback_results(), simulated=runner.source.info.simulated
     )
     printer.line(
         f"Report: {pages[0]}"
@@ -107,7 +107,7 @@ def session(
     check_ending(leader.results)
 
 
-@command(training.PANEL)
+@command(OFFLINE)
 def report(folder: Folder, as_json: o.Json = False) -> None:
     """Write an HTML report of a visit, with CSV tables; for a subject, the learning curve too."""
     from bci_online.analysis.reports.report import report as write_report
@@ -120,7 +120,7 @@ def report(folder: Folder, as_json: o.Json = False) -> None:
     printer.result({"report": written[0], "files": written})
 
 
-@command(training.PANEL)
+@command(OFFLINE)
 def export(
     folder: Folder,
     root: Annotated[

@@ -53,7 +53,7 @@ class Decoder:
         return self.labelling.classes
 
     def mixing(self) -> np.ndarray | None:
-        """The matrix from the screened inputs to the channels that features see, if any."""
+        """The matrix from the gated inputs to the channels that features see, if any."""
         return self.montage.mixing(self.model.projection.matrix if self.model.projection else None)
 
     def feature_bank(self) -> FeatureBank:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_online.decoding.recipe import Recentering
-from bci_online.dsp.matrix_functions import inverse_root
-from bci_online.dsp.products import congruence
 from bci_online.dsp.spd import move_reference
+from bci_online.dsp.vectorised import congruence, inverse_root
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.products import cross
+from bci_online.dsp.vectorised.products import cross
 
 INSTANTANEOUS, IMAGINARY, PLV, PLI, WPLI2 = range(5)
 

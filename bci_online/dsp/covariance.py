@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.products import cross
+from bci_online.dsp.vectorised.products import cross
 
 SAMPLE, LEDOIT_WOLF, OAS = range(3)
 

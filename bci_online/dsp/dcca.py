@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.lanes import LANES, read, splat, write
-from bci_online.dsp.products import add_scaled, cross_into
 from bci_online.dsp.spd import add_ridge
+from bci_online.dsp.vectorised.lanes import LANES, read, splat, write
+from bci_online.dsp.vectorised.products import add_scaled, cross_into
 
 # Rows of a packet's first moments.
 _MEAN, _TREND, _RISE = 0, 1, 2

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.lanes import LANES, entry, load, read, store, write
+from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, store, write
 
 NOTCH_QUALITY = 20.0
 _STEADY = 6

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.lanes import LANES, entry, load, splat, store
+from bci_online.dsp.vectorised.lanes import LANES, entry, load, splat, store
 
 _LEAST_VARIANCE = 1e-300
 

@@ -7,9 +7,9 @@ import numpy as np
 from pyriemann.geometry.mean import mean_riemann
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.matrix_functions import logarithm
-from bci_online.dsp.products import congruence
 from bci_online.dsp.spd import exponential, power
+from bci_online.dsp.vectorised.matrix_functions import logarithm
+from bci_online.dsp.vectorised.products import congruence
 
 TOLERANCE = 1e-8
 """On the gradient's norm; pyRiemann's default."""

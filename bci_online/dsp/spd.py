@@ -3,10 +3,15 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.lanes import LANES, entry, load, read, splat, store, total
-from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, logarithm, power_factors
-from bci_online.dsp.products import congruence, cross
-from bci_online.dsp.tridiagonal import padded
+from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, splat, store, total
+from bci_online.dsp.vectorised.matrix_functions import (
+    inverse_root,
+    log_norm_squared,
+    logarithm,
+    power_factors,
+)
+from bci_online.dsp.vectorised.products import congruence, cross
+from bci_online.dsp.vectorised.tridiagonal import padded
 
 RIDGE = 1e-10
 """Added to the diagonal, as a share of its mean: too little to change full-rank data."""

@@ -23,9 +23,8 @@ class CuedTrials(TrialLogic):
         self._queue.append(cue)
 
     def is_task(self, start: int, end: int) -> bool:
-        cue = self._cue
         return (
-            cue is not None and self._trial is not None and cue.start <= start and end <= cue.stop
+            self._cue is not None and self._trial is not None and self._cue.task.holds(start, end)
         )
 
     def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bci_online.paradigm.task import TaskPeriod
+
 
 @dataclass(frozen=True)
 class Pause:
@@ -41,6 +43,13 @@ class Cue:
     feedback: int
     stop: int
     """Windows inside ``start:stop`` are scored; those ending after ``feedback`` move the bar."""
+    bar_only: bool = False
+    """Only the latter are scored, as in the feedback run that this trial comes from."""
+
+    @property
+    def task(self) -> TaskPeriod:
+        """Which windows are scored."""
+        return TaskPeriod(self.start, self.stop, self.feedback if self.bar_only else 0)
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,6 @@ class Signal(Enum):
     BAD = "bad_signal"
 
 
-# Looking a member up on its enum is slow, and these are needed for every packet.
-_GOOD, _RESULT, _IDLE = Signal.GOOD, Phase.RESULT, (Phase.PAUSED, Phase.DONE)
-
-
 @dataclass(frozen=True)
 class Rules:
     """How a run treats evidence and bad signal. Durations are in packets."""
@@ -98,12 +94,12 @@ class TrialLogic(ABC):
 
         ``proba`` is None if the window was not decoded.
         """
-        if signal is not _GOOD or self._trouble is not None:
+        if signal is not Signal.GOOD or self._trouble is not None:
             self._mark_trouble(end, signal)
-        if self.phase in _IDLE:
+        if self.phase in (Phase.PAUSED, Phase.DONE):
             return None
         trial = self._trial
-        if signal is _GOOD:
+        if signal is Signal.GOOD:
             self._n_bad = 0
         else:
             self._endure(start, end, signal)
@@ -160,7 +156,7 @@ class TrialLogic(ABC):
     def view(self) -> View:
         """What to show now."""
         trial, outcome = self._trial or self._last, None
-        if self.phase is _RESULT and trial is not None:
+        if self.phase is Phase.RESULT and trial is not None:
             outcome = trial.outcome if isinstance(trial, Trial) else self._outcome(trial)
         return View(
             self.phase,
@@ -210,7 +206,7 @@ class TrialLogic(ABC):
     ) -> None:
         """Score a task window and, if the ``bar`` is moving, add it to the evidence."""
         if proba is None:
-            trial.n_rejected += signal is not _GOOD
+            trial.n_rejected += signal is not Signal.GOOD
             return
         trial.votes[proba.index(max(proba))] += 1
         if not bar or trial.command is not None:

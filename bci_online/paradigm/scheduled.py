@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from bci_online.paradigm.logic import Rules, Signal, TrialLogic
 from bci_online.paradigm.state import Phase
+from bci_online.paradigm.task import TaskPeriod
 
 MIN_VOIDS_ALLOWED = 20
 
@@ -44,7 +45,9 @@ class ScheduledTrials(TrialLogic):
         self._n_voids = 0
 
     def is_task(self, start: int, end: int) -> bool:
-        return self.phase is Phase.TASK and self._trial is not None and start >= self._trial.cue
+        if self.phase is not Phase.TASK or (trial := self._trial) is None:
+            return False
+        return TaskPeriod(trial.cue, bar_from=trial.feedback).holds(start, end)
 
     def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
         self._left -= 1

@@ -11,21 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.gate import Gate
 from bci_online.decoding.model import Predictor
 from bci_online.decoding.recentering import Adaptation
-from bci_online.decoding.screening import Screen
+from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import Packetizer
 from bci_online.dsp.probability import softmax
-from bci_online.dsp.screen import Status
 from bci_online.paradigm import inputs
 from bci_online.paradigm.logic import Signal
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
 from bci_online.runtime.setup import RunSetup
 
-# Looking a member up on its enum costs as much as a small kernel.
-_OK, _BAD, _DONE = Status.OK, Signal.BAD, Phase.DONE
-_FLOAT = np.dtype(np.float64)
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
 
 
@@ -52,7 +49,7 @@ class Output(NamedTuple):
 
 
 class _Decoding:
-    """A decoder at work on screened packets."""
+    """A decoder at work on packets that passed the gate."""
 
     def __init__(self, decoder: Decoder, adaptation: Adaptation | None) -> None:
         self._mixing = decoder.mixing()
@@ -72,7 +69,7 @@ class _Decoding:
 
 
 class Engine:
-    """screen → filter → features → recentre → classify → smooth → trial logic"""
+    """gate → filter → features → recentre → classify → smooth → trial logic"""
 
     def __init__(self, setup: RunSetup) -> None:
         self._n_channels = len(setup.stream.channels)
@@ -80,7 +77,7 @@ class Engine:
         self._packets = Packetizer(setup.stream.sfreq)
         self._edges = deque([0], maxlen=setup.window + 1)
         """Of the latest window's packets."""
-        self._screen = Screen(setup.stream, setup.montage, setup.config, setup.window)
+        self._gate = Gate(setup.stream, setup.montage, setup.config, setup.window)
         self._decoding = setup.decoder and _Decoding(setup.decoder, setup.adaptation)
         self._trials = setup.trial_logic()
         self._gaps: list[tuple[int, float, str]] = []
@@ -100,7 +97,7 @@ class Engine:
     @property
     def done(self) -> bool:
         """The run is over; further samples are ignored."""
-        return self._trials.phase is _DONE
+        return self._trials.phase is Phase.DONE
 
     @property
     def failure(self) -> str:
@@ -120,11 +117,11 @@ class Engine:
         if samples.ndim != 2 or samples.shape[1] != self._n_channels:
             raise ValueError(f"expected (n_times, {self._n_channels}) samples, got {samples.shape}")
         # Any other kind of array, even a read-only one, would have numba compile a second time.
-        if samples.dtype is not _FLOAT or not samples.flags.carray:
-            samples = samples.astype(_FLOAT, "C")
+        if samples.dtype != np.float64 or not samples.flags.carray:
+            samples = samples.astype(np.float64, "C")
         outputs = []
         for packet in self._packets.cut(samples):
-            if self._trials.phase is not _DONE:
+            if self._trials.phase is not Phase.DONE:
                 outputs.append(self._step(packet))
         return outputs
 
@@ -159,26 +156,26 @@ class Engine:
         return Output(window, self._trials.view(), markers, finished)
 
     def _step(self, packet: np.ndarray) -> Output:
-        screen, trials, decoding = self._screen, self._trials, self._decoding
+        gate, trials, decoding = self._gate, self._trials, self._decoding
         self._edges.append(end := self._edges[-1] + len(packet))
         start = self._edges[0]
         while self._marked and self._marked[0][0] < end:
             self._marked_until = max(self._marked_until, heapq.heappop(self._marked)[1])
         if self._marked_until > self._edges[-2]:
-            screen.condemn(Status.MARKED)
+            gate.condemn(Status.MARKED)
         while self._gaps and self._gaps[0][0] < end:
             _, lost_s, reason = heapq.heappop(self._gaps)
-            screen.condemn(Status.GAP)
+            gate.condemn(Status.GAP)
             if abs(lost_s) >= self._void_gap_s:
                 trials.void(end, reason)
-        eeg = screen.push(packet)
-        status, task, proba = screen.status, trials.is_task(start, end), None
-        if status is _OK and end <= self._stale_until:
+        eeg = gate.push(packet)
+        status, task, proba = gate.status, trials.is_task(start, end), None
+        if status is Status.OK and end <= self._stale_until:
             status = Status.STALE
         if decoding:
             decoding.push(eeg)
-            if status is _OK and (proba := decoding.proba(task)) is None:
+            if status is Status.OK and (proba := decoding.proba(task)) is None:
                 status = Status.RANK
         values = None if proba is None else proba.tolist()
-        command = trials.advance(start, end, values, _SIGNALS.get(status, _BAD))
-        return self._output(Window(end, status, screen.culprit, task, proba, command))
+        command = trials.advance(start, end, values, _SIGNALS.get(status, Signal.BAD))
+        return self._output(Window(end, status, gate.culprit, task, proba, command))

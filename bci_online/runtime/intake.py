@@ -8,12 +8,12 @@ from bci_online.acquisition.source import Chunk, Source
 from bci_online.acquisition.timing import StreamWatch
 from bci_online.clock import local_clock
 from bci_online.config.schema import FaultSettings
-from bci_online.decoding.cues import SAME_MOMENT_S
 from bci_online.decoding.labels import Labelling
 from bci_online.errors import SourceError
 from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Void
 from bci_online.storage.events import is_bad_stretch
 from bci_online.streams import Event
+from bci_online.training.cues import SAME_MOMENT_S
 
 _READ_TIMEOUT_S = 0.1
 _RATE_EVERY_S = 1.0

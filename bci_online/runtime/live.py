@@ -8,24 +8,24 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from bci_online.acquisition.outlets import Outlets
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
+from bci_online.decoding.gate import describe
 from bci_online.decoding.labels import Labelling
-from bci_online.decoding.screening import describe
-from bci_online.dsp.screen import Status
+from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
+from bci_online.outputs.outlets import Outlets
 from bci_online.paradigm.inputs import Input, Stop
 from bci_online.paradigm.markers import event_marker
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.cue_watch import CueWatch
-from bci_online.runtime.desk import Telemetry
-from bci_online.runtime.display import Alert, RunLabel, Snapshot
 from bci_online.runtime.engine import Engine, Output
+from bci_online.runtime.history import RunHistory
 from bci_online.runtime.intake import Intake
-from bci_online.runtime.monitor import Monitor
-from bci_online.runtime.outputs import RunResult, output_rows, snapshot_of
+from bci_online.runtime.recent_signal import RecentSignal
+from bci_online.runtime.results import RunResult, output_rows, snapshot_of
 from bci_online.runtime.setup import RunSetup, adaptation_entry, input_entry
+from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.storage.recorder import Recorder
 
 
@@ -62,8 +62,8 @@ class LiveRun:
         self._sampled_at: float | None = None
         self._drawn: tuple[int, float | None] = (-1, None)
         self._cue_watch = CueWatch(setup, on_screen=on_screen)
-        self.telemetry = Telemetry(
-            Monitor(setup.stream, setup.montage, setup.config), setup.classes
+        self.history = RunHistory(
+            RecentSignal(setup.stream, setup.montage, setup.config), setup.classes
         )
         self._stopped = ""
         self._error: BaseException | None = None
@@ -101,7 +101,7 @@ class LiveRun:
             self._inbox.put((cue, now))
         self._cue_watch.drawn(cue)
         if snapshot.sampled_at is not None and snapshot.sampled_at != sampled_at:
-            self.telemetry.frame_ages_s.append(now - snapshot.sampled_at)
+            self.history.frame_ages_s.append(now - snapshot.sampled_at)
         self._drawn = cue, snapshot.sampled_at
 
     def start(self) -> None:
@@ -115,7 +115,7 @@ class LiveRun:
     def result(self) -> RunResult:
         """How the run went. Call when it is done."""
         path = self._path if self._path.exists() else None
-        trials, adaptation = tuple(self.telemetry.trials), self._engine.adaptation()
+        trials, adaptation = tuple(self.history.trials), self._engine.adaptation()
         return RunResult(path, self.setup.classes, trials, adaptation, self._stopped, self._error)
 
     def _work(self) -> None:
@@ -139,7 +139,7 @@ class LiveRun:
                     stopped=self._stopped,
                     failed=self._error is not None,
                     adaptation=adaptation_entry(self._engine.adaptation()),
-                    frame_age_s=self.telemetry.frame_age_quantiles(),
+                    frame_age_s=self.history.frame_age_quantiles(),
                 )
         except BaseException as error:
             self._fail(error)
@@ -176,12 +176,12 @@ class LiveRun:
             rows = output_rows(outputs, len(self.setup.classes), *timing)
             recorder.outputs(rows)
             self._record(outputs)
-            self.telemetry.rows.extend(rows)
+            self.history.rows.extend(rows)
             if void := self._cue_watch.check(self._latest.view, engine.n_samples):
                 intake.notices.append(CueWatch.NOTICE)
                 self._apply(void)
         if len(chunk.timestamps):
-            self.telemetry.monitor.append(chunk.samples)
+            self.history.recent.append(chunk.samples)
             recorder.tidy()
         self._tell()
         if chunk.ended and not engine.done:
@@ -228,7 +228,7 @@ class LiveRun:
 
     def _record(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
-            self.telemetry.trials += output.trials
+            self.history.trials += output.trials
             for marker in output.markers:
                 self._recorder.marker(marker)
             for trial in output.trials:

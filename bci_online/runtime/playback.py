@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from bci_online.clock import local_clock
 from bci_online.paradigm.inputs import Input, Pause, Stop
-from bci_online.runtime.display import RunLabel, Snapshot
-from bci_online.runtime.outputs import snapshot_of
 from bci_online.runtime.replay import Replay
+from bci_online.runtime.results import snapshot_of
+from bci_online.runtime.snapshot import RunLabel, Snapshot
 
 SPEEDS = (0.125, 16.0)
 _BEFORE_CUE_S = 0.5

@@ -8,7 +8,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
-from bci_online.decoding.cues import Trials, describe_unused, find_trials
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
 from bci_online.dsp.packets import packet_end
@@ -16,10 +15,11 @@ from bci_online.errors import InputError
 from bci_online.paradigm.inputs import Gap, Input, Marked, Stale, Stop
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.engine import Engine, Output
-from bci_online.runtime.outputs import RunResult, output_rows
+from bci_online.runtime.results import RunResult, output_rows
 from bci_online.runtime.setup import RunSetup, input_from, versions
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.storage.recording import Recording, RunLog
+from bci_online.training.cues import Trials, describe_unused, find_trials
 
 Script = Sequence[tuple[int, Input]]
 """Inputs in order, each with the sample index at which it is posted."""
@@ -96,9 +96,7 @@ def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> Trials:
         or any(t.outcome == Outcome.GUIDED for t in log.trials)
     ):
         return found
-    # As in the live run, only windows that end after the bar has started are task windows.
-    cues = [replace(cue, start=max(cue.start, cue.feedback - length + 1)) for cue in found.cues]
-    return replace(found, cues=cues)
+    return replace(found, cues=[replace(cue, bar_only=True) for cue in found.cues])
 
 
 def replay(

@@ -7,9 +7,10 @@ import pygame
 
 from bci_online.paradigm.inputs import Pause, SetThresholds, Stop, Void
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.desk import Desk
-from bci_online.runtime.display import Choice, Watched
 from bci_online.runtime.playback import Playback
+from bci_online.runtime.snapshot import Watched
+from bci_online.visit.display import Choice
+from bci_online.visit.operator_state import OperatorState
 
 THRESHOLD_STEP = 0.01
 _CONFIRM_S = 3.0
@@ -20,8 +21,8 @@ _DOWN = {pygame.K_UP: -1, pygame.K_DOWN: 1}
 class Controls:
     """Turns events into a run's inputs and the operator's choices, and holds the selection."""
 
-    def __init__(self, desk: Desk, *, operator: bool) -> None:
-        self._desk, self._operator = desk, operator
+    def __init__(self, operator: OperatorState, *, has_operator: bool) -> None:
+        self._state, self._has_operator = operator, has_operator
         self._closed = False
         self._pending: tuple[Choice, str, float] | None = None
         self.channel = ""
@@ -57,39 +58,39 @@ class Controls:
             if key in _ACROSS:
                 run.skip(_ACROSS[key])
             run.hasten(2.0 ** -_DOWN.get(key, 0))
-        elif self._operator:
+        elif self._has_operator:
             return self._operator_key(key, run)
         return None
 
     def _operator_key(self, key: int, run: Watched | None) -> Choice | None:
-        desk = self._desk
+        operator = self._state
         if key == pygame.K_v and run is not None:
             run.post(Void("voided by the operator"))
-        elif key in _DOWN and desk.monitor:
-            names = desk.monitor.names
+        elif key in _DOWN and operator.recent:
+            names = operator.recent.names
             at = names.index(self.channel) + _DOWN[key] if self.channel in names else 0
             self.channel = names[at % len(names)]
-        elif 0 <= key - pygame.K_1 < len(desk.thresholds):
+        elif 0 <= key - pygame.K_1 < len(operator.thresholds):
             self.class_index = key - pygame.K_1
-        elif desk.thresholds and (key in _ACROSS or key == pygame.K_p):
+        elif operator.thresholds and (key in _ACROSS or key == pygame.K_p):
             self._move_threshold(_ACROSS.get(key, 0), run)
-        elif desk.in_session and key == pygame.K_r and desk.telemetry:
+        elif operator.in_session and key == pygame.K_r and operator.history:
             return self._confirm(Choice("repeat"), "R", "repeat this run", run)
-        elif desk.in_session and key == pygame.K_d and self.channel:
+        elif operator.in_session and key == pygame.K_d and self.channel:
             return self._confirm(Choice("drop", self.channel), "D", f"drop {self.channel}", run)
-        elif desk.in_session and key == pygame.K_t and desk.thresholds:
+        elif operator.in_session and key == pygame.K_t and operator.thresholds:
             return self._confirm(Choice("retrain"), "T", "retrain with today's feedback runs", run)
         return None
 
     def _move_threshold(self, steps: int, run: Watched | None) -> None:
         """No steps goes back to the suggested thresholds."""
-        desk = self._desk
-        values = list(desk.thresholds)
+        operator = self._state
+        values = list(operator.thresholds)
         moved = values[self.class_index] + steps * THRESHOLD_STEP
         values[self.class_index] = round(min(max(moved, 1 / len(values) + THRESHOLD_STEP), 0.99), 4)
-        desk.override = tuple(values) if steps else ()
+        operator.override = tuple(values) if steps else ()
         if run is not None:
-            run.post(SetThresholds(desk.thresholds))
+            run.post(SetThresholds(operator.thresholds))
 
     def _confirm(self, choice: Choice, key: str, deed: str, run: Watched | None) -> Choice | None:
         """These end a run, so a slip of the finger must not be enough."""

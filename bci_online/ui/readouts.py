@@ -6,8 +6,8 @@ import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, Quality
 from bci_online.paradigm.scores import score
-from bci_online.runtime.desk import Telemetry
-from bci_online.runtime.monitor import Monitor
+from bci_online.runtime.history import RunHistory
+from bci_online.runtime.recent_signal import RecentSignal
 from bci_online.text import listed
 
 _NAMED = 3
@@ -17,14 +17,14 @@ def _number(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, form)
 
 
-def quality_title(channels: Collection[ChannelQuality], monitor: Monitor | None) -> str:
+def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | None) -> str:
     """The bad channels, those that a run depends on first."""
-    if monitor and (silent_s := monitor.silent_s):
+    if recent and (silent_s := recent.silent_s):
         return f"Channels · no data for {silent_s:.0f} s"
-    if monitor is None or not channels:
+    if recent is None or not channels:
         return "Channels · waiting"
     bad = [c for c in channels if c.verdict is not Quality.GOOD]
-    counted = [c for c in bad if c.name not in monitor.ignored]
+    counted = [c for c in bad if c.name not in recent.ignored]
     if not counted:
         return "Channels · " + (f"good, but for {len(bad)} not in use" if bad else "all good")
     decoded = listed([f"{c.name} {c.verdict}" for c in counted if c.decoded], _NAMED)
@@ -32,12 +32,12 @@ def quality_title(channels: Collection[ChannelQuality], monitor: Monitor | None)
     return " · ".join(filter(None, ("Channels", decoded, recorded and f"not decoded: {recorded}")))
 
 
-def score_lines(telemetry: Telemetry, silent_s: float) -> list[tuple[str, str]]:
+def score_lines(history: RunHistory, silent_s: float) -> list[tuple[str, str]]:
     """The run's figures, each with its name."""
     s, rows, frames = (
-        score(list(telemetry.trials), len(telemetry.classes)),
-        telemetry.rows.copy(),
-        telemetry.frame_ages_s,
+        score(list(history.trials), len(history.classes)),
+        history.rows.copy(),
+        history.frame_ages_s,
     )
     age_s, compute_s = np.median(np.array(rows)[-16:, -2:], axis=0) if rows else (0.0, 0.0)
     age = _number(age_s * 1000 if rows else None, ".1f") + " ms"

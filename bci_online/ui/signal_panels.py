@@ -10,8 +10,8 @@ from scipy import signal
 from bci_online import head
 from bci_online.acquisition.quality import ChannelQuality, Quality
 from bci_online.dsp.filters import design
-from bci_online.dsp.screen import MAX_UV
-from bci_online.runtime.monitor import KEPT_S, Monitor
+from bci_online.dsp.gate import MAX_UV
+from bci_online.runtime.recent_signal import KEPT_S, RecentSignal
 from bci_online.ui import paint
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, SKY, TRACK, YELLOW
 
@@ -30,13 +30,13 @@ def _is_bad(quality: Mapping[str, ChannelQuality], name: str) -> bool:
     return name in quality and quality[name].verdict is not Quality.GOOD
 
 
-def _visible_rows(monitor: Monitor, n_rows: int, selected: str) -> list[int]:
+def _visible_rows(recent: RecentSignal, n_rows: int, selected: str) -> list[int]:
     """The page of EEG channels that holds the selection, and always the EOG."""
-    eyes = list(range(monitor.n_eeg, len(monitor.names)))[: n_rows // 4]
+    eyes = list(range(recent.n_eeg, len(recent.names)))[: n_rows // 4]
     per_page = n_rows - len(eyes)
-    at = monitor.names.index(selected) if selected in monitor.names[: monitor.n_eeg] else 0
+    at = recent.names.index(selected) if selected in recent.names[: recent.n_eeg] else 0
     first = at // per_page * per_page
-    return [*range(first, min(first + per_page, monitor.n_eeg)), *eyes]
+    return [*range(first, min(first + per_page, recent.n_eeg)), *eyes]
 
 
 def draw_traces(
@@ -44,30 +44,30 @@ def draw_traces(
     area: pygame.Rect,
     writer: paint.Writer,
     size: float,
-    monitor: Monitor,
+    recent: RecentSignal,
     quality: Mapping[str, ChannelQuality],
     selected: str,
 ) -> Spots:
     """The last seconds of each channel, newest on the right."""
-    rows = _visible_rows(monitor, int(area.height / size), selected)
+    rows = _visible_rows(recent, int(area.height / size), selected)
     step, left = area.height / len(rows), area.left + size * 3.4
-    x = monitor.recent(KEPT_S)[:, rows]
+    x = recent.last(KEPT_S)[:, rows]
     x = np.where(np.abs(x) < MAX_UV, x, 0.0)
     if len(x):
-        x = signal.sosfilt(_design(_BAND_HZ, monitor.sfreq, 2, monitor.notch_hz), x - x[0], axis=0)
-    stride = max(1, int(monitor.sfreq // 100))
-    x = x[-round(SHOWN_S * monitor.sfreq) :][::-stride]
-    across = area.right - np.arange(len(x)) * stride / (SHOWN_S * monitor.sfreq) * (
+        x = signal.sosfilt(_design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz), x - x[0], axis=0)
+    stride = max(1, int(recent.sfreq // 100))
+    x = x[-round(SHOWN_S * recent.sfreq) :][::-stride]
+    across = area.right - np.arange(len(x)) * stride / (SHOWN_S * recent.sfreq) * (
         area.right - left
     )
     spots = []
     for i, row in enumerate(rows):
-        name, middle = monitor.names[row], area.top + (i + 0.5) * step
+        name, middle = recent.names[row], area.top + (i + 0.5) * step
         spots.append((pygame.Rect(area.left, middle - step / 2, area.width, step), name))
         if name == selected:
             surface.fill(TRACK, spots[-1][0])
-        colour = YELLOW if row >= monitor.n_eeg else _TRACE
-        if not quality or not monitor.is_decoded(name):
+        colour = YELLOW if row >= recent.n_eeg else _TRACE
+        if not quality or not recent.is_decoded(name):
             colour = _RECORDED
         colour = ORANGE if _is_bad(quality, name) else colour
         writer.write(
@@ -79,7 +79,7 @@ def draw_traces(
             midleft=(area.left, middle),
         )
         if len(x) > 1:
-            height = np.clip(x[:, i] / (EEG_UV if row < monitor.n_eeg else EOG_UV), -0.9, 0.9)
+            height = np.clip(x[:, i] / (EEG_UV if row < recent.n_eeg else EOG_UV), -0.9, 0.9)
             pygame.draw.lines(
                 surface, colour, False, np.column_stack((across, middle - height * step)).tolist()
             )
@@ -90,7 +90,7 @@ def draw_head(
     surface: pygame.Surface,
     area: pygame.Rect,
     writer: paint.Writer,
-    monitor: Monitor,
+    recent: RecentSignal,
     quality: Mapping[str, ChannelQuality],
     selected: str,
 ) -> Spots:
@@ -98,9 +98,9 @@ def draw_head(
 
     Those with no known site go in a row below.
     """
-    placed = [name for name in monitor.names if head.has_position(name)]
-    others = [name for name in monitor.names if name not in placed]
-    dot = min(area.height, area.width) / (22 if len(monitor.names) <= 36 else 44)
+    placed = [name for name in recent.names if head.has_position(name)]
+    others = [name for name in recent.names if name not in placed]
+    dot = min(area.height, area.width) / (22 if len(recent.names) <= 36 else 44)
     per_row = max(1, int(area.width / (2.3 * dot)))
     below = -(-len(others) // per_row) * 2.3 * dot
     radius = max(0.0, min(area.width, area.height - below) / 2 - dot)
@@ -127,7 +127,7 @@ def draw_head(
         bad = _is_bad(quality, name)
         if name == selected:
             pygame.draw.aacircle(surface, INK, place, dot * 1.3, 2)
-        ring = TRACK if not quality else SKY if monitor.is_decoded(name) else _RECORDED
+        ring = TRACK if not quality else SKY if recent.is_decoded(name) else _RECORDED
         pygame.draw.aacircle(surface, ORANGE if bad else ring, place, dot, 0 if bad else 1)
         if dot >= 9:
             writer.write(

@@ -14,11 +14,12 @@ from bci_online.config.display import DisplaySettings
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.desk import Desk
-from bci_online.runtime.display import Choice, RunLabel, T, Watched
+from bci_online.runtime.snapshot import RunLabel, Watched
 from bci_online.ui.controls import Controls
-from bci_online.ui.operator import OperatorWindow
-from bci_online.ui.participant import ParticipantScreen
+from bci_online.ui.operator_view import OperatorWindow
+from bci_online.ui.participant_view import ParticipantView
+from bci_online.visit.display import Choice, T
+from bci_online.visit.operator_state import OperatorState
 
 _INVISIBLE_DRIVERS = ("offscreen", "dummy", "evdev")
 _PARTICIPANT_SHARE, _TITLE_BAR, _TASK_BAR = 0.38, 32, 48
@@ -105,10 +106,12 @@ class Windows:
 
     def __init__(self, settings: DisplaySettings) -> None:
         window = _open(settings)
-        self.desk = Desk()
-        self._screen = ParticipantScreen(settings)
-        self._controls = Controls(self.desk, operator=window is not None)
-        self._operator = window and OperatorWindow(window, settings, self.desk, self._controls)
+        self.operator = OperatorState()
+        self._view = ParticipantView(settings)
+        self._controls = Controls(self.operator, has_operator=window is not None)
+        self._operator_window = window and OperatorWindow(
+            window, settings, self.operator, self._controls
+        )
         self._tone = _tone(settings.cue_tone_hz) if settings.cue_tone_hz else None
         self._frame_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
 
@@ -126,8 +129,8 @@ class Windows:
             assert surface is not None
             yield surface, choice, now - last
             last = now
-            if self._operator:
-                self._operator.update(events, run)
+            if self._operator_window:
+                self._operator_window.update(events, run)
             # With working vsync the flip has used this time up already.
             time.sleep(max(0.0, now + 0.85 * self._frame_s - time.perf_counter()))
 
@@ -138,7 +141,7 @@ class Windows:
             if run.done:
                 break
             snapshot = run.snapshot
-            self._screen.run(surface, run.label, snapshot, dt_s)
+            self._view.run(surface, run.label, snapshot, dt_s)
             pygame.display.flip()
             if pygame.display.get_active():  # a minimised window shows no cue
                 run.drawn(snapshot)
@@ -163,10 +166,10 @@ class Windows:
         return Choice()
 
     def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
-        return self._page(lambda surface: self._screen.summary(surface, label, scores), wait_s)
+        return self._page(lambda surface: self._view.summary(surface, label, scores), wait_s)
 
     def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
-        return self._page(lambda surface: self._screen.message(surface, title, lines), wait_s)
+        return self._page(lambda surface: self._view.message(surface, title, lines), wait_s)
 
     def working(self, text: str, job: Callable[[], T]) -> T:
         future: Future[T] = Future()
@@ -183,12 +186,12 @@ class Windows:
         for surface, _, _ in self._frames(None):
             if future.done():
                 break
-            self._screen.message(surface, text, (), time.perf_counter() - started)
+            self._view.message(surface, text, (), time.perf_counter() - started)
             pygame.display.flip()
             time.sleep(0.05)
         return future.result()
 
     def close(self) -> None:
-        if self._operator:
-            self._operator.close()
+        if self._operator_window:
+            self._operator_window.close()
         pygame.quit()

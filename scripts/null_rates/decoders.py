@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.analysis import comparison
-from bci_online.decoding import heldout
-from bci_online.decoding.model import fit_model, predict_all
+from bci_online.analysis.evaluation import comparison
+from bci_online.decoding.folds import out_of_fold
 from bci_online.decoding.recipe import load_recipe
 from bci_online.decoding.stages import Examples
 from bci_online.decoding.verdict import PROMISING_P, VERDICT_LEVEL, HeldOut
+from bci_online.training import heldout
+from bci_online.training.models import fit_model, predict_all
 
 _N_CHANNELS, _N_TIMES = 6, 60
 _RECIPE = load_recipe("default")
@@ -33,7 +34,7 @@ def held_out(
     def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
         return predict_all(_RECIPE, fit_model(_RECIPE, examples.take(train)), examples.take(test))
 
-    scores = heldout.out_of_fold(examples, predict)
+    scores = out_of_fold(examples, predict)
     return heldout.summarise(replace(examples, features=()), scores, "")
 
 

@@ -7,13 +7,13 @@ import pytest
 from brainflow import BoardShim
 
 from bci_online import InputError, load_config
-from bci_online.acquisition.opening import open_source
 from bci_online.channels import PAPER_CHANNELS, channel_key
 from bci_online.config.loading import presets
 from bci_online.config.rig import RigSettings
+from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
-from bci_online.decoding.screening import eye_channels
 from bci_online.reconcile import reconcile
+from bci_online.runtime.opening import open_source
 from bci_online.storage.boards import board_channels, board_id
 from bci_online.streams import Channel, StreamInfo, require_size
 from tests.amplifier import Amplifier

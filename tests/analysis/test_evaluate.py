@@ -5,8 +5,8 @@ import pytest
 from distributed import LocalCluster
 
 from bci_online import Config
-from bci_online.analysis import comparison, jobs
-from bci_online.analysis.evaluation import Design, evaluate_recordings
+from bci_online.analysis.evaluation import comparison, jobs
+from bci_online.analysis.evaluation.cross_validation import Design, evaluate_recordings
 from bci_online.config.loading import presets
 from bci_online.decoding.recipe import load_recipe
 from tests.helpers import cli, cli_json, runs, save_cohort

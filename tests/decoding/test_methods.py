@@ -16,9 +16,18 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
-from bci_online import DCCA, Config, Decoder, RecipeClassifier, head, read_recording, replay, train
+from bci_online import (
+    DCCA,
+    Config,
+    Decoder,
+    RecipeClassifier,
+    head,
+    localisation,
+    read_recording,
+    replay,
+    train,
+)
 from bci_online.config.loading import presets
-from bci_online.decoding import sources
 from bci_online.decoding.classifiers import csp, fgmdm, linear
 from bci_online.decoding.classifiers.stack import diversity
 from bci_online.decoding.features import connectivity
@@ -130,9 +139,11 @@ def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, tw
     activity = rng.standard_normal((60, 200, 4)) * (1, 3, 1, 1)
     activity[labels == 1, :, 0] *= 0.5
     x = activity @ field + 0.05 * field.std() * rng.standard_normal((60, 200, 64))
-    found = sources.task_activity(sources.source_power(names, x.transpose(0, 2, 1) @ x), labels)
-    assert np.degrees(np.arccos(sources.source_points()[found.argmax()] @ places[0])) < 12
-    assert {site, twin} <= {names[c] for c in sources.nearest_channels(names, found, 10)}
+    found = localisation.task_activity(
+        localisation.source_power(names, x.transpose(0, 2, 1) @ x), labels
+    )
+    assert np.degrees(np.arccos(localisation.source_points()[found.argmax()] @ places[0])) < 12
+    assert {site, twin} <= {names[c] for c in localisation.nearest_channels(names, found, 10)}
 
 
 def test_ica_takes_blinks_out_and_hubs_are_where_the_coupling_changes():

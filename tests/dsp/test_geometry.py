@@ -9,11 +9,11 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.geodesic import geodesic_riemann
 from pyriemann.geometry.mean import mean_riemann
 
-from bci_online.dsp.matrix_functions import inverse_root, log_norm_squared, logarithm
 from bci_online.dsp.means import riemann_mean
-from bci_online.dsp.products import cross
 from bci_online.dsp.spd import add_ridge, closeness, keeps_rank, move_reference
-from bci_online.dsp.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
+from bci_online.dsp.vectorised.matrix_functions import inverse_root, log_norm_squared, logarithm
+from bci_online.dsp.vectorised.products import cross
+from bci_online.dsp.vectorised.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
 from tests.helpers import random_spd
 
 SIZES = [*range(1, 34), 64, 97, 128]

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from bci_online import load_config
-from bci_online.acquisition.generated import SimulatorSource
-from bci_online.acquisition.participant import Participant
 from bci_online.channels import PAPER_CHANNELS
 from bci_online.head import cap
-from bci_online.runtime.checking import SignalCheck
+from bci_online.runtime.signal_check import SignalCheck
+from bci_online.simulation.person import SimulatedPerson
+from bci_online.simulation.stand_ins import SimulatorSource
 from tests.helpers import cli, cli_json, participant, sets
 
 SITES = list(dict.fromkeys((*PAPER_CHANNELS, "FC3", *cap(64))))[:64]
@@ -20,7 +20,7 @@ WIDE += sets(simulator__channels=",".join(SITES), simulator__sfreq=125)
 @pytest.fixture
 def spoil(monkeypatch):
     """Makes a channel of the simulator flat, or a copy of another."""
-    generate = Participant.generate
+    generate = SimulatedPerson.generate
 
     def install(name, like=None):
         def spoilt(self, n_times):
@@ -28,7 +28,7 @@ def spoil(monkeypatch):
             x[:, SITES.index(name)] = x[:, SITES.index(like)] if like else 0
             return x
 
-        monkeypatch.setattr(Participant, "generate", spoilt)
+        monkeypatch.setattr(SimulatedPerson, "generate", spoilt)
 
     return install
 

@@ -6,13 +6,13 @@ from contextlib import closing
 import pytest
 
 from bci_online import load_config, read_recording, replay
-from bci_online.acquisition.generated import SimulatorSource
 from bci_online.paradigm.state import Outcome, Phase
-from bci_online.runtime.display import Choice
-from bci_online.runtime.headless import Headless
 from bci_online.runtime.replay import differences
-from bci_online.runtime.station import Station
+from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.ui.windows import Windows
+from bci_online.visit.display import Choice
+from bci_online.visit.headless import Headless
+from bci_online.visit.runner import Runner
 from tests.helpers import BRISK, participant
 
 
@@ -43,7 +43,7 @@ class Freezing(Headless):
 
 def calibrate(source, display, folder, n_trials):
     config = load_config(None, BRISK[1::2], {"protocol.trials": n_trials, "seed": 0})
-    return Station(source, config, display, folder, print, publish=False).run(None, None, 1, 1)[1]
+    return Runner(source, config, display, folder, print, publish=False).run(None, None, 1, 1)[1]
 
 
 @pytest.mark.parametrize(("frozen_s", "n_voided"), [(0, 0), (0.3, 0), (0.7, 1), (1.6, 2)])

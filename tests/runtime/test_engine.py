@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from bci_online import Config, load_config, train
 from bci_online.benchmarks.step import packets_of
 from bci_online.benchmarks.stock import StockDecoder
-from bci_online.decoding.model import predict_all
-from bci_online.decoding.preparing import prepare
-from bci_online.decoding.trainer import Trainer
+from bci_online.dsp.gate import Status
 from bci_online.dsp.probability import softmax
-from bci_online.dsp.screen import Status
 from bci_online.runtime.replay import replay
+from bci_online.training.fitter import Fitter
+from bci_online.training.models import predict_all
+from bci_online.training.preparing import prepare
 from tests.helpers import SITES, cued_engine, probabilities, runs
 
 
@@ -84,8 +84,8 @@ def test_offline_scores_are_those_of_the_online_engine(overrides):
     config = load_config(overrides=overrides)
     *training, test = runs(3, 6, blinks_per_min=6, strength=0.9)
     decoder = train(training, config)
-    trainer = Trainer(prepare([test], config, 16), decoder.recipe)
-    examples = trainer.examples(np.arange(len(trainer.index)))
+    fitter = Fitter(prepare([test], config, 16), decoder.recipe)
+    examples = fitter.examples(np.arange(len(fitter.index)))
     offline = [
         softmax(row, decoder.model.temperature)
         for row in predict_all(decoder.recipe, decoder.model, examples)

@@ -13,15 +13,15 @@ import pytest
 from brainflow import BoardShim, DataFilter
 
 from bci_online import BciError, load_config, read_recording
-from bci_online.acquisition.generated import SimulatorSource
-from bci_online.dsp.screen import Status
-from bci_online.runtime.display import Alert
-from bci_online.runtime.headless import Headless
+from bci_online.dsp.gate import Status
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.setup import RunSetup
-from bci_online.runtime.station import Station
+from bci_online.runtime.snapshot import Alert
+from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.storage import xdf_writer
 from bci_online.ui.windows import Windows
+from bci_online.visit.headless import Headless
+from bci_online.visit.runner import Runner
 from tests.amplifier import Amplifier
 from tests.helpers import (
     BRISK,
@@ -145,7 +145,7 @@ def test_a_frozen_terminal_holds_up_nothing(decoder, tmp_path):
         watcher.until_decoding()
         amp.dropping = 3
         assert frozen.wait(20)
-        rows = watcher.run.telemetry.rows
+        rows = watcher.run.history.rows
         end = rows[-1][0]
         wait_until(lambda: rows[-1][0] > end + 250, 20)
         thawed.set()
@@ -266,26 +266,26 @@ def test_signals_keep_the_data(decoder_file, tmp_path, name, cause):
         assert cause in json.loads(out)["stopped"] == recording.log.ending["stopped"]
 
 
-def station_with(display, tmp_path, fast=True):
+def runner_with(display, tmp_path, fast=True):
     source, config = SimulatorSource(participant(), fast=fast), load_config(None, BRISK[1::2])
-    return Station(source, config, display, tmp_path, lambda text: None, publish=False)
+    return Runner(source, config, display, tmp_path, lambda text: None, publish=False)
 
 
 def test_a_closed_window_ends_the_run(decoder, tmp_path):
     with closing(Windows(load_config().display)) as windows:
         pygame.time.set_timer(pygame.QUIT, 1500, 1)
-        (result,) = station_with(windows, tmp_path, fast=False).feedback(decoder, 2)
+        (result,) = runner_with(windows, tmp_path, fast=False).feedback(decoder, 2)
     assert (result.stopped, result.error) == ("the window was closed", None)
     assert cli_json("replay", result.path, "--verify")["identical"]
 
 
 @pytest.mark.parametrize("where", ["source", "engine", "display", "sync"])
 def test_an_exception_in_any_thread_ends_the_run_cleanly(decoder, tmp_path, monkeypatch, where):
-    station = station_with(Headless(print), tmp_path, fast=False)
+    runner = runner_with(Headless(print), tmp_path, fast=False)
     owner, name = {
         "source": (SimulatorSource, "read"),
         "engine": (
-            type(RunSetup.feedback(station.source.info, station.config, decoder).trial_logic()),
+            type(RunSetup.feedback(runner.source.info, runner.config, decoder).trial_logic()),
             "advance",
         ),
         "display": (LiveRun, "snapshot"),
@@ -294,12 +294,12 @@ def test_an_exception_in_any_thread_ends_the_run_cleanly(decoder, tmp_path, monk
     original = getattr(owner, name)
 
     def failing(*args):
-        if station.source._position > 100:
+        if runner.source._position > 100:
             raise ZeroDivisionError("planted")
         return original.fget(*args) if where == "display" else original(*args)
 
     monkeypatch.setattr(owner, name, property(failing) if where == "display" else failing)
-    (result,) = station.feedback(decoder, 2)
+    (result,) = runner.feedback(decoder, 2)
     monkeypatch.undo()
     assert "planted" in result.stopped and isinstance(result.error, ZeroDivisionError)
     assert len(read_recording(result.path).samples) > 90
@@ -337,7 +337,7 @@ def test_a_full_disk_ends_the_run_and_leaves_a_whole_file(decoder_file, tmp_path
 def test_a_run_does_not_start_on_a_nearly_full_disk(decoder, tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: type("Usage", (), {"free": 2_000_000}))
     with pytest.raises(BciError, match="Only 2 MB are free"):
-        station_with(Headless(print), tmp_path).feedback(decoder, 1)
+        runner_with(Headless(print), tmp_path).feedback(decoder, 1)
 
 
 def test_the_board_is_released_after_a_failure(decoder_file, tmp_path):

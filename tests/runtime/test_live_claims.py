@@ -10,14 +10,15 @@ import pytest
 import pyxdf
 
 from bci_online import InputError, load_config, read_recording
-from bci_online.acquisition import lsl, outlets
-from bci_online.acquisition.opening import open_source
+from bci_online.acquisition import lsl
 from bci_online.clock import local_clock
 from bci_online.config.devices import LslSettings
-from bci_online.dsp.screen import Status
-from bci_online.runtime.checking import SignalCheck
-from bci_online.runtime.display import Alert
+from bci_online.dsp.gate import Status
+from bci_online.outputs import outlets
+from bci_online.runtime.opening import open_source
 from bci_online.runtime.realtime import warm_up
+from bci_online.runtime.signal_check import SignalCheck
+from bci_online.runtime.snapshot import Alert
 from tests.amplifier import Amplifier
 from tests.helpers import SITES, cli, cli_json, sets, unique, wait_until
 from tests.runtime.watching import watched
@@ -77,7 +78,7 @@ def test_the_rate_is_measured_at_opening_and_during_a_run(decoder, decoder_file,
             amplifier(true_sfreq=200) as amp,
             watched(f"lsl:{amp.name}", decoder, path, setting) as watcher,
         ):
-            wait_until(lambda: len(watcher.run.telemetry.rows) > 55, 20)
+            wait_until(lambda: len(watcher.run.history.rows) > 55, 20)
             watcher.until_decoding()
         assert watcher.run.result().error is None and "check_rate is off" in journal(path)
 
@@ -148,7 +149,7 @@ def test_bursts_are_late_however_they_are_stamped(decoder, tmp_path):
             amplifier(burst=120, stamping=stamping) as amp,
             watched(f"lsl:{amp.name}", decoder, path, "faults.stall_s=3") as watcher,
         ):
-            wait_until(lambda: len(watcher.run.telemetry.rows) > 56, 20)
+            wait_until(lambda: len(watcher.run.history.rows) > 56, 20)
         assert np.mean(read_recording(path).log.outputs[20:, 1] != Status.OK) > 0.3
         assert "late; those are not decoded" in journal(path)
 
@@ -203,7 +204,7 @@ def test_a_scaling_factor_is_honoured_and_recorded(decoder, tmp_path):
         amplifier(channels, spoil=lambda x: np.round(10 * x[:, :8])) as amp,
         watched(f"lsl:{amp.name}@{pylsl_host(amp)}", decoder, path, "rig.board=cyton") as watcher,
     ):
-        wait_until(lambda: watcher.run.telemetry.rows, 20)
+        wait_until(lambda: watcher.run.history.rows, 20)
     assert read_recording(path).info.scales() == pytest.approx([0.1] * 8)
     node = pyxdf.load_xdf(path)[0][0]["info"]["desc"][0]["channels"][0]["channel"][0]
     assert (node["unit"], float(node["scaling_factor"][0])) == (["microvolts"], pytest.approx(0.1))

@@ -4,11 +4,11 @@ import numpy as np
 import pyxdf
 
 from bci_online import load_config, read_recording, replay
-from bci_online.acquisition.generated import SimulatorSource
 from bci_online.paradigm.inputs import Pause, SetThresholds, Stop
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.headless import Headless
-from bci_online.runtime.station import Station
+from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.visit.headless import Headless
+from bci_online.visit.runner import Runner
 from tests.helpers import cli, cli_json, participant
 
 
@@ -62,8 +62,8 @@ class Scripted(Headless):
 def record(folder, decoder, script):
     display = Scripted(script)
     config = load_config(flags={"protocol.trials": 4, "seed": 0})
-    station = Station(display.source, config, display, folder, print, publish=False)
-    return station.feedback(decoder, 1)[0], display.sent
+    runner = Runner(display.source, config, display, folder, print, publish=False)
+    return runner.feedback(decoder, 1)[0], display.sent
 
 
 def test_a_run_with_a_pause_and_new_thresholds_verifies(decoder, tmp_path):

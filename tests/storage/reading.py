@@ -3,8 +3,8 @@
 import numpy as np
 
 from bci_online import load_config, read_recording
-from bci_online.decoding.cues import find_trials
 from bci_online.decoding.labels import Labelling
+from bci_online.training.cues import find_trials
 
 
 def read(path, *overrides, **options):

@@ -9,14 +9,15 @@ from bci_online.decoding.montage import Montage
 from bci_online.head import cap
 from bci_online.paradigm.state import Phase, View
 from bci_online.runtime import playback
-from bci_online.runtime.desk import Desk, Telemetry
-from bci_online.runtime.display import RunLabel, Snapshot
-from bci_online.runtime.monitor import Monitor
+from bci_online.runtime.history import RunHistory
+from bci_online.runtime.recent_signal import RecentSignal
+from bci_online.runtime.snapshot import RunLabel, Snapshot
 from bci_online.ui import paint
 from bci_online.ui.controls import Controls
-from bci_online.ui.operator import OperatorScreen
-from bci_online.ui.participant import ParticipantScreen
+from bci_online.ui.operator_view import OperatorView
+from bci_online.ui.participant_view import ParticipantView
 from bci_online.ui.windows import Windows, _tone
+from bci_online.visit.operator_state import OperatorState
 from tests.helpers import participant
 
 
@@ -30,16 +31,16 @@ def keys(*names):
 def test_a_bad_channel_stands_out_on_the_head(n_channels, size):
     pygame.font.init()
     person, config = participant(channels=cap(n_channels)), load_config()
-    monitor = Monitor(person.info, Montage(cap(n_channels)), config)
+    recent = RecentSignal(person.info, Montage(cap(n_channels)), config)
     samples = person.generate(1500)
     samples[:, 0] = 0
-    monitor.append(samples)
-    desk = Desk(
-        telemetry=Telemetry(monitor, ("left", "right")),
+    recent.append(samples)
+    operator = OperatorState(
+        history=RunHistory(recent, ("left", "right")),
         classes=("left", "right"),
         suggested=(0.7, 0.7),
     )
-    screen = OperatorScreen(config.display, desk, Controls(desk, operator=True))
+    screen = OperatorView(config.display, operator, Controls(operator, has_operator=True))
     surface = screen.draw(size, None)
     discs = {name: spot for spot, name in screen.spots}
     orange = {
@@ -51,21 +52,24 @@ def test_a_bad_channel_stands_out_on_the_head(n_channels, size):
 
 
 def test_actions_that_end_a_run_need_a_second_press():
-    desk = Desk(in_session=True, classes=("a", "b"), suggested=(0.7, 0.52))
-    controls = Controls(desk, operator=True)
+    operator = OperatorState(in_session=True, classes=("a", "b"), suggested=(0.7, 0.52))
+    controls = Controls(operator, has_operator=True)
     assert controls.handle(keys("t"), None) is None and "again" in controls.prompt
     assert controls.handle(keys("t"), None).action == "retrain"
     controls.handle(keys("2", "LEFT", "LEFT", "LEFT"), None)
-    assert desk.thresholds == (0.7, 0.51)
+    assert operator.thresholds == (0.7, 0.51)
     controls.handle(keys("p"), None)
-    assert desk.thresholds == (0.7, 0.52)
+    assert operator.thresholds == (0.7, 0.52)
 
 
 def test_replay_keys_pause_change_speed_and_skip_trials(visit, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(playback, "local_clock", lambda: now[0])
     replayed = replay(read_recording(visit / "feedback_run-01.xdf"))
-    shown, controls = playback.Playback(replayed, "caption"), Controls(Desk(), operator=False)
+    shown, controls = (
+        playback.Playback(replayed, "caption"),
+        Controls(OperatorState(), has_operator=False),
+    )
     controls.handle(keys("RIGHT", "RIGHT", "RIGHT", "LEFT", "UP"), shown)
     now[0] += 0.5
     assert shown.position_s == pytest.approx(replayed.result.trials[1].cue / 250 + 0.5)
@@ -81,7 +85,7 @@ def test_photodiode_patch_and_cue_tone():
     with closing(Windows(DisplaySettings(cue_tone_hz=880))):
         assert _tone(880).get_length() == pytest.approx(0.1, abs=1e-3)
         screen, surface = (
-            ParticipantScreen(DisplaySettings(photodiode="BottomRight")),
+            ParticipantView(DisplaySettings(photodiode="BottomRight")),
             pygame.Surface((800, 600)),
         )
         for phase, shade in ((Phase.FIXATION, 0), (Phase.CUE, 255), (Phase.TASK, 0)):
@@ -92,14 +96,14 @@ def test_photodiode_patch_and_cue_tone():
 
 def test_live_indices_follow_a_lateralised_desynchronisation():
     person = participant(strength=1)
-    monitor = Monitor(person.info, Montage(("C3", "C4")), load_config())
+    recent = RecentSignal(person.info, Montage(("C3", "C4")), load_config())
     changes = {769: [], 770: []}
     for code in [769, 770] * 8:
-        monitor.append(person.generate(1250))
+        recent.append(person.generate(1250))
         person.hear(code)
-        monitor.append(person.generate(375))
+        recent.append(person.generate(375))
         person.hear(code + 32768)
-        exponent, width, change = monitor.indices()
+        exponent, width, change = recent.indices()
         assert 0.5 < exponent < 1.6 and 0 < width < 2
         changes[code].append(change)
     assert sum(changes[769]) > 0 > sum(changes[770])

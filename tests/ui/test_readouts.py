@@ -4,11 +4,12 @@ import pytest
 
 from bci_online import load_config
 from bci_online.decoding.montage import Montage
-from bci_online.runtime import monitor as monitoring
-from bci_online.runtime.desk import Desk, Telemetry
+from bci_online.runtime import recent_signal as monitoring
+from bci_online.runtime.history import RunHistory
 from bci_online.ui import paint
 from bci_online.ui.controls import Controls
-from bci_online.ui.operator import OperatorScreen
+from bci_online.ui.operator_view import OperatorView
+from bci_online.visit.operator_state import OperatorState
 from tests.helpers import participant
 
 
@@ -35,12 +36,14 @@ def test_the_window_speaks_of_all_eeg_and_never_of_old_data(
 
     monkeypatch.setattr(paint.Writer, "write", noting)
     monkeypatch.setattr(monitoring, "local_clock", lambda: 0.0)
-    monitor = monitoring.Monitor(person.info, Montage(("C3", "Cz", "C4")), config)
+    recent = monitoring.RecentSignal(person.info, Montage(("C3", "Cz", "C4")), config)
     samples = person.generate(1000)
     samples[:, dead] = 0
-    monitor.append(samples)
+    recent.append(samples)
     monkeypatch.setattr(monitoring, "local_clock", lambda: silent_s)
-    desk = Desk(telemetry=Telemetry(monitor, ("left", "right")))
-    desk.telemetry.rows.append(np.full(9, 0.001))
-    OperatorScreen(config.display, desk, Controls(desk, operator=True)).draw((1186, 980), None)
+    operator = OperatorState(history=RunHistory(recent, ("left", "right")))
+    operator.history.rows.append(np.full(9, 0.001))
+    OperatorView(config.display, operator, Controls(operator, has_operator=True)).draw(
+        (1186, 980), None
+    )
     assert f"Channels · {verdict}" in texts and texts[texts.index("Data age") + 1] == age

@@ -8,8 +8,8 @@ from bci_online.analysis.neuro.contrasts import in_mixed_runs
 from bci_online.analysis.neuro.study import Person
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.training import train
 from bci_online.errors import InputError
+from bci_online.training.train import train
 
 
 def _decoder(person: Person, sessions: Collection[str], config: Config) -> Decoder | None:

@@ -1,6 +1,6 @@
 """How well a decoder carries from day to day (Corsi et al. 2022)."""
 
-from bci_online.analysis.evaluation import Design, evaluate_recordings
+from bci_online.analysis.evaluation.cross_validation import Design, evaluate_recordings
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study, Unsupported
 from bci_online.decoding.recipe import load_recipe

@@ -7,10 +7,10 @@ import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, Quality, assess
 from bci_online.analysis.reports.runs import Row, Run, run_name
-from bci_online.decoding.screening import eye_channels
-from bci_online.dsp.screen import Status
+from bci_online.decoding.gate import eye_channels
+from bci_online.dsp.gate import Status
 from bci_online.paradigm.state import Outcome
-from bci_online.runtime.monitor import JUDGED_S
+from bci_online.runtime.recent_signal import JUDGED_S
 from bci_online.storage.recording import Recording, RunLog
 
 

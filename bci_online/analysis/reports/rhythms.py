@@ -10,7 +10,7 @@ from scipy.signal import get_window
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, TrialSpan, mean_of
 from bci_online.channels import channel_key
-from bci_online.dsp.screen import Status
+from bci_online.dsp.gate import Status
 
 SITES = ("C3", "C4")
 RANGE_HZ = (4.0, 40.0)
@@ -20,11 +20,11 @@ LEAST_TRIALS, LEAST_SHARE = 3, 1 / 3
 _LONGEST_S = 12.0
 _SMOOTHED_BINS = 3
 _LEAD_PACKETS = 2
-"""A blink begins before the screen notices it."""
+"""A blink begins before the gate notices it."""
 
 
 class MotorTrials(TrialSet):
-    """Trials that also give single channels, from the same pass through the screen."""
+    """Trials that also give single channels, from the same pass through the gate."""
 
     def unfiltered(self, columns: Sequence[int]) -> Iterator[tuple[TrialSpan, np.ndarray]]:
         """Each trial with some channels of its whole run, re-referenced; NaN where unusable."""

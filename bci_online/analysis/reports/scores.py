@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.analysis.reports.runs import Row, Run, decoder_of, is_cued, run_name
-from bci_online.dsp.screen import Status
+from bci_online.dsp.gate import Status
 from bci_online.paradigm.chance import CHANCE_P, chance_level, guessing_p, interval
 from bci_online.paradigm.scores import accuracy, command_confusion, kappa, score, window_confusion
 from bci_online.paradigm.state import Outcome, Trial

@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
 
 from bci_online.config.base import AnyCase, Positive
-from bci_online.decoding import heldout
+from bci_online.decoding.folds import assign_folds, splits
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Scorer
 from bci_online.decoding.vectors import affine, fit_linear, vote
 
@@ -26,7 +26,7 @@ def _log_variances(filters: np.ndarray, matrices: Sequence[np.ndarray]) -> np.nd
 def _tuned_svm(x: np.ndarray, examples: Examples) -> Arrays:
     """Chooses kernel and C on held-out trials. Each pair's weights are spread over all vectors."""
     gamma, n_classes = 1 / (x.shape[1] * x.var()), examples.n_classes
-    folds = list(heldout.splits(heldout.assign_folds(examples)[1]))
+    folds = list(splits(assign_folds(examples)[1]))
     svm = SVC(gamma=gamma, class_weight="balanced")
     best = (
         GridSearchCV(svm, _GRID, cv=folds).fit(x, examples.labels).best_estimator_

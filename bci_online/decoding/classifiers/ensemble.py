@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import nnls
 
-from bci_online.decoding import heldout
+from bci_online.decoding.folds import out_of_fold
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Feature, Scorer
 from bci_online.decoding.vectors import affine, flatten, flatten_all
 from bci_online.dsp.spd import from_tangent, to_tangent
@@ -59,7 +59,7 @@ class Spec(Classifier):
             def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
                 return affine(_member(x[train], labels[train], n_classes, n_channels), x[test])
 
-            unseen = heldout.out_of_fold(examples, predict)
+            unseen = out_of_fold(examples, predict)
             spread = unseen.std() + 1e-12
             return _member(x, labels, n_classes, n_channels) / spread, unseen / spread
 

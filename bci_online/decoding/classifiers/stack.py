@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax as softmax_rows
 
 from bci_online.config.base import Positive
-from bci_online.decoding import heldout
+from bci_online.decoding.folds import out_of_fold, trial_votes
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Feature, Scorer
 from bci_online.decoding.vectors import affine, fit_linear, flatten, flatten_all
 from bci_online.dsp.probability import softmax
@@ -28,9 +28,7 @@ class Spec(Classifier):
             return fit_linear(x[rows], examples.labels[rows], "elastic-net", self.c)
 
         def held_out(x: np.ndarray) -> np.ndarray:
-            scores = heldout.out_of_fold(
-                examples, lambda train, test: affine(fitted(x, train), x[test])
-            )
+            scores = out_of_fold(examples, lambda train, test: affine(fitted(x, train), x[test]))
             return softmax_rows(scores, axis=1)
 
         vectors = flatten_all(examples.features)
@@ -38,9 +36,7 @@ class Spec(Classifier):
             {f"first_{i}": fitted(x) for i, x in enumerate(vectors)},
             list(map(held_out, vectors)),
         )
-        right = [
-            np.equal(*heldout.trial_votes(examples, np.log(proba + 1e-12))) for proba in unseen
-        ]
+        right = [np.equal(*trial_votes(examples, np.log(proba + 1e-12))) for proba in unseen]
         arrays["trials"] = np.array([(r.mean(), *diversity(right[0], r)) for r in right])
         return arrays | {"second": fitted(np.hstack(unseen))}
 

@@ -10,8 +10,8 @@ from bci_online.config.base import AnyCase, Band
 from bci_online.decoding.stages import Estimator, Feature, WholeWindow
 from bci_online.dsp import connectivity
 from bci_online.dsp.packets import packet_end, to_packets
-from bci_online.dsp.products import cross
 from bci_online.dsp.spd import lift
+from bci_online.dsp.vectorised import cross
 
 Name = Annotated[Literal["instantaneous", "imaginary", "plv", "pli", "wpli2", "aec"], AnyCase]
 LEAST_EIGENVALUE = 0.01

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from bci_online.decoding import sources
+from bci_online import localisation
 from bci_online.decoding.stages import Projection, Spatial, TrainingTrials
 
 
@@ -20,10 +20,12 @@ class Spec(Spatial):
 
     def fit(self, trials: TrainingTrials) -> Projection:
         names = trials.channels
-        if not sources.can_localise(names):
-            why = f"No source-guided selection: it needs {sources.LEAST_CHANNELS} known sites."
+        if not localisation.can_localise(names):
+            why = f"No source-guided selection: it needs {localisation.LEAST_CHANNELS} known sites."
             return Projection(np.eye(len(names)), names, (why,))
         covariances = np.array([x.T @ x / len(x) for x in trials.filtered((8.0, 30.0))])
-        activity = sources.task_activity(sources.source_power(names, covariances), trials.labels)
-        kept = sources.nearest_channels(names, activity, self.count(len(names)))
+        activity = localisation.task_activity(
+            localisation.source_power(names, covariances), trials.labels
+        )
+        kept = localisation.nearest_channels(names, activity, self.count(len(names)))
         return Projection.selecting(names, kept, "Electrodes nearest the active sources")

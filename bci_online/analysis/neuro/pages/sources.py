@@ -9,7 +9,7 @@ from bci_online.analysis.neuro.sources import source_map
 from bci_online.analysis.neuro.study import Study
 from bci_online.analysis.page import Table, picture
 from bci_online.analysis.scalp import draw_outline
-from bci_online.decoding.sources import source_points
+from bci_online.localisation import source_points
 
 
 def sources(study: Study) -> Items:

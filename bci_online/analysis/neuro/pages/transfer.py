@@ -1,6 +1,6 @@
 """The section on transfer between days."""
 
-from bci_online.analysis import comparison_page
+from bci_online.analysis.evaluation import comparison_page
 from bci_online.analysis.neuro import transfer as analysis
 from bci_online.analysis.neuro.pages.wording import Items
 from bci_online.analysis.neuro.study import Study

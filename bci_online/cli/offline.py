@@ -1,0 +1,127 @@
+"""``train`` and ``replay``: work on recordings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci_online.cli import options as o
+from bci_online.cli.app import OFFLINE, command
+from bci_online.cli.opening import open_display, read_all, train_to
+from bci_online.cli.printing import Printer, notify
+from bci_online.errors import InputError
+
+if TYPE_CHECKING:
+    pass
+
+
+@command(OFFLINE)
+def train(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recorded runs.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DECODER", help="The decoder file to write.")
+    ],
+    recipe: o.Recipe = None,
+    channels: o.Channels = None,
+    classes: o.Classes = None,
+    task: o.Task = None,
+    seed: o.Seed = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Train a decoder from recorded runs, and test it on held-out ones."""
+    from bci_online.cli.results import report_decoder
+
+    flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
+    resolved = [path.resolve() for path in files]
+    if len(set(resolved)) < len(files):
+        raise InputError("A file is given twice, which would put test trials into training.")
+    if out.resolve() in resolved:
+        raise InputError(f"--out names the recording {out}. Give the decoder a name of its own.")
+    recordings = read_all(files, o.configure(config_name, overrides, **flags))
+    config = o.configure(config_name, overrides, recordings[0].config, **flags)
+    printer = Printer(as_json)
+    printer.result(
+        {**report_decoder(printer, train_to(out, recordings, config)), "decoder": str(out)}
+    )
+
+
+@command(OFFLINE)
+def replay(
+    file: o.File,
+    decoder_path: Annotated[
+        Path | None,
+        typer.Option(
+            "--decoder", metavar="DECODER", help="Use this decoder instead of the run's own."
+        ),
+    ] = None,
+    verify: Annotated[
+        bool,
+        typer.Option(
+            "--verify", help="Check that every decision repeats bit for bit; exit 1 if not."
+        ),
+    ] = False,
+    threshold: Annotated[
+        float | None, typer.Option(help="Use this threshold for every class.")
+    ] = None,
+    speed: Annotated[
+        float, typer.Option(min=0.125, max=16, help="On screen, as a multiple of real time.")
+    ] = 1.0,
+    classes: o.Classes = None,
+    task: o.Task = None,
+    trials: o.Trials = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+    headless: o.Headless = False,
+    fast: o.Fast = False,
+    as_json: o.Json = False,
+) -> None:
+    """Run a recording through the engine and the screen."""
+    from bci_online.cli.results import report_runs
+    from bci_online.decoding.decoder import Decoder
+    from bci_online.runtime import replay as replaying
+    from bci_online.runtime.playback import Playback
+    from bci_online.training.cues import describe_unused
+    from bci_online.visit.headless import Headless
+
+    flags: dict[str, object] = {"classes": classes, "task": task, "trials": trials}
+    # A run stores the threshold it used for each class, and those would outrank a general one.
+    if threshold is not None or any(
+        x.replace(" ", "").startswith("feedback.threshold=") for x in overrides or ()
+    ):
+        overrides, flags["feedback__threshold"] = (
+            ["feedback.thresholds={}", *(overrides or ())],
+            threshold,
+        )
+    decoder = Decoder.load(decoder_path) if decoder_path else None
+    (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
+    config = o.configure(config_name, overrides, recording.config, **flags)
+    if verify and recording.log is None:
+        raise InputError(
+            f"{file} was not recorded by bci-online, so it holds no decisions to verify."
+        )
+    replayed = replaying.replay(recording, decoder, config)
+    caption = f"Replay of {file.name}"
+    if replayed.what_if:
+        caption += ": the participant saw different feedback"
+        notify("This is what would have happened; the participant saw different feedback.")
+    with open_display(
+        config.changed("display", operator=False), headless=headless or fast or verify
+    ) as display:
+        if not isinstance(display, Headless):
+            display.watch(Playback(replayed, caption, speed))
+    printer = Printer(as_json)
+    content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
+    content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
+    for line in describe_unused(replayed.unused_cues):
+        printer.line(line)
+    differences = replaying.differences(recording, replayed) if verify else []
+    if verify:
+        printer.line(
+            "\n".join(differences) or "Identical: every probability, marker and command repeats."
+        )
+        content |= {"identical": not differences, "differences": differences}
+    printer.result(content)
+    if differences:
+        raise typer.Exit(1)

@@ -1,0 +1,85 @@
+"""Opens what commands work on: recordings, windows and sources."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bci_online.cli.printing import notify, progress_bar
+from bci_online.errors import BciError
+
+if TYPE_CHECKING:
+    from bci_online.config.schema import Config
+    from bci_online.decoding.decoder import Decoder
+    from bci_online.storage.recording import Recording
+    from bci_online.visit.display import Display
+    from bci_online.visit.runner import Runner
+
+
+def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) -> "list[Recording]":
+    """Read recordings, passing on what their readers noticed."""
+    from bci_online.storage.reading import read_recording
+
+    recordings = [read_recording(path, config, strict=strict) for path in paths]
+    for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
+        notify(notice)
+    return recordings
+
+
+def train_to(out: Path, recordings: "Sequence[Recording]", config: "Config") -> "Decoder":
+    """Train with a progress bar, and save."""
+    from bci_online.training.train import train
+
+    with progress_bar("Training") as progress:
+        decoder = train(recordings, config, progress=progress)
+    if (kept := decoder.save(out)) is not None:
+        notify(f"The earlier {out.name} is kept as {kept.name}.")
+    notify(f"Decoder → {out}")
+    return decoder
+
+
+@contextmanager
+def open_display(
+    config: "Config", *, headless: bool, fast: bool = False, needed: bool = False
+) -> "Iterator[Display]":
+    """A window if one is wanted. If there is no screen, fail when ``needed``, else do without."""
+    from bci_online.visit.headless import Headless
+
+    display: Display = Headless(notify, fast=fast)
+    if not headless:
+        from bci_online.ui.windows import NoDisplayError, Windows
+
+        try:
+            display = Windows(config.display)
+        except NoDisplayError as error:
+            if needed:
+                raise BciError(
+                    f"No window can be opened ({error}), so the participant would see no cues. "
+                    "Pass --headless if another program shows them."
+                ) from error
+            notify(f"No display was found ({error}); running headless.")
+    with closing(display):
+        yield display
+
+
+@contextmanager
+def open_runner(
+    config: "Config", out: Path, decoder: "Decoder | None", *, headless: bool, fast: bool
+) -> "Iterator[Runner]":
+    """The display and the source, warmed up. Both are released however the block ends."""
+    from bci_online.runtime.opening import is_live, open_source
+    from bci_online.runtime.realtime import warm_up
+    from bci_online.visit.runner import Runner
+
+    needed = is_live(config, fast=fast)
+    with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:
+
+        def tell(text: str) -> None:
+            notify(text)
+            display.operator.notices.append(text)
+
+        watched = display.attended and bool(config.display.operator)
+        display.working("Getting ready…", lambda: warm_up(decoder, operator=watched))
+        source = display.working("Connecting…", lambda: open_source(config, fast=fast, notify=tell))
+        with closing(source):
+            yield Runner(source, config, display, out, tell, publish=not fast)

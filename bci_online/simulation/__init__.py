@@ -1,0 +1,1 @@
+"""The simulated person, and stand-ins for an amplifier."""

@@ -1,0 +1,1 @@
+"""From recordings to a decoder: trials, windows, folds and thresholds."""

@@ -1,0 +1,1 @@
+"""A participant's visit: its protocol, blocks and log, and the state derived from them."""

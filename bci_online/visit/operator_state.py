@@ -1,0 +1,42 @@
+"""What the operator has before them. Other threads write here; the window only looks."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from bci_online.runtime.history import RunHistory
+from bci_online.runtime.recent_signal import RecentSignal
+from bci_online.runtime.signal_check import SignalCheck
+
+
+@dataclass
+class OperatorState:
+    """Outlives the runs of a visit."""
+
+    title: str = ""
+    stage: str = ""
+    in_session: bool = False
+    """Runs can be repeated, and channels dropped."""
+    notices: deque[str] = field(default_factory=lambda: deque(maxlen=20))
+    history: RunHistory | None = None
+    check: SignalCheck | None = None
+    classes: tuple[str, ...] = ()
+    suggested: tuple[float, ...] = ()
+    override: tuple[float, ...] = ()
+    """The operator's thresholds, which hold until given up."""
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """Those that the next run starts with."""
+        return self.override if len(self.override) == len(self.suggested) else self.suggested
+
+    @property
+    def recent(self) -> RecentSignal | None:
+        """The freshest signal."""
+        watcher = self.check or self.history
+        return watcher.recent if watcher else None
+
+    def describe(self, thresholds: tuple[float, ...]) -> str:
+        """Thresholds with their class names."""
+        return ", ".join(
+            f"{name} {x:.2f}" for name, x in zip(self.classes, thresholds, strict=True)
+        )

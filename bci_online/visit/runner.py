@@ -1,0 +1,225 @@
+"""An open source and a display, and the runs made with them."""
+
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bci_online.acquisition.source import Source
+from bci_online.config.schema import Config
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.gate import NO_EOG_NOTICE, eye_channels
+from bci_online.decoding.montage import Montage
+from bci_online.decoding.recentering import Adaptation
+from bci_online.errors import BciError, SourceError
+from bci_online.outputs.outlets import Outlets
+from bci_online.paradigm.inputs import Stop
+from bci_online.runtime.live import LiveRun
+from bci_online.runtime.realtime import keeping_time
+from bci_online.runtime.results import RunResult
+from bci_online.runtime.setup import RunSetup, thresholds_for
+from bci_online.runtime.signal_check import SignalCheck
+from bci_online.runtime.snapshot import RunLabel
+from bci_online.storage.files import make_folder
+from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording
+from bci_online.training.thresholds import propose_for
+from bci_online.visit.display import Choice, Display
+
+CALIBRATION, FEEDBACK = "calibration", "feedback"
+LAST_SUMMARY_S = 8.0
+_LEAST_FREE_S = 600
+_PROPOSING_RUNS = 3
+
+
+class Interrupted(BciError):
+    """Ctrl-C, or a request from the system to end."""
+
+
+@dataclass
+class Runner:
+    """Runs are written to ``folder`` as ``{prefix}{task}_run-NN.xdf``, never over an older one."""
+
+    source: Source
+    config: Config
+    display: Display
+    folder: Path
+    notify: Callable[[str], None]
+    publish: bool = True
+    prefix: str = ""
+    montage: Montage | None = None
+    """The channels to show between runs; None is the configured ones."""
+    _outlets: Outlets | None = field(default=None, init=False)
+    _notes: list[str] = field(default_factory=list, init=False)
+    _warned: set[str] = field(default_factory=set, init=False)
+
+    def note(self, text: str) -> None:
+        """Tell the operator something, and put it in the next run's journal."""
+        self.notify(text)
+        self._notes.append(text)
+        self._warned.add(text)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self.note(text)
+
+    def run_files(self, task: str) -> dict[int, Path]:
+        """The task's recordings in the folder, by run number."""
+        pattern = re.compile(re.escape(f"{self.prefix}{task}_run-") + r"(\d+)\.xdf")
+        matches = (
+            (pattern.fullmatch(path.name), path) for path in make_folder(self.folder).iterdir()
+        )
+        return dict(sorted((int(match[1]), path) for match, path in matches if match))
+
+    def calibrate(self, n_runs: int) -> list[RunResult]:
+        """Record calibration runs."""
+        return self._series(n_runs, None)
+
+    def feedback(self, decoder: Decoder, n_runs: int) -> list[RunResult]:
+        """Record feedback runs, each adapting on from where the last one stopped."""
+        return self._series(n_runs, decoder)
+
+    def _series(self, n_runs: int, decoder: Decoder | None) -> list[RunResult]:
+        results: list[RunResult] = []
+        # A stream that brings its own cues is a single recording.
+        n_runs = 1 if self.source.info.cued else n_runs
+        for number in range(1, n_runs + 1):
+            if decoder is not None:
+                earlier = (read_recording(r.path) for r in results[-_PROPOSING_RUNS:] if r.path)
+                self.prepare_thresholds(decoder, earlier, propose=False)
+            adaptation = results[-1].adaptation if results else None
+            label, result, _ = self.run(decoder, adaptation, number, n_runs)
+            results.append(result)
+            wait_s = LAST_SUMMARY_S if number == n_runs else self.config.protocol.break_s
+            try:
+                if result.stopped or self.summary(label, result, wait_s).action == "quit":
+                    break
+            except KeyboardInterrupt:
+                break
+        return results
+
+    def prepare_thresholds(
+        self, decoder: Decoder, earlier: Iterable[Recording], *, propose: bool
+    ) -> None:
+        """Put the next run's thresholds on the operator, where the operator may still change them.
+
+        ``propose`` is what to do when the configuration leaves it open.
+        """
+        feedback, operator = self.config.feedback, self.display.operator
+        if feedback.propose is not None:
+            propose = feedback.propose
+        operator.classes, operator.suggested = (
+            decoder.classes,
+            thresholds_for(self.config, decoder.classes),
+        )
+        if propose:
+            logs = [run.log for run in earlier][-_PROPOSING_RUNS:]
+            operator.suggested = propose_for(decoder, [log for log in logs if log], self.config)
+            if (
+                text := f"Proposed thresholds: {operator.describe(operator.suggested)}."
+            ) not in self._notes:
+                self.note(text)
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Between runs, keep the operator's view of the signal alive."""
+        if not self.display.attended or self.source.info.cued:
+            yield
+            return
+        check = SignalCheck(self.source, self.config, self.montage, notify=self.note)
+        with check.in_background() as self.display.operator.check:
+            yield
+
+    def summary(self, label: RunLabel, result: RunResult, wait_s: float | None) -> Choice:
+        """Show a run's result."""
+        with self.listening():
+            return self.display.summary(label, result.scores, wait_s=wait_s)
+
+    def run(
+        self, decoder: Decoder | None, adaptation: Adaptation | None, number: int, n_runs: int
+    ) -> tuple[RunLabel, RunResult, Choice]:
+        """Record one run. Whatever ends it, its file is closed before this returns."""
+        task, info, config = FEEDBACK if decoder else CALIBRATION, self.source.info, self.config
+        index = max(self.run_files(task), default=0) + 1
+        path = self.folder / f"{self.prefix}{task}_run-{index:02}.xdf"
+        seed = (
+            secrets.randbits(32)
+            if config.seed is None
+            else config.seed * 1000 + 500 * bool(decoder) + index
+        )
+        if decoder is None:
+            setup = RunSetup.calibration(info, config, seed)
+        else:
+            operator = self.display.operator
+            if operator.thresholds:
+                chosen = dict(zip(decoder.classes, operator.thresholds, strict=True))
+                config = config.changed("feedback", thresholds=chosen)
+            if operator.thresholds == operator.override != ():
+                self.note(f"The operator's thresholds: {operator.describe(operator.override)}.")
+            setup = RunSetup.feedback(info, config, decoder, seed, adaptation)
+        label = RunLabel(setup.classes, decoder is None, info.simulated, number, n_runs)
+        self.montage = setup.montage
+        self._preflight(setup)
+        with keeping_time():
+            notes, self._notes = self._notes, []
+            run = LiveRun(
+                setup,
+                self.source,
+                path,
+                label,
+                outlets=self._outlets,
+                notify=self.notify,
+                notes=notes,
+                on_screen=self.display.attended,
+            )
+            self.display.operator.history, self.display.operator.check = run.history, None
+            self.notify(f"Run {number} of {n_runs} ({task}) → {path}")
+            return label, *self._see_through(run)
+
+    def _preflight(self, setup: RunSetup) -> None:
+        info = setup.stream
+        needed = _LEAST_FREE_S * info.sfreq * (8 * len(info.channels) + 9)
+        if (free := shutil.disk_usage(self.folder).free) < needed:
+            raise BciError(
+                f"Only {free / 1e6:.0f} MB are free in {self.folder}, too little for a run "
+                f"({needed / 1e6:.0f} MB). Make room or choose another folder."
+            )
+        if not eye_channels(info, self.config):
+            self._warn_once(NO_EOG_NOTICE)
+        if setup.decoder and setup.decoder.simulated and not info.simulated:
+            self._warn_once(
+                "This decoder was trained on simulated data, and the stream is not simulated."
+            )
+        if setup.decoder and not setup.decoder.heldout.above_chance:
+            self._warn_once(setup.decoder.heldout.verdict)
+        if self.publish and self.config.outlets and self._outlets is None:
+            try:
+                self._outlets = Outlets(
+                    info.name, setup.classes, simulated=info.simulated, scope=self.config.lsl.scope
+                )
+            except SourceError as error:
+                self.notify(f"Nothing is published on LSL: {error}")
+                self.publish = False
+
+    def _see_through(self, run: LiveRun) -> tuple[RunResult, Choice]:
+        error: BaseException | None = None
+        choice = Choice()
+        run.start()
+        while not run.done:
+            try:
+                if error is None:
+                    choice = self.display.watch(run)
+                run.wait(0.05)
+            except KeyboardInterrupt as interrupt:
+                error = error or Interrupted(str(interrupt) or "interrupted by Ctrl-C")
+                run.post(Stop(str(error)))
+            except Exception as failure:
+                error = failure
+                run.post(Stop(f"the display failed: {failure!r}"))
+        if self._outlets:
+            self._outlets.linger()
+        result = run.result()
+        return replace(result, error=result.error or error), choice
