@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,12 @@ from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.spd import add_ridge
 from bci_online.runtime.opening import open_source
 from bci_online.runtime.replay import differences
+from bci_online.storage.visits import VisitFolder
 from bci_online.visit.headless import Headless
+from bci_online.visit.log import RunStarted
+from bci_online.visit.protocol import load_protocol
 from bci_online.visit.runner import Runner
+from bci_online.visit.visit import Visit
 
 
 def quiet(text: str) -> None:
@@ -41,11 +46,17 @@ def long_session(folder: Path, hours: float) -> list[Path]:
         quiet,
         publish=False,
     )
-    decoder = bci.train([bci.read_recording(r.path) for r in runner.calibrate(2) if r.path])
+    plain, two_runs = VisitFolder(folder), config.changed("protocol", calibration_runs=2)
+    calibration = Visit(replace(runner, config=two_runs), plain, load_protocol("calibrate"))
+    calibration.run()
+    decoder = calibration.decoder
+    assert decoder is not None
     paths, adaptation, elapsed_h, said_h = [], None, 0.0, 0.0
     steps_us: list[float] = []
     while elapsed_h < hours:
-        _, result, _ = runner.run(decoder, adaptation, 1, 1)
+        file = runner.next_file("feedback")
+        started = RunStarted(block=0, task="feedback", number=1, file=file, planned=0)
+        _, result, _ = runner.run(started, 1, (), decoder, adaptation)
         history, adaptation = runner.display.operator.history, result.adaptation
         assert result.path and history and not result.stopped
         paths.append(result.path)

@@ -20,6 +20,9 @@ from bci_online.runtime.engine import Engine
 from bci_online.runtime.setup import RunSetup
 from bci_online.simulation.person import SimulatedPerson
 from bci_online.simulation.runs import simulated_run
+from bci_online.storage.visits import VisitFolder
+from bci_online.visit.protocol import load_protocol
+from bci_online.visit.visit import Visit
 
 ROOT = Path(__file__).parent.parent
 SITES = ("C3", "Cz", "C4", "FC1", "FC2", "CP1", "CP2", "Pz")
@@ -93,6 +96,14 @@ def participant(seed=0, **settings):
 def runs(n_runs=2, n_trials=8, classes=("left", "right"), seed=0, **settings):
     person = participant(seed, **settings)
     return [simulated_run(person, n_trials, classes, task_s=4, seed=k) for k in range(n_runs)]
+
+
+def online(runner, decoder, n_runs):
+    """The results of the command's protocol, on a runner made by hand."""
+    runner.config = runner.config.changed("protocol", feedback_runs=n_runs)
+    visit = Visit(runner, VisitFolder(runner.folder), load_protocol("online"), decoder)
+    visit.run()
+    return visit.results
 
 
 def cued_engine(info, config, decoder):

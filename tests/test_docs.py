@@ -11,6 +11,7 @@ from bci_online.cli import app
 from bci_online.config.base import Settings
 from bci_online.config.loading import presets
 from bci_online.decoding.recipe import load_recipe
+from bci_online.visit.protocol import load_protocol
 from tests.helpers import ROOT, cli
 
 PAGES = {
@@ -38,9 +39,12 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             exec(block, namespace)
         elif language == "yaml":
             (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
-            (load_recipe if "features:" in block else bci_online.load_config)(
-                tmp_path / "example.yaml"
-            )
+            loaders = {
+                "features:": load_recipe,
+                "blocks:": load_protocol,
+                "": bci_online.load_config,
+            }
+            next(load for key, load in loaders.items() if key in block)(tmp_path / "example.yaml")
         for name, *arguments in lines:
             if language == "sh":
                 cli(name, *arguments)
@@ -62,6 +66,7 @@ def test_every_command_setting_recipe_and_public_name_is_documented():
     for page, names in (
         ("docs/commands.md", COMMANDS),
         ("docs/config.md", keys_of(bci_online.Config)),
+        ("docs/protocols.md", presets("protocols")),
         ("docs/recipes.md", presets("calibration")),
         (
             "docs/python-api.md",

@@ -5,7 +5,7 @@ import pytest
 
 from bci_online import Decoder, load_config, read_recording, replay
 from bci_online.runtime.results import output_rows
-from bci_online.storage.visits import read_state
+from bci_online.storage.visits import read_summary
 from tests.helpers import ROOT
 
 
@@ -24,4 +24,4 @@ def test_stored_files_open_and_decide_as_they_did(folder):
         output_rows(replayed.outputs, 2), recording.log.outputs[:, :-2], atol=1e-8
     )
     assert load_config(folder / "config.yaml").simulator == recording.config.simulator
-    assert read_state(folder).finished
+    assert read_summary(folder).finished

@@ -12,7 +12,7 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.storage.reading import is_binary_recording, read_recording
 from bci_online.storage.recording import Recording
-from bci_online.storage.visits import natural_order, read_state
+from bci_online.storage.visits import natural_order, read_summary
 
 _SUBJECT = re.compile(r"sub-.+|S\d{2,}")
 _SESSION = re.compile(r"ses-([A-Za-z0-9]+)")
@@ -54,7 +54,7 @@ def _files_in(folder: Path) -> tuple[Path, ...]:
     discarded = {
         f / name
         for f in {p.parent for p in found}
-        if (state := read_state(f))
+        if (state := read_summary(f))
         for name in state.discarded
     }
     files = [p for p in found if is_binary_recording(p) and p not in discarded]

@@ -7,8 +7,8 @@ import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import OFFLINE, command
-from bci_online.cli.opening import open_display, read_all, train_to
-from bci_online.cli.printing import Printer, notify
+from bci_online.cli.opening import open_display, read_all
+from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def train(
 ) -> None:
     """Train a decoder from recorded runs, and test it on held-out ones."""
     from bci_online.cli.results import report_decoder
+    from bci_online.training.train import train as fit
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
     resolved = [path.resolve() for path in files]
@@ -41,10 +42,13 @@ def train(
         raise InputError(f"--out names the recording {out}. Give the decoder a name of its own.")
     recordings = read_all(files, o.configure(config_name, overrides, **flags))
     config = o.configure(config_name, overrides, recordings[0].config, **flags)
+    with progress_bar("Training") as progress:
+        decoder = fit(recordings, config, progress=progress)
+    if (kept := decoder.save(out)) is not None:
+        notify(f"The earlier {out.name} is kept as {kept.name}.")
+    notify(f"Decoder → {out}")
     printer = Printer(as_json)
-    printer.result(
-        {**report_decoder(printer, train_to(out, recordings, config)), "decoder": str(out)}
-    )
+    printer.result({**report_decoder(printer, decoder), "decoder": str(out)})
 
 
 @command(OFFLINE)

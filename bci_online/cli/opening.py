@@ -5,15 +5,17 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bci_online.cli.printing import notify, progress_bar
+from bci_online.cli.printing import notify
 from bci_online.errors import BciError
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
     from bci_online.decoding.decoder import Decoder
     from bci_online.storage.recording import Recording
+    from bci_online.storage.visits import VisitFolder
     from bci_online.visit.display import Display
-    from bci_online.visit.runner import Runner
+    from bci_online.visit.protocol import Protocol
+    from bci_online.visit.visit import Visit
 
 
 def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) -> "list[Recording]":
@@ -24,18 +26,6 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
     for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
         notify(notice)
     return recordings
-
-
-def train_to(out: Path, recordings: "Sequence[Recording]", config: "Config") -> "Decoder":
-    """Train with a progress bar, and save."""
-    from bci_online.training.train import train
-
-    with progress_bar("Training") as progress:
-        decoder = train(recordings, config, progress=progress)
-    if (kept := decoder.save(out)) is not None:
-        notify(f"The earlier {out.name} is kept as {kept.name}.")
-    notify(f"Decoder → {out}")
-    return decoder
 
 
 @contextmanager
@@ -63,14 +53,31 @@ def open_display(
 
 
 @contextmanager
-def open_runner(
-    config: "Config", out: Path, decoder: "Decoder | None", *, headless: bool, fast: bool
-) -> "Iterator[Runner]":
-    """The display and the source, warmed up. Both are released however the block ends."""
+def open_visit(
+    config: "Config",
+    folder: "VisitFolder",
+    protocol: "Protocol",
+    given: "Decoder | None" = None,
+    *,
+    headless: bool,
+    fast: bool,
+    with_earlier: bool = False,
+) -> "Iterator[Visit]":
+    """With its display and source, warmed up. Both are released however the block ends."""
+    from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.opening import is_live, open_source
     from bci_online.runtime.realtime import warm_up
     from bci_online.visit.runner import Runner
+    from bci_online.visit.visit import Visit
 
+    # A mistake in either must show now, not after the runs.
+    protocol.require_decoder(given=given is not None)
+    load_recipe(config.recipe)
+    fresh = config
+    if config.seed is not None and folder.subject:
+        # A simulated person must not repeat the very noise of their earlier runs.
+        n_earlier = len(list(folder.path.parent.glob("ses-*/*.xdf")))
+        fresh = config.model_copy(update={"seed": config.seed + 1_000_003 * n_earlier})
     needed = is_live(config, fast=fast)
     with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:
 
@@ -79,7 +86,8 @@ def open_runner(
             display.operator.notices.append(text)
 
         watched = display.attended and bool(config.display.operator)
-        display.working("Getting ready…", lambda: warm_up(decoder, operator=watched))
-        source = display.working("Connecting…", lambda: open_source(config, fast=fast, notify=tell))
+        display.working("Getting ready…", lambda: warm_up(given, operator=watched))
+        source = display.working("Connecting…", lambda: open_source(fresh, fast=fast, notify=tell))
         with closing(source):
-            yield Runner(source, config, display, out, tell, publish=not fast)
+            runner = Runner(source, config, display, folder.path, tell, not fast, folder.prefix)
+            yield Visit(runner, folder, protocol, given, with_earlier=with_earlier)

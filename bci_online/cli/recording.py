@@ -1,31 +1,15 @@
-"""``demo``, ``calibrate`` and ``online``: commands that record."""
+"""``demo``, ``calibrate`` and ``online``: short protocols in a plain folder."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import RECORD, command
-from bci_online.cli.opening import open_runner, read_all, train_to
-from bci_online.cli.printing import Printer, notify
+from bci_online.cli.opening import open_visit
+from bci_online.cli.printing import Printer
 from bci_online.errors import BciError
-
-if TYPE_CHECKING:
-    from bci_online.decoding.decoder import Decoder
-    from bci_online.runtime.results import RunResult
-    from bci_online.visit.runner import Runner
-
-DECODER_FILE = "decoder.npz"
-_DEMO_CALIBRATION_RUNS, _DEMO_TRIALS = 2, 10
-
-
-def _train_after(runner: "Runner", results: "list[RunResult]") -> "Decoder":
-    recordings = [result.path for result in results if result.path]
-    out, config = runner.folder / DECODER_FILE, runner.config
-    return runner.display.working(
-        "Training…", lambda: train_to(out, read_all(recordings, config), config)
-    )
 
 
 @command(RECORD)
@@ -44,46 +28,20 @@ def demo(
     as_json: o.Json = False,
 ) -> None:
     """Calibrate, train and run feedback with a simulated participant. Needs no hardware."""
-    from dataclasses import replace
+    from bci_online.cli.results import check_ending, ending_json, report_runs
+    from bci_online.storage.visits import VisitFolder
+    from bci_online.visit.protocol import load_protocol
 
-    from bci_online.cli.results import check_ending, ending_json, report_decoder, report_runs
-    from bci_online.runtime.realtime import warm_up
-    from bci_online.simulation.stand_ins import SimulatorSource
-    from bci_online.visit.headless import Headless
-
-    flags = {
-        "seed": seed,
-        "recipe": recipe,
-        "classes": classes,
-        "channels": channels,
-        "source": "sim",
-    }
-    config = o.configure(config_name, overrides, feedback_runs=runs, trials=trials, **flags)
-    printer = Printer(as_json)
-    with open_runner(config, out, None, headless=headless, fast=fast) as runner:
-        source = runner.source
-        assert isinstance(source, SimulatorSource)
-        runner.publish = False
-        # Nobody needs to sit through a simulated calibration, nor through runs without a window.
-        source.fast = True
-        unseen = replace(
-            runner,
-            display=Headless(notify, fast=True),
-            config=config.changed("protocol", trials=None),
-        )
-        calibration = runner.display.working(
-            "Calibrating a simulated participant…", lambda: unseen.calibrate(_DEMO_CALIBRATION_RUNS)
-        )
-        check_ending(calibration)
-        decoder = _train_after(runner, calibration)
-        report_decoder(printer, decoder)
-        runner.display.working("Getting ready…", lambda: warm_up(decoder))
-        source.fast = isinstance(runner.display, Headless)
-        runner.config = config.changed("protocol", trials=config.protocol.trials or _DEMO_TRIALS)
-        results = runner.feedback(decoder, config.protocol.feedback_runs)
-    content = report_runs(printer, results, simulated=True) | ending_json([*calibration, *results])
-    printer.result({**content, "decoder": str(out / DECODER_FILE)})
-    check_ending(results)
+    config = o.configure(
+        config_name, overrides, source="sim", feedback_runs=runs, trials=trials, seed=seed,
+        recipe=recipe, classes=classes, channels=channels, outlets=False,
+    )  # fmt: skip
+    folder, printer = VisitFolder(out), Printer(as_json)
+    with open_visit(config, folder, load_protocol("demo"), headless=headless, fast=fast) as visit:
+        visit.run()
+    content = report_runs(printer, visit.feedback_results(), simulated=True)
+    printer.result({**content, **ending_json(visit.results), "decoder": str(folder.decoder)})
+    check_ending(visit.results)
 
 
 @command(RECORD)
@@ -106,29 +64,27 @@ def calibrate(
 ) -> None:
     """Record cued runs, then train a decoder into the same folder."""
     from bci_online.cli.results import check_ending, ending_json, report_decoder
-    from bci_online.decoding.recipe import load_recipe
+    from bci_online.storage.visits import VisitFolder
+    from bci_online.visit.protocol import load_protocol
 
     config = o.configure(
         config_name, overrides, source=source, calibration_runs=runs, trials=trials, seed=seed,
         recipe=recipe, channels=channels, classes=classes, task=task, scope=scope,
     )  # fmt: skip
-    load_recipe(config.recipe)  # a mistake in it must show now, not after the runs
-    printer = Printer(as_json)
-    with open_runner(config, out, None, headless=headless, fast=fast) as runner:
-        results = runner.calibrate(config.protocol.calibration_runs)
-        content = {**ending_json(results), "decoder": None}
+    folder, protocol, printer = VisitFolder(out), load_protocol("calibrate"), Printer(as_json)
+    with open_visit(config, folder, protocol, headless=headless, fast=fast) as visit:
         try:
-            check_ending(results)
-            planned = 1 if runner.source.info.cued else config.protocol.calibration_runs
-            if results[-1].stopped or len(results) < planned:
-                raise BciError(
-                    "Calibration was not finished, so nothing was trained. To use what there is, "
-                    f"give the recordings in {out} to 'bci-online train'."
-                )
-            content |= report_decoder(printer, _train_after(runner, results))
-            content["decoder"] = str(out / DECODER_FILE)
+            visit.run()
         finally:
-            printer.result(content)
+            trained = report_decoder(printer, visit.decoder) if visit.decoder else {}
+            path = str(folder.decoder) if trained else None
+            printer.result({**ending_json(visit.results), **trained, "decoder": path})
+    check_ending(visit.results)
+    if not trained:
+        raise BciError(
+            "Calibration was not finished, so nothing was trained. To use what there is, "
+            f"give the recordings in {out} to 'bci-online train'."
+        )
 
 
 @command(RECORD)
@@ -153,15 +109,18 @@ def online(
     """Run and record feedback runs. Space pauses; Esc ends the run and keeps its data."""
     from bci_online.cli.results import check_ending, report_runs
     from bci_online.decoding.decoder import Decoder
+    from bci_online.storage.visits import VisitFolder
+    from bci_online.visit.protocol import load_protocol
 
     config = o.configure(
         config_name, overrides, source=source, feedback_runs=runs, trials=trials, seed=seed,
         classes=classes, task=task, scope=scope,
     )  # fmt: skip
     decoder = Decoder.load(decoder_path)
-    with open_runner(config, out, decoder, headless=headless, fast=fast) as runner:
-        results = runner.feedback(decoder, config.protocol.feedback_runs)
+    folder, protocol = VisitFolder(out), load_protocol("online")
+    with open_visit(config, folder, protocol, decoder, headless=headless, fast=fast) as visit:
+        visit.run()
     printer = Printer(as_json)
-    simulated = runner.source.info.simulated or decoder.simulated
-    printer.result(report_runs(printer, results, simulated=simulated))
-    check_ending(results)
+    simulated = visit.runner.source.info.simulated or decoder.simulated
+    printer.result(report_runs(printer, visit.results, simulated=simulated))
+    check_ending(visit.results)

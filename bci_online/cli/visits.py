@@ -1,5 +1,8 @@
 """``session``, ``report`` and ``export``: a participant's visit and what comes of it."""
 
+import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +10,7 @@ import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import OFFLINE, RECORD, command
-from bci_online.cli.opening import open_runner
+from bci_online.cli.opening import open_visit
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
 
@@ -28,11 +31,25 @@ def _starting_decoder(given: str | None, earlier_visits: list[Path]) -> Path | N
     return found[-1]
 
 
+def _ask(subject: str, other: str) -> bool:
+    question = f"There is already a subject '{other}'. Is '{subject}' the same person?"
+    return sys.stdin is not None and sys.stdin.isatty() and typer.confirm(question, err=True)
+
+
+def _write_report(folder: Path, progress: Callable[[int, int], None]) -> list[Path]:
+    from bci_online.analysis.reports.report import report as write_report
+
+    return write_report(folder, progress)
+
+
 @command(RECORD)
 def session(
     subject: Annotated[str, typer.Option("--subject", metavar="ID", help="The participant's id.")],
     out: o.Out,
     source: o.Source = None,
+    protocol_name: Annotated[
+        str, typer.Option("--protocol", metavar="NAME_OR_PATH", help="The blocks of the visit.")
+    ] = "paper",
     visit_name: Annotated[
         str | None,
         typer.Option(
@@ -62,58 +79,54 @@ def session(
     as_json: o.Json = False,
 ) -> None:
     """The whole visit: check, calibrate, train, feedback, report. Run it again to resume."""
-    from bci_online.analysis.reports.report import report as write_report
     from bci_online.cli.results import check_ending, ending_json, report_runs
     from bci_online.decoding.decoder import Decoder
-    from bci_online.decoding.recipe import load_recipe
-    from bci_online.storage.visits import Visit
-    from bci_online.visit.session import Plan, Session
+    from bci_online.storage.visits import VisitFolder
+    from bci_online.visit.protocol import load_protocol
 
     config = o.configure(
         config_name, overrides, source=source, calibration_runs=runs, feedback_runs=runs,
         trials=trials, seed=seed, recipe=recipe, channels=channels, classes=classes, scope=scope,
     )  # fmt: skip
-    load_recipe(config.recipe)
     if config.display.operator is None:
         config = config.changed("display", operator=True)
-    visit = Visit(out, subject, visit_name)
-    start = _starting_decoder(decoder, visit.earlier)
+    folder = VisitFolder.in_study(out, subject, visit_name, lambda other: _ask(subject, other))
+    start = _starting_decoder(decoder, folder.earlier)
     given = Decoder.load(start) if start else None
-    protocol = config.protocol
-    plan = Plan(
-        0 if start else protocol.calibration_runs, protocol.feedback_runs, start, retrain, check
-    )
-    with open_runner(config, visit.folder, given, headless=headless, fast=fast) as runner:
-        runner.prefix = f"{visit.prefix}task-"
-        runner.notify(f"Subject {visit.state.subject}: {visit.folder}")
-        leader = Session(runner, visit, plan)
+    skipped = ["calibration"] * bool(start) + ["check"] * (not check)
+    protocol = load_protocol(protocol_name).skipping(skipped)
+    with open_visit(
+        config, folder, protocol, given, headless=headless, fast=fast, with_earlier=retrain
+    ) as visit:
+        if visit.runner.source.info.cued and given is None:
+            raise InputError(
+                "A played recording is one run, and cannot serve for both calibration and "
+                "feedback. Give --decoder, or use 'calibrate' and 'online'."
+            )
+        visit.runner.notify(f"Subject {folder.subject}: {folder.path}")
         pages = []
-        if finished := leader.run():
-            texts = config.display.texts
-            pages = runner.display.working(texts.thanks, lambda: write_report(visit.folder))
-            visit.state.finished = True
-            visit.record("finished")
+        if finished := visit.run():
+            if visit.state.runs:
+                job = partial(_write_report, folder.path)
+                pages = visit.working("Writing the report…", job, config.display.texts.thanks)
+            visit.finish()
     printer = Printer(as_json)
-    content = report_runs(
-        printer, leader.feedback_results(), simulated=runner.source.info.simulated
-    )
-    printer.line(
-        f"Report: {pages[0]}"
-        if pages
-        else "The visit is not finished. The same command resumes it."
-    )
-    details = {"folder": visit.folder, "finished": finished, "report": pages[0] if pages else None}
-    printer.result({**content, **ending_json(leader.results), **details})
-    check_ending(leader.results)
+    simulated = visit.runner.source.info.simulated
+    content = report_runs(printer, visit.feedback_results(), simulated=simulated)
+    for page in pages[:1]:
+        printer.line(f"Report: {page}")
+    if not finished:
+        printer.line("The visit is not finished. The same command resumes it.")
+    details = {"folder": folder.path, "finished": finished, "report": pages[0] if pages else None}
+    printer.result({**content, **ending_json(visit.results), **details})
+    check_ending(visit.results)
 
 
 @command(OFFLINE)
 def report(folder: Folder, as_json: o.Json = False) -> None:
     """Write an HTML report of a visit, with CSV tables; for a subject, the learning curve too."""
-    from bci_online.analysis.reports.report import report as write_report
-
     with progress_bar("Reporting") as progress:
-        written = write_report(folder, progress)
+        written = _write_report(folder, progress)
     printer = Printer(as_json)
     for page in (path for path in written if path.suffix == ".html"):
         printer.line(f"Report: {page}")

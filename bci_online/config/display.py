@@ -1,12 +1,22 @@
 """Settings of the windows."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from bci_online.config.base import AnyCase, Settings
+from bci_online.paradigm.markers import CLASS_CODES, class_code
 
 Corner = Literal["topleft", "topright", "bottomleft", "bottomright"]
+_MOVEMENTS = {
+    CLASS_CODES["left"]: "imagine squeezing a ball with your left hand",
+    CLASS_CODES["right"]: "imagine squeezing a ball with your right hand",
+    CLASS_CODES["hands"]: "imagine squeezing a ball in each hand",
+    CLASS_CODES["feet"]: "imagine pressing pedals with both feet",
+    CLASS_CODES["tongue"]: "imagine pressing your tongue against the roof of your mouth",
+    CLASS_CODES["rest"]: "imagine nothing, and relax",
+}
 
 
 class Texts(Settings):
@@ -36,6 +46,7 @@ class Texts(Settings):
     run_done: str = "Run complete"
     trials: str = "Trials"
     welcome: str = "Welcome"
+    welcome_back: str = "We carry on where we stopped"
     checking: str = "We are checking the electrodes. Please sit still and relax."
     calibration_instructions: str = (
         "Look at the cross. When an arrow appears, imagine that movement, without moving, until "
@@ -45,10 +56,31 @@ class Texts(Settings):
         "Now your imagery moves the bar. Imagine the same movements as before, and try to push the "
         "bar to the line on the arrow's side."
     )
+    how_to_imagine: str = (
+        "Feel the movement in your muscles, as if you were doing it, rather than watching it. "
+        "Repeat it steadily, and keep your body still."
+    )
+    movements: dict[str, str] = Field(default_factory=dict)
+    """What to imagine for each class, where the usual movement does not fit."""
     wait: str = "Take a break"
     thanks: str = "That was the last run. Thank you!"
     go_on: str = "Space: continue"
     leave: str = "Esc: stop"
+
+    def instructions(self, task: str, classes: Sequence[str]) -> list[str]:
+        """The paragraphs before a block of runs. A lab's own text gets no English added to it."""
+        given = self.model_fields_set
+        translated = f"{task}_instructions" in given
+        usual = {} if translated else _MOVEMENTS
+        movements = [
+            f"{self.classes.get(name, name)}: {movement}"
+            for k, name in enumerate(classes)
+            if (movement := self.movements.get(name, usual.get(class_code(name, k))))
+        ]
+        how = self.how_to_imagine if "how_to_imagine" in given or not translated else ""
+        return list(
+            filter(None, (getattr(self, f"{task}_instructions"), "\n".join(movements), how))
+        )
 
 
 class DisplaySettings(Settings):

@@ -14,15 +14,20 @@ from bci_online.errors import InputError
 from bci_online.text import suggest
 
 M = TypeVar("M", bound=BaseModel)
-Shelf = Literal["configs", "calibration"]
+Shelf = Literal["configs", "calibration", "protocols"]
+_SHELVES = {
+    "configs": ("configs", "preset"),
+    "calibration": ("calibration", "recipe"),
+    "protocols": ("configs/protocols", "protocol"),
+}
 _PACKAGE = Path(__file__).parent.parent
 _MAX_PROBLEMS = 5
 
 
 def presets(shelf: Shelf) -> dict[str, Path]:
     """The shipped files of one kind by name: inside the wheel, or beside a checkout's package."""
-    folder = _PACKAGE / "presets" / shelf
-    folder = folder if folder.is_dir() else _PACKAGE.parent / shelf
+    folder = _PACKAGE / "presets" / _SHELVES[shelf][0]
+    folder = folder if folder.is_dir() else _PACKAGE.parent / _SHELVES[shelf][0]
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -33,7 +38,7 @@ def find(name_or_path: str | Path, shelf: Shelf) -> Path:
         return shipped[name]
     if Path(name_or_path).is_file():
         return Path(name_or_path)
-    kind = "preset" if shelf == "configs" else "recipe"
+    kind = _SHELVES[shelf][1]
     raise InputError(f"'{name_or_path}' is neither a file nor a {kind}. {suggest(name, shipped)}")
 
 

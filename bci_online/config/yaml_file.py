@@ -80,11 +80,14 @@ def _check_depth(text: str, name: str) -> None:
             raise InputError(f"{name} is nested more than {MAX_DEPTH} levels deep.")
 
 
-def read(path: Path) -> Tree:
-    """Parse a file of ``key: value`` lines."""
+def read(path: Path, list_key: str = "") -> Tree:
+    """Parse a file of ``key: value`` lines. A bare list is taken as the value of ``list_key``."""
     tree = parse(read_text(path, MAX_BYTES).replace("\u00a0", " "), str(path))
     if tree.value is None:
         tree.value = {}
+    if list_key and isinstance(tree.value, list):
+        origins = {(list_key, *path): origin for path, origin in tree.origins.items()}
+        tree = Tree({list_key: tree.value}, origins)
     if not isinstance(tree.value, dict):
         raise InputError(f"{path} should hold 'key: value' lines.")
     return tree

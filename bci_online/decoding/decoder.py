@@ -1,10 +1,12 @@
 """A trained decoder, and its file: an ``.npz`` of arrays with JSON metadata."""
 
+import hashlib
 import io
 import json
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -60,6 +62,12 @@ class Decoder:
         """Fresh filters and estimators, for samples after ``mixing``."""
         channels = (self.model.projection or self.montage).channels
         return FeatureBank(self.recipe, self.sfreq, channels, self.montage.notch_hz)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short name for what was learnt, which copies share."""
+        learnt = (*self.model.references, *self.model.classifier.values())
+        return hashlib.sha256(b"".join(array.tobytes() for array in learnt)).hexdigest()[:16]
 
     def same_as(self, other: "Decoder | None") -> bool:
         """Whether two decoders are copies of one another."""

@@ -1,25 +1,30 @@
 """A recipe: how calibration runs become a decoder."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bci_online.config import yaml_file
 from bci_online.config.base import AnyCase, Names, Settings
+from bci_online.config.kinds import build_kind
 from bci_online.config.loading import find, validate
 from bci_online.config.schema import Config
-from bci_online.decoding.stages import Classifier, Feature, Spatial, build_stage
+from bci_online.decoding.stages import Classifier, Feature, Spatial
 from bci_online.dsp.packets import to_packets
 from bci_online.streams import StreamInfo
 
+
+def _stage(package: str) -> Callable[[Any], Any]:
+    return partial(build_kind, f"bci_online.decoding.{package}")
+
+
 Scheme = Literal["none", "batch", "adaptive"]
-AnyFeature = Annotated[SerializeAsAny[Feature], BeforeValidator(partial(build_stage, "features"))]
-AnySpatial = Annotated[SerializeAsAny[Spatial], BeforeValidator(partial(build_stage, "spatial"))]
-AnyClassifier = Annotated[
-    SerializeAsAny[Classifier], BeforeValidator(partial(build_stage, "classifiers"))
-]
+AnyFeature = Annotated[SerializeAsAny[Feature], BeforeValidator(_stage("features"))]
+AnySpatial = Annotated[SerializeAsAny[Spatial], BeforeValidator(_stage("spatial"))]
+AnyClassifier = Annotated[SerializeAsAny[Classifier], BeforeValidator(_stage("classifiers"))]
 
 
 class Recentering(Settings):

@@ -4,21 +4,18 @@ A method is one module in ``spatial/``, ``features/`` or ``classifiers/`` that d
 ``Spec``. A recipe names it by ``kind``, the module's name.
 """
 
-import importlib
-import pkgutil
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Protocol
+from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
 from pydantic import Field
 from scipy.signal import sosfiltfilt
 
-from bci_online.config.base import Band, Settings, field_key
+from bci_online.config.base import Band, Settings
 from bci_online.dsp.filters import design
-from bci_online.text import suggest
 
 Arrays = dict[str, np.ndarray]
 Scorer = Callable[[Sequence[np.ndarray]], np.ndarray]
@@ -181,18 +178,3 @@ class Spatial(Settings):
     @abstractmethod
     def fit(self, trials: TrainingTrials) -> Projection:
         """Learn the matrix."""
-
-
-def build_stage(package: str, given: Any) -> Any:
-    """Validate a recipe entry against the ``Spec`` of the module its ``kind`` names."""
-    given = {"kind": given} if isinstance(given, str) else given
-    if not isinstance(given, dict):
-        return given
-    given = {field_key(key): value for key, value in given.items()}
-    parent = importlib.import_module(f"bci_online.decoding.{package}")
-    kinds = [module.name for module in pkgutil.iter_modules(parent.__path__)]
-    kind = field_key(given.get("kind", ""))
-    if kind not in kinds:
-        raise ValueError(f"unknown kind '{kind}'. {suggest(kind, kinds)}")
-    module = importlib.import_module(f"{parent.__name__}.{kind}")
-    return module.Spec.model_validate({**given, "kind": kind})

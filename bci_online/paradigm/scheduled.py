@@ -24,23 +24,32 @@ class Timing:
     rest_jitter: int
 
 
-def balanced_order(n_trials: int, n_classes: int, rng: random.Random) -> list[int]:
-    """Targets in random order, no class more than one trial ahead of another.
+def balanced_order(
+    n_trials: int, n_classes: int, rng: random.Random, done: Sequence[int] = ()
+) -> list[int]:
+    """Targets in random order, no class more than one trial ahead of another in the end.
+
+    ``done`` counts each class's trials in earlier parts of the run, which are among ``n_trials``.
 
     Only ``random()`` is used: Python promises its sequence for a seed, and replay relies on that.
     """
     classes = sorted(range(n_classes), key=lambda _: rng.random())
-    return sorted((classes[i % n_classes] for i in range(n_trials)), key=lambda _: rng.random())
+    counts, targets = list(done or [0] * n_classes), []
+    for _ in range(n_trials - sum(done)):
+        targets.append(min(classes, key=counts.__getitem__))
+        counts[targets[-1]] += 1
+    return sorted(targets, key=lambda _: rng.random())
 
 
 class ScheduledTrials(TrialLogic):
     """Fixation, cue, task, result and rest. A trial starts only when the signal is usable."""
 
-    def __init__(self, rules: Rules, timing: Timing, seed: int) -> None:
+    def __init__(self, rules: Rules, timing: Timing, seed: int, done: Sequence[int] = ()) -> None:
         super().__init__(rules)
         self._timing = timing
         self._rng = random.Random(seed)
-        self._queue = balanced_order(rules.n_trials, len(rules.classes), self._rng)
+        self._queue = balanced_order(rules.n_trials, len(rules.classes), self._rng, done)
+        self._n_done = sum(done)
         self._left = timing.lead_in
         self._n_voids = 0
 

@@ -1,5 +1,6 @@
 """What the trial logic is told, and what it reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -69,3 +70,9 @@ class Trial:
     n_rejected: int
     reason: str = ""
     """Why the trial was voided."""
+
+
+def finished_per_class(trials: Sequence[Trial], n_classes: int) -> tuple[int, ...]:
+    """How many trials of each class count."""
+    kept = [trial.target for trial in trials if trial.outcome != Outcome.VOID]
+    return tuple(kept.count(k) for k in range(n_classes))

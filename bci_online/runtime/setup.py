@@ -45,6 +45,8 @@ class RunSetup:
     seed: int = 0
     decoder: Decoder | None = None
     adaptation: Adaptation | None = None
+    done: tuple[int, ...] = ()
+    """Trials per class in earlier parts of this run, which was interrupted."""
 
     @classmethod
     def calibration(cls, stream: StreamInfo, config: Config, seed: int = 0) -> "RunSetup":
@@ -95,7 +97,7 @@ class RunSetup:
             rest=to_packets(protocol.rest_s),
             rest_jitter=to_packets(protocol.rest_jitter_s),
         )
-        return ScheduledTrials(rules, timing, self.seed)
+        return ScheduledTrials(rules, timing, self.seed, self.done)
 
     def to_entry(self) -> Entry:
         """As plain JSON values, which keep every bit of a float."""
@@ -107,6 +109,7 @@ class RunSetup:
             "seed": self.seed,
             "decoder": self.decoder and base64.b64encode(self.decoder.to_bytes()).decode(),
             "adaptation": adaptation_entry(self.adaptation),
+            "done": self.done,
             "versions": versions(),
         }
 
@@ -123,6 +126,7 @@ class RunSetup:
                 int(entry["seed"]),
                 Decoder.read(packed, f"The decoder in {name}") if packed else None,
                 adaptation_from(entry["adaptation"]),
+                tuple(map(int, entry.get("done", ()))),
             )
         except InputError:
             raise

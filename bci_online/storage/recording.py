@@ -29,6 +29,8 @@ class RunLog:
     outputs: np.ndarray
     """One row per packet: end sample, status, task flag, probabilities, evidence, latency."""
     trials: tuple[Trial, ...]
+    name: str = ""
+    """What its visit calls the run, where that has been looked up."""
 
     @property
     def classes(self) -> tuple[str, ...]:

@@ -2,8 +2,12 @@
 
 import hashlib
 import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Self
 
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
@@ -11,10 +15,11 @@ from bci_online.errors import InputError
 from bci_online.storage.files import make_folder, replace_file
 from bci_online.text import read_text
 
-STATE_FILE = "session.json"
+SUMMARY_FILE = "session.json"
 FORMAT_VERSION = 1
 RESUME_WITHIN = timedelta(hours=12)
-_PLAIN = re.compile(r"[A-Za-z0-9]{1,40}")
+_LONGEST_LABEL = 40
+_PLAIN = re.compile(rf"[A-Za-z0-9]{{1,{_LONGEST_LABEL}}}")
 
 
 def _now() -> datetime:
@@ -29,8 +34,14 @@ def bids_label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", text)[:24] + "x" + digest[:6]
 
 
-class VisitState(BaseModel):
-    """What the recordings themselves cannot say."""
+def readable_label(text: str) -> str:
+    """Without punctuation and accents. Only letters that have no Latin form need the hash."""
+    kept = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text)))
+    return kept if _PLAIN.fullmatch(kept) else bids_label(text)
+
+
+class VisitSummary(BaseModel):
+    """A visit at a glance, for people and scripts. It is derived from the visit's log."""
 
     format_version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     subject: str
@@ -45,24 +56,28 @@ class VisitState(BaseModel):
     actions: list[tuple[AwareDatetime, str]] = []
 
 
-def read_state(folder: Path) -> VisitState | None:
-    """A folder's state; None if it is not a session's."""
-    if not (path := folder / STATE_FILE).is_file():
+def read_summary(folder: Path) -> VisitSummary | None:
+    """None if the folder is not a visit's."""
+    if not (path := folder / SUMMARY_FILE).is_file():
         return None
     try:
-        return VisitState.model_validate_json(read_text(path, 1_000_000))
+        return VisitSummary.model_validate_json(read_text(path, 10_000_000))
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(
             f"{path} cannot be read ({'.'.join(map(str, problem['loc']))} {problem['msg']}). "
-            "Correct "
-            "it, or delete it: the runs beside it are not affected."
+            "Correct it, or delete it: the runs beside it are not affected."
         ) from error
+
+
+def write_summary(folder: Path, summary: VisitSummary) -> None:
+    """Replace the folder's ``session.json``."""
+    replace_file(make_folder(folder) / SUMMARY_FILE, summary.model_dump_json(indent=1).encode())
 
 
 def counted_runs(folder: Path, task: str = "") -> list[Path]:
     """A folder's XDF files in order, without those that were repeated."""
-    state = read_state(folder)
+    state = read_summary(folder)
     paths = (path for path in folder.glob("*.xdf") if not task or f"{task}_run-" in path.name)
     return sorted(
         (p for p in paths if not state or p.name not in state.discarded), key=natural_order
@@ -81,45 +96,98 @@ def session_folders(subject_folder: Path) -> list[Path]:
     )
 
 
-class Visit:
-    """One participant on one day."""
-
-    def __init__(self, root: Path, subject: str, session: str | None = None) -> None:
-        """Open the named visit; or else the last, if it is unfinished and recent; or a new one."""
-        subject = subject.strip().removeprefix("sub-")
-        if not subject:
-            raise InputError("--subject is empty.")
-        home = root / f"sub-{bids_label(subject)}"
-        visits = session_folders(home)
-        if session is not None:
-            self.folder = home / f"ses-{bids_label(session.removeprefix('ses-'))}"
-        elif visits and self._can_resume(visits[-1]):
-            self.folder = visits[-1]
-        else:
-            numbers = [int(v.name[4:]) for v in visits if v.name[4:].isdecimal()]
-            self.folder = home / f"ses-{max(numbers, default=0) + 1:02}"
-        self.earlier = [v for v in visits if natural_order(v) < natural_order(self.folder)]
-        # Windows and macOS would put "ab" into the folder of "AB".
-        if visits and (other := read_state(visits[0])) and other.subject != subject:
-            raise InputError(f"{home} belongs to subject '{other.subject}', not '{subject}'.")
-        self.prefix = f"{home.name}_{self.folder.name}_"
-        self.state = read_state(self.folder) or VisitState(subject=subject)
-
-    @staticmethod
-    def _can_resume(folder: Path) -> bool:
-        state = read_state(folder)
-        if state is None:
-            return True
-        last = max([state.started, *(time for time, _ in state.actions)])
-        return not state.finished and _now() - last < RESUME_WITHIN
-
-    def record(self, action: str) -> None:
-        """Log an action, and save the state."""
-        self.state.actions.append((_now(), action))
-        content = self.state.model_dump_json(indent=1)
-        replace_file(make_folder(self.folder) / STATE_FILE, content.encode())
-
-
 def decoder_path(folder: Path) -> Path:
     """Where a visit's decoder is kept."""
     return folder / f"{folder.parent.name}_{folder.name}_decoder.npz"
+
+
+def _subject_in(home: Path) -> str:
+    summaries = filter(None, map(read_summary, session_folders(home)))
+    return next((summary.subject for summary in summaries), home.name.removeprefix("sub-"))
+
+
+def _home_of(root: Path, subject: str, same_person: Callable[[str], bool]) -> tuple[Path, str]:
+    """A subject's folder, and their id as it was first given."""
+    label = readable_label(subject)
+    homes = {home: _subject_in(home) for home in sorted(root.glob("sub-*")) if home.is_dir()}
+    for home, other in homes.items():
+        if other == subject:
+            return home, subject
+    # Windows and macOS would put "p01" into the folder of "P01", and people would not tell either.
+    for home, other in homes.items():
+        if label.casefold() in (home.name[4:].casefold(), readable_label(other).casefold()):
+            if same_person(other):
+                return home, other
+            raise InputError(
+                f"'{subject}' is too much like '{other}', who has {home}. If that is the same "
+                f"person, give --subject {other}. If not, choose a more distinct id."
+            )
+    return root / f"sub-{label}", subject
+
+
+def _can_resume(folder: Path) -> bool:
+    if (summary := read_summary(folder)) is None:
+        return True
+    last = max([summary.started, *(time for time, _ in summary.actions)])
+    return not summary.finished and _now() - last < RESUME_WITHIN
+
+
+def _next_session(home: Path) -> str:
+    numbers = [int(v.name[4:]) for v in session_folders(home) if v.name[4:].isdecimal()]
+    return f"{max(numbers, default=0) + 1:02}"
+
+
+@dataclass(frozen=True)
+class VisitFolder:
+    """Where a visit's files go. Without a subject it is a plain folder of runs."""
+
+    path: Path
+    subject: str = ""
+
+    @classmethod
+    def in_study(
+        cls,
+        root: Path,
+        subject: str,
+        session: str | None = None,
+        same_person: Callable[[str], bool] = lambda other: False,
+    ) -> Self:
+        """The named visit; or else the last, if it is unfinished and recent; or a new one."""
+        if not (subject := subject.strip().removeprefix("sub-")):
+            raise InputError("--subject is empty.")
+        home, subject = _home_of(root, subject, same_person)
+        visits = session_folders(home)
+        if session is not None:
+            label = session.removeprefix("ses-")
+            same = [v for v in visits if v.name[4:].lstrip("0") == label.lstrip("0")]
+            exact = home / f"ses-{bids_label(label)}"
+            return cls(same[0] if same and exact not in visits else exact, subject)
+        if visits and _can_resume(visits[-1]):
+            return cls(visits[-1], subject)
+        return cls(home / f"ses-{_next_session(home)}", subject)
+
+    @property
+    def label(self) -> str:
+        """The subject, as in file names."""
+        return self.path.parent.name.removeprefix("sub-")
+
+    @property
+    def prefix(self) -> str:
+        """What the name of each run's file starts with."""
+        return f"{self.path.parent.name}_{self.path.name}_task-" if self.subject else ""
+
+    @property
+    def decoder(self) -> Path:
+        """Where the decoder is kept."""
+        return decoder_path(self.path) if self.subject else self.path / "decoder.npz"
+
+    @property
+    def earlier(self) -> list[Path]:
+        """The subject's visits before this one."""
+        visits = session_folders(self.path.parent) if self.subject else []
+        return [v for v in visits if natural_order(v) < natural_order(self.path)]
+
+    @property
+    def next_session(self) -> str:
+        """The number that a new visit would get."""
+        return _next_session(self.path.parent)

@@ -13,6 +13,8 @@ from pygame import Vector2
 from bci_online.paradigm.markers import CLASS_CODES, class_code
 from bci_online.ui import paint
 
+GOAL_SHARE = 0.9
+"""Where on each arm its goal line stands."""
 # Degrees clockwise from the right, as y points down.
 _NATURAL = {"left": 180, "right": 0, "feet": 90, "tongue": 270, "hands": 270}
 _LAYOUTS = {
@@ -36,9 +38,10 @@ def arm_angles(classes: Sequence[str]) -> tuple[int, ...]:
     return min((p for layout in _LAYOUTS[len(classes)] for p in permutations(layout)), key=strain)
 
 
-def arm_share(evidence: float, n_classes: int) -> float:
-    """How much of an arm is filled: nothing at chance, all at certainty."""
-    return max(0.0, (evidence - 1 / n_classes) / (1 - 1 / n_classes))
+def arm_share(evidence: float, threshold: float, n_classes: int) -> float:
+    """How much of an arm is filled: nothing at chance, and up to the goal line at the threshold."""
+    towards_goal = (evidence - 1 / n_classes) / (threshold - 1 / n_classes)
+    return min(max(0.0, GOAL_SHARE * towards_goal), 1.0)
 
 
 class Bars:

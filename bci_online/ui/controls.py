@@ -49,6 +49,8 @@ class Controls:
 
     def _key(self, key: int, run: Watched | None) -> Choice | None:
         if key == pygame.K_ESCAPE:
+            if self._state.in_session:
+                return self._confirm(Choice("quit"), "Esc", "stop for now", run)
             return self._choose(Choice("quit"), "Esc was pressed", run)
         if run is None and key in (pygame.K_SPACE, pygame.K_RETURN):
             return Choice("go")
@@ -74,10 +76,11 @@ class Controls:
             self.class_index = key - pygame.K_1
         elif operator.thresholds and (key in _ACROSS or key == pygame.K_p):
             self._move_threshold(_ACROSS.get(key, 0), run)
-        elif operator.in_session and key == pygame.K_r and operator.history:
+        elif operator.in_session and key == pygame.K_r and operator.can_repeat:
             return self._confirm(Choice("repeat"), "R", "repeat this run", run)
         elif operator.in_session and key == pygame.K_d and self.channel:
-            return self._confirm(Choice("drop", self.channel), "D", f"drop {self.channel}", run)
+            deed = f"{'restore' if self.channel in operator.dropped else 'drop'} {self.channel}"
+            return self._confirm(Choice("drop", self.channel), "D", deed, run)
         elif operator.in_session and key == pygame.K_t and operator.thresholds:
             return self._confirm(Choice("retrain"), "T", "retrain with today's feedback runs", run)
         return None
@@ -89,6 +92,7 @@ class Controls:
         moved = values[self.class_index] + steps * THRESHOLD_STEP
         values[self.class_index] = round(min(max(moved, 1 / len(values) + THRESHOLD_STEP), 0.99), 4)
         operator.override = tuple(values) if steps else ()
+        operator.on_override(operator.override)
         if run is not None:
             run.post(SetThresholds(operator.thresholds))
 

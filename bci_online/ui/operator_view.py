@@ -142,6 +142,11 @@ class OperatorView:
                 view.phase + target,
             ]
             warning = snapshot.detail if snapshot.alert not in (None, Alert.EYES) else ""
+        parts += [f"dropped: {', '.join(self._state.dropped)}"] * bool(self._state.dropped)
+        warning = warning or self._state.decoder_warning.partition(". ")[0]
+        if self._state.busy_with:
+            share = self._state.progress
+            parts.append(self._state.busy_with + ("" if share is None else f" {share:.0%}"))
         text, half = " · ".join(filter(None, parts)), surface.width * 0.6
         self._writer.write(
             surface, text, unit * 1.1, fit=half - unit, midleft=(unit * 0.8, unit * 1.4)
@@ -162,7 +167,8 @@ class OperatorView:
         operator, unit = self._state, self._size
         n = len(operator.thresholds)
         if not n:
-            self._writer.write(surface, "No decoder yet", unit, MUTED, center=area.center)
+            text = "The decoder is ready" if operator.has_decoder else "No decoder yet"
+            self._writer.write(surface, text, unit, MUTED, center=area.center)
             return
         n_lines = -(-n // 2)
         plot = Rect(area.left, area.top, area.width, area.height - unit * 1.3 * n_lines - 2)
@@ -243,8 +249,8 @@ class OperatorView:
             keys += [f"1–{len(operator.thresholds)} ←→ threshold", "P proposed"]
         if operator.in_session:
             keys += [
-                "↑↓ D drop channel",
-                *["R repeat"] * bool(operator.history),
+                "↑↓ D drop or restore",
+                *["R repeat"] * operator.can_repeat,
                 *["T retrain"] * bool(operator.thresholds),
             ]
         return "    ".join([*keys, "Esc stop"])
@@ -265,15 +271,15 @@ class OperatorWindow:
         self._painter = ThreadPoolExecutor(1, "operator")
         self._frame: Future[pygame.Surface] | None = None
         self._due = 0.0
-        self._hidden = settings.fullscreen and pygame.display.get_num_displays() == 1
+        self.hidden = settings.fullscreen and pygame.display.get_num_displays() == 1
 
     def update(self, events: Sequence[pygame.Event], run: Watched | None) -> None:
         """Call once per frame of the participant's window."""
         for event in events:
             if event.type == pygame.KEYDOWN and event.key == pygame.K_TAB:
-                self._hidden = not self._hidden
-                self._window.always_on_top = not self._hidden
-                (self._window.hide if self._hidden else self._window.show)()
+                self.hidden = not self.hidden
+                self._window.always_on_top = not self.hidden
+                (self._window.hide if self.hidden else self._window.show)()
             elif (
                 event.type == pygame.MOUSEBUTTONDOWN
                 and getattr(event, "window", None) is self._window
@@ -284,7 +290,7 @@ class OperatorWindow:
             self._window.get_surface().blit(self._frame.result())
             self._window.flip()
             self._frame = None
-        if self._frame is None and not self._hidden and time.monotonic() >= self._due:
+        if self._frame is None and not self.hidden and time.monotonic() >= self._due:
             self._due = time.monotonic() + _FRAME_S
             self._frame = self._painter.submit(self._view.draw, self._window.size, run)
 

@@ -11,7 +11,7 @@ from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Outcome, Phase, View
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.ui import paint
-from bci_online.ui.bars import Bars, arm_share
+from bci_online.ui.bars import GOAL_SHARE, Bars, arm_share
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, TRACK, YELLOW
 
 _EASE_S = 0.04
@@ -112,7 +112,12 @@ class ParticipantView:
         self._keys(surface)
 
     def message(
-        self, surface: pygame.Surface, title: str, lines: Sequence[str], busy_s: float | None = None
+        self,
+        surface: pygame.Surface,
+        title: str,
+        lines: Sequence[str],
+        busy_s: float | None = None,
+        progress: float | None = None,
     ) -> None:
         """A page of text; with ``busy_s``, the time spent waiting, moving dots replace the keys."""
         unit, x = _unit(surface), surface.width / 2
@@ -133,6 +138,10 @@ class ParticipantView:
             pygame.draw.aacircle(
                 surface, glow, (x + (i - 1) * unit * 2.6, y + unit * 3), unit * 0.6
             )
+        if progress is not None:
+            start, end = Vector2(x - unit * 20, y + unit * 7), Vector2(x + unit * 20, y + unit * 7)
+            paint.stroke(surface, TRACK, start, end, unit * 0.6)
+            paint.stroke(surface, paint.SKY, start, start.lerp(end, min(1, progress)), unit * 0.6)
 
     def _ease(self, label: RunLabel, view: View, dt_s: float) -> None:
         n = len(label.classes)
@@ -142,7 +151,9 @@ class ParticipantView:
         if label.guided:
             goals = [view.progress * (k == view.target) for k in range(n)]
         else:
-            goals = [arm_share(evidence, n) for evidence in view.evidence]
+            goals = [
+                arm_share(*pair, n) for pair in zip(view.evidence, view.thresholds, strict=True)
+            ]
         keep = math.exp(-dt_s / _EASE_S)
         self._shares = [
             goal + (old - goal) * keep for old, goal in zip(self._shares, goals, strict=True)
@@ -155,7 +166,7 @@ class ParticipantView:
             bars.arm(surface, k, 1, paint.blend(TRACK, colour, 0.16) if k == cued else TRACK)
             bars.arm(surface, k, self._shares[k], colour)
             if not label.guided:
-                bars.threshold(surface, k, arm_share(view.thresholds[k], len(label.classes)), INK)
+                bars.threshold(surface, k, GOAL_SHARE, INK)
             word = self._texts.classes.get(name, name)
             self._writer.write(
                 surface,
@@ -226,13 +237,14 @@ class ParticipantView:
             if alert is Alert.BAD_SIGNAL:
                 self._alert += f": {snapshot.detail}"
         if self._alert_left_s > 0:
-            unit = _unit(surface)
-            image = self._writer.image(self._alert, unit * 2, YELLOW, fit=unit * 88)
-            box = image.get_rect(center=(surface.width / 2, surface.height - unit * 3.8))
-            pygame.draw.rect(
-                surface,
-                paint.PANEL,
-                box.inflate(unit * 4, unit * 1.6),
-                border_radius=round(unit * 2),
-            )
-            surface.blit(image, box)
+            self.banner(surface, self._alert)
+
+    def banner(self, surface: pygame.Surface, text: str) -> None:
+        """A line at the foot of the window, over whatever is there."""
+        unit = _unit(surface)
+        image = self._writer.image(text, unit * 2, YELLOW, fit=unit * 88)
+        box = image.get_rect(center=(surface.width / 2, surface.height - unit * 3.8))
+        pygame.draw.rect(
+            surface, paint.PANEL, box.inflate(unit * 4, unit * 1.6), border_radius=round(unit * 2)
+        )
+        surface.blit(image, box)

@@ -134,6 +134,12 @@ class Windows:
             # With working vsync the flip has used this time up already.
             time.sleep(max(0.0, now + 0.85 * self._frame_s - time.perf_counter()))
 
+    def _flip(self, surface: pygame.Surface) -> None:
+        """The question after a first key press goes to the operator's window, if that is seen."""
+        if self._controls.prompt and (not self._operator_window or self._operator_window.hidden):
+            self._view.banner(surface, self._controls.prompt)
+        pygame.display.flip()
+
     def watch(self, run: Watched) -> Choice:
         sounded, wanted = -1, Choice()
         for surface, choice, dt_s in self._frames(run):
@@ -142,7 +148,7 @@ class Windows:
                 break
             snapshot = run.snapshot
             self._view.run(surface, run.label, snapshot, dt_s)
-            pygame.display.flip()
+            self._flip(surface)
             if pygame.display.get_active():  # a minimised window shows no cue
                 run.drawn(snapshot)
             if (
@@ -162,7 +168,7 @@ class Windows:
                 return choice
             waited_s += dt_s
             draw(surface)
-            pygame.display.flip()
+            self._flip(surface)
         return Choice()
 
     def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
@@ -186,7 +192,9 @@ class Windows:
         for surface, _, _ in self._frames(None):
             if future.done():
                 break
-            self._view.message(surface, text, (), time.perf_counter() - started)
+            lines = [self.operator.busy_with] if self.operator.busy_with else []
+            busy_s = time.perf_counter() - started
+            self._view.message(surface, text, lines, busy_s, self.operator.progress)
             pygame.display.flip()
             time.sleep(0.05)
         return future.result()

@@ -44,7 +44,8 @@ class Headless:
         return Choice()
 
     def working(self, text: str, job: Callable[[], T]) -> T:
-        self._notify(text)
+        if what := text if self.operator.busy_with is None else self.operator.busy_with:
+            self._notify(what)
         return job()
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """What the operator has before them. Other threads write here; the window only looks."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bci_online.runtime.history import RunHistory
@@ -23,6 +24,17 @@ class OperatorState:
     suggested: tuple[float, ...] = ()
     override: tuple[float, ...] = ()
     """The operator's thresholds, which hold until given up."""
+    on_override: Callable[[tuple[float, ...]], None] = lambda values: None
+    """Hears of each change at once, so that a crash cannot undo it."""
+    dropped: tuple[str, ...] = ()
+    can_repeat: bool = False
+    has_decoder: bool = False
+    decoder_warning: str = ""
+    """Says so if the decoder is another person's."""
+    busy_with: str | None = None
+    """The work behind the participant's waiting page; empty if it is not worth a word."""
+    progress: float | None = None
+    """Of what it is busy with, from 0 to 1."""
 
     @property
     def thresholds(self) -> tuple[float, ...]:

@@ -3,7 +3,7 @@
 import re
 import secrets
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,19 +20,14 @@ from bci_online.paradigm.inputs import Stop
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.realtime import keeping_time
 from bci_online.runtime.results import RunResult
-from bci_online.runtime.setup import RunSetup, thresholds_for
+from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.files import make_folder
-from bci_online.storage.reading import read_recording
-from bci_online.storage.recording import Recording
-from bci_online.training.thresholds import propose_for
 from bci_online.visit.display import Choice, Display
+from bci_online.visit.log import RunStarted
 
-CALIBRATION, FEEDBACK = "calibration", "feedback"
-LAST_SUMMARY_S = 8.0
 _LEAST_FREE_S = 600
-_PROPOSING_RUNS = 3
 
 
 class Interrupted(BciError):
@@ -66,62 +61,12 @@ class Runner:
         if text not in self._warned:
             self.note(text)
 
-    def run_files(self, task: str) -> dict[int, Path]:
-        """The task's recordings in the folder, by run number."""
+    def next_file(self, task: str) -> str:
+        """A name that no run of this task has yet."""
         pattern = re.compile(re.escape(f"{self.prefix}{task}_run-") + r"(\d+)\.xdf")
-        matches = (
-            (pattern.fullmatch(path.name), path) for path in make_folder(self.folder).iterdir()
-        )
-        return dict(sorted((int(match[1]), path) for match, path in matches if match))
-
-    def calibrate(self, n_runs: int) -> list[RunResult]:
-        """Record calibration runs."""
-        return self._series(n_runs, None)
-
-    def feedback(self, decoder: Decoder, n_runs: int) -> list[RunResult]:
-        """Record feedback runs, each adapting on from where the last one stopped."""
-        return self._series(n_runs, decoder)
-
-    def _series(self, n_runs: int, decoder: Decoder | None) -> list[RunResult]:
-        results: list[RunResult] = []
-        # A stream that brings its own cues is a single recording.
-        n_runs = 1 if self.source.info.cued else n_runs
-        for number in range(1, n_runs + 1):
-            if decoder is not None:
-                earlier = (read_recording(r.path) for r in results[-_PROPOSING_RUNS:] if r.path)
-                self.prepare_thresholds(decoder, earlier, propose=False)
-            adaptation = results[-1].adaptation if results else None
-            label, result, _ = self.run(decoder, adaptation, number, n_runs)
-            results.append(result)
-            wait_s = LAST_SUMMARY_S if number == n_runs else self.config.protocol.break_s
-            try:
-                if result.stopped or self.summary(label, result, wait_s).action == "quit":
-                    break
-            except KeyboardInterrupt:
-                break
-        return results
-
-    def prepare_thresholds(
-        self, decoder: Decoder, earlier: Iterable[Recording], *, propose: bool
-    ) -> None:
-        """Put the next run's thresholds on the operator, where the operator may still change them.
-
-        ``propose`` is what to do when the configuration leaves it open.
-        """
-        feedback, operator = self.config.feedback, self.display.operator
-        if feedback.propose is not None:
-            propose = feedback.propose
-        operator.classes, operator.suggested = (
-            decoder.classes,
-            thresholds_for(self.config, decoder.classes),
-        )
-        if propose:
-            logs = [run.log for run in earlier][-_PROPOSING_RUNS:]
-            operator.suggested = propose_for(decoder, [log for log in logs if log], self.config)
-            if (
-                text := f"Proposed thresholds: {operator.describe(operator.suggested)}."
-            ) not in self._notes:
-                self.note(text)
+        matches = (pattern.fullmatch(path.name) for path in make_folder(self.folder).iterdir())
+        last = max((int(match[1]) for match in matches if match), default=0)
+        return f"{self.prefix}{task}_run-{last + 1:02}.xdf"
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -133,18 +78,18 @@ class Runner:
         with check.in_background() as self.display.operator.check:
             yield
 
-    def summary(self, label: RunLabel, result: RunResult, wait_s: float | None) -> Choice:
-        """Show a run's result."""
-        with self.listening():
-            return self.display.summary(label, result.scores, wait_s=wait_s)
-
     def run(
-        self, decoder: Decoder | None, adaptation: Adaptation | None, number: int, n_runs: int
+        self,
+        started: RunStarted,
+        n_runs: int,
+        done: tuple[int, ...],
+        decoder: Decoder | None,
+        adaptation: Adaptation | None,
     ) -> tuple[RunLabel, RunResult, Choice]:
-        """Record one run. Whatever ends it, its file is closed before this returns."""
-        task, info, config = FEEDBACK if decoder else CALIBRATION, self.source.info, self.config
-        index = max(self.run_files(task), default=0) + 1
-        path = self.folder / f"{self.prefix}{task}_run-{index:02}.xdf"
+        """Record one file. Whatever ends it, it is closed before this returns."""
+        info, path, number = self.source.info, self.folder / started.file, started.number
+        config = self.config.changed("protocol", trials=started.planned or None)
+        index = int(path.stem.rpartition("-")[2])
         seed = (
             secrets.randbits(32)
             if config.seed is None
@@ -160,6 +105,7 @@ class Runner:
             if operator.thresholds == operator.override != ():
                 self.note(f"The operator's thresholds: {operator.describe(operator.override)}.")
             setup = RunSetup.feedback(info, config, decoder, seed, adaptation)
+        setup = replace(setup, done=done)
         label = RunLabel(setup.classes, decoder is None, info.simulated, number, n_runs)
         self.montage = setup.montage
         self._preflight(setup)
@@ -176,7 +122,7 @@ class Runner:
                 on_screen=self.display.attended,
             )
             self.display.operator.history, self.display.operator.check = run.history, None
-            self.notify(f"Run {number} of {n_runs} ({task}) → {path}")
+            self.notify(f"Run {number} of {n_runs} ({started.task}) → {path}")
             return label, *self._see_through(run)
 
     def _preflight(self, setup: RunSetup) -> None:
@@ -193,7 +139,8 @@ class Runner:
             self._warn_once(
                 "This decoder was trained on simulated data, and the stream is not simulated."
             )
-        if setup.decoder and not setup.decoder.heldout.above_chance:
+        theirs = self.display.operator.decoder_warning
+        if setup.decoder and not (setup.decoder.heldout.above_chance or theirs):
             self._warn_once(setup.decoder.heldout.verdict)
         if self.publish and self.config.outlets and self._outlets is None:
             try:

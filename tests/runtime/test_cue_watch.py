@@ -12,6 +12,7 @@ from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.ui.windows import Windows
 from bci_online.visit.display import Choice
 from bci_online.visit.headless import Headless
+from bci_online.visit.log import RunStarted
 from bci_online.visit.runner import Runner
 from tests.helpers import BRISK, participant
 
@@ -43,7 +44,10 @@ class Freezing(Headless):
 
 def calibrate(source, display, folder, n_trials):
     config = load_config(None, BRISK[1::2], {"protocol.trials": n_trials, "seed": 0})
-    return Runner(source, config, display, folder, print, publish=False).run(None, None, 1, 1)[1]
+    runner = Runner(source, config, display, folder, print, publish=False)
+    file = runner.next_file("calibration")
+    started = RunStarted(block=0, task="calibration", number=1, file=file, planned=n_trials)
+    return runner.run(started, 1, (), None, None)[1]
 
 
 @pytest.mark.parametrize(("frozen_s", "n_voided"), [(0, 0), (0.3, 0), (0.7, 1), (1.6, 2)])

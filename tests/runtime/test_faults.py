@@ -31,6 +31,7 @@ from tests.helpers import (
     cli,
     cli_json,
     cued_engine,
+    online,
     participant,
     probabilities,
     runs,
@@ -274,7 +275,7 @@ def runner_with(display, tmp_path, fast=True):
 def test_a_closed_window_ends_the_run(decoder, tmp_path):
     with closing(Windows(load_config().display)) as windows:
         pygame.time.set_timer(pygame.QUIT, 1500, 1)
-        (result,) = runner_with(windows, tmp_path, fast=False).feedback(decoder, 2)
+        (result,) = online(runner_with(windows, tmp_path, fast=False), decoder, 2)
     assert (result.stopped, result.error) == ("the window was closed", None)
     assert cli_json("replay", result.path, "--verify")["identical"]
 
@@ -299,7 +300,7 @@ def test_an_exception_in_any_thread_ends_the_run_cleanly(decoder, tmp_path, monk
         return original.fget(*args) if where == "display" else original(*args)
 
     monkeypatch.setattr(owner, name, property(failing) if where == "display" else failing)
-    (result,) = runner.feedback(decoder, 2)
+    (result,) = online(runner, decoder, 2)
     monkeypatch.undo()
     assert "planted" in result.stopped and isinstance(result.error, ZeroDivisionError)
     assert len(read_recording(result.path).samples) > 90
@@ -337,7 +338,7 @@ def test_a_full_disk_ends_the_run_and_leaves_a_whole_file(decoder_file, tmp_path
 def test_a_run_does_not_start_on_a_nearly_full_disk(decoder, tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: type("Usage", (), {"free": 2_000_000}))
     with pytest.raises(BciError, match="Only 2 MB are free"):
-        runner_with(Headless(print), tmp_path).feedback(decoder, 1)
+        online(runner_with(Headless(print), tmp_path), decoder, 1)
 
 
 def test_the_board_is_released_after_a_failure(decoder_file, tmp_path):

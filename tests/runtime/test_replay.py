@@ -9,7 +9,7 @@ from bci_online.paradigm.state import Phase
 from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.visit.headless import Headless
 from bci_online.visit.runner import Runner
-from tests.helpers import cli, cli_json, participant
+from tests.helpers import cli, cli_json, online, participant
 
 
 def test_every_run_of_a_visit_verifies(visit):
@@ -63,7 +63,7 @@ def record(folder, decoder, script):
     display = Scripted(script)
     config = load_config(flags={"protocol.trials": 4, "seed": 0})
     runner = Runner(display.source, config, display, folder, print, publish=False)
-    return runner.feedback(decoder, 1)[0], display.sent
+    return online(runner, decoder, 1)[0], display.sent
 
 
 def test_a_run_with_a_pause_and_new_thresholds_verifies(decoder, tmp_path):

@@ -56,6 +56,8 @@ def test_actions_that_end_a_run_need_a_second_press():
     controls = Controls(operator, has_operator=True)
     assert controls.handle(keys("t"), None) is None and "again" in controls.prompt
     assert controls.handle(keys("t"), None).action == "retrain"
+    assert controls.handle(keys("ESCAPE"), None) is None and "Esc again" in controls.prompt
+    assert controls.handle(keys("ESCAPE"), None).action == "quit"
     controls.handle(keys("2", "LEFT", "LEFT", "LEFT"), None)
     assert operator.thresholds == (0.7, 0.51)
     controls.handle(keys("p"), None)

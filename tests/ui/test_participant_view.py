@@ -9,11 +9,11 @@ from bci_online.paradigm.state import Phase, View
 from bci_online.runtime.snapshot import RunLabel, Snapshot
 from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.ui import paint
-from bci_online.ui.bars import Bars, arm_angles
+from bci_online.ui.bars import GOAL_SHARE, Bars, arm_angles
 from bci_online.ui.participant_view import ParticipantView
 from bci_online.ui.windows import Windows
 from bci_online.visit.runner import Runner
-from tests.helpers import BRISK, cli_json, participant, wait_until
+from tests.helpers import BRISK, cli_json, online, participant, wait_until
 
 
 def test_arms_point_where_their_names_do():
@@ -24,12 +24,13 @@ def test_arms_point_where_their_names_do():
 
 
 @pytest.mark.parametrize("n", [2, 3, 4, 5, 6])
-def test_the_bar_is_as_long_as_the_evidence(n):
+def test_the_bar_is_as_long_as_the_evidence_is_near_its_threshold(n):
     pygame.font.init()
     classes, surface = tuple("abcdef"[:n]), pygame.Surface((1366, 768))
-    halfway = (1 + 1 / n) / 2
+    threshold = 1 / n + 0.04  # as proposed for a weak decoder
+    halfway = 1 / n + 0.04 / GOAL_SHARE / 2
     evidence = (*[(1 - halfway) / (n - 1)] * (n - 1), halfway)
-    view = View(Phase.TASK, 0, 10, 0, 0, 0.5, evidence, (0.95,) * n, None, None)
+    view = View(Phase.TASK, 0, 10, 0, 0, 0.5, evidence, (threshold,) * n, None, None)
     ParticipantView(DisplaySettings()).run(
         surface, RunLabel(classes, False, False), Snapshot(view), 1.0
     )
@@ -39,6 +40,7 @@ def test_the_bar_is_as_long_as_the_evidence(n):
         for k in range(n)
     ]
     assert filled == [[False, False]] * (n - 1) + [[True, False]]
+    assert all(surface.get_at(bars.point(k, GOAL_SHARE))[:3] == paint.INK for k in range(n))
 
 
 def test_space_pauses_esc_keeps_the_data_and_drawn_cues_are_recorded(decoder, tmp_path):
@@ -58,9 +60,8 @@ def test_space_pauses_esc_keeps_the_data_and_drawn_cues_are_recorded(decoder, tm
 
     thread = threading.Thread(target=operator)
     thread.start()
-    (result,) = Runner(
-        SimulatorSource(participant()), config, windows, tmp_path, print, publish=False
-    ).feedback(decoder, 3)
+    source = SimulatorSource(participant())
+    (result,) = online(Runner(source, config, windows, tmp_path, print, publish=False), decoder, 3)
     thread.join()
     windows.close()
     assert [trial.reason for trial in result.trials] == ["paused", "Esc was pressed"]

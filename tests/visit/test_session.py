@@ -4,6 +4,7 @@ import json
 import subprocess
 import time
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,6 +129,7 @@ def test_a_visit_by_keyboard_is_killed_resumed_and_finished(tmp_path):
     )
     assert np.array_equal(carried["references"], reached.references)
     assert all(cli_json("replay", r.path, "--verify")["identical"] for r in (first, killed, last))
+    assert len(killed.log.trials) == 1 and len(last.log.trials) == 3
     assert "the program was killed" in (folder / "report.html").read_text(encoding="utf-8")
 
 
@@ -194,13 +196,44 @@ def test_a_recording_cannot_be_a_whole_visit(visit, tmp_path):
 
 
 def test_only_a_recent_unfinished_visit_is_resumed(tmp_path, monkeypatch):
-    visits.Visit(tmp_path, "NO").record("started")
-    assert visits.Visit(tmp_path, "sub-NO").folder == tmp_path / "sub-NO" / "ses-01"
+    visits.write_summary(tmp_path / "sub-NO" / "ses-01", visits.VisitSummary(subject="NO"))
+    in_study = visits.VisitFolder.in_study
+    assert in_study(tmp_path, "sub-NO").path == tmp_path / "sub-NO" / "ses-01"
     tomorrow = visits._now() + timedelta(days=1)
     monkeypatch.setattr(visits, "_now", lambda: tomorrow)
-    assert visits.Visit(tmp_path, "NO").folder.name == "ses-02"
-    assert visits.Visit(tmp_path, "NO", "01").state.actions[0][1] == "started"
+    assert in_study(tmp_path, "NO").path.name == "ses-02"
+    assert {in_study(tmp_path, "NO", number).path.name for number in ("01", "1")} == {"ses-01"}
     assert len({visits.bids_label(name) for name in ("P-01", "P_01", "P01", "李", "王")}) == 5
+
+
+def test_new_subjects_get_readable_labels_and_look_alikes_are_asked_about(tmp_path):
+    def opened(subject, **options):
+        folder = visits.VisitFolder.in_study(tmp_path, subject, **options)
+        visits.write_summary(folder.path, visits.VisitSummary(subject=folder.subject))
+        return folder
+
+    visits.write_summary(
+        tmp_path / "sub-P03x1a2b3c" / "ses-01", visits.VisitSummary(subject="P_03")
+    )
+    labels = [opened(x).label for x in ("P01", "P_02", "Zoë 7", "P_02", "P_03")]
+    assert labels == ["P01", "P02", "Zoe7", "P02", "P03x1a2b3c"]
+    assert opened("李").label != opened("王").label
+    for given, other in (("p01", "P01"), ("P-02", "P_02"), ("P03", "P_03")):
+        with pytest.raises(InputError, match=f"give --subject {other}"):
+            opened(given)
+        assert opened(given, same_person=lambda other: True).subject == other
+
+
+def test_another_persons_decoder_is_called_theirs(tmp_path):
+    first = visit_with(tmp_path, subject="P01")
+    theirs = visits.decoder_path(Path(first["folder"]))
+    flags = ("--source", "sim", "--out", tmp_path, "--fast", "--runs", 1, "--trials", 2, *SMALL)
+    said = cli("session", "--subject", "P04", "--decoder", theirs, *flags).stderr
+    assert "This decoder is P01's, NOT P04's" in said and "better than chance" not in said
+    assert "Writing the report" in said
+    page = (tmp_path / "sub-P04/ses-01/report.html").read_text(encoding="utf-8")
+    assert "Needs attention: This decoder is P01&#39;s" in page
+    assert "NOT P01" not in Path(first["report"]).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("classes", ["left,right,rest", "a,b,c,d,e,f"])

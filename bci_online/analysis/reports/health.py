@@ -29,6 +29,7 @@ def health_row(recording: Recording, log: RunLog) -> Row:
         "rejected_windows": causes.total(),
         "late_windows": causes["stale"],
         "trials": len(log.trials),
+        "file": recording.path.name,
     }
 
 

@@ -8,7 +8,7 @@ from bci_online.analysis.reports.runs import Run, feedback_runs, read_runs
 from bci_online.analysis.reports.scores import score_row
 from bci_online.analysis.reports.sections import subject_sections, visit_sections
 from bci_online.errors import InputError
-from bci_online.storage.visits import read_state, session_folders
+from bci_online.storage.visits import VisitFolder, read_summary, session_folders
 
 REPORT_FILE = "report.html"
 
@@ -18,7 +18,7 @@ def _is_simulated(runs: Sequence[Run]) -> bool:
 
 
 def _subject_of(folder: Path) -> str | None:
-    state = read_state(folder)
+    state = read_summary(folder)
     return f"Subject {state.subject}" if state else None
 
 
@@ -26,14 +26,13 @@ def _report_visit(folder: Path) -> tuple[list[Run], list[Path]]:
     runs, notes = read_runs(folder)
     if not runs:
         return [], []
-    state = read_state(folder)
+    state = read_summary(folder)
     notes += [
         f"Left out {name}: the operator repeated it." for name in (state.discarded if state else ())
     ]
     title = " · ".join(filter(None, (_subject_of(folder), folder.resolve().name)))
-    return runs, write_page(
-        folder / REPORT_FILE, title, visit_sections(runs, notes), simulated=_is_simulated(runs)
-    )
+    sections = visit_sections(runs, notes, VisitFolder(folder.resolve()).label if state else "")
+    return runs, write_page(folder / REPORT_FILE, title, sections, simulated=_is_simulated(runs))
 
 
 def report(

@@ -1,6 +1,8 @@
 """The runs that a report is about."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +12,39 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import counted_runs
+from bci_online.visit.past import entries_of
+from bci_online.visit.state import derive
 
 Row = dict[str, Any]
 Run = tuple[Recording, RunLog]
 
 
 def run_name(recording: Recording) -> str:
-    """Such as "feedback 2"."""
-    return recording.path.stem.rpartition("task-")[2].replace("_run-0", " ").replace("_run-", " ")
+    """Such as "feedback 2". The parts of an interrupted run share it."""
+    from_file = recording.path.stem.rpartition("task-")[2].replace("_run-0", " ")
+    return (recording.log and recording.log.name) or from_file.replace("_run-", " ")
+
+
+def whole_runs(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    """The parts of each run, by its name."""
+    grouped: dict[str, list[Run]] = {}
+    for run in runs:
+        grouped.setdefault(run_name(run[0]), []).append(run)
+    return grouped
+
+
+def _names(folder: Path) -> dict[str, str]:
+    """What the visit's log calls the run in each file."""
+    names, counts = dict[str, str](), Counter[str]()
+    for run in sorted(derive(entries_of(folder)).runs, key=lambda run: (run.block, run.number)):
+        counts[run.task] += 1
+        names |= dict.fromkeys(run.files, f"{run.task} {counts[run.task]}")
+    return names
 
 
 def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     """The runs that count, and notes on what was left out or found in reading."""
-    runs, notes = [], []
+    runs, notes, names = [], [], _names(folder)
     for path in counted_runs(folder):
         try:
             recording = read_recording(path)
@@ -32,7 +54,9 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
         notes += (
             recording.notices if recording.log else [f"Left out {path.name}: not one of our runs."]
         )
-        runs += [(recording, recording.log)] if recording.log else []
+        if recording.log is not None:
+            named = replace(recording.log, name=names.get(path.name, ""))
+            runs.append((replace(recording, log=named), named))
     latest = max(runs, key=lambda run: run[1].setup["started"])[1].classes if runs else ()
     notes += [
         f"Left out {r.path.name}: it has other classes." for r, log in runs if log.classes != latest

@@ -129,9 +129,10 @@ def confusion_rows(matrices: Confusions) -> list[Row]:
     ]
 
 
-def trial_rows(recording: Recording, log: RunLog) -> list[Row]:
-    """One row per trial, voided ones included."""
-    sfreq = recording.info.sfreq
+def trial_rows(parts: Sequence[Run]) -> list[Row]:
+    """One row per trial of a run, voided ones included."""
+    sfreq = parts[0][0].info.sfreq
+    trials = [(recording, log, trial) for recording, log in parts for trial in log.trials]
     return [
         {
             "run": run_name(recording),
@@ -147,6 +148,7 @@ def trial_rows(recording: Recording, log: RunLog) -> list[Row]:
             "correct_windows": t.votes[t.target],
             "rejected_windows": t.n_rejected,
             "void_reason": t.reason,
+            "file": recording.path.name,
         }
-        for number, t in enumerate(log.trials, start=1)
+        for number, (recording, log, t) in enumerate(trials, start=1)
     ]

@@ -14,10 +14,11 @@ from bci_online.analysis.reports import (
     scores,
     summary,
 )
-from bci_online.analysis.reports.runs import Row, Run, decoder_of, feedback_runs, run_name
+from bci_online.analysis.reports.runs import Row, Run, decoder_of, feedback_runs, whole_runs
 from bci_online.analysis.scalp import scalp_maps
 from bci_online.analysis.trials import BANDS_HZ
 from bci_online.errors import InputError
+from bci_online.visit.ownership import borrowed
 
 Items = list[str | Table | Picture]
 _COMMANDS = (
@@ -107,7 +108,9 @@ def _rhythm_items(runs: Sequence[Run]) -> Items:
 
 
 def _score_sections(feedback: Sequence[Run], pooled: Row) -> list[Section]:
-    rows = [{"run": run_name(run[0]), **scores.score_row([run])} for run in feedback]
+    rows = [
+        {"run": name, **scores.score_row(parts)} for name, parts in whole_runs(feedback).items()
+    ]
     curve = score_figures.score_curve(rows, "run", len(feedback[0][1].classes))
     matrices = scores.confusions(feedback)
     return [
@@ -144,7 +147,7 @@ def _health_sections(
         Table("events", happened, "With every repeat:", shown=False),
         Table(
             "trials",
-            [r for run in runs for r in scores.trial_rows(*run)],
+            [row for parts in whole_runs(runs).values() for row in scores.trial_rows(parts)],
             "Every trial:",
             shown=False,
         ),
@@ -161,25 +164,29 @@ def _health_sections(
     ]
 
 
-def visit_sections(runs: Sequence[Run], notes: Sequence[str]) -> list[Section]:
-    """The page of one visit."""
+def visit_sections(runs: Sequence[Run], notes: Sequence[str], label: str = "") -> list[Section]:
+    """The page of one visit, of the subject with this label if there is one."""
     feedback, (recording, log) = feedback_runs(runs), runs[0]
     channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
     pooled = scores.score_row(feedback) if feedback else None
     decoder = decoder_of(*feedback[-1]) if feedback else None
     concerns = list(summary.signal_concerns(channels, faults))
-    shown = decoder is None or decoder.heldout.above_chance
+    theirs = borrowed(decoder, label) if decoder and label else ""
+    concerns = [theirs, *concerns] if theirs else concerns
+    shown = decoder is None or bool(theirs) or decoder.heldout.above_chance
+    n_feedback = len(whole_runs(feedback))
     about: Items = [
         f"Started {log.setup['started'][:16].replace('T', ' ')}. "
-        f"{summary.counted(len(runs) - len(feedback), 'calibration run')} and "
-        f"{summary.counted(len(feedback), 'feedback run')}; classes {', '.join(log.classes)}; "
+        f"{summary.counted(len(whole_runs(runs)) - n_feedback, 'calibration run')} and "
+        f"{summary.counted(n_feedback, 'feedback run')}; classes {', '.join(log.classes)}; "
         f"{recording.info.name} at {recording.info.sfreq:g} Hz."
     ]
     if decoder:
+        described = decoder.heldout.describe()
         about.append(
             f"The last decoder used the recipe '{decoder.recipe.name}' on "
             f"{summary.counted(len(decoder.montage.channels), 'channel')}. "
-            + " ".join(decoder.heldout.describe())
+            + (f"{theirs} There: {described[1]}" if theirs else " ".join(described))
         )
     return [
         Section("Summary", [*summary.opening(pooled, len(log.classes), concerns, shown)]),

@@ -80,7 +80,8 @@ def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[
             f"{counted(total('late_windows'), 'task window')} came too late to be decoded. "
             "Close other programs, and check the amplifier's connection."
         )
-    for row in faults:
+    # Only a run's last part says whether it came to its end.
+    for row in {row["run"]: row for row in faults}.values():
         if row["ending"] not in _NORMAL_ENDINGS:
             yield f"The run {row['run']} ended early: {row['ending'].removesuffix('.')}."
 

@@ -1,0 +1,1 @@
+"""One module per kind of block. ``visit/block.py`` has their contract."""

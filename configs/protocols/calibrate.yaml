@@ -1,0 +1,4 @@
+description: The command calibrate
+blocks:
+  - calibration: {instructions: false}
+  - train

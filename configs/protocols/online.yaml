@@ -1,0 +1,3 @@
+description: The command online
+blocks:
+  - feedback: {instructions: false, propose: false}

@@ -1,0 +1,6 @@
+description: The visit of Racz et al. (2024)
+blocks:
+  - check
+  - calibration
+  - train
+  - feedback
