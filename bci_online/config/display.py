@@ -53,8 +53,8 @@ class Texts(Settings):
         "the bar is full. The bar fills by itself. Blink in the rests."
     )
     feedback_instructions: str = (
-        "Now your imagery moves the bar. Imagine the same movements as before, and try to push the "
-        "bar to the line on the arrow's side."
+        "Your imagery moves the bar. When an arrow appears, imagine that movement, without moving, "
+        "until the bar reaches the line on the arrow's side. Blink in the rests."
     )
     how_to_imagine: str = (
         "Feel the movement in your muscles, as if you were doing it, rather than watching it. "

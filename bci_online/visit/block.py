@@ -39,9 +39,14 @@ class Block(Settings):
         """A pure function. ``index`` is the block's place in the protocol."""
         return index in state.done | state.done_for_now
 
+    @property
+    def title(self) -> str:
+        """What the operator's window calls it."""
+        return self.kind.capitalize()
+
     def position(self, state: VisitState, index: int) -> str:
-        """Where in the block the visit stands, for the operator."""
-        return self.kind
+        """Where in the block the visit stands."""
+        return self.title.lower()
 
     @abstractmethod
     def advance(self, visit: "Visit", index: int) -> None:

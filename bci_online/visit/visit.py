@@ -95,7 +95,7 @@ class Visit:
             block = self.protocol.blocks[due[0]]
             if quitting and any(self.protocol.blocks[i].needs_participant for i in due):
                 break
-            self.display.operator.stage = block.kind.capitalize()
+            self.display.operator.stage = block.title
             try:
                 block.advance(self, due[0])
             except _Quit:

@@ -8,7 +8,6 @@ from bci_online.errors import BciError
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.visit import log
 from bci_online.visit.block import Block
-from bci_online.visit.state import VisitState
 from bci_online.visit.visit import Visit
 
 
@@ -22,8 +21,9 @@ class Spec(Block):
         # Listening would use up the start of a played recording.
         return self.model_copy(update={"skip": self.skip or cued})
 
-    def position(self, state: VisitState, index: int) -> str:
-        return "signal check"
+    @property
+    def title(self) -> str:
+        return "Signal check"
 
     def advance(self, visit: Visit, index: int) -> None:
         runner, operator, texts = visit.runner, visit.display.operator, visit.config.display.texts

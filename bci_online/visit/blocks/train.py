@@ -53,8 +53,9 @@ class Spec(Block):
     def is_done(self, state: VisitState, index: int) -> bool:
         return state.trained is not None and (state.trained.block > index or state.is_learnt(index))
 
-    def position(self, state: VisitState, index: int) -> str:
-        return "training"
+    @property
+    def title(self) -> str:
+        return "Training"
 
     def advance(self, visit: Visit, index: int) -> None:
         state, runner, path = visit.state, visit.runner, visit.folder.decoder
