@@ -1,10 +1,6 @@
 description: The auto recipe, which also learns from each finished feedback trial and its cue
 features:
   - {kind: dcca, band_hz: [8, 30], block_s: 0.25}
-  - {kind: dcca, band_hz: [8, 30], block_s: 0.0625}
-  - {kind: dcca, band_hz: [8, 13], block_s: 0.25}
-  - {kind: dcca, band_hz: [13, 30], block_s: 0.25}
-  - {kind: dcca, band_hz: [4, 8], block_s: 1}
   - {kind: dcca, band_hz: [7, 10], block_s: 0.5}
   - {kind: dcca, band_hz: [9, 12], block_s: 0.5}
   - {kind: dcca, band_hz: [11, 14], block_s: 0.5}
@@ -15,7 +11,7 @@ features:
   - {kind: dcca, band_hz: [30, 40], block_s: 0.25}
 recentering:
   per_run: true
-stride: 4
+heldout_stride: 4
 classifier:
-  kind: ensemble
+  kind: discriminant
   learning_rate: 0.05

@@ -1,10 +1,6 @@
-description: Filter-bank, multi-scale DCCA; bands are weighted by how they do on held-out runs
+description: Filter-bank DCCA and one shrinkage discriminant, with the population as a prior
 features:
   - {kind: dcca, band_hz: [8, 30], block_s: 0.25}
-  - {kind: dcca, band_hz: [8, 30], block_s: 0.0625}
-  - {kind: dcca, band_hz: [8, 13], block_s: 0.25}
-  - {kind: dcca, band_hz: [13, 30], block_s: 0.25}
-  - {kind: dcca, band_hz: [4, 8], block_s: 1}
   - {kind: dcca, band_hz: [7, 10], block_s: 0.5}
   - {kind: dcca, band_hz: [9, 12], block_s: 0.5}
   - {kind: dcca, band_hz: [11, 14], block_s: 0.5}
@@ -15,5 +11,5 @@ features:
   - {kind: dcca, band_hz: [30, 40], block_s: 0.25}
 recentering:
   per_run: true
-stride: 4
-classifier: ensemble
+heldout_stride: 4
+classifier: discriminant

@@ -40,7 +40,7 @@ def compare(name: str, training: list[Path], testing: list[Path], classes: str |
         seen, trials, used = rehearsed(decoder.rehearsal), [], []
         for path in testing:
             n_windows = round(16 * config.protocol.timeout_s)
-            proposed = propose_within(seen, n_windows, config.feedback.smoothing)
+            proposed = propose_within(seen, n_windows, config.feedback).thresholds
             values = proposed if method == "proposed" else (0.7, 0.7)
             chosen = config.changed(
                 "feedback", thresholds=dict(zip(decoder.classes, values, strict=True))

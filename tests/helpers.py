@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 from bci_online.cli import app
 from bci_online.config.devices import SimulatorSettings
+from bci_online.decoding.recipe import load_recipe
 from bci_online.paradigm.inputs import Cue
 from bci_online.runtime.engine import Engine
 from bci_online.runtime.setup import RunSetup
@@ -96,6 +97,13 @@ def participant(seed=0, **settings):
 def runs(n_runs=2, n_trials=8, classes=("left", "right"), seed=0, **settings):
     person = participant(seed, **settings)
     return [simulated_run(person, n_trials, classes, task_s=4, seed=k) for k in range(n_runs)]
+
+
+def by_window(name):
+    """A recipe with the rule that moves R with every window, as in the first release."""
+    recipe = load_recipe(name)
+    rule = recipe.recentering.model_copy(update={"every": "window"})
+    return recipe.model_copy(update={"recentering": rule})
 
 
 def online(runner, decoder, n_runs):

@@ -1,12 +1,9 @@
 """Sorts the paths a user gives into subjects and sessions."""
 
-import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
@@ -34,13 +31,6 @@ class Subject:
             except InputError as error:
                 problems.append(f"{self.name}: {error}")
         return recordings, problems
-
-
-def digest(recording: Recording) -> str:
-    """Equal for two files of one recording, also in another unit: where its EEG rises and falls."""
-    columns = [i for i, channel in enumerate(recording.info.channels) if channel.role == "eeg"]
-    x = recording.samples[:, columns[:4]]
-    return hashlib.sha256(np.packbits(x[1:] > x[:-1]).tobytes()).hexdigest()[:32]
 
 
 def session_of(path: Path) -> str:

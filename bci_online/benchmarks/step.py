@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_online.benchmarks.stock import StockDecoder
+from bci_online.benchmarks.stock import StockDecoder, StockTracking
 from bci_online.benchmarks.timing import take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
@@ -25,7 +25,10 @@ PACKET_US = 1e6 / PACKETS_PER_S
 
 @dataclass(frozen=True)
 class StepTimes:
-    """Microseconds per step. The baseline is always the main decoder in SciPy and pyRiemann."""
+    """Microseconds per step. The baseline is in SciPy and pyRiemann.
+
+    It is the same recipe for ``paper``, ``default`` and ``auto``; for others it is ``default``.
+    """
 
     recipe: str
     channels: int
@@ -87,11 +90,22 @@ def packets_of(recording: Recording, names: Sequence[str] | None = None) -> list
     return [samples[a:b] for a, b in pairwise(packet_edges(len(samples), recording.info.sfreq))]
 
 
+def stock_of(decoder: Decoder) -> StockDecoder | StockTracking:
+    """The same arithmetic in SciPy and pyRiemann."""
+    model, rule = decoder.model, decoder.recipe.recentering
+    if rule.by_trial:
+        return StockTracking(decoder)
+    means = model.classifier["means"]
+    return StockDecoder(decoder.sfreq, model.references[0], means, rule.prior_windows)
+
+
 def bench_step(config: Config, n_steps: int = 1000) -> StepTimes:
     """Time the engine with ``config.recipe`` on ``config.simulator``'s channels and rate."""
     config, runs, test = simulated_rig(config, n_steps / PACKETS_PER_S + 3)
     decoder = train(runs, config)
-    comparable = decoder.recipe.name in ("paper", "default") and config.rig == type(config.rig)()
+    comparable = (
+        decoder.recipe.name in ("paper", "default", "auto") and config.rig == type(config.rig)()
+    )
     main = decoder if comparable else train(runs, config.model_copy(update={"recipe": "default"}))
     decoder = replace(decoder, model=replace(decoder.model, temperature=1.0))
     warm_up(decoder)
@@ -100,8 +114,7 @@ def bench_step(config: Config, n_steps: int = 1000) -> StepTimes:
     )
     with keeping_time():
         engine = endless_trial(test, config, decoder)
-        model, prior = main.model, main.recipe.recentering.prior_windows
-        stock = StockDecoder(test.info.sfreq, model.references[0], model.classifier["means"], prior)
+        stock = stock_of(main)
         first = decoder.recipe.window
         times, (ours, theirs) = take_turns(
             n_steps + first,

@@ -1,4 +1,4 @@
-"""The main decoder written with SciPy's and pyRiemann's public calls alone.
+"""The main decoders written with SciPy's and pyRiemann's public calls alone.
 
 It is the baseline of the benchmarks, and the oracle that the engine is tested against.
 """
@@ -7,19 +7,22 @@ from collections import deque
 
 import numpy as np
 from pyriemann.classification import MDM
-from pyriemann.geometry.base import invsqrtm
+from pyriemann.geometry.base import expm, invsqrtm, logm, sqrtm
 from pyriemann.geometry.geodesic import geodesic_riemann
-from scipy import signal
+from pyriemann.geometry.tangentspace import unupper, upper
+from scipy import signal, special
 
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.tracking import LONGEST_WINDOWS, MEMORY_TRIALS, TRIAL_WINDOWS
 from bci_online.dsp.spd import RIDGE
 
 WINDOW, BLOCK = 16, 4
 
 
-def detrended_covariance(packets: list[np.ndarray]) -> np.ndarray:
+def detrended_covariance(packets: list[np.ndarray], block: int = BLOCK) -> np.ndarray:
     """The DCCA matrix of a window, computed afresh from its packets."""
     window = np.concatenate(packets)
-    starts = np.cumsum([0] + [len(packet) for packet in packets])[:-1:BLOCK]
+    starts = np.cumsum([0] + [len(packet) for packet in packets])[:-1:block]
     if len(set(np.diff([*starts, len(window)]))) == 1:
         # Equal blocks take one least-squares fit instead of four.
         blocks = window.reshape(len(starts), -1, window.shape[1])
@@ -77,3 +80,51 @@ class StockDecoder:
         if self._count == 1 and not self._prior:
             self._reference = matrix
         return self._mdm.predict_proba((whitener @ matrix @ whitener)[None])[0]
+
+
+class StockTracking:
+    """``default`` or ``auto`` in one endless trial, in which the signal does not change."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        features, model = decoder.recipe.features, decoder.model
+        self._filters = [Filter(feature.band_hz, decoder.sfreq) for feature in features]
+        self._eog = Filter((1, 10), decoder.sfreq)
+        self._blocks = [round(16 * feature.model_dump()["block_s"]) for feature in features]
+        self._packets: deque[list[np.ndarray]] = deque(maxlen=WINDOW)
+        self._blinks: deque[bool] = deque(maxlen=WINDOW)
+        self._references, self._offsets = np.array(model.references), model.offsets
+        self._whiteners = invsqrtm(self._references)
+        self._weight = decoder.recipe.recentering.prior_windows / TRIAL_WINDOWS
+        self._trial: list[np.ndarray] = []
+        self._weights, means = model.classifier.get("weights"), model.classifier.get("means")
+        self._mdm = MDM() if means is None else MDM().fit(means, np.arange(len(means)))
+        self.evidence = np.full(len(decoder.classes), 1 / len(decoder.classes))
+
+    def step(self, eeg: np.ndarray, eog: np.ndarray) -> np.ndarray | None:
+        """The probabilities of the window that this packet ends, unless it is rejected."""
+        self._packets.append([band(eeg) for band in self._filters])
+        self._blinks.append(bool(eog.size) and bool(np.abs(self._eog(eog)).max() > 320))
+        if len(self._packets) < WINDOW or any(self._blinks):
+            return None
+        bands = map(list, zip(*self._packets, strict=True))
+        matrices = np.array([*map(detrended_covariance, bands, self._blocks)])
+        centred = self._whiteners @ matrices @ self._whiteners
+        self._trial.append(vector := upper(logm(centred)).ravel())
+        if len(self._trial) == LONGEST_WINDOWS:
+            self._move()
+        if self._weights is None:
+            proba = self._mdm.predict_proba(centred)[0]
+        else:
+            proba = special.softmax(self._weights @ np.append(vector, 1))
+        self.evidence = 0.95 * self.evidence + 0.05 * proba
+        return proba
+
+    def _move(self) -> None:
+        assert self._offsets is not None
+        mean, offsets, self._trial = np.mean(self._trial, axis=0), self._offsets.vectors, []
+        distances = ((mean - offsets) ** 2).sum(axis=1)
+        residual = mean - special.softmax(-distances / 2 / self._offsets.noise) @ offsets
+        self._weight = min(self._weight + 1, MEMORY_TRIALS)
+        steps = unupper(residual.reshape(len(self._references), -1) / self._weight)
+        self._references = sqrtm(self._references) @ expm(steps) @ sqrtm(self._references)
+        self._whiteners = invsqrtm(self._references)

@@ -1,4 +1,4 @@
-"""``evaluate`` and ``analyze``: work on whole studies."""
+"""``evaluate``, ``analyze`` and ``pool``: work on whole studies."""
 
 import json
 from pathlib import Path
@@ -24,7 +24,7 @@ def _tell(notices: list[str]) -> None:
     for text in notices[:_MOST_NOTICES]:
         notify(text)
     if len(notices) > _MOST_NOTICES:
-        notify(f"{len(notices) - _MOST_NOTICES} more notices are on the page and in the JSON.")
+        notify(f"{len(notices) - _MOST_NOTICES} more notices are in the JSON, and on any page.")
 
 
 @command(OFFLINE)
@@ -56,6 +56,10 @@ def evaluate(
     shuffle: Annotated[
         bool, typer.Option("--shuffle", help="Shuffle the trials' labels, as a control.")
     ] = False,
+    curve: Annotated[
+        bool,
+        typer.Option("--curve", help="Also κ after 0, 10, 20, … calibration trials."),
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write HTML, CSV, JSON and a cache to resume from."),
@@ -79,6 +83,7 @@ def evaluate(
     from bci_online.analysis.evaluation import comparison, comparison_page, cross_validation
     from bci_online.analysis.evaluation import physionet as study
     from bci_online.analysis.evaluation.jobs import run_jobs
+    from bci_online.analysis.evaluation.learning_curve import mean_curve
     from bci_online.cli.results import SIMULATED
     from bci_online.config.loading import presets
     from bci_online.decoding.recipe import Scheme, load_recipe
@@ -113,7 +118,12 @@ def evaluate(
         o.choices("--filter", filtering or "causal", get_args(Filtering))[0],
         tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in o.items(train_sessions)),
         (config.seed or 0) if shuffle else None,
+        curve,
     )
+    # With no calibration trial, a recipe that leans on the population is the population.
+    leaning = curve and any(recipe.classifier.uses_population for recipe in chosen)
+    if leaning and config.population and all(r.classifier.needs_calibration for r in chosen):
+        chosen.append(load_recipe("population"))
     groups = [subjects] if design.split == "subject" else [[subject] for subject in subjects]
     work = [(group, recipe, config, design) for group in groups for recipe in chosen]
     with progress_bar("Evaluating") as progress:
@@ -134,11 +144,13 @@ def evaluate(
         "results": results,
         "statistics": comparison.statistics(results),
         "folds": folds,
+        "curve": mean_curve([point for result in done for point in result["curve"]]),
         "problems": problems,
         "notices": notices,
         "remarks": [
             *comparison.caveats(folds, design),
             comparison.describe_thresholds(folds, proposed=proposes(config)),
+            *comparison.describe_errors(folds, config.feedback.max_error),
         ],
     }
     content |= {"simulated": any(result["simulated"] for result in done)}
@@ -161,6 +173,9 @@ def evaluate(
         f"Means over {len({r['subject'] for r in results})} subject(s). "
         + SIMULATED * bool(content["simulated"])
     )
+    if content["curve"]:
+        points = ((*list(p.values())[:-1], decimal(p["kappa"])) for p in content["curve"])
+        printer.table(("recipe", "calibration trials", "subjects", "κ"), points)
     for remark in content["remarks"]:
         printer.line(remark)
     if out is not None:
@@ -210,3 +225,35 @@ def analyze(
     printer = Printer(as_json)
     printer.line(f"Page: {content['files'][0]}")
     printer.result(content)
+
+
+@command(OFFLINE)
+def pool(
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")],
+    paths: Paths = None,
+    channels: o.Channels = None,
+    classes: o.Classes = None,
+    task: o.Task = None,
+    config_name: o.ConfigName = None,
+    overrides: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Build a population from a study's recordings, for `--decoder` and the setting population."""
+    from bci_online.analysis import pool as pooling
+    from bci_online.analysis.cohort import find_subjects
+    from bci_online.cli.results import report_population
+    from bci_online.storage.files import write_new
+
+    config = o.configure(config_name, overrides, channels=channels, classes=classes, task=task)
+    subjects = find_subjects(paths or ())
+    if out.resolve() in {path.resolve() for subject in subjects for path in subject.files}:
+        raise InputError(f"--out names the recording {out}. Give the population a name of its own.")
+    credit = f"pooled from {(paths or [out])[0].resolve().name}"
+    with progress_bar("Pooling") as progress:
+        population, notices = pooling.pool(subjects, config, credit, progress)
+    _tell(notices)
+    if (kept := write_new(out, population.to_bytes())) is not None:
+        notify(f"The earlier {out.name} is kept as {kept.name}.")
+    notify(f"Population → {out}")
+    printer = Printer(as_json)
+    printer.result({**report_population(printer, population), "file": out, "notices": notices})

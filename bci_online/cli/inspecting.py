@@ -48,20 +48,28 @@ def sources(
 
 @command(LOOK)
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a decoder.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording, decoder or population.")
+    ],
     config_name: o.ConfigName = None,
     overrides: o.Set = None,
     as_json: o.Json = False,
 ) -> None:
     """Show what a recording or a decoder holds."""
     printer = Printer(as_json)
-    if file.suffix.casefold() == ".npz" or (
-        file.suffix.casefold() != ".xdf" and zipfile.is_zipfile(file)
+    if (
+        str(file) == "population"
+        or file.suffix.casefold() == ".npz"
+        or (file.suffix.casefold() != ".xdf" and zipfile.is_zipfile(file))
     ):
-        from bci_online.cli.results import report_decoder
+        from bci_online.cli.results import report_decoder, report_population
         from bci_online.decoding.decoder import Decoder
+        from bci_online.training.population.people import is_population, load_population
 
-        printer.result(report_decoder(printer, Decoder.load(file)))
+        if is_population(file):
+            printer.result(report_population(printer, load_population(file)))
+        else:
+            printer.result(report_decoder(printer, Decoder.load(file)))
         return
     from bci_online.storage.summary import summarise
 

@@ -1,18 +1,15 @@
 """``train`` and ``replay``: work on recordings."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import OFFLINE, command
-from bci_online.cli.opening import open_display, read_all
+from bci_online.cli.opening import open_display, read_all, with_population
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 @command(OFFLINE)
@@ -55,9 +52,9 @@ def train(
 def replay(
     file: o.File,
     decoder_path: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
-            "--decoder", metavar="DECODER", help="Use this decoder instead of the run's own."
+            "--decoder", metavar="DECODER", help="A file or `population`, instead of the run's own."
         ),
     ] = None,
     verify: Annotated[
@@ -72,6 +69,7 @@ def replay(
     speed: Annotated[
         float, typer.Option(min=0.125, max=16, help="On screen, as a multiple of real time.")
     ] = 1.0,
+    channels: o.Channels = None,
     classes: o.Classes = None,
     task: o.Task = None,
     trials: o.Trials = None,
@@ -87,25 +85,40 @@ def replay(
     from bci_online.runtime import replay as replaying
     from bci_online.runtime.playback import Playback
     from bci_online.training.cues import describe_unused
+    from bci_online.training.population.people import is_population
+    from bci_online.training.population.uncalibrated import decoder_for_recording
     from bci_online.visit.headless import Headless
 
-    flags: dict[str, object] = {"classes": classes, "task": task, "trials": trials}
+    flags: dict[str, object] = {
+        "channels": channels,
+        "classes": classes,
+        "task": task,
+        "trials": trials,
+    }
     # A run stores the threshold it used for each class, and those would outrank a general one.
     if threshold is not None or any(
         x.replace(" ", "").startswith("feedback.threshold=") for x in overrides or ()
     ):
         overrides, flags["feedback__threshold"] = (
-            ["feedback.thresholds={}", *(overrides or ())],
+            ["feedback.thresholds={}", "feedback.max_error=null", *(overrides or ())],
             threshold,
         )
-    decoder = Decoder.load(decoder_path) if decoder_path else None
+    uncalibrated = decoder_path is not None and is_population(decoder_path)
+    decoder = Decoder.load(decoder_path) if decoder_path and not uncalibrated else None
     (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
     config = o.configure(config_name, overrides, recording.config, **flags)
     if verify and recording.log is None:
         raise InputError(
             f"{file} was not recorded by bci-online, so it holds no decisions to verify."
         )
+    if uncalibrated:
+        decoder = decoder_for_recording(recording, with_population(config, str(decoder_path)))
+    elif channels:
+        notify("--channels has no effect: a trained decoder keeps its own.")
     replayed = replaying.replay(recording, decoder, config)
+    notices = [*(decoder.notices if decoder and uncalibrated else ()), *replayed.notices]
+    for text in notices:
+        notify(text)
     caption = f"Replay of {file.name}"
     if replayed.what_if:
         caption += ": the participant saw different feedback"
@@ -118,6 +131,7 @@ def replay(
     printer = Printer(as_json)
     content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
     content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
+    content["notices"] = notices
     for line in describe_unused(replayed.unused_cues):
         printer.line(line)
     differences = replaying.differences(recording, replayed) if verify else []

@@ -10,7 +10,6 @@ from bci_online.errors import BciError
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
-    from bci_online.decoding.decoder import Decoder
     from bci_online.storage.recording import Recording
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.display import Display
@@ -26,6 +25,15 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
     for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
         notify(notice)
     return recordings
+
+
+def with_population(config: "Config", name_or_path: str) -> "Config":
+    """``--decoder population`` is the configured one; a file takes its place."""
+    from bci_online.training.population.people import SHIPPED
+
+    if name_or_path.casefold() == SHIPPED and config.population:
+        return config
+    return config.model_copy(update={"population": name_or_path})
 
 
 @contextmanager
@@ -57,21 +65,30 @@ def open_visit(
     config: "Config",
     folder: "VisitFolder",
     protocol: "Protocol",
-    given: "Decoder | None" = None,
+    start: str | Path | None = None,
     *,
     headless: bool,
     fast: bool,
     with_earlier: bool = False,
 ) -> "Iterator[Visit]":
-    """With its display and source, warmed up. Both are released however the block ends."""
+    """With its display and source, warmed up. Both are released however the block ends.
+
+    ``start`` names a decoder or a population.
+    """
+    from bci_online.decoding.decoder import Decoder
     from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.opening import is_live, open_source
     from bci_online.runtime.realtime import warm_up
+    from bci_online.training.population.people import is_population
     from bci_online.visit.runner import Runner
+    from bci_online.visit.uncalibrated import from_population
     from bci_online.visit.visit import Visit
 
     # A mistake in either must show now, not after the runs.
-    protocol.require_decoder(given=given is not None)
+    protocol.require_decoder(given=start is not None)
+    if uncalibrated := start is not None and is_population(start):
+        config = with_population(config, str(start))
+    given = Decoder.load(start) if start and not uncalibrated else None
     load_recipe(config.recipe)
     fresh = config
     if config.seed is not None and folder.subject:
@@ -89,5 +106,12 @@ def open_visit(
         display.working("Getting ready…", lambda: warm_up(given, operator=watched))
         source = display.working("Connecting…", lambda: open_source(fresh, fast=fast, notify=tell))
         with closing(source):
+            given = from_population(source, config) if uncalibrated else given
+            if (
+                given
+                and not uncalibrated
+                and set(config.channels or ()) - set(given.montage.channels)
+            ):
+                tell("The channels that are set have no effect: a trained decoder keeps its own.")
             runner = Runner(source, config, display, folder.path, tell, not fast, folder.prefix)
             yield Visit(runner, folder, protocol, given, with_earlier=with_earlier)

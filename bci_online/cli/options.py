@@ -55,6 +55,12 @@ Task = Annotated[
 Recipe = Annotated[
     str | None, typer.Option("--recipe", metavar="R", help="A recipe's name or a YAML file.")
 ]
+Decoder = Annotated[
+    str,
+    typer.Option(
+        "--decoder", metavar="DECODER", help="A decoder file, `population`, or a file from `pool`."
+    ),
+]
 Scope = Annotated[
     str | None,
     typer.Option("--lsl-scope", metavar="machine|network", help="Where LSL looks for streams."),

@@ -1,9 +1,6 @@
 """``demo``, ``calibrate`` and ``online``: short protocols in a plain folder."""
 
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import RECORD, command
@@ -89,14 +86,13 @@ def calibrate(
 
 @command(RECORD)
 def online(
-    decoder_path: Annotated[
-        Path, typer.Option("--decoder", metavar="DECODER", help="The decoder file.")
-    ],
+    decoder: o.Decoder,
     out: o.Out,
     source: o.Source = None,
     runs: o.Runs = None,
     trials: o.Trials = None,
     seed: o.Seed = None,
+    channels: o.Channels = None,
     classes: o.Classes = None,
     task: o.Task = None,
     scope: o.Scope = None,
@@ -108,19 +104,17 @@ def online(
 ) -> None:
     """Run and record feedback runs. Space pauses; Esc ends the run and keeps its data."""
     from bci_online.cli.results import check_ending, report_runs
-    from bci_online.decoding.decoder import Decoder
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
     config = o.configure(
         config_name, overrides, source=source, feedback_runs=runs, trials=trials, seed=seed,
-        classes=classes, task=task, scope=scope,
+        channels=channels, classes=classes, task=task, scope=scope,
     )  # fmt: skip
-    decoder = Decoder.load(decoder_path)
     folder, protocol = VisitFolder(out), load_protocol("online")
     with open_visit(config, folder, protocol, decoder, headless=headless, fast=fast) as visit:
         visit.run()
     printer = Printer(as_json)
-    simulated = visit.runner.source.info.simulated or decoder.simulated
+    simulated = visit.runner.source.info.simulated or bool(visit.given and visit.given.simulated)
     printer.result(report_runs(printer, visit.results, simulated=simulated))
     check_ending(visit.results)

@@ -9,6 +9,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError
 from bci_online.paradigm.scores import Scores, score
 from bci_online.runtime.results import RunResult
+from bci_online.training.population.people import Population
 
 SIMULATED = "These results come from simulated data."
 
@@ -102,3 +103,14 @@ def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
         "verdict": held.verdict,
     }
     return {**decoder.metadata(), **headline, **verdict}
+
+
+def report_population(printer: Printer, population: Population) -> dict[str, Any]:
+    """Print who is in a population and how it decodes them, and return that as JSON values."""
+    printer.line(f"A population of {len(population.members)} people: {population.credit}")
+    printer.line(f"{len(population.channels)} channels: {' '.join(population.channels)}")
+    for tried in population.tried:
+        printer.line(f"{' / '.join(tried.classes)}: {' '.join(tried.heldout.describe())}")
+    if population.simulated:
+        printer.line(SIMULATED)
+    return population.metadata()

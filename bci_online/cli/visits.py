@@ -20,11 +20,11 @@ Folder = Annotated[
 ]
 
 
-def _starting_decoder(given: str | None, earlier_visits: list[Path]) -> Path | None:
+def _starting_decoder(given: str | None, earlier_visits: list[Path]) -> str | Path | None:
     from bci_online.storage.visits import decoder_path
 
     if given != EARLIER:
-        return Path(given) if given else None
+        return given or None
     found = [path for path in map(decoder_path, earlier_visits) if path.is_file()]
     if not found:
         raise InputError("This subject has no decoder from an earlier visit. Leave out --decoder.")
@@ -58,7 +58,9 @@ def session(
     ] = None,
     decoder: Annotated[
         str | None,
-        typer.Option(metavar="earlier|PATH", help="Skip calibration and start from this decoder."),
+        typer.Option(
+            metavar="earlier|population|PATH", help="Skip calibration and start from this decoder."
+        ),
     ] = None,
     retrain: Annotated[
         bool,
@@ -80,7 +82,6 @@ def session(
 ) -> None:
     """The whole visit: check, calibrate, train, feedback, report. Run it again to resume."""
     from bci_online.cli.results import check_ending, ending_json, report_runs
-    from bci_online.decoding.decoder import Decoder
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
@@ -92,13 +93,13 @@ def session(
         config = config.changed("display", operator=True)
     folder = VisitFolder.in_study(out, subject, visit_name, lambda other: _ask(subject, other))
     start = _starting_decoder(decoder, folder.earlier)
-    given = Decoder.load(start) if start else None
     skipped = ["calibration"] * bool(start) + ["check"] * (not check)
     protocol = load_protocol(protocol_name).skipping(skipped)
     with open_visit(
-        config, folder, protocol, given, headless=headless, fast=fast, with_earlier=retrain
+        config, folder, protocol, start, headless=headless, fast=fast, with_earlier=retrain
     ) as visit:
-        if visit.runner.source.info.cued and given is None:
+        kinds = {block.kind for block in visit.protocol.blocks if not block.skip}
+        if visit.runner.source.info.cued and {"calibration", "feedback"} <= kinds:
             raise InputError(
                 "A played recording is one run, and cannot serve for both calibration and "
                 "feedback. Give --decoder, or use 'calibrate' and 'online'."

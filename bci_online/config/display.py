@@ -42,6 +42,12 @@ class Texts(Settings):
     simulated: str = "Simulated data"
     calibration: str = "Calibration"
     feedback: str = "Feedback"
+    baseline: str = "Resting baseline"
+    eyes_open: str = (
+        "Look at the cross, sit still and relax. Imagine nothing. A tone ends the rest."
+    )
+    eyes_closed: str = "Close your eyes, sit still and relax. Open them when you hear the tone."
+    close_eyes: str = "Eyes closed"
     run: str = "Run"
     run_done: str = "Run complete"
     trials: str = "Trials"

@@ -53,6 +53,8 @@ class FeedbackSettings(Settings):
     """Per class, where it differs from ``threshold``."""
     propose: bool | None = None
     """Propose thresholds before each run. None does so in ``session``, unless some are set."""
+    max_error: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    """Propose the thresholds with the most commands, of which at most this share is wrong."""
 
 
 class RejectionSettings(Settings):
@@ -102,6 +104,8 @@ class Config(Settings):
     """Class name → the label of its events in recordings made elsewhere."""
     task_s: Range | None = None
     recipe: str = "default"
+    population: str | None = "population"
+    """Other people, for recipes that use them and the wiring check: ours, or a file from pool."""
     outlets: bool = True
     """Publish markers, probabilities and commands on LSL during real-time runs."""
     seed: Annotated[int, Field(ge=0)] | None = None

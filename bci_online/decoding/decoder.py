@@ -1,10 +1,6 @@
 """A trained decoder, and its file: an ``.npz`` of arrays with JSON metadata."""
 
 import hashlib
-import io
-import json
-import zipfile
-import zlib
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -17,17 +13,19 @@ from bci_online.decoding.bank import FeatureBank
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.montage import Montage
+from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
 from bci_online.decoding.verdict import HeldOut
 from bci_online.errors import InputError
+from bci_online.storage.arrays import DAMAGE, cause_of, pack, unpack
 from bci_online.storage.files import write_new
 from bci_online.streams import StreamInfo
 from bci_online.version import __version__
 
 FORMAT = "bci-online decoder"
-FORMAT_VERSION = 1
-MAX_BYTES = 500_000_000
+FORMAT_VERSION = 2
+"""In version 1 every recipe moved R with each window."""
 _RATE_TOLERANCE = 1e-3
 
 
@@ -115,7 +113,6 @@ class Decoder:
     def to_bytes(self) -> bytes:
         """The content of the decoder file."""
         arrays: dict[str, Any] = {
-            "metadata": np.array(json.dumps(self.metadata())),
             "rehearsal": self.rehearsal,
             "rank_usual": self.model.guard.usual,
             **{f"reference_{i}": matrix for i, matrix in enumerate(self.model.references)},
@@ -123,9 +120,9 @@ class Decoder:
         }
         if self.model.projection:
             arrays["projection"] = self.model.projection.matrix
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
-        return buffer.getvalue()
+        if self.model.offsets:
+            arrays |= {"offsets": self.model.offsets.vectors, "noise": self.model.offsets.noise}
+        return pack(self.metadata(), arrays)
 
     def save(self, path: str | Path) -> Path | None:
         """Write the file. One already there is renamed, not lost; its new path is returned."""
@@ -144,8 +141,7 @@ class Decoder:
     def read(cls, file: BinaryIO, name: str) -> "Decoder":
         """Read a decoder from an open binary file."""
         try:
-            arrays = _read_arrays(file)
-            meta = json.loads(str(arrays.pop("metadata")))
+            meta, arrays = unpack(file)
             if meta["format"] != FORMAT:
                 raise ValueError("it has another format")
             if meta["format_version"] > FORMAT_VERSION:
@@ -153,42 +149,16 @@ class Decoder:
             return _assemble(meta, arrays)
         except InputError:
             raise
-        except _DAMAGE as error:
-            cause = (
-                f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[:1]
-            )
+        except DAMAGE as error:
             raise InputError(
-                f"{name} is not a usable decoder ({''.join(cause)}). Make one with "
+                f"{name} is not a usable decoder ({cause_of(error)}). Make one with "
                 "'bci-online train'."
             ) from error
 
 
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError),
-    *(KeyError, TypeError, ValueError, SyntaxError),
-)
-
-
-def _read_arrays(file: BinaryIO) -> dict[str, np.ndarray]:
-    """Like ``np.load``, but checks declared sizes before allocating anything."""
-    arrays = {}
-    with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
-        for member in archive.infolist():
-            content = io.BytesIO(archive.read(member))
-            np.lib.format.read_magic(content)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(content)
-            if np.prod(shape, dtype=float) * dtype.itemsize > member.file_size:
-                raise ValueError(f"{member.filename} declares more data than it holds")
-            content.seek(0)
-            arrays[member.filename.removesuffix(".npy")] = np.load(content, allow_pickle=False)
-    return arrays
-
-
 def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
-    if not all(array.dtype.kind in "fi" and np.isfinite(array).all() for array in arrays.values()):
-        raise ValueError("its arrays are not all finite numbers")
+    if meta["format_version"] == 1:
+        meta["recipe"]["recentering"]["every"] = "window"
     recipe = Recipe.model_validate(meta["recipe"])
     prefix = "classifier_"
     model = Model(
@@ -199,6 +169,8 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         Projection(arrays["projection"], tuple(meta["projected_channels"]))
         if recipe.spatial
         else None,
+        ClassOffsets(arrays["offsets"], float(arrays["noise"])) if "offsets" in arrays else None,
+        cold=not recipe.classifier.needs_calibration,
     )
     return Decoder(
         recipe=recipe,

@@ -1,16 +1,19 @@
 """The learnt part of a decoder, and how it scores windows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bci_online.decoding.bank import with_guard
-from bci_online.decoding.recentering import Adaptation, Reference
+from bci_online.decoding.offsets import ClassOffsets
+from bci_online.decoding.recentering import Adaptation, WindowMeans
 from bci_online.decoding.recipe import Recentering, Recipe
 from bci_online.decoding.stages import Arrays, Projection
+from bci_online.decoding.tracking import Tracker
 from bci_online.dsp.means import recentre
 from bci_online.dsp.spd import keeps_rank, power
+from bci_online.dsp.vectorised import congruence
 
 RANK_MARGIN = 300
 """A window has lost rank when its weakest direction is this much weaker than is typical."""
@@ -46,6 +49,9 @@ class Model:
     guard: RankGuard
     temperature: float = 1.0
     projection: Projection | None = None
+    offsets: ClassOffsets | None = None
+    cold: bool = False
+    """The references are not this participant's, and the first windows replace them."""
 
 
 def matrix_features(recipe: Recipe) -> list[int]:
@@ -63,30 +69,41 @@ class Predictor:
         start: Adaptation | None = None,
         rule: Recentering | None = None,
     ) -> None:
+        cold, rule = model.cold and start is None, rule or recipe.recentering
         start = start or Adaptation(model.references)
-        self._references = [
-            (i, Reference(matrix, rule or recipe.recentering))
-            for i, matrix in zip(matrix_features(recipe), start.references, strict=True)
-        ]
-        self._n_windows = start.n_windows
+        self._matrices = matrix_features(recipe)
+        self._follower: Tracker | WindowMeans = WindowMeans(start, rule)
+        self._uncalibrated: Tracker | None = None
+        if self._matrices and (rule.by_trial or model.cold):
+            self._follower = Tracker(start, rule, model.offsets, cold=cold)
+            self._uncalibrated = self._follower if model.cold else None
         self._n_features = len(recipe.features)
         self._guarded = with_guard(recipe)[1]
-        self._guard = (model.guard.usual, power(model.guard.usual, -1.0), model.guard.floor)
+        usual = np.eye(len(model.guard.usual)) if model.cold else model.guard.usual
+        self._guard = (usual, power(usual, -1.0), model.guard.floor)
         self._classifier, self._learnt = recipe.classifier, start.classifier
         self._arrays = start.classifier or model.classifier
         self._score = self._classifier.open(self._arrays)
         self._trial: list[list[np.ndarray]] | None = [] if self._classifier.learns else None
 
+    @property
+    def changes(self) -> list[np.ndarray]:
+        """For each change noticed in the signal, every channel's new amplitude over its old."""
+        return self._follower.changes
+
     def scores(self, values: list[np.ndarray], *, task: bool) -> np.ndarray | None:
         """A score per class, or None if the window has lost rank. Only task windows move R."""
-        usual, inverse, floor = self._guard
-        if not keeps_rank(values[self._guarded], usual, inverse, floor):
+        matrices, guarded = [values[i] for i in self._matrices], values[self._guarded]
+        if tracker := self._uncalibrated:
+            # There is no training data, so what is usual for this cap is R itself.
+            tracker.warm(matrices, task=task)
+            guarded = congruence(tracker.whiteners[self._guarded], guarded)
+        if not keeps_rank(guarded, *self._guard):
             return None
-        self._n_windows += task
-        number = self._n_windows if task else None
         features = values[: self._n_features]
-        for i, reference in self._references:
-            features[i] = reference.recentre(features[i], number)
+        centred = self._follower.recentre(matrices, task=task, flat=self._classifier.flat)
+        for i, feature in zip(self._matrices, centred, strict=True):
+            features[i] = feature
         if task and self._trial is not None:
             self._trial.append(features)
         scores = self._score(features)
@@ -94,6 +111,7 @@ class Predictor:
 
     def end_trial(self, label: int | None) -> None:
         """Only now may a classifier that learns see the trial's label. A voided trial has none."""
+        self._follower.end_trial(counts=label is not None)
         if self._trial and label is not None:
             self._arrays = self._learnt = self._classifier.learn(self._arrays, self._trial, label)
             self._score = self._classifier.open(self._arrays)
@@ -102,5 +120,4 @@ class Predictor:
 
     def adaptation(self) -> Adaptation:
         """The state to start the next run from."""
-        references = tuple(reference.matrix.copy() for _, reference in self._references)
-        return Adaptation(references, self._n_windows, self._learnt)
+        return replace(self._follower.adaptation(), classifier=self._learnt)

@@ -1,5 +1,6 @@
-"""The reference R that features are recentered on: C ← R^-½ C R^-½."""
+"""The reference R that features are recentered on, C ← R^-½ C R^-½, and its paper's rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ class Adaptation:
     n_windows: int = 0
     classifier: dict[str, np.ndarray] | None = None
     """The classifier's arrays, if it has learnt from feedback trials."""
+    tracking: dict[str, np.ndarray] | None = None
+    """What else the rule that moves R once a trial remembers."""
 
 
 class Reference:
@@ -45,3 +48,26 @@ class Reference:
         if number == 1:
             self._set(matrix)
         return centred
+
+
+class WindowMeans:
+    """The references of all matrix features, moved by every task window and ever less."""
+
+    def __init__(self, start: Adaptation, rule: Recentering) -> None:
+        self._references = [Reference(matrix, rule) for matrix in start.references]
+        self._n_windows = start.n_windows
+        self.changes: list[np.ndarray] = []
+        """It notices none."""
+
+    def recentre(self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool) -> list:
+        """A window's recentered matrices. Classifiers flatten them if they need to."""
+        self._n_windows += task
+        number = self._n_windows if task else None
+        return [r.recentre(m, number) for r, m in zip(self._references, matrices, strict=True)]
+
+    def end_trial(self, *, counts: bool) -> None:
+        """Trials mean nothing to this rule."""
+
+    def adaptation(self) -> Adaptation:
+        """The state to start the next run from."""
+        return Adaptation(tuple(r.matrix.copy() for r in self._references), self._n_windows)

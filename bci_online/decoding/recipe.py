@@ -33,8 +33,15 @@ class Recentering(Settings):
     scheme: Annotated[Literal["none", "adaptive"], AnyCase] = "adaptive"
     prior_windows: Annotated[int, Field(ge=0)] = 160
     """How many windows the training mean counts for. 0 discards it, as Racz et al. (2024) do."""
+    every: Annotated[Literal["trial", "window"] | None, AnyCase] = None
+    """When R moves. None is every trial, or without a prior every window, as in the paper."""
     per_run: bool = False
     """Centre each training run on its own mean, instead of all on one."""
+
+    @property
+    def by_trial(self) -> bool:
+        """Whether R moves once a trial."""
+        return self.every == "trial" if self.every else self.prior_windows > 0
 
 
 class Recipe(Settings):
@@ -51,6 +58,8 @@ class Recipe(Settings):
     classifier: AnyClassifier
     stride: Annotated[int, Field(ge=1, le=64)] = 1
     """Fit to every so-many-th window."""
+    heldout_stride: Annotated[int, Field(ge=1, le=16)] = 1
+    """In training, look at every so-many-th window only, for the held-out scores too."""
     fit_temperature: bool = True
     """Scale the scores so that probabilities are honest on held-out trials."""
 

@@ -76,6 +76,9 @@ class Examples:
     """Unique across runs. Windows of one trial overlap, so folds must never split them."""
     runs: np.ndarray
     n_classes: int
+    prior: np.ndarray | None = None
+    """For a classifier that ``uses_population``: how the classes differ in other people, as
+    ``(n_classes, size)`` over the features' tangent vectors joined."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -83,9 +86,15 @@ class Examples:
     def take(self, index: np.ndarray | slice) -> "Examples":
         """The chosen windows."""
         features = tuple(feature[index] for feature in self.features)
-        return Examples(
-            features, self.labels[index], self.trials[index], self.runs[index], self.n_classes
-        )
+        labels, trials, runs = self.labels[index], self.trials[index], self.runs[index]
+        return Examples(features, labels, trials, runs, self.n_classes, self.prior)
+
+    def trial_means(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of each trial's rows of ``x``, and each trial's class."""
+        first = np.flatnonzero(np.diff(self.trials, prepend=-1))
+        return np.add.reduceat(x, first) / np.diff(first, append=len(x))[:, None], self.labels[
+            first
+        ]
 
     def every(self, stride: int) -> np.ndarray:
         """A mask of every ``stride``-th window of each trial, starting with its first."""
@@ -110,6 +119,13 @@ class Examples:
 
 class Classifier(Settings):
     """Learns from recentered features. All it learns is arrays, so it saves without pickle."""
+
+    flat: ClassVar[bool] = False
+    """It takes matrix features only, and is given their tangent vectors."""
+    uses_population: ClassVar[bool] = False
+    needs_calibration: ClassVar[bool] = True
+    usual_temperature: ClassVar[float | None] = None
+    """If its scores have a known scale: what to lean on while held-out trials are few."""
 
     kind: str
 

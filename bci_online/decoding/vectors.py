@@ -11,10 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
-from bci_online.dsp.spd import tangent_vector
+from bci_online.dsp.spd import from_tangent, tangent_vector, to_tangent
 
 LinearModel = Literal["logistic", "elastic-net", "lda", "shrinkage-lda", "svm"]
 L1_RATIO = 0.15
+RANK = 4
 _VOTE = 3.0
 
 
@@ -26,6 +27,13 @@ def flatten(feature: np.ndarray) -> np.ndarray:
 def flatten_all(features: Sequence[np.ndarray]) -> list[np.ndarray]:
     """``(n_windows, size)`` for each feature of many windows."""
     return [np.array([flatten(value) for value in feature]) for feature in features]
+
+
+def low_rank(contrast: np.ndarray) -> np.ndarray:
+    """A few sources change with the task; the other directions of a mean difference are noise."""
+    values, vectors = np.linalg.eigh(from_tangent(contrast))
+    top = np.argsort(-np.abs(values))[:RANK]
+    return to_tangent((vectors[:, top] * values[top]) @ vectors[:, top].T)
 
 
 def fit_linear(x: np.ndarray, labels: np.ndarray, model: LinearModel, c: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from pyriemann.geometry.mean import mean_riemann
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.spd import exponential, power
+from bci_online.dsp.spd import exponential, power, tangent_vector
 from bci_online.dsp.vectorised.matrix_functions import logarithm
 from bci_online.dsp.vectorised.products import congruence
 
@@ -34,6 +34,22 @@ def _whiten_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
 def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """R^-½ C R^-½ for ``(n_matrices, n, n)`` matrices."""
     return _whiten_all(np.ascontiguousarray(matrices), power(reference, -0.5))
+
+
+@kernel
+def _tangent_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    n = len(whitener)
+    out = np.empty((len(matrices), n * (n + 1) // 2))
+    for k in range(len(matrices)):
+        vector = tangent_vector(congruence(whitener, matrices[k]))
+        for i in range(len(vector)):
+            out[k, i] = vector[i]
+    return out
+
+
+def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Of ``(n_matrices, n, n)`` matrices, recentered on a reference."""
+    return _tangent_all(np.ascontiguousarray(matrices), power(reference, -0.5))
 
 
 @kernel
@@ -73,7 +89,9 @@ def _descend(
     return position
 
 
-def riemann_mean(matrices: np.ndarray, *, finish: bool = False) -> np.ndarray:
+def riemann_mean(
+    matrices: np.ndarray, *, finish: bool = False, tolerance: float = TOLERANCE
+) -> np.ndarray:
     """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices.
 
     With ``finish``, as for a classifier's means, pyRiemann has the last word: it computes the mean
@@ -86,7 +104,7 @@ def riemann_mean(matrices: np.ndarray, *, finish: bool = False) -> np.ndarray:
     if len(matrices) >= _COARSE_FROM:
         position = _descend(whitened, position, _COARSE_STRIDE, 0.05, secants)
     mean = exponential(
-        _descend(whitened, position, 1, _CLOSE_ENOUGH if finish else TOLERANCE, secants)
+        _descend(whitened, position, 1, _CLOSE_ENOUGH if finish else tolerance, secants)
     )
     if finish:
         with warnings.catch_warnings():

@@ -101,6 +101,13 @@ def exponential(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.exp(values)) @ vectors.T
 
 
+def step_along(reference: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """R^½ exp(A) R^½: where a symmetric A, in the recentered tangent space, leads from R."""
+    root = power(reference, 0.5)
+    moved = root @ exponential(direction) @ root
+    return (moved + moved.T) / 2
+
+
 @kernel
 def to_tangent(symmetric: np.ndarray) -> np.ndarray:
     """The upper triangle, with off-diagonal entries times √2 so that the norm is kept."""

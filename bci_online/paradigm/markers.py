@@ -21,6 +21,7 @@ EVENT_CODES = {
     "pause": 1041,
     "cue_drawn": 1042,
 }
+REST_CODES = {"eyes_open": 276, "eyes_closed": 277}
 OWN_CLASS_CODES = range(801, 807)
 _CLASS_ALIASES = {"both_hands": "hands", "both hands": "hands", "fists": "hands", "foot": "feet"}
 _OPENVIBE_CODES = {
@@ -80,7 +81,11 @@ def event_marker(sample: int, name: str) -> Marker:
     return Marker(sample, name, EVENT_CODES[name])
 
 
+def class_key(name: str) -> str:
+    """A key that is equal for two names of one class, such as "Fists" and "hands"."""
+    return _CLASS_ALIASES.get(name.casefold(), name.casefold())
+
+
 def class_code(name: str, index: int) -> int:
     """The field's code for a class, or one of ours from its place in the class list."""
-    key = name.casefold()
-    return CLASS_CODES.get(_CLASS_ALIASES.get(key, key), OWN_CLASS_CODES[index])
+    return CLASS_CODES.get(class_key(name), OWN_CLASS_CODES[index])

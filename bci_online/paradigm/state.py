@@ -15,6 +15,7 @@ class Phase(StrEnum):
     TASK = "task"
     RESULT = "result"
     REST = "rest"
+    BASELINE = "baseline"
     PAUSED = "paused"
     DONE = "done"
 

@@ -11,6 +11,7 @@ CHALLENGE = 0.25
 _LOWEST, _HIGHEST, _STEP = 0.02, 0.95, 0.01
 _NEIGHBOURS = np.array([1, 2, 3, 2, 1]) / 9
 _SWEEPS = 3
+_FINE_STEP, _LEAST_HITS = 0.005, 0.1
 
 
 def evidence_traces(trials: Sequence[np.ndarray], n_windows: int, smoothing: float) -> np.ndarray:
@@ -58,3 +59,30 @@ def propose(evidence: np.ndarray, targets: np.ndarray) -> tuple[float, ...]:
         highest = max(int(winnable.sum()), lowest[k] + 1)
         picks[k] = lowest[k] + int(smooth[lowest[k] : highest].round(9).argmax())
     return tuple(grid[picks].tolist())
+
+
+def rehearse(
+    evidence: np.ndarray, targets: np.ndarray, thresholds: Sequence[float]
+) -> tuple[int, int]:
+    """The hits and misses that these thresholds would have given."""
+    margins = evidence - np.array(thresholds)
+    crossed = margins.max(axis=2) >= 0
+    commands = margins[np.arange(len(margins)), crossed.argmax(axis=1)].argmax(axis=1)
+    sent = crossed.any(axis=1)
+    return int((sent & (commands == targets)).sum()), int((sent & (commands != targets)).sum())
+
+
+def propose_for_error(evidence: np.ndarray, targets: np.ndarray, max_error: float) -> float | None:
+    """The lowest threshold, for all classes, at which at most that share of commands is wrong.
+
+    None if the decoder is too weak. Half a miss more than was seen is counted, so that a few lucky
+    trials prove nothing, and there is one threshold since each further one would be fitted to luck.
+    """
+    n_classes = evidence.shape[2]
+    for threshold in np.arange(1 / n_classes + _FINE_STEP, _HIGHEST, _FINE_STEP).round(3).tolist():
+        hits, misses = rehearse(evidence, targets, [threshold] * n_classes)
+        if hits < _LEAST_HITS * len(targets):
+            break
+        if misses + 0.5 <= max_error * (hits + misses + 0.5):
+            return threshold
+    return None

@@ -14,6 +14,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.gate import Gate
 from bci_online.decoding.model import Predictor
 from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.tracking import describe_change
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import Packetizer
 from bci_online.dsp.probability import softmax
@@ -56,6 +57,7 @@ class _Decoding:
         self.bank = decoder.feature_bank()
         self.predictor = Predictor(decoder.recipe, decoder.model, adaptation)
         self._temperature = decoder.model.temperature
+        self.channels = (decoder.model.projection or decoder.montage).channels
 
     def push(self, eeg: np.ndarray | None) -> None:
         if eeg is None:
@@ -111,6 +113,12 @@ class Engine:
     def adaptation(self) -> Adaptation | None:
         """The state that the visit's next run starts from."""
         return self._decoding.predictor.adaptation() if self._decoding else None
+
+    def notices(self) -> list[str]:
+        """The changes in the signal that the decoder has met since the last call, in words."""
+        if not (decoding := self._decoding) or not (changes := decoding.predictor.changes):
+            return []
+        return [describe_change(changes.pop(0), decoding.channels) for _ in range(len(changes))]
 
     def push(self, samples: np.ndarray) -> list[Output]:
         """Take raw ``(n_times, n_channels)`` samples; one output per packet they complete."""

@@ -198,6 +198,7 @@ class LiveRun:
     def _tell(self) -> None:
         notices = self._intake.notices
         notices[:0] = self._intake.news()
+        notices += self._engine.notices()
         while notices:
             self._recorder.note("notice", text=(text := notices.pop(0)))
             if text not in self._notes:

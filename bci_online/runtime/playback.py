@@ -19,7 +19,11 @@ class Playback:
     def __init__(self, replayed: Replay, caption: str, speed: float = 1.0) -> None:
         setup, sfreq = replayed.setup, replayed.setup.stream.sfreq
         self._label = RunLabel(
-            setup.classes, setup.decoder is None, setup.stream.simulated, caption=caption
+            setup.classes,
+            setup.decoder is None,
+            setup.stream.simulated,
+            caption=caption,
+            uncued=setup.uncued,
         )
         self._outputs = [output for output in replayed.outputs if output.window]
         self._times = [o.window.end / sfreq for o in self._outputs if o.window]

@@ -10,16 +10,18 @@ from threadpoolctl import threadpool_limits
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
-from bci_online.dsp.packets import packet_end
+from bci_online.dsp.packets import packet_end, to_packets
 from bci_online.errors import InputError
-from bci_online.paradigm.inputs import Gap, Input, Marked, Stale, Stop
+from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Stop
 from bci_online.paradigm.state import Outcome
+from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.results import RunResult, output_rows
 from bci_online.runtime.setup import RunSetup, input_from, versions
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.training.cues import Trials, describe_unused, find_trials
+from bci_online.training.thresholds import propose_for, proposes
 
 Script = Sequence[tuple[int, Input]]
 """Inputs in order, each with the sample index at which it is posted."""
@@ -37,6 +39,8 @@ class Replay:
     """The participant saw other feedback than this, or none of ours."""
     unused_cues: dict[str, int] = field(default_factory=dict)
     """How many of the recording's cues were not replayed, by reason."""
+    notices: tuple[str, ...] = ()
+    """What the operator would have been told of changes in the signal, and of thresholds."""
 
 
 def _drive(engine: Engine, samples: np.ndarray, script: Script) -> Iterator[Output]:
@@ -54,7 +58,7 @@ def _run(recording: Recording, setup: RunSetup, script: Script, *, what_if: bool
         outputs = tuple(_drive(engine, recording.samples, script))
     trials = tuple(trial for output in outputs for trial in output.trials)
     result = RunResult(recording.path, setup.classes, trials, engine.adaptation())
-    return Replay(setup, outputs, result, what_if)
+    return Replay(setup, outputs, result, what_if, notices=tuple(engine.notices()))
 
 
 def _recorded(recording: Recording, log: RunLog) -> tuple[RunSetup, Script]:
@@ -67,14 +71,8 @@ def _recorded(recording: Recording, log: RunLog) -> tuple[RunSetup, Script]:
 
 def _decisive(config: Config) -> object:
     """The settings that change decisions in a replay."""
-    return (
-        config.feedback,
-        config.rejection,
-        config.rig,
-        config.task_s,
-        config.classes,
-        config.protocol.trials,
-    )
+    sections = config.model_dump(include={"feedback", "rejection", "rig", "task_s", "classes"})
+    return sections, config.protocol.trials
 
 
 def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> Trials:
@@ -97,6 +95,22 @@ def _cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> Trials:
     ):
         return found
     return replace(found, cues=[replace(cue, bar_only=True) for cue in found.cues])
+
+
+def _with_proposed(
+    setup: RunSetup, decoder: Decoder, cues: Sequence[Cue]
+) -> tuple[RunSetup, list[str]]:
+    """Thresholds are proposed for ``feedback.max_error``, and for a population unless set."""
+    config = setup.config
+    if config.feedback.max_error is None and not (decoder.model.cold and proposes(config)):
+        return setup, []
+    window = packet_end(setup.window - 1, decoder.sfreq)
+    spans = [cue.stop - max(cue.feedback, cue.start + window) for cue in cues]
+    proposal = propose_for(decoder, [], config, to_packets(np.median(spans) / decoder.sfreq) + 1)
+    chosen = dict(zip(decoder.classes, proposal.thresholds, strict=True))
+    named = ", ".join(f"{name} {x:g}" for name, x in chosen.items())
+    remark = f"Proposed thresholds: {named}. {proposal.remark}".strip()
+    return replace(setup, config=config.changed("feedback", thresholds=chosen)), [remark]
 
 
 def replay(
@@ -129,11 +143,19 @@ def replay(
     patient = (config or Config()).changed("faults", give_up_s=len(recording.samples))
     setup = RunSetup.feedback(stream, patient, decoder, 0, adaptation)
     found = _cues(recording, setup, decoder)
+    setup, remarks = _with_proposed(setup, decoder, found.cues)
     cues = [(0, cue) for cue in found.cues]
     faults = [*((0, Marked(*stretch)) for stretch in recording.bad_stretches), *faults]
     end = (len(recording.samples), Stop("the recording ended"))
     replayed = _run(recording, setup, [*cues, *faults, end], what_if=True)
-    return replace(replayed, unused_cues=dict(found.unused))
+    return replace(replayed, unused_cues=dict(found.unused), notices=(*remarks, *replayed.notices))
+
+
+def at_rest(recording: Recording, decoder: Decoder, config: Config) -> Replay:
+    """A resting baseline as a decoder sees it."""
+    setup = replace(RunSetup.feedback(recording.info, config, decoder), uncued=Uncued())
+    gaps = [(0, Gap(at, "a break in the recording", 0.0)) for at in recording.gaps]
+    return _run(recording, setup, gaps, what_if=True)
 
 
 def differences(recording: Recording, replayed: Replay) -> list[str]:

@@ -22,6 +22,7 @@ from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Input
 from bci_online.paradigm.logic import Rules, TrialLogic
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
+from bci_online.paradigm.uncued import Resting, Uncued
 from bci_online.storage.recording import Entry
 from bci_online.streams import StreamInfo
 from bci_online.text import suggest
@@ -47,6 +48,8 @@ class RunSetup:
     adaptation: Adaptation | None = None
     done: tuple[int, ...] = ()
     """Trials per class in earlier parts of this run, which was interrupted."""
+    uncued: Uncued | None = None
+    """For a run without trials."""
 
     @classmethod
     def calibration(cls, stream: StreamInfo, config: Config, seed: int = 0) -> "RunSetup":
@@ -76,16 +79,20 @@ class RunSetup:
         """The state machine that this run's trials follow."""
         config, guided = self.config, self.decoder is None
         protocol = config.protocol
+        n_trials = protocol.trials or (0 if self.stream.cued else DEFAULT_TRIALS)
         rules = Rules(
             classes=self.classes,
             thresholds=thresholds_for(config, self.classes),
             smoothing=config.feedback.smoothing,
             guided=guided,
-            n_trials=protocol.trials or (0 if self.stream.cued else DEFAULT_TRIALS),
+            n_trials=0 if self.uncued else n_trials,
             void_on_eog=config.rejection.eog_action == "void",
             void_bad=max(1, to_packets(config.faults.void_bad_s)),
             give_up=max(1, to_packets(config.faults.give_up_s)),
         )
+        if uncued := self.uncued:
+            n_packets = None if uncued.seconds is None else max(1, to_packets(uncued.seconds))
+            return Resting(rules, n_packets, uncued.eyes)
         if self.stream.cued:
             return CuedTrials(rules)
         timing = Timing(
@@ -110,6 +117,7 @@ class RunSetup:
             "decoder": self.decoder and base64.b64encode(self.decoder.to_bytes()).decode(),
             "adaptation": adaptation_entry(self.adaptation),
             "done": self.done,
+            "uncued": self.uncued and asdict(self.uncued),
             "versions": versions(),
         }
 
@@ -127,6 +135,7 @@ class RunSetup:
                 Decoder.read(packed, f"The decoder in {name}") if packed else None,
                 adaptation_from(entry["adaptation"]),
                 tuple(map(int, entry.get("done", ()))),
+                TypeAdapter(Uncued | None).validate_python(entry.get("uncued")),
             )
         except InputError:
             raise
@@ -155,10 +164,14 @@ def adaptation_entry(adaptation: Adaptation | None) -> dict[str, Any] | None:
     if adaptation is None:
         return None
     references = [matrix.tolist() for matrix in adaptation.references]
-    learnt = adaptation.classifier and {
-        name: a.tolist() for name, a in adaptation.classifier.items()
+    named = {
+        key: arrays and {name: array.tolist() for name, array in arrays.items()}
+        for key, arrays in (
+            ("classifier", adaptation.classifier),
+            ("tracking", adaptation.tracking),
+        )
     }
-    return {"references": references, "n_windows": adaptation.n_windows, "classifier": learnt}
+    return {"references": references, "n_windows": adaptation.n_windows, **named}
 
 
 def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
@@ -166,8 +179,11 @@ def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
     if entry is None:
         return None
     references = tuple(np.array(matrix, dtype=float) for matrix in entry["references"])
-    learnt = entry["classifier"] and {name: np.array(a) for name, a in entry["classifier"].items()}
-    return Adaptation(references, int(entry["n_windows"]), learnt)
+    learnt, tracking = (
+        lists and {name: np.array(values) for name, values in lists.items()}
+        for lists in (entry["classifier"], entry.get("tracking"))
+    )
+    return Adaptation(references, int(entry["n_windows"]), learnt, tracking)
 
 
 def input_entry(message: Input) -> Entry:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from bci_online.paradigm.inputs import Input
 from bci_online.paradigm.state import View
+from bci_online.paradigm.uncued import Uncued
 
 
 class Alert(Enum):
@@ -30,6 +31,7 @@ class RunLabel:
     caption: str = ""
     """A line that stays on screen, such as the name of a replayed file."""
     footer: str = ""
+    uncued: Uncued | None = None
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class FileSource(_Generated):
 
     def __init__(self, recording: Recording, *, fast: bool = False) -> None:
         super().__init__(replace(recording.info, cued=bool(recording.cue_events)), fast)
-        self._recording = recording
+        self.recording = recording
         self.findings = list(recording.findings)
         events = list(recording.cue_events)
         if recording.log is not None:
@@ -88,7 +88,7 @@ class FileSource(_Generated):
         self._onsets = [max(0, event.sample) for event in self._events]
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
-        samples, start = self._recording.samples, self._position
+        samples, start = self.recording.samples, self._position
         stamps = self._due(min(n_wanted, len(samples) - start), timeout_s)
         stop = self._position
         events = self._events[bisect_left(self._onsets, start) : bisect_left(self._onsets, stop)]
@@ -96,9 +96,9 @@ class FileSource(_Generated):
             samples[start:stop],
             stamps,
             tuple(replace(event, sample=event.sample - start) for event in events),
-            tuple(self._gap(at, start) for at in self._recording.gaps if start <= at < stop),
+            tuple(self._gap(at, start) for at in self.recording.gaps if start <= at < stop),
             ended=stop == len(samples),
         )
 
     def _gap(self, at: int, start: int) -> Gap:
-        return Gap(at - start, "a break in the recording", self._recording.gap_length_s(at))
+        return Gap(at - start, "a break in the recording", self.recording.gap_length_s(at))

@@ -24,8 +24,14 @@ from bci_online.version import __version__
 
 GAP_LABEL, _GAP_CODE = "BAD_ACQ_SKIP", 32766
 _NAME = re.compile(
-    r"(?:sub-([A-Za-z0-9]+)_ses-([A-Za-z0-9]+)_task-)?(calibration|feedback)_run-(\d+)"
+    r"(?:sub-([A-Za-z0-9]+)_ses-([A-Za-z0-9]+)_task-)?(calibration|feedback|rest|control)_run-(\d+)"
 )
+_TASKS = {
+    "calibration": "Cued motor imagery ({classes}) with a bar that fills by itself.",
+    "feedback": "Cued motor imagery ({classes}) with a bar moved by the decoder.",
+    "rest": "Rest with no task. The events say whether the eyes were open or closed.",
+    "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
+}
 _SIMULATED = "SIMULATED DATA: no person was recorded."
 
 
@@ -83,11 +89,8 @@ def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) ->
         allow_preload=True,
         overwrite=True,
     )
-    feedback = (
-        "a bar moved by the decoder" if log.setup["decoder"] else "a bar that fills by itself"
-    )
     sidecar = {
-        "TaskDescription": f"Cued motor imagery ({', '.join(log.classes)}) with {feedback}.",
+        "TaskDescription": _TASKS[log.task].format(classes=", ".join(log.classes)),
         "SoftwareVersions": f"bci-online {log.setup['versions']['bci-online']}",
         "Manufacturer": "n/a",
         "Simulated": recording.info.simulated,

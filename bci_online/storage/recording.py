@@ -37,6 +37,13 @@ class RunLog:
         """The run's class names."""
         return tuple(self.setup["classes"])
 
+    @property
+    def task(self) -> str:
+        """What the run was for: calibration, feedback, or that of a run without trials."""
+        if uncued := self.setup.get("uncued"):
+            return str(uncued["task"])
+        return "feedback" if self.setup["decoder"] else "calibration"
+
     def task_outputs(self, trial: Trial) -> np.ndarray:
         """The rows of ``outputs`` during which a trial's bar was moving."""
         first, last = np.searchsorted(

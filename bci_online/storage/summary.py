@@ -50,7 +50,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         summary["run"] = {
             "format_version": log.setup["format_version"],
             "started": log.setup["started"],
-            "task": "feedback" if log.setup["decoder"] else "calibration",
+            "task": log.task,
             "classes": log.classes,
             "stopped": log.ending["stopped"] or None if log.ending else "the program was killed",
         }

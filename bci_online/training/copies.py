@@ -1,5 +1,6 @@
 """Finds trials that were recorded once and given twice, whatever their file's name or format."""
 
+import hashlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,13 @@ from bci_online.storage.recording import Recording
 _COMPARED_S, _MOST_CHANNELS, _POINTS_PER_S = 1.5, 4, 100
 _SAME = 0.99
 """A correlation that survives another unit or a coarser rounding, and that EEG never repeats."""
+
+
+def digest(recording: Recording) -> str:
+    """Equal for two files of one recording, also in another unit: where its EEG rises and falls."""
+    columns = [i for i, channel in enumerate(recording.info.channels) if channel.role == "eeg"]
+    x = recording.samples[:, columns[:4]]
+    return hashlib.sha256(np.packbits(x[1:] > x[:-1]).tobytes()).hexdigest()[:32]
 
 
 def _prints(recording: Recording, cues: Sequence[Cue], names: Sequence[str]) -> np.ndarray:

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +15,12 @@ from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples, Projection, TrainingTrials
 from bci_online.errors import InputError
 from bci_online.training import heldout
-from bci_online.training.models import fit_model, predict_all
+from bci_online.training.models import Memo, fit_model, predict_all
+from bci_online.training.population.contrasts import Unserved, contrasts
+from bci_online.training.population.people import Population
+from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
 from bci_online.training.preparing import Prepared
+from bci_online.training.thresholds import rehearsal_rows
 from bci_online.training.windows import Filtering, index_windows, window_features
 
 MIN_TRIALS_PER_CLASS = 2
@@ -30,32 +35,87 @@ class Fitted:
 
     model: Model
     split: str
+    index: Examples
+    """The windows that were scored: every ``stride``-th of each trial."""
+    stride: int
     scores: np.ndarray
+
+    @property
+    def rehearsal(self) -> np.ndarray:
+        """Their probabilities, each standing for the windows up to the next."""
+        rows = rehearsal_rows(self.index, self.scores, self.model.temperature)
+        return np.repeat(rows, self.stride, axis=0).astype(np.float32)
 
 
 class Fitter:
-    """Windows are named by their position in ``index``. Nothing is learnt from any others."""
+    """Windows are named by their position in ``index``. Nothing is learnt from any others.
 
-    def __init__(self, prepared: Prepared, recipe: Recipe, filtering: Filtering = "causal") -> None:
+    The ``population`` is for recipes that use one, and must not hold this participant.
+    """
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        recipe: Recipe,
+        filtering: Filtering = "causal",
+        population: Population | None = None,
+    ) -> None:
         self._prepared, self._recipe, self._filtering = prepared, recipe, filtering
+        self.population = population
         self.index = index_windows(prepared.runs, len(prepared.labelling.classes))
-        self._all: tuple[np.ndarray, ...] | None = None
+        self.notices: list[str] = []
+        self._stride = recipe.heldout_stride
+        self._kept = self.index.every(self._stride)
+        self._features: tuple[np.ndarray, ...] | None = None
+        self._memo: Memo = {}
+
+    def use(self, population: Population | None) -> None:
+        """Fit with another population from now on."""
+        self.population = population
+        for name in ("_prior", "_uncalibrated"):
+            vars(self).pop(name, None)
+
+    def _compute(
+        self, windows: np.ndarray, projection: Projection | None = None, *, lead_in: bool = False
+    ) -> tuple[np.ndarray, ...]:
+        runs, montage = self._prepared.runs, self._prepared.montage
+        return window_features(
+            runs, self._recipe, montage, self._filtering, projection, windows, lead_in=lead_in
+        )
 
     def examples(self, windows: np.ndarray, projection: Projection | None = None) -> Examples:
-        """Those windows with their features, which are kept unless a projection changes them."""
-        runs, montage = self._prepared.runs, self._prepared.montage
-        if projection is not None:
-            features = window_features(
-                runs, self._recipe, montage, self._filtering, projection, windows
-            )
+        """Those windows with their features. The ones that training looks at are kept."""
+        if projection is not None or not self._kept[windows].all():
+            features = self._compute(windows, projection)
         else:
-            self._all = self._all or window_features(runs, self._recipe, montage, self._filtering)
-            features = (
-                self._all
-                if len(windows) == len(self.index)
-                else tuple(f[windows] for f in self._all)
-            )
+            features = self._features = self._features or self._compute(np.flatnonzero(self._kept))
+            if len(windows) < self._kept.sum():
+                rows = np.cumsum(self._kept)[windows] - 1
+                features = tuple(feature[rows] for feature in features)
         return replace(self.index.take(windows), features=features)
+
+    @cached_property
+    def _prior(self) -> np.ndarray | None:
+        recipe, prepared = self._recipe, self._prepared
+        if self.population is None or not recipe.classifier.uses_population or recipe.spatial:
+            return None
+        bands = [feature.band_hz for feature in recipe.features]
+        try:
+            return contrasts(self.population, prepared.montage, prepared.labelling.classes, bands)
+        except Unserved as error:
+            self.notices.append(f"Trained without the population. {str(error).partition('. ')[0]}.")
+            return None
+
+    @cached_property
+    def _uncalibrated(self) -> Model:
+        population, prepared = self.population, self._prepared
+        if population is None:
+            raise InputError(f"Recipe '{self._recipe.name}' needs a population, and none is set.")
+        classes, sfreq = prepared.labelling.classes, prepared.runs[0].sfreq
+        temperature = tried_for(population, classes).temperature
+        return uncalibrated_model(
+            population, self._recipe, prepared.montage, classes, sfreq, temperature
+        )
 
     def _project(self, windows: np.ndarray) -> Projection | None:
         if not self._recipe.spatial:
@@ -80,22 +140,31 @@ class Fitter:
 
     def fit(self, windows: np.ndarray, stride: int = 1) -> Model:
         """Learn from these windows, without calibrating the probabilities."""
+        if not self._recipe.classifier.needs_calibration:
+            return self._uncalibrated
         try:
-            projection = self._project(windows)
-            kept = windows[self.index.take(windows).every(max(stride, self._recipe.stride))]
-            return replace(
-                fit_model(self._recipe, self.examples(kept, projection)), projection=projection
-            )
+            projection, windows = self._project(windows), windows[self._kept[windows]]
+            stride = -(-max(stride, self._recipe.stride) // self._stride)
+            examples = self.examples(windows[self.index.take(windows).every(stride)], projection)
+            memo = None if projection else self._memo
+            model = fit_model(self._recipe, replace(examples, prior=self._prior), memo)
+            return replace(model, projection=projection)
         except InputError:
             raise
         except ValueError as error:
             raise InputError(f"Recipe '{self._recipe.name}' cannot be trained: {error}.") from error
 
     def predict(
-        self, model: Model, windows: np.ndarray, scheme: Scheme | None = None
+        self,
+        model: Model,
+        windows: np.ndarray,
+        scheme: Scheme | None = None,
+        examples: Examples | None = None,
     ) -> np.ndarray:
-        """Scores for unseen windows, taken in order as one visit."""
-        return predict_all(self._recipe, model, self.examples(windows, model.projection), scheme)
+        """Scores for unseen windows, taken in order as one visit. Their ``examples`` save time."""
+        examples = self.examples(windows, model.projection) if examples is None else examples
+        lead_in = self._compute(windows, lead_in=True) if model.cold else ()
+        return predict_all(self._recipe, model, examples, scheme, lead_in)
 
     def require_trials(self, windows: np.ndarray) -> None:
         """Refuse windows in which a class has too few trials to both learn and test."""
@@ -115,6 +184,7 @@ class Fitter:
     def train(self, windows: np.ndarray, progress: Progress = lambda done, total: None) -> Fitted:
         """Cross-validate within these windows, fit to them all, and calibrate."""
         self.require_trials(windows)
+        windows = windows[self._kept[windows]]
         index = self.index.take(windows)
         split, fold_of = assign_folds(index)
         n_steps, scores = len(np.unique(fold_of)) + 1, np.empty((len(index), index.n_classes))
@@ -124,5 +194,6 @@ class Fitter:
         progress(n_steps - 1, n_steps)
         model = self.fit(windows)
         if self._recipe.fit_temperature:
-            model = replace(model, temperature=heldout.fit_temperature(index, scores))
-        return Fitted(model, split, scores)
+            usual = self._recipe.classifier.usual_temperature
+            model = replace(model, temperature=heldout.fit_temperature(index, scores, usual))
+        return Fitted(model, split, index, self._stride, scores)

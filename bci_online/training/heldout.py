@@ -11,6 +11,7 @@ from bci_online.paradigm import chance, scores
 from bci_online.training.confounds import best_guess
 
 _TEMPERATURES = (1e-3, 1e3)
+_USUAL_TRIALS = 10
 
 
 def trial_design(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
@@ -43,10 +44,13 @@ def summarise(examples: Examples, window_scores: np.ndarray, split: str) -> Held
     )
 
 
-def fit_temperature(examples: Examples, window_scores: np.ndarray) -> float:
+def fit_temperature(
+    examples: Examples, window_scores: np.ndarray, usual: float | None = None
+) -> float:
     """The divisor of the scores with the least cross-entropy on held-out windows.
 
     Targets are softened by one trial's worth (Platt 1999), so perfect separation stays finite.
+    A ``usual`` one counts for ten trials, so that one unlucky run does not stop the bar.
     """
     kept = ~np.isnan(window_scores[:, 0])
     n_classes, n_trials = examples.n_classes, len(np.unique(examples.trials))
@@ -56,4 +60,5 @@ def fit_temperature(examples: Examples, window_scores: np.ndarray) -> float:
         logs = log_softmax(window_scores[kept] / np.exp(log_temperature), axis=1)
         return float(-(targets * logs).sum())
 
-    return float(np.exp(minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded").x))
+    best = float(np.exp(minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded").x))
+    return (n_trials + _USUAL_TRIALS) / (n_trials / best + _USUAL_TRIALS / usual) if usual else best

@@ -6,10 +6,15 @@ import numpy as np
 
 from bci_online.decoding.bank import with_guard
 from bci_online.decoding.model import Model, Predictor, RankGuard, matrix_features
+from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples
-from bci_online.dsp.means import recentre, riemann_mean
+from bci_online.dsp.means import riemann_mean, tangent_vectors
+from bci_online.training.centring import centred, flattened
+
+Memo = dict[tuple[int, bytes], tuple[np.ndarray, np.ndarray]]
+_PER_TRIAL = 16
 
 
 def _runs_are_balanced(examples: Examples) -> bool:
@@ -19,30 +24,61 @@ def _runs_are_balanced(examples: Examples) -> bool:
     return all(share.min() > 0.6 / examples.n_classes for share in shares)
 
 
-def fit_model(recipe: Recipe, examples: Examples) -> Model:
-    """Recentre the examples on their own mean and fit the classifier."""
-    guarded = examples.features[with_guard(recipe)[1]]
+def _offsets(examples: Examples, matrices: list[int]) -> ClassOffsets:
+    """From recentered matrices or their tangent vectors."""
+    if examples.features[matrices[0]].ndim == 3:
+        n_trials = len(np.unique(examples.trials))
+        examples = examples.take(examples.every(len(examples) // n_trials // _PER_TRIAL + 1))
+    parts = (examples.features[i] for i in matrices)
+    vectors = (x if x.ndim == 2 else tangent_vectors(x, np.eye(x.shape[1])) for x in parts)
+    trials, labels = zip(*map(examples.trial_means, vectors), strict=True)
+    return ClassOffsets.fit(np.hstack(trials), labels[0], examples.n_classes)
+
+
+def fit_model(recipe: Recipe, examples: Examples, memo: Memo | None = None) -> Model:
+    """Recentre the examples on their own mean and fit the classifier.
+
+    ``memo`` keeps each run's tangent vectors for the other folds that hold it.
+    """
+    guarded, flat = examples.features[with_guard(recipe)[1]], recipe.classifier.flat
     guard = RankGuard.fit(guarded)
     if not (passed := guard.passed(guarded)).all():
         examples = examples.take(passed)
-    features = list(examples.features[: len(recipe.features)])
-    references = []
-    for i in matrix_features(recipe):
-        groups = [features[i]]
-        if recipe.recentering.per_run and _runs_are_balanced(examples):
-            groups = np.split(features[i], np.flatnonzero(np.diff(examples.runs)) + 1)
-        means = np.array([riemann_mean(group) for group in groups])
-        references.append(means[0] if len(means) == 1 else riemann_mean(means))
-        centred = list(map(recentre, groups, means))
-        features[i] = centred[0] if len(centred) == 1 else np.concatenate(centred)
-    arrays = recipe.classifier.fit(replace(examples, features=tuple(features)))
-    return Model(tuple(references), arrays, guard)
+    examples = replace(examples, features=examples.features[: len(recipe.features)])
+    if flat:
+        examples.require_matrices(recipe.classifier.kind)
+    per_run = recipe.recentering.per_run and _runs_are_balanced(examples)
+    cuts = np.flatnonzero(np.diff(examples.runs) * per_run) + 1
+    memo = memo if memo is not None and flat and per_run else None
+    features, references, matrices = list(examples.features), [], matrix_features(recipe)
+    for i in matrices:
+        groups = []
+        for group, trials in zip(
+            *(np.split(x, cuts) for x in (features[i], examples.trials)), strict=True
+        ):
+            key = (i, trials.tobytes())
+            groups.append((memo or {}).get(key) or (flattened if flat else centred)(group))
+            if memo is not None:
+                memo[key] = groups[-1]
+        means, parts = zip(*groups, strict=True)
+        references.append(means[0] if len(means) == 1 else riemann_mean(np.array(means)))
+        features[i] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    examples = replace(examples, features=tuple(features))
+    offsets = _offsets(examples, matrices) if matrices and recipe.recentering.by_trial else None
+    return Model(tuple(references), recipe.classifier.fit(examples), guard, offsets=offsets)
 
 
 def predict_all(
-    recipe: Recipe, model: Model, examples: Examples, scheme: Scheme | None = None
+    recipe: Recipe,
+    model: Model,
+    examples: Examples,
+    scheme: Scheme | None = None,
+    lead_in: tuple[np.ndarray, ...] = (),
 ) -> np.ndarray:
-    """Scores ``(n_windows, n_classes)`` of unseen task windows; NaN where one was rejected."""
+    """Scores ``(n_windows, n_classes)`` of unseen task windows; NaN where one was rejected.
+
+    ``lead_in`` holds the features of windows before them, from which an uncalibrated model starts.
+    """
     scheme = scheme or recipe.recentering.scheme
     start = None
     if scheme == "batch":
@@ -53,6 +89,8 @@ def predict_all(
     predictor = Predictor(
         recipe, model, start, recipe.recentering.model_copy(update={"scheme": online})
     )
+    for values in zip(*lead_in, strict=True):
+        predictor.scores(list(values), task=False)
     out = np.full((len(examples), examples.n_classes), np.nan)
     ends = np.diff(examples.trials, append=-1) != 0
     for i, values in enumerate(zip(*examples.features, strict=True)):

@@ -1,19 +1,21 @@
 """Gathers the trials from which thresholds are proposed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
-from bci_online.config.schema import Config
+from bci_online.config.schema import Config, FeedbackSettings
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.packets import to_packets
 from bci_online.paradigm.state import Outcome
-from bci_online.paradigm.thresholds import evidence_traces, propose
+from bci_online.paradigm.thresholds import evidence_traces, propose, propose_for_error, rehearse
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.storage.recording import RunLog
 
+_WITHIN_REACH = 0.5
 Rehearsed = tuple[int, np.ndarray]
 """A trial's class, and its accepted windows' probabilities."""
 
@@ -21,6 +23,8 @@ Rehearsed = tuple[int, np.ndarray]
 def proposes(config: Config) -> bool:
     """Whether thresholds are to be proposed: if asked for, or else unless some are set."""
     feedback = config.feedback
+    if feedback.max_error is not None:
+        return True
     unset = not {"threshold", "thresholds"} & feedback.model_fields_set
     return unset if feedback.propose is None else feedback.propose
 
@@ -48,18 +52,78 @@ def feedback_trials(log: RunLog) -> list[Rehearsed]:
     return trials
 
 
+@dataclass(frozen=True)
+class Proposal:
+    """Thresholds, and what the operator should know of them."""
+
+    thresholds: tuple[float, ...]
+    remark: str = ""
+    too_weak: bool = False
+
+
+def _traces(
+    trials: Sequence[Rehearsed], n_windows: int, feedback: FeedbackSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    evidence = evidence_traces([p for _, p in trials], max(1, n_windows), feedback.smoothing)
+    return evidence, np.array([target for target, _ in trials])
+
+
 def propose_within(
-    trials: Sequence[Rehearsed], n_windows: int, smoothing: float
-) -> tuple[float, ...]:
+    trials: Sequence[Rehearsed], n_windows: int, feedback: FeedbackSettings
+) -> Proposal:
     """Thresholds for trials that time out after so many windows."""
-    evidence = evidence_traces([proba for _, proba in trials], max(1, n_windows), smoothing)
-    return propose(evidence, np.array([target for target, _ in trials]))
+    evidence, targets = _traces(trials, n_windows, feedback)
+    if (limit := feedback.max_error) is None:
+        return Proposal(propose(evidence, targets))
+    threshold, n_classes = propose_for_error(evidence, targets, limit), evidence.shape[2]
+    if threshold is None:
+        hits, misses = rehearse(evidence, targets, propose(evidence, targets))
+        remark = (
+            f"This decoder is too weak for feedback.max_error {limit:g}: on its {len(targets)} "
+            "held-out trials no threshold keeps the wrong commands that rare. It will therefore "
+            f"give hardly any. Without that setting about {misses / max(1, hits + misses):.0%} "
+            "would be wrong. Allow more errors, or record more trials."
+        )
+        highest = min(0.99, np.ceil(100 * evidence.max()) / 100 + 0.01)
+        return Proposal((round(float(highest), 2),) * n_classes, remark, too_weak=True)
+    hits, misses = rehearse(evidence, targets, [threshold] * n_classes)
+    remark = f"On {len(targets)} held-out trials they give {hits} hits and {misses} wrong commands."
+    return Proposal((threshold,) * n_classes, remark)
 
 
-def propose_for(decoder: Decoder, earlier: Sequence[RunLog], config: Config) -> tuple[float, ...]:
-    """Thresholds from a decoder's held-out trials and its earlier feedback runs."""
+def _known_trials(decoder: Decoder, earlier: Sequence[RunLog]) -> list[Rehearsed]:
     later = [trial for log in earlier for trial in feedback_trials(log)]
-    n_windows = to_packets(config.protocol.timeout_s)
-    return propose_within(
-        rehearsed(decoder.rehearsal) + later, n_windows, config.feedback.smoothing
+    return rehearsed(decoder.rehearsal) + later
+
+
+def propose_for(
+    decoder: Decoder, earlier: Sequence[RunLog], config: Config, n_windows: int | None = None
+) -> Proposal:
+    """Thresholds from a decoder's held-out trials and its earlier feedback runs."""
+    n_windows = n_windows or to_packets(config.protocol.timeout_s)
+    proposal = propose_within(_known_trials(decoder, earlier), n_windows, config.feedback)
+    if decoder.model.cold and proposal.remark:
+        theirs = " Those are other people's trials: this participant's errors may be more frequent."
+        return replace(proposal, remark=proposal.remark + theirs)
+    return proposal
+
+
+def out_of_reach(
+    decoder: Decoder, thresholds: Sequence[float], config: Config, n_windows: int | None = None
+) -> str:
+    """A warning if most trials would time out at these thresholds; else nothing."""
+    if not len(decoder.rehearsal):
+        return ""
+    trials, n_windows = (
+        rehearsed(decoder.rehearsal),
+        n_windows or to_packets(config.protocol.timeout_s),
+    )
+    evidence, targets = _traces(trials, n_windows, config.feedback)
+    if (n_reached := sum(rehearse(evidence, targets, thresholds))) >= _WITHIN_REACH * len(trials):
+        return ""
+    return (
+        f"The thresholds are out of this decoder's reach: {len(trials) - n_reached} of its "
+        f"{len(trials)} held-out trials would NOT arrive and time out. --set feedback.propose=true "
+        f"sets them to {' and '.join(f'{x:.2f}' for x in propose(evidence, targets))}; "
+        "--set feedback.max_error=0.1 sets them by the share of wrong commands."
     )

@@ -11,8 +11,9 @@ from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
 from bci_online.training.fitter import Fitter, Progress
+from bci_online.training.population.people import population_for
+from bci_online.training.population.wiring import wiring_notices
 from bci_online.training.preparing import prepare
-from bci_online.training.thresholds import rehearsal_rows
 
 
 def train(
@@ -27,9 +28,10 @@ def train(
     recipe = recipe or load_recipe(config.recipe)
     with threadpool_limits(1):
         prepared = prepare(recordings, recipe.applied_to(config, recordings[0].info), recipe.window)
-        fitter = Fitter(prepared, recipe)
-        index = fitter.index
-        fitted = fitter.train(np.arange(len(index)), progress)
+        population, left_out = population_for(config, recordings)
+        fitter = Fitter(prepared, recipe, population=population)
+        fitted = fitter.train(np.arange(len(fitter.index)), progress)
+        warnings = wiring_notices(prepared, population) if population else []
     model = fitted.model
     return Decoder(
         recipe=recipe,
@@ -37,14 +39,17 @@ def train(
         montage=prepared.montage,
         labelling=prepared.labelling,
         model=model,
-        heldout=heldout.summarise(index, fitted.scores, fitted.split),
+        heldout=heldout.summarise(fitted.index, fitted.scores, fitted.split),
         trained_on=tuple(recording.path.name for recording in recordings),
         simulated=any(recording.info.simulated for recording in recordings),
         notices=(
             *prepared.notices,
+            *left_out * recipe.classifier.uses_population,
+            *fitter.notices,
             *(model.projection.notes if model.projection else ()),
             *recipe.classifier.explain(model.classifier, recipe.features),
+            *warnings,
         ),
-        rehearsal=rehearsal_rows(index, fitted.scores, model.temperature).astype(np.float32),
+        rehearsal=fitted.rehearsal,
         unused_cues=prepared.unused_cues,
     )

@@ -135,6 +135,17 @@ def index_windows(runs: Sequence[GatedRun], n_classes: int) -> Examples:
     return Examples((), targets[joined], joined, numbers, n_classes)
 
 
+def _lead_in(runs: Sequence[GatedRun], first: int) -> np.ndarray:
+    """A mask over all packets: the clean windows before ``first``, back to a trial or a start."""
+    idle = [(run.trial_of < 0) & (np.arange(len(run.clean)) > 0) for run in runs]
+    start = np.flatnonzero(~np.concatenate(idle)[:first]).max(initial=0) + 1
+    clean, at = (
+        np.concatenate([run.statuses == Status.OK for run in runs]),
+        np.arange(sum(map(len, idle))),
+    )
+    return clean & (start <= at) & (at < first)
+
+
 def window_features(
     runs: Sequence[GatedRun],
     recipe: Recipe,
@@ -142,11 +153,18 @@ def window_features(
     filtering: Filtering = "causal",
     projection: Projection | None = None,
     only: np.ndarray | None = None,
+    *,
+    lead_in: bool = False,
 ) -> tuple[np.ndarray, ...]:
-    """Each stage's values for the windows of ``index_windows``, or ``only`` some, in order."""
+    """Each stage's values for the windows of ``index_windows``, or ``only`` some, in order.
+
+    With ``lead_in``, instead for the clean windows that lead up to the first of those.
+    """
     wanted = np.concatenate([run.accepted for run in runs])
     if only is not None:
         wanted = np.isin(np.arange(len(wanted)), np.flatnonzero(wanted)[only])
+    if lead_in:
+        wanted = _lead_in(runs, int(wanted.argmax()))
     masks = np.split(wanted, np.cumsum([len(run.clean) for run in runs])[:-1])
     parts = (
         _features(run, mask, recipe, montage, filtering, projection)

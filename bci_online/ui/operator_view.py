@@ -21,7 +21,15 @@ from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, ORANGE, P
 from bci_online.ui.readouts import quality_title, score_lines
 from bci_online.visit.operator_state import OperatorState
 
-_WARNINGS = ("NOT", "no better than chance", "No verdict", "not yet certain")
+_WARNINGS = (
+    "NOT",
+    "no better than chance",
+    "No verdict",
+    "not yet certain",
+    "SWAPPED",
+    "too weak",
+    "has changed",
+)
 _FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
 _INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
 
@@ -136,11 +144,12 @@ class OperatorView:
                 if view.target is not None and view.phase in ("cue", "task")
                 else ""
             )
-            parts += [
-                f"run {label.number}/{label.n_runs}",
-                f"{view.n_done}/{view.n_trials or '?'} trials",
-                view.phase + target,
-            ]
+            if label.uncued is None:
+                trials = f"{view.n_done}/{view.n_trials or '?'} trials"
+                parts += [f"run {label.number}/{label.n_runs}", trials, view.phase + target]
+            else:
+                parts += [f"{view.progress:.0%}"] * bool(label.uncued.seconds)
+                parts += [view.phase] * (view.phase == "paused")
             warning = snapshot.detail if snapshot.alert not in (None, Alert.EYES) else ""
         parts += [f"dropped: {', '.join(self._state.dropped)}"] * bool(self._state.dropped)
         warning = warning or self._state.decoder_warning.partition(". ")[0]

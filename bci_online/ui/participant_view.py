@@ -54,6 +54,13 @@ class ParticipantView:
         self._ease(label, view, dt_s)
         if view.phase in _IN_TRIAL and view.outcome is not Outcome.VOID:
             self._trial(surface, bars, label, view)
+        elif view.phase is Phase.BASELINE:
+            if label.uncued and label.uncued.eyes == "closed":
+                self._writer.write(
+                    surface, texts.close_eyes, bars.unit * 3.4, MUTED, center=bars.centre
+                )
+            else:
+                self._symbol(surface, bars, _PLUS, INK, 0.1)
         elif view.phase is Phase.PAUSED:
             self._symbol(surface, bars, _PAUSE, INK)
             self._writer.write(
@@ -202,7 +209,8 @@ class ParticipantView:
     def _frame(self, surface: pygame.Surface, label: RunLabel) -> None:
         texts, unit = self._texts, _unit(surface)
         kind = texts.calibration if label.guided else texts.feedback
-        heading = label.caption or f"{kind} · {texts.run} {label.number}/{label.n_runs}"
+        heading = f"{kind} · {texts.run} {label.number}/{label.n_runs}"
+        heading = label.caption or (texts.baseline if label.uncued else heading)
         self._writer.write(
             surface, heading, unit * 1.6, MUTED, fit=unit * 76, topleft=(unit * 2, unit * 1.2)
         )
@@ -216,11 +224,15 @@ class ParticipantView:
             )
 
     def _progress(self, surface: pygame.Surface, view: View) -> None:
-        if view.n_trials:
+        if (
+            share := view.n_done / view.n_trials
+            if view.n_trials
+            else view.progress * (view.target is None)
+        ):
             height = max(2, round(_unit(surface) * 0.4))
             strip = pygame.Rect(0, surface.height - height, surface.width, height)
             surface.fill(paint.PANEL, strip)
-            strip.width = round(surface.width * view.n_done / view.n_trials)
+            strip.width = round(surface.width * share)
             surface.fill(MUTED, strip)
 
     def _keys(self, surface: pygame.Surface) -> None:

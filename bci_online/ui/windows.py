@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from threading import Thread
 
-import numpy as np
 import pygame
 
 from bci_online.config.display import DisplaySettings
@@ -18,12 +17,12 @@ from bci_online.runtime.snapshot import RunLabel, Watched
 from bci_online.ui.controls import Controls
 from bci_online.ui.operator_view import OperatorWindow
 from bci_online.ui.participant_view import ParticipantView
+from bci_online.ui.sounds import Sounds
 from bci_online.visit.display import Choice, T
 from bci_online.visit.operator_state import OperatorState
 
 _INVISIBLE_DRIVERS = ("offscreen", "dummy", "evdev")
 _PARTICIPANT_SHARE, _TITLE_BAR, _TASK_BAR = 0.38, 32, 48
-_TONE_S = 0.1
 
 
 class NoDisplayError(BciError):
@@ -81,17 +80,6 @@ def _open_operator(settings: DisplaySettings, n_displays: int) -> pygame.Window:
     return window
 
 
-def _tone(frequency_hz: float) -> pygame.mixer.Sound:
-    try:
-        pygame.mixer.init(44_100, -16, 1, buffer=256, allowedchanges=0)
-    except pygame.error as error:
-        raise BciError(f"display.cue_tone_hz is set, but there is no sound ({error}).") from error
-    time_s = np.arange(round(_TONE_S * 44_100)) / 44_100
-    ramp = np.minimum(1, np.minimum(time_s, _TONE_S - time_s) / 0.005)
-    wave = 12_000 * ramp * np.sin(2 * np.pi * frequency_hz * time_s)
-    return pygame.mixer.Sound(buffer=wave.astype(np.int16).tobytes())
-
-
 def _events() -> list[pygame.Event]:
     # Windows holds a program inside the event pump while its window is dragged. Only `wait` lets
     # go of the GIL meanwhile; `get` would stop the acquisition thread too.
@@ -112,7 +100,7 @@ class Windows:
         self._operator_window = window and OperatorWindow(
             window, settings, self.operator, self._controls
         )
-        self._tone = _tone(settings.cue_tone_hz) if settings.cue_tone_hz else None
+        self._sounds = Sounds(settings)
         self._frame_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
 
     def _frames(self, run: Watched | None) -> Iterator[tuple[pygame.Surface, Choice | None, float]]:
@@ -151,13 +139,12 @@ class Windows:
             self._flip(surface)
             if pygame.display.get_active():  # a minimised window shows no cue
                 run.drawn(snapshot)
-            if (
-                self._tone
-                and snapshot.view.phase is Phase.CUE
-                and snapshot.view.cue_sample != sounded
-            ):
+            if snapshot.view.phase is Phase.CUE and snapshot.view.cue_sample != sounded:
                 sounded = snapshot.view.cue_sample
-                self._tone.play()
+                self._sounds.cue()
+        uncued = run.label.uncued
+        if uncued and uncued.task == "rest" and (problem := self._sounds.end_of_rest()):
+            self.operator.notices.append(problem)
         return wanted
 
     def _page(self, draw: Callable[[pygame.Surface], None], wait_s: float | None) -> Choice:

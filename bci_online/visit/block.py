@@ -35,6 +35,9 @@ class Block(Settings):
         """With whatever the protocol leaves to the settings filled in."""
         return self
 
+    def require(self, visit: "Visit") -> None:
+        """Refuse at the start what would fail only later."""
+
     def is_done(self, state: VisitState, index: int) -> bool:
         """A pure function. ``index`` is the block's place in the protocol."""
         return index in state.done | state.done_for_now
@@ -107,6 +110,7 @@ class Runs(Block):
         label = visit.record(started, self.runs or 1, counts, decoder, adaptation)
         if label is None:
             return
+        visit.catch_up(index)
         wait_s = visit.config.protocol.break_s
         if not self.is_done(visit.state, index):
             self.prepare(visit)  # so that the operator sees the next thresholds during the break

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bci_online.channels import channel_key
 from bci_online.decoding.montage import Montage
+from bci_online.training.population.caps import has_motor_sites
 from bci_online.visit import log
 from bci_online.visit.display import Choice
 from bci_online.visit.operator_state import OperatorState
@@ -37,8 +38,11 @@ def _toggle(visit: "Visit", channel: str) -> log.Entry | str:
     if channel_key(channel) in map(channel_key, montage.reference):
         return f"{channel} cannot be dropped: it is part of rig.reference."
     at_hand = visit.earlier_files() or visit.state.taught
-    if visit.given and not (at_hand and _can_train(visit)):
+    if visit.given and not ((at_hand or visit.given.model.cold) and _can_train(visit)):
         return f"{channel} cannot be dropped: the runs that this decoder learnt from are not here."
+    left = set(montage.channels) - {*dropped, channel}
+    if decoder and decoder.model.cold and not has_motor_sites(list(left)):
+        return f"{channel} cannot be dropped: the population needs a motor channel on each side."
     return log.Dropped(channels=(*dropped, channel), text=f"The operator drops {channel}.")
 
 

@@ -36,6 +36,7 @@ class Logbook:
             discarded=list(state.discarded),
             dropped=list(state.dropped),
             thresholds=state.thresholds,
-            retrain=trained is not None and not state.is_learnt(trained.block),
+            retrain=trained is not None
+            and not state.is_learnt(state.to_learn(trained.block), more=True),
             actions=[(entry.time, entry.text) for entry in self.entries if entry.text],
         )

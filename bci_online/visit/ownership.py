@@ -11,7 +11,7 @@ _SUBJECT = re.compile(r"sub-([A-Za-z0-9]+)_")
 def borrowed(decoder: Decoder, label: str) -> str:
     """A warning if a decoder was not trained on the subject with this label; else nothing."""
     owners = {match[1] if (match := _SUBJECT.match(n)) else "" for n in decoder.trained_on}
-    if label in owners:
+    if label in owners or decoder.model.cold:
         return ""
     if named := sorted(owners - {""}):
         origin = f"This decoder is {listed(named)}'s, NOT {label}'s"

@@ -17,6 +17,7 @@ from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, SourceError
 from bci_online.outputs.outlets import Outlets
 from bci_online.paradigm.inputs import Stop
+from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.realtime import keeping_time
 from bci_online.runtime.results import RunResult
@@ -57,8 +58,9 @@ class Runner:
         self._notes.append(text)
         self._warned.add(text)
 
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
+    def note_once(self, text: str) -> None:
+        """Unless it is empty, or has been said."""
+        if text and text not in self._warned:
             self.note(text)
 
     def next_file(self, task: str) -> str:
@@ -85,6 +87,7 @@ class Runner:
         done: tuple[int, ...],
         decoder: Decoder | None,
         adaptation: Adaptation | None,
+        uncued: Uncued | None = None,
     ) -> tuple[RunLabel, RunResult, Choice]:
         """Record one file. Whatever ends it, it is closed before this returns."""
         info, path, number = self.source.info, self.folder / started.file, started.number
@@ -105,8 +108,10 @@ class Runner:
             if operator.thresholds == operator.override != ():
                 self.note(f"The operator's thresholds: {operator.describe(operator.override)}.")
             setup = RunSetup.feedback(info, config, decoder, seed, adaptation)
-        setup = replace(setup, done=done)
-        label = RunLabel(setup.classes, decoder is None, info.simulated, number, n_runs)
+        setup = replace(setup, done=done, uncued=uncued)
+        label = RunLabel(
+            setup.classes, decoder is None, info.simulated, number, n_runs, uncued=uncued
+        )
         self.montage = setup.montage
         self._preflight(setup)
         with keeping_time():
@@ -134,14 +139,14 @@ class Runner:
                 f"({needed / 1e6:.0f} MB). Make room or choose another folder."
             )
         if not eye_channels(info, self.config):
-            self._warn_once(NO_EOG_NOTICE)
+            self.note_once(NO_EOG_NOTICE)
         if setup.decoder and setup.decoder.simulated and not info.simulated:
-            self._warn_once(
+            self.note_once(
                 "This decoder was trained on simulated data, and the stream is not simulated."
             )
         theirs = self.display.operator.decoder_warning
         if setup.decoder and not (setup.decoder.heldout.above_chance or theirs):
-            self._warn_once(setup.decoder.heldout.verdict)
+            self.note_once(setup.decoder.heldout.verdict)
         if self.publish and self.config.outlets and self._outlets is None:
             try:
                 self._outlets = Outlets(

@@ -6,7 +6,7 @@ from functools import reduce
 
 from bci_online.visit import log
 
-CALIBRATION, FEEDBACK = "calibration", "feedback"
+CALIBRATION, FEEDBACK, REST = "calibration", "feedback", "rest"
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,12 @@ class VisitState:
             if (run.task == CALIBRATION and run.block < block) or file in self.taught
         )
 
-    def is_learnt(self, block: int) -> bool:
-        """Whether the decoder is the one that a train block at this place would make."""
-        trained = self.trained
-        return trained is not None and (set(trained.files), set(trained.dropped)) == (
-            set(self.to_learn(block)),
-            set(self.dropped),
-        )
+    def is_learnt(self, files: Iterable[str], *, more: bool = False) -> bool:
+        """Whether the decoder rests on today's channels and these files, or on ``more``."""
+        if self.trained is None or set(self.trained.dropped) != set(self.dropped):
+            return False
+        learnt = set(self.trained.files)
+        return learnt >= set(files) if more else learnt == set(files)
 
 
 def _started(runs: tuple[Run, ...], entry: log.RunStarted) -> tuple[Run, ...]:

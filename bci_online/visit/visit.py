@@ -14,6 +14,7 @@ from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Trial, finished_per_class
+from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.results import RunResult
 from bci_online.runtime.setup import DEFAULT_CLASSES
@@ -104,6 +105,15 @@ class Visit:
             self.log(log.Happened(kind="stopped", text="stopped"))
         return not due
 
+    def catch_up(self, index: int) -> None:
+        """Do the work that a block's run has made due before it, while the participant rests."""
+        blocks, operator = self.protocol.blocks, self.display.operator
+        for i in self.protocol.due(self.state):
+            if i < index and not blocks[i].needs_participant:
+                operator.stage = blocks[i].title
+                blocks[i].advance(self, i)
+        operator.stage = blocks[index].title
+
     def finish(self) -> None:
         """From now on the same command starts a new visit."""
         self.log(log.Happened(kind="finished", text="finished"))
@@ -115,6 +125,8 @@ class Visit:
                 self.log(ending_of(folder.path / part.file))
         self.resumed = bool(self.state.runs)
         self._require_same_conditions()
+        for index in self.protocol.due(self.state):
+            self.protocol.blocks[index].require(self)
         text = "resumed" if self.resumed else "started"
         self.log(log.Opened(conditions=self._conditions, text=text))
         # With nothing recorded, the conditions may have changed and the decoder with them.
@@ -181,6 +193,9 @@ class Visit:
             return
         if operator.decoder_warning:
             runner.note(f"{operator.decoder_warning} There: {decoder.heldout.describe()[1]}")
+        elif decoder.model.cold:
+            for line in decoder.notices:
+                runner.note_once(line)
         elif decoder is not self.given or self.folder.subject:
             for line in (*decoder.notices, *decoder.heldout.describe()):
                 runner.note(line)
@@ -260,11 +275,14 @@ class Visit:
         counts: tuple[int, ...],
         decoder: Decoder | None,
         adaptation: Adaptation | None,
+        uncued: Uncued | None = None,
     ) -> RunLabel | None:
         """Record what is missing after ``counts``. Gives the run's label if it came to its end."""
         self.log(started)
         self._run_logs.pop(started.file, None)
-        label, result, choice = self.runner.run(started, n_runs, counts, decoder, adaptation)
+        label, result, choice = self.runner.run(
+            started, n_runs, counts, decoder, adaptation, uncued
+        )
         self.results.append(result)
         done = finished_per_class(result.trials, len(result.classes))
         text = f"{started.file}: {result.stopped or 'complete'}"

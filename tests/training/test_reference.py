@@ -12,7 +12,7 @@ from sklearn.metrics import cohen_kappa_score
 from bci_online import Config, replay, train
 from bci_online.analysis.evaluation.cross_validation import Design, evaluate_recordings
 from bci_online.decoding.recipe import load_recipe
-from tests.helpers import runs
+from tests.helpers import by_window, runs
 
 RUNS = runs(2, 12, sfreq=256, strength=0.35, drift=0.2)
 
@@ -46,7 +46,7 @@ def reference(filtering, scheme, prior=0):
 
 @pytest.mark.parametrize(("recipe", "prior"), [("paper", 0), ("default", 160)])
 def test_train_then_replay(recipe, prior):
-    decoder = train(RUNS[:1], Config(recipe=recipe))
+    decoder = train(RUNS[:1], recipe=by_window(recipe))
     kappa = replay(RUNS[1], decoder).result.scores.kappa
     assert kappa == pytest.approx(reference("causal", "adaptive", prior), abs=0.005)
 

@@ -139,3 +139,19 @@ def describe_thresholds(folds: Sequence[Row], *, proposed: bool) -> str:
         values = [x for f in folds if f["recipe"] == recipe for x in f["thresholds"].values()]
         spans.append(f"{recipe} {min(values):.2f} to {max(values):.2f}")
     return f"Thresholds were proposed inside each training fold: {'; '.join(spans)}."
+
+
+def describe_errors(folds: Sequence[Row], max_error: float | None) -> list[str]:
+    """How ``feedback.max_error`` fared on the test trials."""
+    texts = []
+    for row in pooled(folds, "recipe", "scheme") if max_error else ():
+        own = [f for f in folds if (f["recipe"], f["scheme"]) == (row["recipe"], row["scheme"])]
+        weak = distinct([fold for fold in own if fold["too_weak"]], "subject")
+        texts.append(
+            f"{row['recipe']}, {row['scheme']}: {row['misses']} of {row['hits'] + row['misses']} "
+            f"commands were wrong ({row['misses'] / max(1, row['hits'] + row['misses']):.1%}; "
+            f"allowed {max_error:.0%}), with hits in {row['hits'] / row['trials']:.1%} of trials."
+            + f" Too weak for that, in a fold or more: {listed(weak)}."
+            * bool(weak)
+        )
+    return texts

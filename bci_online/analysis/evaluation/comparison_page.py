@@ -60,6 +60,24 @@ def transfer_matrix(folds: Sequence[Row], title: str) -> Picture:
     return picture((2.6 + 0.45 * len(days), 1.6 + 0.45 * len(days)), caption, draw)
 
 
+def _curve_plot(points: Sequence[Row]) -> Picture:
+    start = [p for p in points if not p["calibration_trials"]]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for k, recipe in enumerate(distinct(points, "recipe")):
+            own = [(p["calibration_trials"], p["kappa"]) for p in points if p["recipe"] == recipe]
+            axes.plot(*zip(*own, strict=True), "o-", color=COLOURS[k % len(COLOURS)], label=recipe)
+            if start and recipe == start[0]["recipe"]:
+                axes.axhline(start[0]["kappa"], color=COLOURS[k % len(COLOURS)], ls=":", lw=1)
+        axes.axhline(0, color="k", lw=0.6)
+        axes.set(xlabel="calibration trials", ylabel="window κ")
+        figure.legend(loc="outside right upper")
+
+    caption = "Mean κ over subjects after the first so many trials; at 0 there is no calibration."
+    return picture((6.5, 3), caption, draw)
+
+
 def _flat(fold: Row) -> Row:
     thresholds = {f"threshold_{name}": x for name, x in fold["thresholds"].items()}
     return {key: value for key, value in fold.items() if key != "thresholds"} | thresholds
@@ -109,6 +127,9 @@ def write_comparison(out: Path, content: Row, design: Design) -> list[Path]:
             ],
         ),
     ]
+    if points := content["curve"]:
+        table = Table("curve", points, "Each point, and the subjects who have that many trials.")
+        sections.insert(1, Section("How much calibration", [_curve_plot(points), table]))
     if content["problems"]:
         sections.append(Section("Left out", content["problems"]))
     if content["notices"]:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.cohort import Subject, digest, session_of
+from bci_online.analysis.cohort import Subject, session_of
+from bci_online.analysis.evaluation.learning_curve import learning_curve
 from bci_online.config.schema import Config
 from bci_online.decoding.folds import assign_folds
 from bci_online.decoding.model import Model
@@ -26,10 +27,12 @@ from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
 from bci_online.training.confounds import best_guess
+from bci_online.training.copies import digest
 from bci_online.training.fitter import Fitter
-from bci_online.training.models import predict_all
+from bci_online.training.population.people import population_for
+from bci_online.training.population.uncalibrated import tried_for
 from bci_online.training.preparing import prepare
-from bci_online.training.thresholds import propose_within, proposes, rehearsal_rows, rehearsed
+from bci_online.training.thresholds import propose_within, proposes, rehearsed
 from bci_online.training.windows import Filtering
 
 Split = Literal["run", "session", "transfer", "subject"]
@@ -49,6 +52,8 @@ class Design:
     """If given, train once on these and test on each other session."""
     shuffle_seed: int | None = None
     """If given, the trials' labels are shuffled within each run, as a control."""
+    curve: bool = False
+    """Also train on the first 10, 20, … trials of each fold."""
 
 
 def _run_groups(index: Examples) -> tuple[np.ndarray, list[str]]:
@@ -131,16 +136,23 @@ def _scored(
 
 def _fit(
     fitter: Fitter, windows: np.ndarray, recipe: Recipe, config: Config, rules: Rules
-) -> tuple[Model, Rules]:
-    """A model, and thresholds that are rehearsed on its own training trials, held out."""
+) -> tuple[Model, Rules, bool]:
+    """A model; thresholds rehearsed on its training trials, held out; and if it is too weak."""
+    if not (proposes(config) or recipe.fit_temperature):
+        return fitter.fit(windows), rules, False
+    if recipe.classifier.needs_calibration:
+        fitted = fitter.train(windows)
+        model, rehearsal = fitted.model, fitted.rehearsal
+    else:
+        model = fitter.fit(windows)
+        assert fitter.population is not None
+        rehearsal = tried_for(fitter.population, rules.classes).rehearsal
     if not proposes(config):
-        return fitter.train(windows).model if recipe.fit_temperature else fitter.fit(windows), rules
-    fitted, index = fitter.train(windows), fitter.index.take(windows)
-    trials = rehearsed(rehearsal_rows(index, fitted.scores, fitted.model.temperature))
+        return model, rules, False
     # A recorded trial gives no more time than it has.
-    n_windows = int(np.median(np.unique(index.trials, return_counts=True)[1]))
-    thresholds = propose_within(trials, n_windows, rules.smoothing)
-    return fitted.model, replace(rules, thresholds=thresholds)
+    n_windows = int(np.median(np.unique(fitter.index.trials[windows], return_counts=True)[1]))
+    proposal = propose_within(rehearsed(rehearsal), n_windows, config.feedback)
+    return model, replace(rules, thresholds=proposal.thresholds), proposal.too_weak
 
 
 def evaluate_recordings(
@@ -149,8 +161,12 @@ def evaluate_recordings(
     recipe: Recipe,
     config: Config,
     design: Design,
+    curve: list[Row] | None = None,
 ) -> tuple[list[Row], tuple[str, ...]]:
-    """A row per fold, test set and scheme; and what was left out of the recordings."""
+    """A row per fold, test set and scheme; and what was left out of the recordings.
+
+    ``curve`` is given a row per fold, test set and number of calibration trials.
+    """
     prepared = prepare(recordings, recipe.applied_to(config, recordings[0].info), recipe.window)
     fitter, classes = Fitter(prepared, recipe, design.filtering), prepared.labelling.classes
     fitter.require_trials(np.arange(len(fitter.index)))
@@ -159,23 +175,26 @@ def evaluate_recordings(
     if design.shuffle_seed is not None:
         fitter.index = fitter.index.shuffled(np.random.default_rng(design.shuffle_seed))
     given = Rules(classes, thresholds_for(config, classes), config.feedback.smoothing)
-    rows = []
-    for trained_on, windows, tests in _folds(fitter.index, owners, design):
+    rows, notices = [], list(prepared.notices)
+    for number, (trained_on, windows, tests) in enumerate(_folds(fitter.index, owners, design)):
+        if recipe.classifier.uses_population and (design.split == "subject" or not number):
+            pairs = zip(recordings, owners, strict=True)
+            own = [r for r, owner in pairs if design.split != "subject" or owner in tests]
+            population, left_out = population_for(config, own)
+            fitter.use(population)
+            notices += left_out
         fitter.require_trials(windows)
-        model, rules = _fit(fitter, windows, recipe, config, given)
+        model, rules, too_weak = _fit(fitter, windows, recipe, config, given)
         for tested_on, test in tests.items():
             examples = fitter.examples(test, model.projection)
+            names = {"recipe": recipe.name, "trained_on": trained_on, "tested_on": tested_on}
             for scheme in design.schemes:
-                scores = predict_all(recipe, model, examples, scheme)
-                names = {
-                    "recipe": recipe.name,
-                    "scheme": scheme,
-                    "trained_on": trained_on,
-                    "tested_on": tested_on,
-                }
+                scores = fitter.predict(model, test, scheme, examples)
                 scored = _scored(examples, scores, model.temperature, rules, recipe.window_s)
-                rows.append(names | scored | make_up)
-    return rows, prepared.notices
+                rows.append({**names, "scheme": scheme, **scored, **make_up, "too_weak": too_weak})
+            if curve is not None:
+                curve += [names | point for point in learning_curve(fitter, recipe, windows, test)]
+    return rows, (*notices, *fitter.notices)
 
 
 def evaluate_job(
@@ -184,6 +203,7 @@ def evaluate_job(
     """One subject, or all when subjects are held out. Bad input is reported, never raised."""
     recordings: list[Recording] = []
     rows: list[Row] = []
+    curve: list[Row] = []
     owners, problems = [], []
     for subject in subjects:
         read, unread = subject.read(config)
@@ -201,14 +221,20 @@ def evaluate_job(
     try:
         with threadpool_limits(1):
             if recordings:
-                rows, left_out = evaluate_recordings(recordings, owners, recipe, config, design)
+                rows, left_out = evaluate_recordings(
+                    recordings, owners, recipe, config, design, curve if design.curve else None
+                )
                 notices += left_out
     except InputError as error:
         problems.append(f"{name}, {recipe.name}: {error}")
+
+    def named(found: list[Row]) -> list[Row]:
+        by_subject = design.split == "subject"
+        return [{"subject": r["tested_on"] if by_subject else name, **r} for r in found]
+
     return {
-        "folds": [
-            {"subject": r["tested_on"] if design.split == "subject" else name, **r} for r in rows
-        ],
+        "folds": named(rows),
+        "curve": named(curve),
         "problems": problems,
         "subject": name,
         "digests": [digest(recording) for recording in recordings],

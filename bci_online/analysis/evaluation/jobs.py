@@ -15,6 +15,7 @@ from bci_online.decoding.recipe import Recipe
 from bci_online.errors import BciError, missing_extra
 from bci_online.storage.files import make_folder, replace_file
 from bci_online.storage.readers.sidecars import sidecars_of
+from bci_online.training.population.people import SHIPPED_FILE
 from bci_online.training.thresholds import proposes
 from bci_online.version import __version__
 
@@ -25,6 +26,7 @@ def _key(job: Job) -> str:
     """Changes with anything that could change the result."""
     subjects, recipe, config, design = job
     files = [p for s in subjects for path in s.files for p in (path, *sidecars_of(path))]
+    files += [path for path in (SHIPPED_FILE, Path(config.population or "")) if path.is_file()]
     stamps = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     parts = (
         __version__,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.cohort import Subject, digest, session_of
+from bci_online.analysis.cohort import Subject, session_of
 from bci_online.analysis.neuro.pages import lrtc, multifractal, patterns, sources, transfer, trends
 from bci_online.analysis.neuro.pages.overview import cautions, overview
 from bci_online.analysis.neuro.pages.wording import Items
@@ -15,6 +15,7 @@ from bci_online.analysis.page import Section, Table, write_page
 from bci_online.analysis.trials import TrialSet
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
+from bci_online.training.copies import digest
 
 ANALYSES: dict[str, tuple[str, Callable[[Study], Items]]] = {
     "networks": ("Networks", patterns.networks),

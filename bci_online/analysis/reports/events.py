@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from typing import assert_never
 
 from bci_online.analysis.reports.runs import Row, Run, run_name
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.tracking import CHANGED
 from bci_online.paradigm import inputs
 from bci_online.runtime.setup import input_from
+from bci_online.training.population.wiring import SWAPPED
 
 _ACTIONS = ("Pause", "Stop", "Void", "SetThresholds")
 
@@ -64,3 +67,13 @@ def without_repeats(rows: Sequence[Row]) -> list[Row]:
         repeats = f"{len(group)} times in {n_runs} run{'s' * (n_runs > 1)}" if group[1:] else ""
         brief.append({key: group[0][key] for key in ("run", "at_s", "event")} | {"seen": repeats})
     return brief
+
+
+def decoder_concerns(runs: Sequence[Run], decoder: Decoder | None) -> list[str]:
+    """Swapped sides in the last decoder's training, and changes in the signal since."""
+    swapped = [text for text in (decoder.notices if decoder else ()) if text.startswith(SWAPPED)]
+    notices = (entry["text"] for _, log in runs for entry in log.entries("notice"))
+    if not (changes := [text for text in notices if text.startswith(CHANGED)]):
+        return swapped
+    more = f" That happened {len(changes)} times; see Faults and actions." * (len(changes) > 1)
+    return [*swapped, changes[-1] + more]

@@ -13,7 +13,7 @@ from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import counted_runs
 from bci_online.visit.past import entries_of
-from bci_online.visit.state import derive
+from bci_online.visit.state import REST, derive
 
 Row = dict[str, Any]
 Run = tuple[Recording, RunLog]
@@ -57,16 +57,16 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
         if recording.log is not None:
             named = replace(recording.log, name=names.get(path.name, ""))
             runs.append((replace(recording, log=named), named))
-    latest = max(runs, key=lambda run: run[1].setup["started"])[1].classes if runs else ()
-    notes += [
-        f"Left out {r.path.name}: it has other classes." for r, log in runs if log.classes != latest
-    ]
-    return [run for run in runs if run[1].classes == latest], notes
+    classed = [log for _, log in runs if log.task != REST]
+    latest = max(classed, key=lambda log: log.setup["started"]).classes if classed else ()
+    others = [r.path for r, log in runs if log.task != REST and log.classes != latest]
+    notes += [f"Left out {path.name}: it has other classes." for path in others]
+    return [run for run in runs if run[0].path not in others], notes
 
 
 def feedback_runs(runs: Sequence[Run]) -> list[Run]:
     """Those in which a decoder moved the bar."""
-    return [run for run in runs if run[1].setup["decoder"]]
+    return [run for run in runs if run[1].task == "feedback"]
 
 
 def decoder_of(recording: Recording, log: RunLog) -> Decoder | None:

@@ -1,5 +1,6 @@
 """Lays out the pages: what comes where, under which headings and captions."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -166,7 +167,10 @@ def _health_sections(
 
 def visit_sections(runs: Sequence[Run], notes: Sequence[str], label: str = "") -> list[Section]:
     """The page of one visit, of the subject with this label if there is one."""
-    feedback, (recording, log) = feedback_runs(runs), runs[0]
+    feedback = feedback_runs(runs)
+    recording, log = min(runs, key=lambda run: run[1].task == "rest")
+    tasks = Counter(parts[0][1].task for parts in whole_runs(runs).values())
+    started = min(log.setup["started"] for _, log in runs)
     channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
     pooled = scores.score_row(feedback) if feedback else None
     decoder = decoder_of(*feedback[-1]) if feedback else None
@@ -174,15 +178,15 @@ def visit_sections(runs: Sequence[Run], notes: Sequence[str], label: str = "") -
     theirs = borrowed(decoder, label) if decoder and label else ""
     concerns = [theirs, *concerns] if theirs else concerns
     shown = decoder is None or bool(theirs) or decoder.heldout.above_chance
-    n_feedback = len(whole_runs(feedback))
+    concerns += events.decoder_concerns(runs, decoder)
     about: Items = [
-        f"Started {log.setup['started'][:16].replace('T', ' ')}. "
-        f"{summary.counted(len(whole_runs(runs)) - n_feedback, 'calibration run')} and "
-        f"{summary.counted(n_feedback, 'feedback run')}; classes {', '.join(log.classes)}; "
+        f"Started {started[:16].replace('T', ' ')}. "
+        f"{' and '.join(summary.counted(n, f'{task} run') for task, n in tasks.items())}; "
+        f"classes {', '.join(log.classes)}; "
         f"{recording.info.name} at {recording.info.sfreq:g} Hz."
     ]
     if decoder:
-        described = decoder.heldout.describe()
+        described = decoder.notices[:1] if decoder.model.cold else decoder.heldout.describe()
         about.append(
             f"The last decoder used the recipe '{decoder.recipe.name}' on "
             f"{summary.counted(len(decoder.montage.channels), 'channel')}. "

@@ -14,20 +14,11 @@ from scipy.optimize import nnls
 
 from bci_online.decoding.folds import out_of_fold
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Feature, Scorer
-from bci_online.decoding.vectors import affine, flatten, flatten_all
-from bci_online.dsp.spd import from_tangent, to_tangent
+from bci_online.decoding.vectors import RANK, affine, flatten, flatten_all, low_rank
 
-RANK = 4
 SHRINKAGE = 0.5
 PRIOR_TRIALS, PRIOR_FIRST, PRIOR_TOTAL = 15, 0.4, 0.5
 _WORTH_NAMING = 0.05
-
-
-def _low_rank(contrast: np.ndarray) -> np.ndarray:
-    """A few sources change with the task; the other directions of a mean difference are noise."""
-    values, vectors = np.linalg.eigh(from_tangent(contrast))
-    top = np.argsort(-np.abs(values))[:RANK]
-    return to_tangent((vectors[:, top] * values[top]) @ vectors[:, top].T)
 
 
 def _member(x: np.ndarray, labels: np.ndarray, n_classes: int, n_channels: int) -> np.ndarray:
@@ -35,7 +26,7 @@ def _member(x: np.ndarray, labels: np.ndarray, n_classes: int, n_channels: int) 
     means = np.array([x[labels == k].mean(axis=0) for k in range(n_classes)])
     centre = means.mean(axis=0)
     if n_channels > RANK:
-        weights = np.array([_low_rank(contrast) for contrast in means - centre])
+        weights = np.array([low_rank(contrast) for contrast in means - centre])
     else:
         residuals = x - means[labels]
         within = residuals.T @ residuals / len(x)

@@ -4,21 +4,22 @@ from typing import ClassVar
 
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recentering import Adaptation
-from bci_online.runtime.replay import replay
-from bci_online.runtime.setup import adaptation_from, thresholds_for
-from bci_online.storage.reading import read_recording
-from bci_online.training.thresholds import propose_for, proposes
+from bci_online.dsp.packets import to_packets
+from bci_online.runtime.setup import thresholds_for
+from bci_online.training.thresholds import out_of_reach, propose_for, proposes
 from bci_online.visit.block import Runs
+from bci_online.visit.carry_over import starting_state
+from bci_online.visit.state import FEEDBACK
 from bci_online.visit.visit import Visit
 
 _PROPOSING_RUNS = 3
 
 
-def _reached(visit: Visit, file: str) -> Adaptation | None:
-    """The adaptation at the end of a run. One that was killed is replayed to find it."""
-    if (ending := visit.run_log(file).ending) and not ending["failed"]:
-        return adaptation_from(ending["adaptation"])
-    return replay(read_recording(visit.folder.path / file)).result.adaptation
+def _cued_windows(visit: Visit, decoder: Decoder) -> int | None:
+    """The time that a source's own trials give, if it has any."""
+    start, stop = decoder.labelling.overridden(visit.config).task_s
+    n_windows = max(1, to_packets(stop - start) - decoder.recipe.window + 1)
+    return n_windows if visit.runner.source.info.cued else None
 
 
 class Spec(Runs):
@@ -36,13 +37,21 @@ class Spec(Runs):
         alike = [
             [part.file for part in run.parts if part.decoder == decoder.fingerprint]
             for run in visit.state.runs
+            if run.task == FEEDBACK
         ]
         files = [file for run in list(filter(None, alike))[-_PROPOSING_RUNS:] for file in run]
         before, operator.classes = operator.suggested, decoder.classes
-        suggested = thresholds_for(config, decoder.classes)
-        if config.feedback.propose or (self.propose and proposes(config)):
-            suggested = propose_for(decoder, [visit.run_log(file) for file in files], config)
-            if suggested != before:
-                visit.runner.note(f"Proposed thresholds: {operator.describe(suggested)}.")
+        suggested, runner = thresholds_for(config, decoder.classes), visit.runner
+        asked = config.feedback.propose or config.feedback.max_error is not None
+        if asked or ((self.propose or decoder.model.cold) and proposes(config)):
+            earlier = [visit.run_log(file) for file in files]
+            proposal = propose_for(decoder, earlier, config, _cued_windows(visit, decoder))
+            if (suggested := proposal.thresholds) != before:
+                named = operator.describe(suggested)
+                runner.note(f"Proposed thresholds: {named}. {proposal.remark}".strip())
+        elif not operator.override:
+            runner.note_once(
+                out_of_reach(decoder, suggested, config, _cued_windows(visit, decoder))
+            )
         operator.suggested = suggested
-        return decoder, _reached(visit, files[-1]) if files else None
+        return decoder, starting_state(visit, decoder)

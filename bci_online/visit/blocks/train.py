@@ -1,16 +1,18 @@
 """Makes the visit's decoder, and makes it anew whenever what it rests on has changed."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.errors import InputError
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
+from bci_online.training.fitter import Progress
 from bci_online.training.train import train
 from bci_online.visit import log
 from bci_online.visit.block import Block
 from bci_online.visit.state import VisitState
+from bci_online.visit.uncalibrated import from_population
 from bci_online.visit.visit import Visit
 
 
@@ -30,17 +32,27 @@ def _earlier_runs(visit: Visit) -> list[Recording]:
     return runs
 
 
-def _train(visit: Visit, files: tuple[str, ...], progress: Callable[[int, int], None]) -> Decoder:
+def own_recipe(visit: Visit) -> Recipe:
+    """What follows the population: ``auto``, unless a recipe is set."""
+    config = visit.config
+    return load_recipe(config.recipe if "recipe" in config.model_fields_set else "auto")
+
+
+def train_on(
+    visit: Visit, files: tuple[str, ...], progress: Progress, recipe: Recipe | None = None
+) -> Decoder:
+    """Train on these files of the visit, and on those of earlier visits that belong with them."""
     runs = [*_earlier_runs(visit), *(read_recording(visit.folder.path / name) for name in files)]
     if not (runs := [run for run in runs if run.cue_events]):
         raise InputError("There is no recorded trial of this subject to train on.")
     if (given := visit.given) is None:
-        return train(runs, visit.config, progress=progress)
+        return train(runs, visit.config, recipe=recipe, progress=progress)
     classes = dict(zip(given.classes, given.classes, strict=True))
     config = visit.config.model_copy(
         update={"channels": given.montage.channels, "classes": classes}
     )
-    return train(runs, config, recipe=given.recipe, progress=progress)
+    recipe = own_recipe(visit) if given.model.cold else given.recipe
+    return train(runs, config, recipe=recipe, progress=progress)
 
 
 class Spec(Block):
@@ -50,22 +62,35 @@ class Spec(Block):
     gives: ClassVar[str] = "a decoder"
     needs_participant: ClassVar[bool] = False
 
+    def files(self, state: VisitState, index: int) -> tuple[str, ...]:
+        """Those to learn from."""
+        return state.to_learn(index)
+
     def is_done(self, state: VisitState, index: int) -> bool:
-        return state.trained is not None and (state.trained.block > index or state.is_learnt(index))
+        later = state.trained is not None and state.trained.block > index
+        return later or state.is_learnt(self.files(state, index))
 
     @property
     def title(self) -> str:
         return "Training"
 
+    def make(self, visit: Visit, files: tuple[str, ...]) -> Decoder:
+        """The decoder that these files and today's channels give."""
+        if (given := visit.given) and not (files or visit.with_earlier):
+            if given.model.cold:
+                return from_population(visit.runner.source, visit.config, given.classes)
+            if not visit.state.dropped:
+                return given
+        return visit.working("Training…", lambda progress: train_on(visit, files, progress))
+
     def advance(self, visit: Visit, index: int) -> None:
         state, runner, path = visit.state, visit.runner, visit.folder.decoder
-        files, decoder = state.to_learn(index), visit.given
-        if decoder is None or files or state.dropped or visit.with_earlier:
-            decoder = visit.working("Training…", lambda progress: _train(visit, files, progress))
+        decoder = self.make(visit, files := self.files(state, index))
         decoder.require_fit(runner.source.info)
         if (kept := decoder.save(path)) is not None:
             runner.notify(f"The earlier {path.name} is kept as {kept.name}.")
         runner.notify(f"Decoder → {path}")
-        text = f"Decoder: {visit.whose(decoder) or decoder.heldout.verdict}"
+        verdict = "the population's." if decoder.model.cold else decoder.heldout.verdict
+        text = f"Decoder: {visit.whose(decoder) or verdict}"
         visit.log(log.Trained(block=index, files=files, dropped=state.dropped, text=text))
         visit.use(decoder)

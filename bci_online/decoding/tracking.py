@@ -1,0 +1,152 @@
+"""Recentering that moves R once a trial, never freezes, and notices a change in the signal.
+
+A trial's residual is its mean tangent vector less the part that its class accounts for. R takes a
+step along it, of a size that has a floor. When the last residuals all point the same way, the
+signal has changed, and R jumps there.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from bci_online.decoding.offsets import ClassOffsets
+from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.recipe import Recentering
+from bci_online.dsp.spd import from_tangent, move_reference, step_along, tangent_vector
+from bci_online.dsp.vectorised import congruence, inverse_root
+
+TRIAL_WINDOWS = 48
+"""What a trial counts for against ``prior_windows``."""
+MEMORY_TRIALS = 40
+LONGEST_WINDOWS = 160
+"""A longer trial is taken in pieces."""
+CHANGE_TRIALS, CHANGE_LIMIT = 3, 0.5
+"""So many residuals must share at least this much of the usual squared residual."""
+CHANGED = "The signal has changed"
+_SETTLED_TRIALS = 8
+"""Until R rests on so many, a jump is only the fitting to this day's cap."""
+_SPREADS_KEPT = 20
+_COLD_WINDOWS = 32
+
+
+class Tracker:
+    """The references of all matrix features. The first of them is watched for a change.
+
+    A ``cold`` one knows nothing of the participant. Until its first trial it is the running mean of
+    every window, task or not.
+    """
+
+    def __init__(
+        self, start: Adaptation, rule: Recentering, offsets: ClassOffsets | None, *, cold: bool
+    ) -> None:
+        self._adaptive, self._offsets = rule.scheme == "adaptive", offsets
+        self._prior = rule.prior_windows / TRIAL_WINDOWS
+        self._set(start.references)
+        state = start.tracking or {}
+        self._n_windows = start.n_windows
+        self.n_cold = int(state.get("n_cold", 0 if cold else -1))
+        """Windows in the running mean; −1 once that phase is over."""
+        self._weight = float(state.get("weight", self._prior))
+        self._residuals = list(state.get("residuals", ()))
+        self._spreads = list(state.get("spreads", ()))
+        self._blind = bool(state.get("blind", False))
+        self._sums: list[np.ndarray] = []
+        self._count = 0
+        self.changes: list[np.ndarray] = []
+        """For each change that was noticed, every channel's new amplitude over its old."""
+
+    def _set(self, references: Sequence[np.ndarray]) -> None:
+        self._references = [matrix.copy() for matrix in references]
+        self.whiteners = [inverse_root(matrix) for matrix in self._references]
+
+    def warm(self, matrices: Sequence[np.ndarray], *, task: bool) -> None:
+        """While cold, add a window to the running mean; a task window only for lack of others."""
+        if self.n_cold < 0 or (task and self.n_cold >= _COLD_WINDOWS):
+            return
+        self.n_cold += 1
+        self._weight = min(self.n_cold / TRIAL_WINDOWS, self._prior)
+        if self.n_cold == 1:
+            self._set(matrices)
+            return
+        for both in zip(self._references, self.whiteners, matrices, strict=True):
+            move_reference(*both, 1 / self.n_cold)
+
+    def recentre(self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool) -> list:
+        """A window's recentered matrices, or if ``flat`` their tangent vectors."""
+        centred = list(map(congruence, self.whiteners, matrices))
+        if not (flat or (task and self._adaptive)):
+            return centred
+        vectors = list(map(tangent_vector, centred))
+        if task and self._adaptive:
+            self._add(vectors)
+        return vectors if flat else centred
+
+    def _add(self, vectors: list[np.ndarray]) -> None:
+        self._n_windows += 1
+        self._count += 1
+        self._sums = list(map(np.add, self._sums, vectors)) if self._count > 1 else vectors
+        if self._count >= LONGEST_WINDOWS:
+            self.end_trial(counts=True)
+
+    def end_trial(self, *, counts: bool) -> None:
+        """Move R by the trial's windows, unless it was voided."""
+        count, self._count = self._count, 0
+        if counts and (self.n_cold >= _COLD_WINDOWS or (count and self.n_cold > 0)):
+            self.n_cold = -1
+        if not (counts and count) or not np.isfinite(trial := np.concatenate(self._sums)).all():
+            return
+        residual = trial = trial / count
+        if self._offsets is not None and not self._blind:
+            residual = trial - self._offsets.expected(trial)
+        self._residuals = [*self._residuals[1 - CHANGE_TRIALS :], residual]
+        self._blind = self._has_changed()
+        if self._blind:
+            before, settled = np.diag(self._references[0]), self._weight >= _SETTLED_TRIALS
+            self._move(np.mean(self._residuals, axis=0))
+            self._residuals, self._weight = [], CHANGE_TRIALS
+            if settled:
+                self.changes.append(np.sqrt(np.diag(self._references[0]) / before))
+        else:
+            self._weight = min(self._weight + 1, MEMORY_TRIALS)
+            self._move(step := residual / self._weight)
+            self._residuals = [earlier - step for earlier in self._residuals]
+
+    def _has_changed(self) -> bool:
+        watched = [residual[: len(self._sums[0])] for residual in self._residuals]
+        if len(watched) > 1:
+            # Neighbours' differences measure the noise, whatever shift they have in common.
+            spread = ((watched[-1] - watched[-2]) ** 2).sum() / 2
+            self._spreads = [*self._spreads[1 - _SPREADS_KEPT :], spread]
+        if len(watched) < CHANGE_TRIALS:
+            return False
+        shared = min(a @ b for a, b in combinations(watched, 2))
+        return bool(shared > CHANGE_LIMIT * np.median(self._spreads))
+
+    def _move(self, step: np.ndarray) -> None:
+        parts = np.split(step, np.cumsum([len(vector) for vector in self._sums])[:-1])
+        self._set([*map(step_along, self._references, map(from_tangent, parts))])
+
+    def adaptation(self) -> Adaptation:
+        """The state to start the next run from."""
+        state = {
+            "n_cold": self.n_cold,
+            "weight": self._weight,
+            "residuals": self._residuals,
+            "spreads": self._spreads,
+            "blind": self._blind,
+        }
+        references = tuple(matrix.copy() for matrix in self._references)
+        arrays = {name: np.array(value, dtype=float) for name, value in state.items()}
+        return Adaptation(references, self._n_windows, tracking=arrays)
+
+
+def describe_change(gains: np.ndarray, channels: Sequence[str]) -> str:
+    """A change in the signal, for the operator."""
+    logs = np.log(gains)
+    odd, overall = int(np.abs(logs - np.median(logs)).argmax()), float(np.median(logs))
+    if abs(overall) > abs(logs[odd] - overall):
+        where = f"all over the head (amplitude ×{np.exp(overall):.1f})"
+    else:
+        where = f"most at {channels[odd]} (amplitude ×{gains[odd]:.1f}; check that electrode)"
+    return f"{CHANGED}, {where}. The decoder has recentered on it."

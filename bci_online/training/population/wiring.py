@@ -1,0 +1,59 @@
+"""Notices a calibration that the population decodes backwards."""
+
+import numpy as np
+from scipy.special import stdtr
+
+from bci_online.decoding.offsets import separation
+from bci_online.dsp.spd import to_tangent
+from bci_online.paradigm.markers import class_key
+from bci_online.training.population.contrasts import (
+    Unserved,
+    centred_logarithms,
+    contrasts,
+    definite,
+)
+from bci_online.training.population.people import BANDS_HZ, Population
+from bci_online.training.population.trials import trial_covariances
+from bci_online.training.preparing import Prepared
+
+SWAPPED = "Left and right look SWAPPED"
+FALSE_ALARMS = 0.005
+"""Of calibrations in which the two hands do not differ at all."""
+
+
+def agreement(prepared: Prepared, population: Population) -> tuple[float, int, int] | None:
+    """Student's t of the population on the left and right trials; those right, and all."""
+    keys, montage = [class_key(name) for name in prepared.labelling.classes], prepared.montage
+    if not {"left", "right"} <= set(keys):
+        return None
+    try:
+        directions = contrasts(population, montage, ("left", "right"), BANDS_HZ)
+    except Unserved:
+        return None
+    mixing, projections, sides = montage.mixing(), [], []
+    for run in prepared.runs:
+        matrices, labels = trial_covariances(run, montage.notch_hz)
+        hands = np.isin(labels, (keys.index("left"), keys.index("right")))
+        if len(set(labels[hands])) == 2:
+            matrices = matrices[hands] if mixing is None else mixing.T @ matrices[hands] @ mixing
+            logarithms = centred_logarithms(definite(matrices))
+            projections += [directions @ np.hstack([*map(to_tangent, m)]) for m in logarithms]
+            sides += (labels[hands] == keys.index("right")).tolist()
+    if len(sides) < 4:
+        return None
+    found, truth = np.array(projections), np.array(sides, dtype=int)
+    return separation(found, truth), int((found.argmax(axis=1) == truth).sum()), len(truth)
+
+
+def wiring_notices(prepared: Prepared, population: Population) -> list[str]:
+    """A warning if left and right are clearly the other way round than in other people."""
+    if (found := agreement(prepared, population)) is None:
+        return []
+    t, n_right, n_trials = found
+    if stdtr(max(1, n_trials - 1 - len(prepared.runs)), t) >= FALSE_ALARMS:
+        return []
+    return [
+        f"{SWAPPED}: the population decodes {n_trials - n_right} of {n_trials} "
+        "trials as the other hand. Check that the cap is not mirrored (C3 is on the participant's "
+        "left), the channel labels, and which event is which class."
+    ]
