@@ -13,6 +13,7 @@ from pyriemann.geometry.tangentspace import unupper, upper
 from scipy import signal, special
 
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.offsets import UNDOING
 from bci_online.decoding.tracking import LONGEST_WINDOWS, MEMORY_TRIALS, TRIAL_WINDOWS
 from bci_online.dsp.spd import RIDGE
 
@@ -122,8 +123,9 @@ class StockTracking:
     def _move(self) -> None:
         assert self._offsets is not None
         mean, offsets, self._trial = np.mean(self._trial, axis=0), self._offsets.vectors, []
-        distances = ((mean - offsets) ** 2).sum(axis=1)
-        residual = mean - special.softmax(-distances / 2 / self._offsets.noise) @ offsets
+        residual = (
+            mean - UNDOING * special.softmax(self._offsets.judge @ np.append(mean, 1)) @ offsets
+        )
         self._weight = min(self._weight + 1, MEMORY_TRIALS)
         steps = unupper(residual.reshape(len(self._references), -1) / self._weight)
         self._references = sqrtm(self._references) @ expm(steps) @ sqrtm(self._references)

@@ -121,7 +121,7 @@ class Decoder:
         if self.model.projection:
             arrays["projection"] = self.model.projection.matrix
         if self.model.offsets:
-            arrays |= {"offsets": self.model.offsets.vectors, "noise": self.model.offsets.noise}
+            arrays |= {"offsets": self.model.offsets.vectors, "judge": self.model.offsets.judge}
         return pack(self.metadata(), arrays)
 
     def save(self, path: str | Path) -> Path | None:
@@ -169,7 +169,7 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         Projection(arrays["projection"], tuple(meta["projected_channels"]))
         if recipe.spatial
         else None,
-        ClassOffsets(arrays["offsets"], float(arrays["noise"])) if "offsets" in arrays else None,
+        ClassOffsets(arrays["offsets"], arrays["judge"]) if "offsets" in arrays else None,
         cold=not recipe.classifier.needs_calibration,
     )
     return Decoder(

@@ -6,7 +6,6 @@ signal has changed, and R jumps there.
 """
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 
@@ -21,8 +20,8 @@ TRIAL_WINDOWS = 48
 MEMORY_TRIALS = 40
 LONGEST_WINDOWS = 160
 """A longer trial is taken in pieces."""
-CHANGE_TRIALS, CHANGE_LIMIT = 3, 0.5
-"""So many residuals must share at least this much of the usual squared residual."""
+CHANGE_LIMITS = {3: 0.5, 5: 0.2}
+"""A change: each pair of the last so many residuals shares this much of their usual square."""
 CHANGED = "The signal has changed"
 _SETTLED_TRIALS = 8
 """Until R rests on so many, a jump is only the fitting to this day's cap."""
@@ -43,6 +42,8 @@ class Tracker:
         self._adaptive, self._offsets = rule.scheme == "adaptive", offsets
         self._prior = rule.prior_windows / TRIAL_WINDOWS
         self._set(start.references)
+        size = len(start.references[0]) * (len(start.references[0]) + 1) // 2
+        self._classes = offsets.span(size) if offsets else np.zeros((0, size))
         state = start.tracking or {}
         self._n_windows = start.n_windows
         self.n_cold = int(state.get("n_cold", 0 if cold else -1))
@@ -99,12 +100,12 @@ class Tracker:
         residual = trial = trial / count
         if self._offsets is not None and not self._blind:
             residual = trial - self._offsets.expected(trial)
-        self._residuals = [*self._residuals[1 - CHANGE_TRIALS :], residual]
-        self._blind = self._has_changed()
-        if self._blind:
+        self._residuals = [*self._residuals[1 - max(CHANGE_LIMITS) :], residual]
+        self._blind = bool(n_since := self._changed_since())
+        if n_since:
             before, settled = np.diag(self._references[0]), self._weight >= _SETTLED_TRIALS
-            self._move(np.mean(self._residuals, axis=0))
-            self._residuals, self._weight = [], CHANGE_TRIALS
+            self._move(np.mean(self._residuals[-n_since:], axis=0))
+            self._residuals, self._weight = [], n_since
             if settled:
                 self.changes.append(np.sqrt(np.diag(self._references[0]) / before))
         else:
@@ -112,16 +113,20 @@ class Tracker:
             self._move(step := residual / self._weight)
             self._residuals = [earlier - step for earlier in self._residuals]
 
-    def _has_changed(self) -> bool:
-        watched = [residual[: len(self._sums[0])] for residual in self._residuals]
+    def _changed_since(self) -> int:
+        """How many of the latest trials show a change; 0 if there is none."""
+        watched = np.array(self._residuals)[:, : len(self._sums[0])]
+        # A block of trials of one class must not pass for a change.
+        watched -= watched @ self._classes.T @ self._classes
         if len(watched) > 1:
             # Neighbours' differences measure the noise, whatever shift they have in common.
             spread = ((watched[-1] - watched[-2]) ** 2).sum() / 2
             self._spreads = [*self._spreads[1 - _SPREADS_KEPT :], spread]
-        if len(watched) < CHANGE_TRIALS:
-            return False
-        shared = min(a @ b for a, b in combinations(watched, 2))
-        return bool(shared > CHANGE_LIMIT * np.median(self._spreads))
+        shared = watched @ watched.T
+        for n, limit in CHANGE_LIMITS.items():
+            if len(watched) >= n and shared[-n:, -n:].min() > limit * np.median(self._spreads):
+                return n
+        return 0
 
     def _move(self, step: np.ndarray) -> None:
         parts = np.split(step, np.cumsum([len(vector) for vector in self._sums])[:-1])

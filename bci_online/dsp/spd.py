@@ -126,12 +126,16 @@ def tangent_vector(matrix: np.ndarray) -> np.ndarray:
     return to_tangent(logarithm(matrix))
 
 
+@kernel
 def from_tangent(vector: np.ndarray) -> np.ndarray:
     """The inverse of ``to_tangent``."""
     n = int(np.sqrt(2 * len(vector)))
-    upper = np.zeros((n, n))
-    upper[np.triu_indices(n)] = vector / np.sqrt(2)
-    return upper + upper.T + np.diag(np.diag(upper)) * (np.sqrt(2) - 2)
+    out, at = np.empty((n, n)), 0
+    for i in range(n):
+        for j in range(i, n):
+            out[i, j] = out[j, i] = vector[at] / (1.0 if i == j else np.sqrt(2.0))
+            at += 1
+    return out
 
 
 @kernel

@@ -24,3 +24,8 @@ def flattened(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not np.isfinite(rest := vectors.mean(axis=0)).all():
         raise ValueError("some of its matrices are not positive definite")
     return step_along(rough, from_tangent(rest)), vectors - rest
+
+
+def sampled_mean(matrices: np.ndarray) -> np.ndarray:
+    """Of overlapping windows, from every fourth."""
+    return flattened(matrices[::4])[0]

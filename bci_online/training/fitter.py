@@ -11,6 +11,7 @@ import numpy as np
 
 from bci_online.decoding.folds import assign_folds, splits
 from bci_online.decoding.model import Model
+from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples, Projection, TrainingTrials
 from bci_online.errors import InputError
@@ -196,4 +197,9 @@ class Fitter:
         if self._recipe.fit_temperature:
             usual = self._recipe.classifier.usual_temperature
             model = replace(model, temperature=heldout.fit_temperature(index, scores, usual))
+        if model.offsets and "contrasts" in (arrays := model.classifier):
+            kept = ~np.isnan(scores[:, 0])
+            trials = index.take(kept).trial_means(scores[kept])
+            offsets = ClassOffsets.of_classifier(arrays["contrasts"], arrays["weights"], *trials)
+            model = replace(model, offsets=offsets)
         return Fitted(model, split, index, self._stride, scores)

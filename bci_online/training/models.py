@@ -11,7 +11,7 @@ from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.means import riemann_mean, tangent_vectors
-from bci_online.training.centring import centred, flattened
+from bci_online.training.centring import centred, flattened, sampled_mean
 
 Memo = dict[tuple[int, bytes], tuple[np.ndarray, np.ndarray]]
 _PER_TRIAL = 16
@@ -82,9 +82,8 @@ def predict_all(
     scheme = scheme or recipe.recentering.scheme
     start = None
     if scheme == "batch":
-        start = Adaptation(
-            tuple(riemann_mean(examples.features[i]) for i in matrix_features(recipe))
-        )
+        mean = sampled_mean if recipe.classifier.flat else riemann_mean
+        start = Adaptation(tuple(mean(examples.features[i]) for i in matrix_features(recipe)))
     online = "adaptive" if scheme == "adaptive" else "none"
     predictor = Predictor(
         recipe, model, start, recipe.recentering.model_copy(update={"scheme": online})

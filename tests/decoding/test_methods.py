@@ -201,7 +201,7 @@ def test_a_learning_decoder_sees_a_label_only_after_its_trial():
         train(training, Config(recipe="auto-learning")),
         {"left": "right", "right": "left"},
     )
-    assert decoder.notices[0].startswith("Chose")
+    assert decoder.notices[1].startswith("Chose")
     events = list(test.events)
     events[2] = replace(events[2], label=flipped[events[2].label])
     one, other = (

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online import Config, load_config, train
-from bci_online.benchmarks.step import packets_of
-from bci_online.benchmarks.stock import StockDecoder
+from bci_online.benchmarks.step import packets_of, stock_of
 from bci_online.dsp.gate import Status
 from bci_online.dsp.probability import softmax
 from bci_online.runtime.replay import replay
@@ -25,15 +24,15 @@ def run():
 
 
 @pytest.mark.parametrize(
-    ("recipe", "sfreq"), [("paper", 512), ("default", 250), ("default", 125), ("paper", 2048)]
+    ("recipe", "sfreq"),
+    [("paper", 512), ("default", 250), ("default", 125), ("paper", 2048), ("auto", 256)],
 )
 def test_probabilities_equal_scipy_and_pyriemann(recipe, sfreq):
     *training, test = runs(3, 4, sfreq=sfreq, blinks_per_min=12)
     decoder = train(training, Config(recipe=recipe))
     decoder = replace(decoder, model=replace(decoder.model, temperature=1.0))
     ours = probabilities(cued_engine(test.info, Config(), decoder).push(test.samples))
-    model, prior = decoder.model, decoder.recipe.recentering.prior_windows
-    stock = StockDecoder(sfreq, model.references[0], model.classifier["means"], prior)
+    stock = stock_of(decoder)
     steps = map(stock.step, packets_of(test, SITES), packets_of(test, test.info.names("eog")))
     theirs = np.array([[np.nan] * 2 if proba is None else proba for proba in steps])
     assert 15 < np.isnan(theirs[:, 0]).sum() < len(theirs) / 2  # blinks are rejected alike

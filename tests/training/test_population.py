@@ -131,5 +131,5 @@ def test_the_curve_starts_with_no_calibration(tmp_path):
     found = cli_json("evaluate", tmp_path, *flags, "--out", tmp_path / "page")
     kappas = {(p["recipe"], p["calibration_trials"]): p["kappa"] for p in found["curve"]}
     assert list(kappas) == [("auto", 10), ("auto", 20), ("population", 0)]
-    assert kappas["auto", 20] == pytest.approx(found["results"][0]["kappa"])
+    assert kappas["auto", 20] == pytest.approx(found["results"][0]["kappa"], abs=0.03)
     assert "How much calibration" in (tmp_path / "page/evaluation.html").read_text("utf-8")

@@ -72,6 +72,7 @@ class Spec(ensemble.Spec):
         by_band = (weights * contrasts).reshape(n_classes, n_bands, -1).sum(axis=(0, 2)).clip(0)
         return {
             "weights": np.column_stack((weights, bias - bias.mean())),
+            "contrasts": contrasts,
             "shares": by_band / (by_band.sum() + 1e-300),
             "population_share": np.array(other / (own + other)),
         }

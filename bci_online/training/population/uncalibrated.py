@@ -78,7 +78,7 @@ def uncalibrated_model(
         classifier=recipe.classifier.fit(Examples((), none, none, none, len(classes), prior)),
         guard=_guard(recipe, montage, sfreq),
         temperature=temperature or 1.0,
-        offsets=ClassOffsets(prior, noise) if noise else None,
+        offsets=ClassOffsets.in_noise(prior, noise) if noise else None,
         cold=True,
     )
 
