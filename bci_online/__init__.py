@@ -22,6 +22,12 @@ _HOMES = {
     "Engine": "runtime.engine",
     "RunSetup": "runtime.setup",
     "replay": "runtime.replay",
+    **dict.fromkeys(
+        ("Feature", "Classifier", "Spatial", "Projection", "WholeWindow"), "decoding.stages"
+    ),
+    "Amplifier": "acquisition.amplifier",
+    "Chunk": "acquisition.source",
+    **dict.fromkeys(("StreamInfo", "Channel"), "streams"),
 }
 __all__ = ["__version__", *_HOMES]
 

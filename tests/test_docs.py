@@ -38,13 +38,14 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         if language == "python":
             exec(block, namespace)
         elif language == "yaml":
-            (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
+            named = re.match(r"# (\w+\.yaml)\n", block)
+            (path := tmp_path / (named[1] if named else "example.yaml")).write_text(block, "utf-8")
             loaders = {
                 "features:": load_recipe,
                 "blocks:": load_protocol,
                 "": bci_online.load_config,
             }
-            next(load for key, load in loaders.items() if key in block)(tmp_path / "example.yaml")
+            next(load for key, load in loaders.items() if key in block)(path)
         for name, *arguments in lines:
             if language == "sh":
                 cli(name, *arguments)

@@ -3,7 +3,16 @@
 Commands import what they need when they run, so that ``--help`` loads no numerical library.
 """
 
-from bci_online.cli import analysing, checking, inspecting, offline, publishing, recording, visits
+from bci_online.cli import (
+    analysing,
+    checking,
+    inspecting,
+    offline,
+    publishing,
+    recording,
+    uncued,
+    visits,
+)
 from bci_online.cli.app import app, main
 
 __all__ = [
@@ -15,5 +24,6 @@ __all__ = [
     "offline",
     "publishing",
     "recording",
+    "uncued",
     "visits",
 ]

@@ -80,7 +80,7 @@ def replay(
     as_json: o.Json = False,
 ) -> None:
     """Run a recording through the engine and the screen."""
-    from bci_online.cli.results import report_runs
+    from bci_online.cli.results import report_commands, report_runs
     from bci_online.decoding.decoder import Decoder
     from bci_online.runtime import replay as replaying
     from bci_online.runtime.playback import Playback
@@ -130,6 +130,8 @@ def replay(
             display.watch(Playback(replayed, caption, speed))
     printer = Printer(as_json)
     content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
+    if replayed.setup.uncued and replayed.setup.uncued.task == "control":
+        content |= report_commands(printer, [replayed.result], simulated=recording.info.simulated)
     content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
     content["notices"] = notices
     for line in describe_unused(replayed.unused_cues):

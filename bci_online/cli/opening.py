@@ -91,9 +91,14 @@ def open_visit(
     given = Decoder.load(start) if start and not uncalibrated else None
     load_recipe(config.recipe)
     fresh = config
-    if config.seed is not None and folder.subject:
+    if config.seed is not None:
         # A simulated person must not repeat the very noise of their earlier runs.
-        n_earlier = len(list(folder.path.parent.glob("ses-*/*.xdf")))
+        earlier = (
+            folder.path.parent.glob("ses-*/*.xdf")
+            if folder.subject
+            else folder.path.glob("rest_*.xdf")
+        )
+        n_earlier = len(list(earlier))
         fresh = config.model_copy(update={"seed": config.seed + 1_000_003 * n_earlier})
     needed = is_live(config, fast=fast)
     with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:

@@ -116,5 +116,7 @@ def online(
         visit.run()
     printer = Printer(as_json)
     simulated = visit.runner.source.info.simulated or bool(visit.given and visit.given.simulated)
-    printer.result(report_runs(printer, visit.results, simulated=simulated))
+    printer.result(
+        report_runs(printer, visit.results, simulated=simulated, blind=config.sham.blind)
+    )
     check_ending(visit.results)

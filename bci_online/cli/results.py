@@ -8,6 +8,7 @@ from bci_online.cli.printing import Printer, decimal, notify, percent
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError
 from bci_online.paradigm.scores import Scores, score
+from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.results import RunResult
 from bci_online.training.population.people import Population
 
@@ -24,13 +25,20 @@ def scores_json(scores: Scores) -> dict[str, Any]:
 
 
 def report_runs(
-    printer: Printer, results: Sequence[RunResult], *, simulated: bool
+    printer: Printer, results: Sequence[RunResult], *, simulated: bool, blind: bool = False
 ) -> dict[str, Any]:
     """Print a row per run, and return their pooled scores as JSON values."""
     n_classes = len(results[0].classes) if results else 2
     pooled = score([trial for result in results for trial in result.trials], n_classes)
     rows = [(result.path.name if result.path else "–", result.scores) for result in results]
     rows += [("all", pooled)] * (len(results) > 1)
+    sham = any(trial.shown for result in results for trial in result.trials)
+    content = {**scores_json(pooled), **ending_json(results), "simulated": simulated, "sham": sham}
+    if blind:
+        printer.line(
+            f"{pooled.trials} trials. The visit is blind, so its scores are in the report alone."
+        )
+        return content
     printer.table(
         (
             "run",
@@ -62,7 +70,28 @@ def report_runs(
     )
     if simulated:
         printer.line(SIMULATED)
-    return {**scores_json(pooled), **ending_json(results), "simulated": simulated}
+    if sham:
+        printer.line(
+            "The feedback was SHAM. These scores are what was decoded, not what was shown."
+        )
+    return content
+
+
+def report_commands(
+    printer: Printer, results: Sequence[RunResult], *, simulated: bool
+) -> dict[str, Any]:
+    """Print the commands of self-paced runs, and return them as JSON values."""
+    classes = results[0].classes if results else ()
+    sent = [k for result in results for k in result.commands]
+    counts = {name: sent.count(k) for k, name in enumerate(classes) if k != rest_class(classes)}
+    minutes = sum(result.duration_s for result in results) / 60
+    per_min = len(sent) / minutes if minutes else None
+    printer.table(("command", "count"), counts.items())
+    printer.line(
+        f"{decimal(per_min, 1)} a minute, in {minutes:.1f} minutes. {SIMULATED * simulated}"
+    )
+    content = {"commands_by_class": counts, "commands_per_min": per_min, "simulated": simulated}
+    return {**content, **ending_json(results)}
 
 
 def ending_json(results: Sequence[RunResult]) -> dict[str, Any]:

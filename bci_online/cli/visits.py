@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,9 @@ from bci_online.cli.app import OFFLINE, RECORD, command
 from bci_online.cli.opening import open_visit
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
+
+if TYPE_CHECKING:
+    from bci_online.config.study import Participant
 
 EARLIER = "earlier"
 Folder = Annotated[
@@ -31,6 +34,16 @@ def _starting_decoder(given: str | None, earlier_visits: list[Path]) -> str | Pa
     return found[-1]
 
 
+def _with_fields(participant: "Participant", fields: list[str]) -> "Participant":
+    from bci_online.config.loading import validate
+    from bci_online.config.yaml_file import Tree
+
+    if wrong := [field for field in fields if "=" not in field]:
+        raise InputError(f"--field needs NAME=VALUE, as in age=31, not '{wrong[0]}'.")
+    given = participant.fields | dict(field.split("=", 1) for field in fields)
+    return validate(type(participant), Tree({"group": participant.group, "fields": given}))
+
+
 def _ask(subject: str, other: str) -> bool:
     question = f"There is already a subject '{other}'. Is '{subject}' the same person?"
     return sys.stdin is not None and sys.stdin.isatty() and typer.confirm(question, err=True)
@@ -39,7 +52,7 @@ def _ask(subject: str, other: str) -> bool:
 def _write_report(folder: Path, progress: Callable[[int, int], None]) -> list[Path]:
     from bci_online.analysis.reports.report import report as write_report
 
-    return write_report(folder, progress)
+    return write_report(folder, progress, notify)
 
 
 @command(RECORD)
@@ -66,6 +79,13 @@ def session(
         bool,
         typer.Option("--retrain", help="Train on the earlier visits too, feedback runs included."),
     ] = False,
+    group: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The participant's group. It is remembered.")
+    ] = None,
+    fields: Annotated[
+        list[str] | None,
+        typer.Option("--field", metavar="NAME=VALUE", help="Such as age=31. Repeatable."),
+    ] = None,
     check: Annotated[bool, typer.Option(help="Begin with the signal check.")] = True,
     runs: Annotated[int | None, typer.Option(metavar="N", help="Runs of each kind.")] = None,
     trials: o.Trials = None,
@@ -82,16 +102,20 @@ def session(
 ) -> None:
     """The whole visit: check, calibrate, train, feedback, report. Run it again to resume."""
     from bci_online.cli.results import check_ending, ending_json, report_runs
+    from bci_online.storage.participants import merged
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
     config = o.configure(
         config_name, overrides, source=source, calibration_runs=runs, feedback_runs=runs,
         trials=trials, seed=seed, recipe=recipe, channels=channels, classes=classes, scope=scope,
+        participant__group=group,
     )  # fmt: skip
     if config.display.operator is None:
         config = config.changed("display", operator=True)
     folder = VisitFolder.in_study(out, subject, visit_name, lambda other: _ask(subject, other))
+    participant = merged(folder.path.parent, _with_fields(config.participant, fields or []))
+    config = config.model_copy(update={"participant": participant})
     start = _starting_decoder(decoder, folder.earlier)
     skipped = ["calibration"] * bool(start) + ["check"] * (not check)
     protocol = load_protocol(protocol_name).skipping(skipped)
@@ -113,7 +137,9 @@ def session(
             visit.finish()
     printer = Printer(as_json)
     simulated = visit.runner.source.info.simulated
-    content = report_runs(printer, visit.feedback_results(), simulated=simulated)
+    content = report_runs(
+        printer, visit.feedback_results(), simulated=simulated, blind=config.sham.blind
+    )
     for page in pages[:1]:
         printer.line(f"Report: {page}")
     if not finished:
@@ -125,7 +151,7 @@ def session(
 
 @command(OFFLINE)
 def report(folder: Folder, as_json: o.Json = False) -> None:
-    """Write an HTML report of a visit, with CSV tables; for a subject, the learning curve too."""
+    """Write the HTML report and CSV tables of a visit, a subject or a whole study."""
     with progress_bar("Reporting") as progress:
         written = _write_report(folder, progress)
     printer = Printer(as_json)

@@ -58,6 +58,11 @@ def split_list(value: Any) -> Any:
     return value
 
 
+def as_text(value: Any) -> Any:
+    """Let a number stand for its digits."""
+    return str(value) if isinstance(value, int | float) else value
+
+
 def _split_range(value: Any) -> Any:
     return value.split(":") if isinstance(value, str) and ":" in value else split_list(value)
 

@@ -35,5 +35,7 @@ class SimulatorSettings(Settings):
     """10-05 sites; None is the paper's 22."""
     blinks_per_min: Annotated[float, Field(ge=0, le=60)] = 4.0
     drift: Annotated[float, Field(ge=0, le=1)] = 0.1
+    intents_per_min: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """How often it imagines a hand for four seconds without a cue."""
     participant: Annotated[int, Field(ge=0)] = 0
     """Seeds the head and its rhythms, so that a decoder fits the same participant again."""

@@ -48,6 +48,11 @@ class Texts(Settings):
     )
     eyes_closed: str = "Close your eyes, sit still and relax. Open them when you hear the tone."
     close_eyes: str = "Eyes closed"
+    control: str = "Free control"
+    control_instructions: str = (
+        "There are no cues. Relax until the bar appears. To give a command, imagine that movement "
+        "until the bar reaches its line; otherwise imagine nothing."
+    )
     run: str = "Run"
     run_done: str = "Run complete"
     trials: str = "Trials"
@@ -102,5 +107,8 @@ class DisplaySettings(Settings):
     operator: bool | None = None
     """Also open the operator's window. None opens it in ``session`` only."""
     cue_tone_hz: Annotated[float, Field(ge=50, le=10_000)] | None = None
+    pictures: dict[str, str] = Field(default_factory=dict)
+    sounds: dict[str, str] = Field(default_factory=dict)
+    """By class: files that are shown with the cue, and played at its start."""
     photodiode: Annotated[Corner | None, AnyCase] = None
     """A corner for a patch that is white during the cue and black otherwise."""

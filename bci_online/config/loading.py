@@ -1,5 +1,6 @@
 """From preset names, paths and ``--set`` overrides to validated settings."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -22,6 +23,13 @@ _SHELVES = {
 }
 _PACKAGE = Path(__file__).parent.parent
 _MAX_PROBLEMS = 5
+_FILE_KEYS = (
+    ("population",),
+    ("control", "baseline"),
+    ("sham", "source"),
+    ("display", "pictures"),
+    ("display", "sounds"),
+)
 
 
 def presets(shelf: Shelf) -> dict[str, Path]:
@@ -83,6 +91,17 @@ def _put(tree: Tree, keys: Sequence[str], value: Any, origin: str) -> None:
             tree.origins[tuple(keys[:depth])] = origin
 
 
+def _anchor(node: Any, folder: Path, keys: tuple[str, ...] = ()) -> None:
+    """Files that a config names are looked for beside it first."""
+    for key, value in node.items() if isinstance(node, dict) else ():
+        at = (*keys, field_key(key))
+        if not isinstance(value, str):
+            _anchor(value, folder, at)
+        elif at[:2] in _FILE_KEYS and value not in ("", "population"):
+            with contextlib.suppress(OSError, ValueError):
+                node[key] = str(folder / value) if (folder / value).exists() else value
+
+
 def load_config(
     name_or_path: str | Path | None = None,
     overrides: Sequence[str] = (),
@@ -96,7 +115,8 @@ def load_config(
     starting point.
     """
     if name_or_path is not None:
-        tree = yaml_file.read(find(name_or_path, "configs"))
+        tree = yaml_file.read(path := find(name_or_path, "configs"))
+        _anchor(tree.value, path.parent)
     else:
         tree = Tree(base.model_dump(mode="json") if base else {})
     for override in overrides:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from bci_online.channels import Role, unit_to_uv
-from bci_online.config.base import AnyCase, Names, Positive, Settings, split_list
+from bci_online.config.base import AnyCase, Names, Positive, Settings, as_text, split_list
 
 
 def uv_per_step(unit: str) -> float:
@@ -27,15 +27,11 @@ def _known_unit(unit: str) -> str:
     return unit
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else value
-
-
 def _for_all(value: Any) -> Any:
     return {"*": value} if isinstance(value, str | int | float) else value
 
 
-Unit = Annotated[str, BeforeValidator(_as_text), AfterValidator(_known_unit)]
+Unit = Annotated[str, BeforeValidator(as_text), AfterValidator(_known_unit)]
 
 
 class RigSettings(Settings):
@@ -52,7 +48,7 @@ class RigSettings(Settings):
     notch_hz: Annotated[float, Field(ge=10)] | None = None
     eog: Names | None = None
     """The channels watched for eye movements; None is every channel whose role is EOG."""
-    stream: Annotated[str | None, BeforeValidator(_as_text)] = None
+    stream: Annotated[str | None, BeforeValidator(as_text)] = None
     """Which stream of an XDF file is the EEG: its name, number, source id or host."""
     markers: Names = ()
     """The marker streams, columns, JSON fields or channels that give events; by default all."""

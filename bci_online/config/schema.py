@@ -18,6 +18,13 @@ from bci_online.config.base import (
 from bci_online.config.devices import BrainFlowSettings, LslSettings, SimulatorSettings
 from bci_online.config.display import DisplaySettings
 from bci_online.config.rig import RigSettings
+from bci_online.config.study import (
+    ControlSettings,
+    Participant,
+    RecordSettings,
+    ShamSettings,
+    TriggerSettings,
+)
 from bci_online.paradigm.markers import END_SUFFIX, EVENT_CODES, label_key
 
 MAX_CLASSES = 6
@@ -112,6 +119,11 @@ class Config(Settings):
     rig: RigSettings = RigSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     feedback: FeedbackSettings = FeedbackSettings()
+    control: ControlSettings = ControlSettings()
+    triggers: TriggerSettings = TriggerSettings()
+    record: RecordSettings = RecordSettings()
+    sham: ShamSettings = ShamSettings()
+    participant: Participant = Participant()
     rejection: RejectionSettings = RejectionSettings()
     faults: FaultSettings = FaultSettings()
     display: DisplaySettings = DisplaySettings()

@@ -18,6 +18,7 @@ from bci_online.dsp.vectorised import congruence
 RANK_MARGIN = 300
 """A window has lost rank when its weakest direction is this much weaker than is typical."""
 _RANK_SAMPLE = 200
+_SELF_PACED_WINDOWS = 64
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,32 @@ def matrix_features(recipe: Recipe) -> list[int]:
     return [i for i, feature in enumerate(recipe.features) if feature.is_spd]
 
 
+def _follower(
+    start: Adaptation, rule: Recentering, model: Model, *, cold: bool
+) -> Tracker | WindowMeans:
+    if start.references and (rule.by_trial or model.cold):
+        return Tracker(start, rule, model.offsets, cold=cold)
+    return WindowMeans(start, rule)
+
+
+def self_paced_tracker(model: Model, start: Adaptation | None, *, has_rest: bool) -> Tracker | None:
+    """How R moves without trials, where most of the time is rest.
+
+    With no rest class R is the mean of all, so that rest favours no command. With one, rest must
+    stay off centre; if the decoder cannot tell how far, R stays where it is.
+    """
+    if not model.references:
+        return None
+    rule = Recentering(scheme="none" if has_rest and not model.offsets else "adaptive")
+    return Tracker(
+        start or Adaptation(model.references),
+        rule,
+        model.offsets if has_rest else None,
+        cold=start is None and (model.cold or not has_rest),
+        piece=_SELF_PACED_WINDOWS,
+    )
+
+
 class Predictor:
     """Scores windows one after another, adapting as it goes. Live runs and folds both use it."""
 
@@ -68,15 +95,13 @@ class Predictor:
         model: Model,
         start: Adaptation | None = None,
         rule: Recentering | None = None,
+        follower: Tracker | None = None,
     ) -> None:
         cold, rule = model.cold and start is None, rule or recipe.recentering
         start = start or Adaptation(model.references)
         self._matrices = matrix_features(recipe)
-        self._follower: Tracker | WindowMeans = WindowMeans(start, rule)
-        self._uncalibrated: Tracker | None = None
-        if self._matrices and (rule.by_trial or model.cold):
-            self._follower = Tracker(start, rule, model.offsets, cold=cold)
-            self._uncalibrated = self._follower if model.cold else None
+        self._follower = follower or _follower(start, rule, model, cold=cold)
+        self._cold = model.cold
         self._n_features = len(recipe.features)
         self._guarded = with_guard(recipe)[1]
         usual = np.eye(len(model.guard.usual)) if model.cold else model.guard.usual
@@ -84,7 +109,9 @@ class Predictor:
         self._classifier, self._learnt = recipe.classifier, start.classifier
         self._arrays = start.classifier or model.classifier
         self._score = self._classifier.open(self._arrays)
-        self._trial: list[list[np.ndarray]] | None = [] if self._classifier.learns else None
+        self._trial: list[list[np.ndarray]] | None = (
+            [] if self._classifier.learns and not follower else None
+        )
 
     @property
     def changes(self) -> list[np.ndarray]:
@@ -94,12 +121,14 @@ class Predictor:
     def scores(self, values: list[np.ndarray], *, task: bool) -> np.ndarray | None:
         """A score per class, or None if the window has lost rank. Only task windows move R."""
         matrices, guarded = [values[i] for i in self._matrices], values[self._guarded]
-        if tracker := self._uncalibrated:
+        if isinstance(tracker := self._follower, Tracker) and self._cold:
             # There is no training data, so what is usual for this cap is R itself.
             tracker.warm(matrices, task=task)
             guarded = congruence(tracker.whiteners[self._guarded], guarded)
         if not keeps_rank(guarded, *self._guard):
             return None
+        if isinstance(tracker, Tracker) and not self._cold:
+            tracker.warm(matrices, task=task)
         features = values[: self._n_features]
         centred = self._follower.recentre(matrices, task=task, flat=self._classifier.flat)
         for i, feature in zip(self._matrices, centred, strict=True):

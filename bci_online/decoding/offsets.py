@@ -1,5 +1,6 @@
 """How far imagery itself moves a trial's mean, so that recentering need not follow it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from bci_online.dsp.probability import softmax
 
 UNDOING = 1.25
 """A guess is never sure, so it takes out too little of the class. This makes up for some of it."""
+_FAR_BETTER = 3.0
+"""In log likelihood."""
 
 
 def class_contrasts(x: np.ndarray, labels: np.ndarray, n_classes: int) -> np.ndarray:
@@ -72,6 +75,21 @@ class ClassOffsets:
     def expected(self, trial: np.ndarray) -> np.ndarray:
         """The part of a trial's vector that is due to its class, which is guessed and not told."""
         return UNDOING * softmax(self.judge[:, :-1] @ trial + self.judge[:, -1], 1.0) @ self.vectors
+
+    def common_shift(self, trials: Sequence[np.ndarray]) -> np.ndarray | None:
+        """The trials' mean along the offsets, if they fit the classes far better without it.
+
+        Trials of both classes that have all slid to one side do. A block of one class does not.
+        """
+        weights, bias = self.judge[:, :-1], self.judge[:, -1]
+        weights = weights - weights.mean(axis=0)
+        odds, gram = np.array(trials) @ weights.T, weights @ self.vectors.T
+        amounts = np.linalg.lstsq(gram, odds.mean(axis=0), rcond=1e-6)[0]
+        moved, kept = (
+            np.logaddexp.reduce(odds + bias - x, axis=1).sum() for x in (gram @ amounts, 0)
+        )
+        gain = moved - kept + len(odds) * amounts @ odds.mean(axis=0) / 2
+        return amounts @ self.vectors if gain > _FAR_BETTER else None
 
     def span(self, size: int) -> np.ndarray:
         """Orthonormal rows that span the offsets' first so many entries."""

@@ -17,14 +17,16 @@ from bci_online.dsp.packets import to_packets
 from bci_online.streams import StreamInfo
 
 
-def _stage(package: str) -> Callable[[Any], Any]:
-    return partial(build_kind, f"bci_online.decoding.{package}")
+def _stage(package: str, base: type) -> Callable[[Any], Any]:
+    return partial(build_kind, f"bci_online.decoding.{package}", base=base)
 
 
 Scheme = Literal["none", "batch", "adaptive"]
-AnyFeature = Annotated[SerializeAsAny[Feature], BeforeValidator(_stage("features"))]
-AnySpatial = Annotated[SerializeAsAny[Spatial], BeforeValidator(_stage("spatial"))]
-AnyClassifier = Annotated[SerializeAsAny[Classifier], BeforeValidator(_stage("classifiers"))]
+AnyFeature = Annotated[SerializeAsAny[Feature], BeforeValidator(_stage("features", Feature))]
+AnySpatial = Annotated[SerializeAsAny[Spatial], BeforeValidator(_stage("spatial", Spatial))]
+AnyClassifier = Annotated[
+    SerializeAsAny[Classifier], BeforeValidator(_stage("classifiers", Classifier))
+]
 
 
 class Recentering(Settings):

@@ -21,10 +21,11 @@ MEMORY_TRIALS = 40
 LONGEST_WINDOWS = 160
 """A longer trial is taken in pieces."""
 CHANGE_LIMITS = {3: 0.5, 5: 0.2}
-"""A change: each pair of the last so many residuals shares this much of their usual square."""
+"""A change: each pair of the last so many trials shares this much of their usual square."""
 CHANGED = "The signal has changed"
 _SETTLED_TRIALS = 8
 """Until R rests on so many, a jump is only the fitting to this day's cap."""
+_RECENT_TRIALS, _UNSURE_TRIALS = 10, 14
 _SPREADS_KEPT = 20
 _COLD_WINDOWS = 32
 
@@ -37,9 +38,16 @@ class Tracker:
     """
 
     def __init__(
-        self, start: Adaptation, rule: Recentering, offsets: ClassOffsets | None, *, cold: bool
+        self,
+        start: Adaptation,
+        rule: Recentering,
+        offsets: ClassOffsets | None,
+        *,
+        cold: bool,
+        piece: int = LONGEST_WINDOWS,
     ) -> None:
         self._adaptive, self._offsets = rule.scheme == "adaptive", offsets
+        self._piece = piece
         self._prior = rule.prior_windows / TRIAL_WINDOWS
         self._set(start.references)
         size = len(start.references[0]) * (len(start.references[0]) + 1) // 2
@@ -49,9 +57,8 @@ class Tracker:
         self.n_cold = int(state.get("n_cold", 0 if cold else -1))
         """Windows in the running mean; −1 once that phase is over."""
         self._weight = float(state.get("weight", self._prior))
-        self._residuals = list(state.get("residuals", ()))
+        self._recent = list(state.get("recent", ()))
         self._spreads = list(state.get("spreads", ()))
-        self._blind = bool(state.get("blind", False))
         self._sums: list[np.ndarray] = []
         self._count = 0
         self.changes: list[np.ndarray] = []
@@ -87,7 +94,7 @@ class Tracker:
         self._n_windows += 1
         self._count += 1
         self._sums = list(map(np.add, self._sums, vectors)) if self._count > 1 else vectors
-        if self._count >= LONGEST_WINDOWS:
+        if self._count >= self._piece:
             self.end_trial(counts=True)
 
     def end_trial(self, *, counts: bool) -> None:
@@ -97,25 +104,27 @@ class Tracker:
             self.n_cold = -1
         if not (counts and count) or not np.isfinite(trial := np.concatenate(self._sums)).all():
             return
-        residual = trial = trial / count
-        if self._offsets is not None and not self._blind:
-            residual = trial - self._offsets.expected(trial)
-        self._residuals = [*self._residuals[1 - max(CHANGE_LIMITS) :], residual]
-        self._blind = bool(n_since := self._changed_since())
-        if n_since:
-            before, settled = np.diag(self._references[0]), self._weight >= _SETTLED_TRIALS
-            self._move(np.mean(self._residuals[-n_since:], axis=0))
-            self._residuals, self._weight = [], n_since
+        self._recent = [*self._recent[1 - _RECENT_TRIALS :], trial / count]
+        before, settled = np.diag(self._references[0]), self._weight >= _SETTLED_TRIALS
+        if n_since := self._changed_since():
+            self._recent, self._weight = self._recent[-n_since:], n_since
+            self._move(np.mean([*map(self._residual, self._recent)], axis=0))
             if settled:
                 self.changes.append(np.sqrt(np.diag(self._references[0]) / before))
         else:
             self._weight = min(self._weight + 1, MEMORY_TRIALS)
-            self._move(step := residual / self._weight)
-            self._residuals = [earlier - step for earlier in self._residuals]
+            self._move(self._residual(self._recent[-1]) / self._weight)
+        # A change can mislead the guess at the class, and so leave R off to one class's side.
+        offsets = self._offsets if self._weight < _UNSURE_TRIALS else None
+        if offsets and (shift := offsets.common_shift(self._recent)) is not None:
+            self._move(shift)
+
+    def _residual(self, trial: np.ndarray) -> np.ndarray:
+        return trial - self._offsets.expected(trial) if self._offsets else trial
 
     def _changed_since(self) -> int:
         """How many of the latest trials show a change; 0 if there is none."""
-        watched = np.array(self._residuals)[:, : len(self._sums[0])]
+        watched = np.array(self._recent)[:, : len(self._sums[0])]
         # A block of trials of one class must not pass for a change.
         watched -= watched @ self._classes.T @ self._classes
         if len(watched) > 1:
@@ -131,15 +140,15 @@ class Tracker:
     def _move(self, step: np.ndarray) -> None:
         parts = np.split(step, np.cumsum([len(vector) for vector in self._sums])[:-1])
         self._set([*map(step_along, self._references, map(from_tangent, parts))])
+        self._recent = [trial - step for trial in self._recent]
 
     def adaptation(self) -> Adaptation:
         """The state to start the next run from."""
         state = {
             "n_cold": self.n_cold,
             "weight": self._weight,
-            "residuals": self._residuals,
+            "recent": self._recent,
             "spreads": self._spreads,
-            "blind": self._blind,
         }
         references = tuple(matrix.copy() for matrix in self._references)
         arrays = {name: np.array(value, dtype=float) for name, value in state.items()}

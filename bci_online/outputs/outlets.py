@@ -9,10 +9,11 @@ import numpy as np
 from bci_online.acquisition import liblsl
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import Marker, class_code
 
-MARKERS, PROBABILITIES, COMMANDS = (
-    f"bci-online-{name}" for name in ("markers", "probabilities", "commands")
+MARKERS, PROBABILITIES, COMMANDS, STATE = (
+    f"bci-online-{name}" for name in ("markers", "probabilities", "commands", "state")
 )
 _LINGER_S = 0.3
 
@@ -43,8 +44,8 @@ def open_outlet(
     return pylsl.StreamOutlet(info)
 
 
-class Outlets:
-    """Markers, probabilities and commands. Times are given on ``local_clock``."""
+class Outlets(Listener):
+    """Markers, probabilities, commands and the state."""
 
     def __init__(
         self, eeg_stream: str, classes: Sequence[str], *, simulated: bool, scope: str | None
@@ -64,10 +65,11 @@ class Outlets:
         self._commands = outlet(COMMANDS, "Markers", "string", ("name", "code"))
         labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
         self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
+        self._state = outlet(STATE, "State", "string", ("state",))
 
     def linger(self) -> None:
         """Give listeners time to read the last marker: they drop what is unread when we close."""
-        if self._markers.have_consumers() or self._commands.have_consumers():
+        if any(outlet.have_consumers() for outlet in (self._markers, self._commands, self._state)):
             sleep(_LINGER_S)
 
     def marker(self, marker: Marker, time: float) -> None:
@@ -78,6 +80,10 @@ class Outlets:
         """Publish the command for the class with this index."""
         name = self._classes[index]
         self._commands.push_sample([name, str(class_code(name, index))], time + self._to_lsl)
+
+    def state(self, state: State, time: float) -> None:
+        """Publish whether the other streams may be acted on."""
+        self._state.push_sample([state], time + self._to_lsl)
 
     def decision(self, proba: np.ndarray, evidence: Sequence[float], time: float) -> None:
         """Publish an accepted window, stamped with its last sample's time."""

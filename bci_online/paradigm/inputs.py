@@ -76,4 +76,12 @@ class Marked:
     stop: int
 
 
-Input = Pause | Stop | Void | SetThresholds | Cue | Gap | Stale | Marked
+@dataclass(frozen=True)
+class Note:
+    """What the operator wrote about the moment ``at``. It changes nothing."""
+
+    at: int
+    text: str
+
+
+Input = Note | Pause | Stop | Void | SetThresholds | Cue | Gap | Stale | Marked

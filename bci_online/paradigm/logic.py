@@ -211,20 +211,28 @@ class TrialLogic(ABC):
         trial.votes[proba.index(max(proba))] += 1
         if not bar or trial.command is not None:
             return
+        crossed = self._accumulate(proba)
+        trial.n_bar += 1
+        trial.n_bar_correct += self._evidence.index(max(self._evidence)) == trial.target
+        if crossed is not None:
+            self._deliver(trial, end, crossed)
+
+    def _accumulate(self, proba: Sequence[float]) -> int | None:
+        """Add a window to the evidence, and give the class that is furthest over its threshold."""
         share, evidence, crossed = self.rules.smoothing, list(self._evidence), False
         for k, new in enumerate(proba):
             evidence[k] = (1 - share) * evidence[k] + share * new
             crossed = crossed or evidence[k] >= self.thresholds[k]
         self._evidence = tuple(evidence)
-        trial.n_bar += 1
-        trial.n_bar_correct += evidence.index(max(evidence)) == trial.target
-        if crossed:
-            margins = [
-                value - limit for value, limit in zip(evidence, self.thresholds, strict=True)
-            ]
-            trial.command, trial.command_sample = margins.index(max(margins)), end
-            self._mark(end, self._outcome(trial).value)
-            self.phase = Phase.RESULT
+        if not crossed:
+            return None
+        margins = [value - limit for value, limit in zip(evidence, self.thresholds, strict=True)]
+        return margins.index(max(margins))
+
+    def _deliver(self, trial: OpenTrial, end: int, command: int) -> None:
+        trial.command, trial.command_sample = command, end
+        self._mark(end, self._outcome(trial).value)
+        self.phase = Phase.RESULT
 
     def _outcome(self, trial: OpenTrial) -> Outcome:
         if self.rules.guided:

@@ -22,6 +22,15 @@ EVENT_CODES = {
     "cue_drawn": 1042,
 }
 REST_CODES = {"eyes_open": 276, "eyes_closed": 277}
+COMMAND_PREFIX, COMMAND_OFFSET = "command_", 2000
+SHAM_CODES = {
+    "sham_hit": 1051,
+    "sham_miss": 1052,
+    "sham_timeout": 1053,
+    "decoded_hit": 1054,
+    "decoded_miss": 1055,
+}
+"""A run with sham feedback has these and no plain outcome, so that no reader takes one for it."""
 OWN_CLASS_CODES = range(801, 807)
 _CLASS_ALIASES = {"both_hands": "hands", "both hands": "hands", "fists": "hands", "foot": "feet"}
 _OPENVIBE_CODES = {
@@ -78,7 +87,7 @@ class Marker(NamedTuple):
 
 def event_marker(sample: int, name: str) -> Marker:
     """The marker of one of the protocol's own events."""
-    return Marker(sample, name, EVENT_CODES[name])
+    return Marker(sample, name, EVENT_CODES.get(name) or SHAM_CODES[name])
 
 
 def class_key(name: str) -> str:

@@ -1,7 +1,7 @@
 """What the trial logic is told, and what it reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -47,6 +47,8 @@ class View(NamedTuple):
     thresholds: tuple[float, ...]
     outcome: Outcome | None
     command: int | None
+    decoded: tuple[float, ...] | None = None
+    """Under sham feedback, the participant's true evidence. All else here is what they see."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,15 @@ class Trial:
     n_rejected: int
     reason: str = ""
     """Why the trial was voided."""
+    shown: Outcome | None = None
+    """Under sham feedback, the outcome that the participant saw. All else here was decoded."""
+
+    def as_shown(self) -> "Trial":
+        """With the outcome that the participant saw, for their own count of hits and misses."""
+        if self.shown is None or self.outcome is Outcome.VOID:
+            return self
+        commands = {Outcome.HIT: self.target, Outcome.MISS: int(self.target == 0)}
+        return replace(self, outcome=self.shown, command=commands.get(self.shown))
 
 
 def finished_per_class(trials: Sequence[Trial], n_classes: int) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.gate import Gate
-from bci_online.decoding.model import Predictor
+from bci_online.decoding.model import Predictor, self_paced_tracker
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.tracking import describe_change
 from bci_online.dsp.gate import Status
@@ -22,6 +22,7 @@ from bci_online.paradigm import inputs
 from bci_online.paradigm.logic import Signal
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
+from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.setup import RunSetup
 
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
@@ -52,10 +53,14 @@ class Output(NamedTuple):
 class _Decoding:
     """A decoder at work on packets that passed the gate."""
 
-    def __init__(self, decoder: Decoder, adaptation: Adaptation | None) -> None:
+    def __init__(
+        self, decoder: Decoder, adaptation: Adaptation | None, *, self_paced: bool
+    ) -> None:
         self._mixing = decoder.mixing()
         self.bank = decoder.feature_bank()
-        self.predictor = Predictor(decoder.recipe, decoder.model, adaptation)
+        has_rest, model = rest_class(decoder.classes) is not None, decoder.model
+        tracker = self_paced_tracker(model, adaptation, has_rest=has_rest) if self_paced else None
+        self.predictor = Predictor(decoder.recipe, model, adaptation, follower=tracker)
         self._temperature = decoder.model.temperature
         self.channels = (decoder.model.projection or decoder.montage).channels
 
@@ -80,7 +85,10 @@ class Engine:
         self._edges = deque([0], maxlen=setup.window + 1)
         """Of the latest window's packets."""
         self._gate = Gate(setup.stream, setup.montage, setup.config, setup.window)
-        self._decoding = setup.decoder and _Decoding(setup.decoder, setup.adaptation)
+        self_paced = setup.uncued is not None and setup.uncued.task == "control"
+        self._decoding = setup.decoder and _Decoding(
+            setup.decoder, setup.adaptation, self_paced=self_paced
+        )
         self._trials = setup.trial_logic()
         self._gaps: list[tuple[int, float, str]] = []
         self._marked: list[tuple[int, int]] = []

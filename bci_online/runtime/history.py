@@ -19,6 +19,8 @@ class RunHistory:
 
     recent: RecentSignal
     classes: tuple[str, ...]
+    uncued: bool = False
+    commands: list[int] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
     rows: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=HISTORY_S * PACKETS_PER_S))
     """As in the recording's decoder stream."""

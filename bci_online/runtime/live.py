@@ -8,13 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from bci_online.acquisition.other_streams import OtherStreams
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
 from bci_online.decoding.gate import describe
 from bci_online.decoding.labels import Labelling
 from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
-from bci_online.outputs.outlets import Outlets
+from bci_online.outputs.fan_out import Outputs
 from bci_online.paradigm.inputs import Input, Stop
 from bci_online.paradigm.markers import event_marker
 from bci_online.paradigm.state import Phase
@@ -23,7 +24,7 @@ from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.history import RunHistory
 from bci_online.runtime.intake import Intake
 from bci_online.runtime.recent_signal import RecentSignal
-from bci_online.runtime.results import RunResult, output_rows, snapshot_of
+from bci_online.runtime.results import RunResult, commands_in, output_rows, snapshot_of
 from bci_online.runtime.setup import RunSetup, adaptation_entry, input_entry
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.storage.recorder import Recorder
@@ -39,14 +40,16 @@ class LiveRun:
         path: Path,
         label: RunLabel,
         *,
-        outlets: Outlets | None = None,
+        outputs: Outputs | None = None,
+        others: OtherStreams | None = None,
         notify: Callable[[str], None] = lambda text: None,
         notes: Sequence[str] = (),
         on_screen: bool = False,
     ) -> None:
         """``on_screen``: a window shows the cues, so a trial whose cue it misses is voided."""
         self.label, self.setup = label, setup
-        self._source, self._path, self._outlets, self._notify = source, path, outlets, notify
+        self._source, self._path, self._notify = source, path, notify
+        self._outputs, self._others = outputs or Outputs(), others
         self._engine = Engine(setup)
         labelling = (
             setup.decoder.labelling if setup.decoder else Labelling(setup.classes, setup.classes)
@@ -63,7 +66,9 @@ class LiveRun:
         self._drawn: tuple[int, float | None] = (-1, None)
         self._cue_watch = CueWatch(setup, on_screen=on_screen)
         self.history = RunHistory(
-            RecentSignal(setup.stream, setup.montage, setup.config), setup.classes
+            RecentSignal(setup.stream, setup.montage, setup.config),
+            setup.classes,
+            bool(setup.uncued),
         )
         self._stopped = ""
         self._error: BaseException | None = None
@@ -116,7 +121,16 @@ class LiveRun:
         """How the run went. Call when it is done."""
         path = self._path if self._path.exists() else None
         trials, adaptation = tuple(self.history.trials), self._engine.adaptation()
-        return RunResult(path, self.setup.classes, trials, adaptation, self._stopped, self._error)
+        return RunResult(
+            path,
+            self.setup.classes,
+            trials,
+            adaptation,
+            self._stopped,
+            self._error,
+            tuple(self.history.commands),
+            self._engine.n_samples / self.setup.stream.sfreq,
+        )
 
     def _work(self) -> None:
         try:
@@ -126,6 +140,8 @@ class LiveRun:
                 if self._findings:
                     self._recorder.note("findings", findings=[asdict(f) for f in self._findings])
                 self._source.start()
+                if self._others:
+                    self._others.attach(self._recorder.xdf)
                 while not self._engine.done:
                     self._turn()
                 if self._engine.failure:
@@ -135,6 +151,9 @@ class LiveRun:
                 # The engine may be half way through a chunk, so it is not driven any further.
                 self._fail(error)
             finally:
+                self._outputs.set_state("ended")
+                for stream in self._others.detach() if self._others else ():
+                    self._recorder.note("stream", **stream)
                 self._recorder.close(
                     stopped=self._stopped,
                     failed=self._error is not None,
@@ -199,35 +218,52 @@ class LiveRun:
         notices = self._intake.notices
         notices[:0] = self._intake.news()
         notices += self._engine.notices()
+        if self._outputs.listeners:
+            self._send_state()
+            notices += self._outputs.news()
+        if self._others:
+            notices += self._others.news()
         while notices:
             self._recorder.note("notice", text=(text := notices.pop(0)))
             if text not in self._notes:
                 self._teller.submit(self._notify, text)
+
+    def _send_state(self) -> None:
+        window, phase = self._latest.window, self._latest.view.phase
+        if phase in (Phase.PAUSED, Phase.DONE):
+            self._outputs.set_state("paused" if phase is Phase.PAUSED else "ended")
+        elif self._intake.stalled or (window and window.status not in (Status.OK, Status.WARMUP)):
+            self._outputs.set_state("bad_signal")
+        else:
+            self._outputs.set_state("running")
 
     def _apply(self, message: Input, *, early: bool = True) -> None:
         if isinstance(message, Stop) and early:
             self._stopped = message.reason
         self._recorder.note("input", **input_entry(message), sample=self._engine.n_samples)
         output = self._engine.post(message)._replace(window=self._latest.window)
-        self._publish([output._replace(window=None)])
+        self._publish(bare := [output._replace(window=None)])
         self._latest = output
-        self._record([output])
+        self._record(bare)
 
     def _publish(self, outputs: Sequence[Output]) -> None:
         self._latest = outputs[-1]
-        outlets, offset, time_of = self._outlets, self._intake.clock_offset, self._recorder.time_of
+        offset, time_of = self._intake.clock_offset, self._recorder.time_of
+        listeners = self._outputs.listeners
         for window, view, markers, _ in outputs:
-            if outlets and window and window.proba is not None:
+            if listeners and window and window.proba is not None:
                 time = time_of(window.end - 1) + offset
-                outlets.decision(window.proba, view.evidence, time)
-                if window.command is not None:
-                    outlets.command(window.command, time)
+                for listener in listeners:
+                    listener.decision(window.proba, view.evidence, time)
+                    if window.command is not None:
+                        listener.command(window.command, time)
             for marker in markers:
                 self._source.observe(marker)
-                if outlets:
-                    outlets.marker(marker, time_of(marker.sample) + offset)
+                for listener in listeners:
+                    listener.marker(marker, time_of(marker.sample) + offset)
 
     def _record(self, outputs: Sequence[Output]) -> None:
+        self.history.commands += commands_in([output for output in outputs if output.markers])
         for output in outputs:
             self.history.trials += output.trials
             for marker in output.markers:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from bci_online.acquisition.reconciled import open_device
 from bci_online.acquisition.source import Source, findings_of
+from bci_online.config.base import field_key
+from bci_online.config.kinds import load_plug_in, plug_ins
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.reconcile import unused_settings
@@ -15,12 +17,15 @@ def _parse(config: Config) -> tuple[str, str]:
     if config.source is None:
         raise InputError(f"No source is given. Pass --source with {_FORMS}.")
     kind, _, name = config.source.partition(":")
-    return kind.casefold(), name
+    return field_key(kind), name
 
 
 def is_live(config: Config, *, fast: bool = False) -> bool:
     """Whether the source is a stream or a board. Those cannot be hurried."""
-    live = _parse(config)[0] in ("lsl", "brainflow")
+    kind = _parse(config)[0]
+    live = kind in ("lsl", "brainflow") or (
+        kind not in ("sim", "file") and kind in plug_ins("sources")
+    )
     if fast and live:
         raise InputError(
             "--fast works only with file:PATH and sim; a live source sets its own pace."
@@ -66,4 +71,11 @@ def _open(config: Config, *, fast: bool, strict: bool) -> Source:
         from bci_online.acquisition.brainflow import BrainFlowSource
 
         return open_device(BrainFlowSource(name, config.brainflow), config.rig, strict=strict)
-    raise InputError(f"'{config.source}' is not a source. Use {_FORMS}.")
+    if kind in (offered := plug_ins("sources")):
+        try:
+            device = load_plug_in(offered[kind])(name)
+        except ValueError as error:
+            raise InputError(f"--source {config.source}: {error}.") from error
+        return open_device(device, config.rig, strict=strict)
+    others = "".join(f", or {name}" for name in offered)
+    raise InputError(f"'{config.source}' is not a source. Use {_FORMS}{others}.")

@@ -10,13 +10,14 @@ from threadpoolctl import threadpool_limits
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
+from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.packets import packet_end, to_packets
 from bci_online.errors import InputError
 from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Stop
 from bci_online.paradigm.state import Outcome
 from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.engine import Engine, Output
-from bci_online.runtime.results import RunResult, output_rows
+from bci_online.runtime.results import RunResult, commands_in, output_rows
 from bci_online.runtime.setup import RunSetup, input_from, versions
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.storage.recording import Recording, RunLog
@@ -57,7 +58,14 @@ def _run(recording: Recording, setup: RunSetup, script: Script, *, what_if: bool
         engine = Engine(setup)
         outputs = tuple(_drive(engine, recording.samples, script))
     trials = tuple(trial for output in outputs for trial in output.trials)
-    result = RunResult(recording.path, setup.classes, trials, engine.adaptation())
+    result = RunResult(
+        recording.path,
+        setup.classes,
+        trials,
+        engine.adaptation(),
+        commands=commands_in(outputs),
+        duration_s=len(recording.samples) / recording.info.sfreq,
+    )
     return Replay(setup, outputs, result, what_if, notices=tuple(engine.notices()))
 
 
@@ -130,6 +138,8 @@ def replay(
         if unchanged and (decoder is None or _decisive(config) == _decisive(setup.config)):
             return _run(recording, setup, script, what_if=False)
         adaptation = setup.adaptation if unchanged else None
+        if setup.uncued and decoder:
+            return without_cues(recording, decoder, config, setup.uncued, adaptation)
         faults = [(at, message) for at, message in script if isinstance(message, Gap | Stale)]
     else:
         faults = [
@@ -151,11 +161,19 @@ def replay(
     return replace(replayed, unused_cues=dict(found.unused), notices=(*remarks, *replayed.notices))
 
 
-def at_rest(recording: Recording, decoder: Decoder, config: Config) -> Replay:
-    """A resting baseline as a decoder sees it."""
-    setup = replace(RunSetup.feedback(recording.info, config, decoder), uncued=Uncued())
-    gaps = [(0, Gap(at, "a break in the recording", 0.0)) for at in recording.gaps]
-    return _run(recording, setup, gaps, what_if=True)
+def without_cues(
+    recording: Recording,
+    decoder: Decoder,
+    config: Config,
+    uncued: Uncued,
+    adaptation: Adaptation | None = None,
+) -> Replay:
+    """Any recording as a decoder sees it in a run without trials."""
+    patient = config.changed("faults", give_up_s=len(recording.samples))
+    setup = RunSetup.feedback(recording.info, patient, decoder, 0, adaptation)
+    faults: list[tuple[int, Input]] = [(0, Marked(*span)) for span in recording.bad_stretches]
+    faults += [(0, Gap(at, "a break in the recording", 0.0)) for at in recording.gaps]
+    return _run(recording, replace(setup, uncued=uncued), faults, what_if=True)
 
 
 def differences(recording: Recording, replayed: Replay) -> list[str]:

@@ -26,13 +26,19 @@ def output_rows(outputs: Sequence[Output], n_classes: int, *extra: float) -> np.
             w.status,
             w.task,
             *(none if w.proba is None else w.proba.tolist()),
-            *view.evidence,
+            *(view.decoded or view.evidence),
             *extra,
         )
         for w, view, _, _ in outputs
         if w is not None
     ]
     return np.array(rows, dtype=float).reshape(len(rows), 3 + 2 * n_classes + len(extra))
+
+
+def commands_in(outputs: Sequence[Output]) -> tuple[int, ...]:
+    """The commands that went out, in order."""
+    windows = (output.window for output in outputs if output.window)
+    return tuple(window.command for window in windows if window.command is not None)
 
 
 def snapshot_of(output: Output) -> Snapshot:
@@ -54,6 +60,9 @@ class RunResult:
     stopped: str = ""
     """Why it ended early, if it did."""
     error: BaseException | None = None
+    commands: tuple[int, ...] = ()
+    """Those sent, as places in the class list."""
+    duration_s: float = 0.0
 
     @property
     def scores(self) -> Scores:

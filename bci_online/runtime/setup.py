@@ -22,7 +22,8 @@ from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Input
 from bci_online.paradigm.logic import Rules, TrialLogic
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
-from bci_online.paradigm.uncued import Resting, Uncued
+from bci_online.paradigm.sham import ShamTrial, ShamTrials
+from bci_online.paradigm.uncued import Resting, SelfPaced, Uncued
 from bci_online.storage.recording import Entry
 from bci_online.streams import StreamInfo
 from bci_online.text import suggest
@@ -50,6 +51,8 @@ class RunSetup:
     """Trials per class in earlier parts of this run, which was interrupted."""
     uncued: Uncued | None = None
     """For a run without trials."""
+    sham: tuple[ShamTrial, ...] = ()
+    """The trials that the bar follows instead of the decoder."""
 
     @classmethod
     def calibration(cls, stream: StreamInfo, config: Config, seed: int = 0) -> "RunSetup":
@@ -92,6 +95,9 @@ class RunSetup:
         )
         if uncued := self.uncued:
             n_packets = None if uncued.seconds is None else max(1, to_packets(uncued.seconds))
+            if uncued.task == "control":
+                waits = uncued.settle_s, config.control.refractory_s
+                return SelfPaced(rules, n_packets, *map(to_packets, waits))
             return Resting(rules, n_packets, uncued.eyes)
         if self.stream.cued:
             return CuedTrials(rules)
@@ -104,6 +110,8 @@ class RunSetup:
             rest=to_packets(protocol.rest_s),
             rest_jitter=to_packets(protocol.rest_jitter_s),
         )
+        if self.sham:
+            return ShamTrials(rules, timing, self.seed, self.done, self.sham)
         return ScheduledTrials(rules, timing, self.seed, self.done)
 
     def to_entry(self) -> Entry:
@@ -117,6 +125,7 @@ class RunSetup:
             "decoder": self.decoder and base64.b64encode(self.decoder.to_bytes()).decode(),
             "adaptation": adaptation_entry(self.adaptation),
             "done": self.done,
+            "sham": [asdict(trial) for trial in self.sham],
             "uncued": self.uncued and asdict(self.uncued),
             "versions": versions(),
         }
@@ -136,6 +145,7 @@ class RunSetup:
                 adaptation_from(entry["adaptation"]),
                 tuple(map(int, entry.get("done", ()))),
                 TypeAdapter(Uncued | None).validate_python(entry.get("uncued")),
+                TypeAdapter(tuple[ShamTrial, ...]).validate_python(entry.get("sham", ())),
             )
         except InputError:
             raise

@@ -32,7 +32,7 @@ _BETA_SHARE = 0.5
 _N_BACKGROUND = 80
 _BACKGROUND_UV, _SENSOR_UV = 14.0, 0.8
 _DEPTH = 0.75
-_RESPONSE_S = 0.3
+_RESPONSE_S, _INTENT_S = 0.3, 4.0
 _BLINK_S, _BLINK_UV = 0.3, (450.0, 800.0)
 _EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
 
@@ -86,7 +86,7 @@ class SimulatedPerson:
         self._level, self._goal = np.ones(n_rhythms), np.ones(n_rhythms)
         to_eyes = np.linalg.norm(head.directions(names) - (0.0, 1.0, 0.0), axis=1)
         self._blink_field = np.concatenate((0.9 * np.exp(-3.2 * to_eyes), list(_EOG.values())))
-        self._blink_uv, self._blink_at = 0.0, 0
+        self._blink_uv, self._blink_at, self._clock_s = 0.0, 0, 0.0
         self._schedule_blink()
 
     @staticmethod
@@ -125,6 +125,8 @@ class SimulatedPerson:
     def generate(self, n_times: int) -> np.ndarray:
         """The next ``(n_times, n_channels)`` samples."""
         sfreq = self._settings.sfreq
+        if self._settings.intents_per_min:
+            self._intend(n_times / sfreq)
         fading = np.exp(-np.arange(1, n_times + 1) / (_RESPONSE_S * sfreq))[:, None]
         envelope = self._goal + (self._level - self._goal) * fading
         self._level = envelope[-1]
@@ -139,6 +141,16 @@ class SimulatedPerson:
             self._schedule_blink()
         self._blink_at -= n_times
         return samples.astype(np.float32)
+
+    def _intend(self, elapsed_s: float) -> None:
+        """Left and right in turn, each at the end of its share of the minute."""
+        period_s = 60 / self._settings.intents_per_min
+        before, self._clock_s = self._clock_s % period_s, self._clock_s + elapsed_s
+        code = CLASS_CODES["right" if self._clock_s // period_s % 2 else "left"]
+        if before < period_s - _INTENT_S <= self._clock_s % period_s:
+            self.hear(code)
+        elif self._clock_s % period_s < before:
+            self.hear(code + END_OFFSET)
 
     def _schedule_blink(self) -> None:
         rate = max(self._settings.blinks_per_min, 1e-9)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
+from pydantic import ValidationError
 
 MAX_BYTES = 500_000_000
 DAMAGE = (
@@ -46,4 +47,6 @@ def unpack(file: BinaryIO) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def cause_of(error: Exception) -> str:
     """Of damage, in a few words."""
+    if isinstance(error, ValidationError):
+        return error.errors()[0]["msg"].removeprefix("Value error, ")
     return f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]

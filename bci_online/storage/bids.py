@@ -15,10 +15,13 @@ import numpy as np
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import END_OFFSET, EVENT_CODES
 from bci_online.paradigm.state import Outcome
+from bci_online.storage import bids_extras as extras
 from bci_online.storage.files import make_folder
+from bci_online.storage.participants import read_participant
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import bids_label, counted_runs
+from bci_online.storage.xdf_streams import Stream
 from bci_online.text import inert
 from bci_online.version import __version__
 
@@ -29,13 +32,17 @@ _NAME = re.compile(
 _TASKS = {
     "calibration": "Cued motor imagery ({classes}) with a bar that fills by itself.",
     "feedback": "Cued motor imagery ({classes}) with a bar moved by the decoder.",
+    "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar followed another person. "
+    "Events sham_* are what was shown, and decoded_* what was decoded.",
     "rest": "Rest with no task. The events say whether the eyes were open or closed.",
     "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
 }
+_FIRST_TEXT_CODE = 70_000
+Others = list[tuple[Stream, np.ndarray]]
 _SIMULATED = "SIMULATED DATA: no person was recorded."
 
 
-def _events(recording: Recording, log: RunLog) -> list[tuple[int, int, str, int]]:
+def _events(recording: Recording, log: RunLog, others: Others) -> list[tuple[int, int, str, int]]:
     """Onset, length, label and code. An end marker becomes its opening marker's length."""
     voided = {trial.cue for trial in log.trials if trial.outcome == Outcome.VOID}
     finished = {trial.cue for trial in log.trials} - voided
@@ -55,12 +62,21 @@ def _events(recording: Recording, log: RunLog) -> list[tuple[int, int, str, int]
             name, code = f"voided_{marker.name}", code + 10_000
         events.append([at, 0, name, code])
     events += [[at, 0, GAP_LABEL, _GAP_CODE] for at in recording.gaps]
+    notes = (entry for entry in log.entries("input") if entry["type"] == "Note")
+    texts = [(entry["at"], extras.cell(f"note: {entry['text']}")) for entry in notes]
+    texts += [(round(s * recording.info.sfreq), text) for s, text in extras.stream_events(others)]
+    codes = {
+        text: _FIRST_TEXT_CODE + i for i, text in enumerate(dict.fromkeys(t for _, t in texts))
+    }
+    events += [[at, 0, text, codes[text]] for at, text in texts if 0 <= at <= last]
     return sorted(
         (min(at, last), min(n, max(0, last - at)), name, code) for at, n, name, code in events
     )
 
 
-def _as_raw(recording: Recording, log: RunLog) -> tuple[mne.io.RawArray, dict[str, int]]:
+def _as_raw(
+    recording: Recording, log: RunLog, others: Others
+) -> tuple[mne.io.RawArray, dict[str, int]]:
     info = recording.info
     kinds = ["misc" if channel.role == "other" else channel.role for channel in info.channels]
     to_volts = [
@@ -73,14 +89,15 @@ def _as_raw(recording: Recording, log: RunLog) -> tuple[mne.io.RawArray, dict[st
     raw = mne.io.RawArray(samples.T, mne.create_info(names, info.sfreq, kinds))
     raw.set_meas_date(datetime.fromisoformat(log.setup["started"]).astimezone(UTC))
     raw.info["line_freq"] = log.config.rig.notch_hz
-    events = _events(recording, log)
+    events = _events(recording, log, others)
     onsets, lengths = (np.array([event[i] for event in events]) / info.sfreq for i in (0, 1))
     raw.set_annotations(mne.Annotations(onsets, lengths, [event[2] for event in events]))
     return raw, {name: code for _, _, name, code in events}
 
 
 def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) -> Path:
-    raw, codes = _as_raw(recording, log)
+    others = extras.other_streams(recording, log)
+    raw, codes = _as_raw(recording, log, others)
     written = mne_bids.write_raw_bids(
         raw,
         target,
@@ -89,8 +106,11 @@ def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) ->
         allow_preload=True,
         overwrite=True,
     )
+    extras.write_physio(others, written.directory / written.fpath.stem.removesuffix("_eeg"))
+    task = _TASKS["sham" if log.is_sham else log.task].format(classes=", ".join(log.classes))
     sidecar = {
-        "TaskDescription": _TASKS[log.task].format(classes=", ".join(log.classes)),
+        "TaskDescription": task + extras.copy_cues(log, target.root),
+        "ShamFeedback": log.is_sham,
         "SoftwareVersions": f"bci-online {log.setup['versions']['bci-online']}",
         "Manufacturer": "n/a",
         "Simulated": recording.info.simulated,
@@ -154,4 +174,8 @@ def export_bids(
             simulated |= recording.info.simulated
     if written:
         _describe(root, simulated)
+    homes = {match[1]: path.resolve().parent.parent for path, match in runs if match[1]}
+    extras.write_participants(
+        root, {label: read_participant(home) for label, home in homes.items()}
+    )
     return written

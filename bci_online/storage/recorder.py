@@ -25,6 +25,7 @@ REQUIRED_KEYS = {
     "input": ("type",),
     "checksum": ("since", "crc32"),
     "notice": ("text",),
+    "stream": ("id", "name", "samples", "lost"),
     "end": ("stopped", "failed", "adaptation"),
 }
 """Of each kind of journal entry."""
@@ -65,7 +66,7 @@ class Recorder:
         self._offset = clock_offset
         simulated = {"simulated": str(info.simulated).lower()}
         now = datetime.now().astimezone().isoformat(timespec="seconds")
-        xdf = self._xdf = XdfWriter(path, {"datetime": now, **simulated})
+        xdf = self.xdf = XdfWriter(path, {"datetime": now, **simulated})
         channels = [_channel_node(channel) for channel in info.channels]
         # Without this, pyxdf's dejittering would smooth short dropouts away.
         desc = {"synchronization": {"can_drop_samples": "true"}, **simulated}
@@ -80,6 +81,7 @@ class Recorder:
         self._markers = add(MARKERS, "Markers", "string", ("name", "code", "sample"))
         self._outputs = add(OUTPUTS, "Decoder", "double64", output_columns(setup["classes"]))
         self._journal = add(JOURNAL, "Journal", "string", ("json",))
+        self._own = (self._eeg, self._markers, self._outputs, self._journal)
         self.note("setup", format_version=FORMAT_VERSION, started=now, **setup)
         self._sync_error: Exception | None = None
         self._closing = threading.Event()
@@ -90,7 +92,7 @@ class Recorder:
     def _keep_synced(self) -> None:
         try:
             while not self._closing.wait(_SYNC_S):
-                self._xdf.sync()
+                self.xdf.sync()
         except Exception as error:
             self._sync_error = error
 
@@ -102,15 +104,15 @@ class Recorder:
 
     def samples(self, values: np.ndarray, timestamps: np.ndarray, clock_offset: float) -> None:
         """Append raw samples."""
-        if self._sync_error is not None:
-            raise self._sync_error
+        if error := self._sync_error or self.xdf.failure:
+            raise error
         values = np.ascontiguousarray(values, self._info.dtype)
         if self.n_samples and abs(clock_offset - self._offset) > _CLOCK_STEP_S:
             # The sender's clock was set anew. Readers need an offset on either side of that.
-            self._xdf.clock_offset(float(self._latest[-1]), self._offset)
+            self.xdf.clock_offset(self._own, float(self._latest[-1]), self._offset)
             self._next_clock = 0
         self._latest, self._offset = timestamps, clock_offset
-        self._xdf.numbers(self._eeg, values, timestamps)
+        self.xdf.numbers(self._eeg, values, timestamps)
         self.n_samples += len(values)
         self._unchecked.append(values)
 
@@ -120,23 +122,23 @@ class Recorder:
             self._write_checksum()
         if self.n_samples > self._next_clock:
             self._next_clock = self.n_samples + round(_CLOCK_S * self._info.sfreq)
-            self._xdf.clock_offset(float(self._latest[-1]), self._offset)
-            self._xdf.boundary()
+            self.xdf.clock_offset(self._own, float(self._latest[-1]), self._offset)
+            self.xdf.boundary()
 
     def marker(self, marker: Marker, local_time: float | None = None) -> None:
         """Append a marker, stamped with its sample's time unless ``local_time`` is given."""
         stamp = self.time_of(marker.sample) if local_time is None else local_time - self._offset
-        self._xdf.strings(self._markers, (marker.name, str(marker.code), str(marker.sample)), stamp)
+        self.xdf.strings(self._markers, (marker.name, str(marker.code), str(marker.sample)), stamp)
 
     def outputs(self, rows: np.ndarray) -> None:
         """Append rows laid out as ``output_columns``."""
         stamps = np.array([self.time_of(int(end) - 1) for end in rows[:, 0]])
-        self._xdf.numbers(self._outputs, rows, stamps)
+        self.xdf.numbers(self._outputs, rows, stamps)
 
     def note(self, kind: str, **content: Any) -> None:
         """Append a journal entry at the present sample."""
         entry = json.dumps({"kind": kind, "sample": self.n_samples, **content})
-        self._xdf.strings(self._journal, (entry,), self.time_of(self.n_samples - 1))
+        self.xdf.strings(self._journal, (entry,), self.time_of(self.n_samples - 1))
 
     def close(self, **ending: Any) -> None:
         """Finish the file, saying how the run ended."""
@@ -145,9 +147,9 @@ class Recorder:
         try:
             self._write_checksum()
             self.note("end", **ending)
-            self._xdf.clock_offset(self.time_of(self.n_samples), self._offset)
+            self.xdf.clock_offset(self._own, self.time_of(self.n_samples), self._offset)
         finally:
-            self._xdf.close()
+            self.xdf.close()
 
     def _write_checksum(self) -> None:
         crc32 = 0

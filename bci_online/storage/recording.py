@@ -44,6 +44,11 @@ class RunLog:
             return str(uncued["task"])
         return "feedback" if self.setup["decoder"] else "calibration"
 
+    @property
+    def is_sham(self) -> bool:
+        """Whether the bar followed someone else. The trials and outputs are true all the same."""
+        return bool(self.setup.get("sham"))
+
     def task_outputs(self, trial: Trial) -> np.ndarray:
         """The rows of ``outputs`` during which a trial's bar was moving."""
         first, last = np.searchsorted(

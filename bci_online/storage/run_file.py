@@ -24,7 +24,7 @@ def is_ours(whole: Salvage) -> bool:
 
 def read_run(path: Path, whole: Salvage) -> Recording:
     """The run as it was stored."""
-    streams = load_streams(path, whole, synchronize=False)
+    streams = load_streams(path, whole, synchronize=False, only=[1, 2, 3, 4])
     try:
         return _own(path, streams, damage(path, whole), damaged=whole.skipped_bytes > 0)
     except InputError:

@@ -30,14 +30,19 @@ def text_at(node: Any, *keys: str) -> str:
     return found[0].strip() if found and isinstance(found[0], str) else ""
 
 
-def load_streams(path: Path, whole: Salvage, *, synchronize: bool) -> list[Stream]:
+def load_streams(
+    path: Path, whole: Salvage, *, synchronize: bool, only: list[int] | None = None
+) -> list[Stream]:
     """With the timestamps as they were stored, or moved to the recorder's clock."""
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             streams, _ = pyxdf.load_xdf(
-                io.BytesIO(whole.content), synchronize_clocks=synchronize, dejitter_timestamps=False
+                io.BytesIO(whole.content),
+                only,
+                synchronize_clocks=synchronize,
+                dejitter_timestamps=False,
             )
     except Exception as error:
         raise InputError(f"{path} is damaged and cannot be read as XDF ({error!r}).") from error

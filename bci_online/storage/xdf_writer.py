@@ -3,6 +3,7 @@
 import os
 import re
 import struct
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,11 @@ import numpy as np
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
-_VALUE_TYPES = {"float32": "<f4", "double64": "<f8"}
+_VALUE_TYPES = {
+    "float32": "<f4",
+    "double64": "<f8",
+    **{f"int{8 * n}": f"<i{n}" for n in (1, 2, 4, 8)},
+}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -71,12 +76,16 @@ class _Stream:
 
 
 class XdfWriter:
-    """Each chunk goes to the operating system at once, so a killed process loses none of them."""
+    """Each chunk goes to the operating system at once, so a killed process loses none of them.
+
+    Each stream must be written by one thread.
+    """
 
     def __init__(self, path: Path, header: Mapping[str, object]) -> None:
         self._file = path.open("xb", buffering=0)
         self._streams: dict[int, _Stream] = {}
-        self._broken = False
+        self._broken: OSError | None = None
+        self._lock = threading.RLock()
         self._write(MAGIC)
         self._chunk(FILE_HEADER, _xml({"version": "1.0", **header}))
 
@@ -90,12 +99,6 @@ class XdfWriter:
         desc: Mapping[str, object],
     ) -> int:
         """Declare a stream and return its id."""
-        stream = len(self._streams) + 1
-        record = None
-        if value_format != "string":
-            values = ("values", _VALUE_TYPES[value_format], (len(channels),))
-            record = np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
-        self._streams[stream] = _Stream(record)
         fields = {
             "name": name,
             "type": kind,
@@ -105,7 +108,18 @@ class XdfWriter:
             "source_id": name,
             "desc": {"channels": {"channel": list(channels)}, **desc},
         }
-        self._chunk(STREAM_HEADER, struct.pack("<I", stream) + _xml(fields))
+        return self.declare(_xml(fields), value_format, len(channels))
+
+    def declare(self, header: bytes, value_format: str, n_channels: int) -> int:
+        """Declare a stream by its whole header, and return its id."""
+        record = None
+        if value_format != "string":
+            values = ("values", _VALUE_TYPES[value_format], (n_channels,))
+            record = np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
+        with self._lock:
+            stream = len(self._streams) + 1
+            self._streams[stream] = _Stream(record)
+            self._chunk(STREAM_HEADER, struct.pack("<I", stream) + header)
         return stream
 
     def numbers(self, stream: int, values: np.ndarray, timestamps: np.ndarray) -> None:
@@ -125,10 +139,19 @@ class XdfWriter:
         self._write(_samples_chunk(stream, 1, body))
         self._streams[stream].tally(1, timestamp, timestamp)
 
-    def clock_offset(self, stream_time: float, offset: float) -> None:
-        """Note, for every stream, what turns its time into this computer's."""
-        for stream in self._streams:
+    def clock_offset(self, streams: Sequence[int], stream_time: float, offset: float) -> None:
+        """Note what turns these streams' time into this computer's."""
+        for stream in streams:
             self._chunk(CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
+
+    def count(self, stream: int) -> int:
+        """The samples that a stream has so far."""
+        return self._streams[stream].count
+
+    @property
+    def failure(self) -> OSError | None:
+        """What has stopped the writing, in whichever thread."""
+        return self._broken
 
     def boundary(self) -> None:
         """Leave a mark from which a reader can resume after damage."""
@@ -156,13 +179,14 @@ class XdfWriter:
 
     def _write(self, data: bytes | bytearray) -> None:
         """Write all of it. After a failure the file is cut back to its last whole chunk."""
-        if self._broken:
-            return
-        written = 0
-        try:
-            while written < len(data):
-                written += self._file.write(data[written:])
-        except OSError:
-            self._broken = True
-            self._file.truncate(self._file.tell() - written)
-            raise
+        with self._lock:
+            if self._broken:
+                return
+            written = 0
+            try:
+                while written < len(data):
+                    written += self._file.write(data[written:])
+            except OSError as error:
+                self._broken = error
+                self._file.truncate(self._file.tell() - written)
+                raise

@@ -20,13 +20,17 @@ Rehearsed = tuple[int, np.ndarray]
 """A trial's class, and its accepted windows' probabilities."""
 
 
+def thresholds_are_set(config: Config) -> bool:
+    """Whether the user has given any."""
+    return bool({"threshold", "thresholds"} & config.feedback.model_fields_set)
+
+
 def proposes(config: Config) -> bool:
     """Whether thresholds are to be proposed: if asked for, or else unless some are set."""
     feedback = config.feedback
     if feedback.max_error is not None:
         return True
-    unset = not {"threshold", "thresholds"} & feedback.model_fields_set
-    return unset if feedback.propose is None else feedback.propose
+    return not thresholds_are_set(config) if feedback.propose is None else feedback.propose
 
 
 def rehearsal_rows(index: Examples, scores: np.ndarray, temperature: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from bci_online.paradigm.inputs import Pause, SetThresholds, Stop, Void
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.playback import Playback
 from bci_online.runtime.snapshot import Watched
+from bci_online.ui.notes import NoteLine
 from bci_online.visit.display import Choice
 from bci_online.visit.operator_state import OperatorState
 
@@ -25,12 +26,15 @@ class Controls:
         self._state, self._has_operator = operator, has_operator
         self._closed = False
         self._pending: tuple[Choice, str, float] | None = None
+        self.note = NoteLine(operator)
         self.channel = ""
         self.class_index = 0
 
     @property
     def prompt(self) -> str:
-        """What a second press of the last key would do."""
+        """What a second press of the last key would do, or the note being typed."""
+        if self.note.text is not None:
+            return f"Note (Enter keeps it): {self.note.text[-40:]}▏"
         pending = self._pending
         return pending[1] if pending and time.monotonic() < pending[2] else ""
 
@@ -38,7 +42,10 @@ class Controls:
         """Act on a frame's events. A choice made during a run also ends that run."""
         self._closed |= any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in events)
         if self._closed:
+            self.note.save()
             return self._choose(Choice("quit"), "the window was closed", run)
+        if self._has_operator:
+            events = self.note.take(events, run)
         choices = [self._key(event.key, run) for event in events if event.type == pygame.KEYDOWN]
         return next((choice for choice in choices if choice), None)
 
@@ -72,6 +79,8 @@ class Controls:
             names = operator.recent.names
             at = names.index(self.channel) + _DOWN[key] if self.channel in names else 0
             self.channel = names[at % len(names)]
+        elif operator.blind and key not in (pygame.K_r, pygame.K_d):
+            return None  # a sham bar would not answer to a threshold
         elif 0 <= key - pygame.K_1 < len(operator.thresholds):
             self.class_index = key - pygame.K_1
         elif operator.thresholds and (key in _ACROSS or key == pygame.K_p):

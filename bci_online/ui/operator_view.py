@@ -29,6 +29,7 @@ _WARNINGS = (
     "SWAPPED",
     "too weak",
     "has changed",
+    "LOST",
 )
 _FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
 _INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
@@ -175,8 +176,9 @@ class OperatorView:
     def _evidence(self, surface: pygame.Surface, area: Rect) -> None:
         operator, unit = self._state, self._size
         n = len(operator.thresholds)
-        if not n:
+        if not n or operator.blind:
             text = "The decoder is ready" if operator.has_decoder else "No decoder yet"
+            text = "Hidden: the visit is blind" if operator.blind else text
             self._writer.write(surface, text, unit, MUTED, center=area.center)
             return
         n_lines = -(-n // 2)
@@ -214,7 +216,7 @@ class OperatorView:
     def _scores(self, surface: pygame.Surface, area: Rect, silent_s: float) -> None:
         if (history := self._state.history) is None:
             return
-        lines = score_lines(history, silent_s)
+        lines = score_lines(history, silent_s, blind=self._state.blind)
         for i, (name, value) in enumerate(lines):
             y = area.top + (i + 0.5) * area.height / len(lines)
             self._writer.write(surface, name, self._size * 0.95, MUTED, midleft=(area.left, y))
@@ -254,15 +256,16 @@ class OperatorView:
 
     def _keys(self, run: Watched | None) -> str:
         operator, keys = self._state, ["Space pause", "V void"] if run else ["Space go on"]
-        if operator.thresholds:
+        adjustable = bool(operator.thresholds) and not operator.blind
+        if adjustable:
             keys += [f"1–{len(operator.thresholds)} ←→ threshold", "P proposed"]
         if operator.in_session:
             keys += [
                 "↑↓ D drop or restore",
                 *["R repeat"] * operator.can_repeat,
-                *["T retrain"] * bool(operator.thresholds),
+                *["T retrain"] * adjustable,
             ]
-        return "    ".join([*keys, "Esc stop"])
+        return "    ".join([*keys, "N note", "Esc stop"])
 
 
 class OperatorWindow:

@@ -41,6 +41,25 @@ def stroke(surface: pygame.Surface, colour: Colour, start: Point, end: Point, wi
         polygon(surface, colour, (a + side, b + side, b - side, a - side))
 
 
+class Picture:
+    """An image file, drawn to fit a square."""
+
+    def __init__(self, path: str) -> None:
+        try:
+            image = pygame.image.load(path)
+        except (pygame.error, OSError) as error:
+            raise InputError(f"display.pictures: {path} cannot be shown ({error}).") from error
+        self._image = self._scaled = pygame.Surface(image.size, pygame.SRCALPHA)
+        self._image.blit(image)
+
+    def draw(self, surface: pygame.Surface, centre: pygame.Vector2, side: float) -> None:
+        """Centred there."""
+        size = [max(1, round(n * side / max(self._image.size))) for n in self._image.size]
+        if list(self._scaled.size) != size:
+            self._scaled = pygame.transform.smoothscale(self._image, size)
+        surface.blit(self._scaled, self._scaled.get_rect(center=centre))
+
+
 def _font_file(name: str | None) -> str:
     if name is None:
         # Matplotlib ships DejaVu Sans, which covers far more scripts than pygame's own font.

@@ -9,6 +9,7 @@ from pygame import Vector2
 from bci_online.config.display import DisplaySettings
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Outcome, Phase, View
+from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.ui import paint
 from bci_online.ui.bars import GOAL_SHARE, Bars, arm_share
@@ -34,6 +35,7 @@ class ParticipantView:
 
     def __init__(self, settings: DisplaySettings) -> None:
         self._texts, self._writer = settings.texts, paint.Writer(settings.font)
+        self._pictures = {name: paint.Picture(path) for name, path in settings.pictures.items()}
         self._photodiode = settings.photodiode
         self._bars: tuple[object, Bars] | None = None
         self._shares: list[float] = []
@@ -168,11 +170,12 @@ class ParticipantView:
 
     def _trial(self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View) -> None:
         cued = None if view.phase is Phase.FIXATION else view.target
+        cued = view.command if label.uncued else cued
         for k, name in enumerate(label.classes):
             colour = CLASS_COLOURS[k]
             bars.arm(surface, k, 1, paint.blend(TRACK, colour, 0.16) if k == cued else TRACK)
             bars.arm(surface, k, self._shares[k], colour)
-            if not label.guided:
+            if not label.guided and not (label.uncued and k == rest_class(label.classes)):
                 bars.threshold(surface, k, GOAL_SHARE, INK)
             word = self._texts.classes.get(name, name)
             self._writer.write(
@@ -185,8 +188,15 @@ class ParticipantView:
             )
         if cued is None:
             self._symbol(surface, bars, _PLUS, INK, 0.1)
-        elif view.outcome is None:
-            bars.arrow(surface, cued, CLASS_COLOURS[cued])
+        elif view.outcome is None or label.uncued:
+            if picture := self._pictures.get(label.classes[cued]):
+                # Above a level bar there is room; among several arms, only at the centre.
+                above = Vector2(0, -bars.unit * 15) * bars.horizontal
+                picture.draw(
+                    surface, bars.centre + above, bars.unit * (20 if bars.horizontal else 9)
+                )
+            if not picture or bars.horizontal:
+                bars.arrow(surface, cued, CLASS_COLOURS[cued])
         else:
             symbols = {Outcome.HIT: _TICK, Outcome.GUIDED: _TICK, Outcome.MISS: _CROSS}
             self._symbol(surface, bars, symbols.get(view.outcome, _DASH), INK)
@@ -210,7 +220,9 @@ class ParticipantView:
         texts, unit = self._texts, _unit(surface)
         kind = texts.calibration if label.guided else texts.feedback
         heading = f"{kind} · {texts.run} {label.number}/{label.n_runs}"
-        heading = label.caption or (texts.baseline if label.uncued else heading)
+        if label.uncued:
+            heading = texts.baseline if label.uncued.task == "rest" else texts.control
+        heading = label.caption or heading
         self._writer.write(
             surface, heading, unit * 1.6, MUTED, fit=unit * 76, topleft=(unit * 2, unit * 1.2)
         )

@@ -32,7 +32,9 @@ def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | N
     return " · ".join(filter(None, ("Channels", decoded, recorded and f"not decoded: {recorded}")))
 
 
-def score_lines(history: RunHistory, silent_s: float) -> list[tuple[str, str]]:
+def score_lines(
+    history: RunHistory, silent_s: float, *, blind: bool = False
+) -> list[tuple[str, str]]:
     """The run's figures, each with its name."""
     s, rows, frames = (
         score(list(history.trials), len(history.classes)),
@@ -42,13 +44,19 @@ def score_lines(history: RunHistory, silent_s: float) -> list[tuple[str, str]]:
     age_s, compute_s = np.median(np.array(rows)[-16:, -2:], axis=0) if rows else (0.0, 0.0)
     age = _number(age_s * 1000 if rows else None, ".1f") + " ms"
     to_screen = _number(frames[-1] * 1000 if frames else None, ".0f")
+    trials = list(history.trials)
+    seen = score([trial.as_shown() for trial in trials], len(history.classes))
+    commands = f"{seen.hits} hit, {seen.misses} missed, {seen.timeouts} timed out"
+    windows = f"{_number(s.accuracy, '.0%')}, κ {_number(s.kappa, '.2f')}"
+    windows += f", κ_norm {_number(s.kappa_norm, '.2f')}"
+    sham = any(trial.shown for trial in trials) and not blind
+    scores = [("Sham bar" if sham else "Commands", commands), *[("Windows", windows)] * (not blind)]
+    if history.uncued:
+        sent = list(history.commands)
+        counts = (f"{sent.count(k)} {name}" for k, name in enumerate(history.classes) if k in sent)
+        scores = [("Commands", ", ".join(counts) or "none")]
     return [
-        ("Commands", f"{s.hits} hit, {s.misses} missed, {s.timeouts} timed out"),
-        (
-            "Windows",
-            f"{_number(s.accuracy, '.0%')}, κ {_number(s.kappa, '.2f')}, κ_norm "
-            f"{_number(s.kappa_norm, '.2f')}",
-        ),
+        *scores,
         ("Rejected", f"{s.rejected} windows, {s.voided} trials voided"),
         ("Data age", f"{age_s + silent_s:.0f} s, nothing new" if silent_s else age),
         ("Latency", f"{compute_s * 1000:.2f} ms to decide, {to_screen} ms to screen"),

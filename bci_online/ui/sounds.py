@@ -4,7 +4,7 @@ import numpy as np
 import pygame
 
 from bci_online.config.display import DisplaySettings
-from bci_online.errors import BciError
+from bci_online.errors import BciError, InputError
 
 _RATE, _RAMP_S = 44_100, 0.005
 _CUE_S, _END_S, _END_HZ = 0.1, 0.5, 660.0
@@ -26,19 +26,27 @@ class Sounds:
 
     def __init__(self, settings: DisplaySettings) -> None:
         self._tone: pygame.mixer.Sound | None = None
-        if settings.cue_tone_hz:
+        self._own: dict[str, pygame.mixer.Sound] = {}
+        if settings.cue_tone_hz or settings.sounds:
             try:
                 _open_mixer()
             except pygame.error as error:
+                setting = "sounds" if settings.sounds else "cue_tone_hz"
                 raise BciError(
-                    f"display.cue_tone_hz is set, but there is no sound ({error})."
+                    f"display.{setting} is set, but there is no sound ({error})."
                 ) from error
+        if settings.cue_tone_hz:
             self._tone = _tone(settings.cue_tone_hz, _CUE_S)
+        for name, path in settings.sounds.items():
+            try:
+                self._own[name] = pygame.mixer.Sound(file=path)
+            except (pygame.error, OSError) as error:
+                raise InputError(f"display.sounds: {path} cannot be played ({error}).") from error
 
-    def cue(self) -> None:
-        """At a trial's cue."""
-        if self._tone:
-            self._tone.play()
+    def cue(self, name: str) -> None:
+        """At the cue of this class."""
+        if sound := self._own.get(name, self._tone):
+            sound.play()
 
     def end_of_rest(self) -> str:
         """Play the tone to its end, or give a notice that it cannot be played."""

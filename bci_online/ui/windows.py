@@ -141,7 +141,7 @@ class Windows:
                 run.drawn(snapshot)
             if snapshot.view.phase is Phase.CUE and snapshot.view.cue_sample != sounded:
                 sounded = snapshot.view.cue_sample
-                self._sounds.cue()
+                self._sounds.cue(run.label.classes[snapshot.view.target or 0])
         uncued = run.label.uncued
         if uncued and uncued.task == "rest" and (problem := self._sounds.end_of_rest()):
             self.operator.notices.append(problem)
@@ -187,6 +187,7 @@ class Windows:
         return future.result()
 
     def close(self) -> None:
+        self._controls.note.save()
         if self._operator_window:
             self._operator_window.close()
         pygame.quit()

@@ -5,14 +5,14 @@ the module's name.
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from bci_online.config.base import Settings
 from bci_online.config.schema import Config, Count
-from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.recentering import Adaptation
 from bci_online.runtime.setup import DEFAULT_TRIALS
 from bci_online.visit import log
+from bci_online.visit.runner import Plan
 from bci_online.visit.state import VisitState
 
 if TYPE_CHECKING:
@@ -56,13 +56,33 @@ class Block(Settings):
         """Take one step, and log it. This is called until the block is done."""
 
 
-class Runs(Block):
+class _Recorded(Block):
+    """A block that records, after a page of instructions."""
+
+    instructions: bool = True
+
+    def is_cleared(self, visit: "Visit", index: int, title: str, lines: Sequence[str]) -> bool:
+        """Whether its next run may start. If not, the page has been shown and answered."""
+        if not self.instructions or visit.state.cleared == index:
+            return True
+        if visit.page(title, lines):
+            visit.log(log.Go(block=index))
+        return False
+
+
+class OneRun(_Recorded):
+    """A run without trials. One that is interrupted is recorded again, whole."""
+
+    def is_done(self, state: VisitState, index: int) -> bool:
+        return any(run.complete for run in state.runs_of(index))
+
+
+class Runs(_Recorded):
     """A block of runs of cued trials. An interrupted run goes on with its missing trials."""
 
     runs: Count | None = None
     trials: Count | None = None
     """Settings that are given, and so ``--runs`` and ``--trials``, outrank both."""
-    instructions: bool = True
 
     def fitted(self, config: Config, *, cued: bool) -> Self:
         settings, key = config.protocol, f"{self.kind}_runs"
@@ -86,16 +106,14 @@ class Runs(Block):
         begun = f", after {sum(counts)} of its trials" * bool(sum(counts))
         return f"{self.kind} run {number} of {self.runs}{begun}"
 
-    def prepare(self, visit: "Visit") -> tuple[Decoder | None, Adaptation | None]:
-        """Get the next run ready, and give its decoder and the state it starts from."""
-        return None, None
+    def prepare(self, visit: "Visit") -> Plan:
+        """Get the next run ready."""
+        return Plan()
 
     def advance(self, visit: "Visit", index: int) -> None:
-        decoder, adaptation = self.prepare(visit)
-        if self.instructions and visit.state.cleared != index:
-            texts = visit.config.display.texts
-            if visit.page(getattr(texts, self.kind), texts.instructions(self.kind, visit.classes)):
-                visit.log(log.Go(block=index))
+        plan, texts = self.prepare(visit), visit.config.display.texts
+        lines = texts.instructions(self.kind, visit.classes)
+        if not self.is_cleared(visit, index, getattr(texts, self.kind), lines):
             return
         number, counts = self._next(visit.state, index)
         begun = [run.planned for run in visit.state.runs_of(index) if run.number == number]
@@ -105,9 +123,9 @@ class Runs(Block):
             number=number,
             file=visit.runner.next_file(self.kind),
             planned=begun[0] if begun else self.trials or 0,
-            decoder=decoder.fingerprint if decoder else "",
+            decoder=plan.decoder.fingerprint if plan.decoder else "",
         )
-        label = visit.record(started, self.runs or 1, counts, decoder, adaptation)
+        label = visit.record(started, self.runs or 1, counts, plan)
         if label is None:
             return
         visit.catch_up(index)

@@ -25,6 +25,7 @@ def conditions_of(
         "the classes": list(classes),
         "the protocol": list(blocks),
         "the cue, guide and timeout": task,
+        "the kind of feedback": "with sham.source" if config.sham.source else "true",
         "the start": "with --decoder" if given else "without --decoder",
     }
 

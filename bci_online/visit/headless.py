@@ -22,7 +22,7 @@ class Headless:
 
     def watch(self, run: Watched) -> Choice:
         said: dict[str, float] = {}
-        shown = -1
+        shown, command = -1, None
         while not run.done:
             time.sleep(_POLL_S)
             snapshot, now = run.snapshot, time.monotonic()
@@ -33,6 +33,9 @@ class Headless:
             if not self._fast and view.phase is Phase.RESULT and view.cue_sample != shown:
                 shown = view.cue_sample
                 self._notify(f"  {run.label.classes[view.target or 0]}: {view.outcome}")
+            if run.label.uncued and not self._fast and view.command not in (command, None):
+                self._notify(f"  command: {run.label.classes[view.command or 0]}")
+            command = view.command
         return Choice()
 
     def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:

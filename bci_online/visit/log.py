@@ -113,7 +113,7 @@ class Trained(_Entry):
 class Happened(_Entry):
     """Something that needs no details."""
 
-    kind: Literal["noted", "decoder_lost", "stopped", "finished"]
+    kind: Literal["note", "noted", "decoder_lost", "stopped", "finished"]
 
 
 Entry = (

@@ -1,8 +1,10 @@
 """What the operator has before them. Other threads write here; the window only looks."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from bci_online.runtime.history import RunHistory
 from bci_online.runtime.recent_signal import RecentSignal
@@ -26,6 +28,9 @@ class OperatorState:
     """The operator's thresholds, which hold until given up."""
     on_override: Callable[[tuple[float, ...]], None] = lambda values: None
     """Hears of each change at once, so that a crash cannot undo it."""
+    on_note: Callable[[str, datetime], None] = lambda text, time: None
+    blind: bool = False
+    """Nothing may be shown from which true feedback could be told from sham."""
     dropped: tuple[str, ...] = ()
     can_repeat: bool = False
     has_decoder: bool = False
@@ -35,6 +40,16 @@ class OperatorState:
     """The work behind the participant's waiting page; empty if it is not worth a word."""
     progress: float | None = None
     """Of what it is busy with, from 0 to 1."""
+
+    @contextmanager
+    def other_thresholds(self, values: tuple[float, ...]) -> Iterator[None]:
+        """For one run, after which those of the feedback runs hold again."""
+        kept = self.suggested, self.override, self.on_override
+        self.suggested, self.override, self.on_override = values, (), lambda values: None
+        try:
+            yield
+        finally:
+            self.suggested, self.override, self.on_override = kept
 
     @property
     def thresholds(self) -> tuple[float, ...]:

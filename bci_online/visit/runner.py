@@ -8,15 +8,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from bci_online.acquisition.other_streams import OtherStreams
 from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.gate import NO_EOG_NOTICE, eye_channels
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
-from bci_online.errors import BciError, SourceError
+from bci_online.errors import BciError, InputError, SourceError
+from bci_online.outputs.fan_out import Outputs
 from bci_online.outputs.outlets import Outlets
+from bci_online.outputs.triggers import open_triggers
 from bci_online.paradigm.inputs import Stop
+from bci_online.paradigm.sham import ShamTrial
 from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.realtime import keeping_time
@@ -25,6 +29,7 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.files import make_folder
+from bci_online.text import suggest
 from bci_online.visit.display import Choice, Display
 from bci_online.visit.log import RunStarted
 
@@ -33,6 +38,16 @@ _LEAST_FREE_S = 600
 
 class Interrupted(BciError):
     """Ctrl-C, or a request from the system to end."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a block decides of its next run. Each is as in ``RunSetup``."""
+
+    decoder: Decoder | None = None
+    adaptation: Adaptation | None = None
+    uncued: Uncued | None = None
+    sham: tuple[ShamTrial, ...] = ()
 
 
 @dataclass
@@ -48,7 +63,8 @@ class Runner:
     prefix: str = ""
     montage: Montage | None = None
     """The channels to show between runs; None is the configured ones."""
-    _outlets: Outlets | None = field(default=None, init=False)
+    _outputs: Outputs = field(default_factory=Outputs, init=False)
+    _others: OtherStreams | None = field(default=None, init=False)
     _notes: list[str] = field(default_factory=list, init=False)
     _warned: set[str] = field(default_factory=set, init=False)
 
@@ -62,6 +78,36 @@ class Runner:
         """Unless it is empty, or has been said."""
         if text and text not in self._warned:
             self.note(text)
+
+    def open_outputs(self, classes: tuple[str, ...]) -> None:
+        """Outlets, triggers, cues and further streams, so that a mistake shows before any run."""
+        config, info = self.config, self.source.info
+        for setting in ("pictures", "sounds"):
+            for name in getattr(config.display, setting).keys() - set(classes):
+                raise InputError(
+                    f"display.{setting}: '{name}' is not a class. {suggest(name, classes)}"
+                )
+            if getattr(config.display, setting) and not self.display.attended:
+                self.note(f"display.{setting} has no effect without a window.")
+        self.close()
+        self._outputs = Outputs(open_triggers(config.triggers, classes))
+        if self.publish and config.outlets:
+            try:
+                self._outputs.add(
+                    Outlets(info.name, classes, simulated=info.simulated, scope=config.lsl.scope)
+                )
+            except SourceError as error:
+                self.notify(f"Nothing is published on LSL: {error}")
+        if config.record.streams:
+            self._others = OtherStreams(config.record.streams, config.lsl)
+            for text in self.display.working("Connecting…", self._others.connect):
+                self.note(text)
+
+    def close(self) -> None:
+        """Release what ``open_outputs`` opened."""
+        self._outputs.close()
+        if self._others:
+            self._others.close()
 
     def next_file(self, task: str) -> str:
         """A name that no run of this task has yet."""
@@ -85,13 +131,12 @@ class Runner:
         started: RunStarted,
         n_runs: int,
         done: tuple[int, ...],
-        decoder: Decoder | None,
-        adaptation: Adaptation | None,
-        uncued: Uncued | None = None,
+        plan: Plan,
     ) -> tuple[RunLabel, RunResult, Choice]:
         """Record one file. Whatever ends it, it is closed before this returns."""
         info, path, number = self.source.info, self.folder / started.file, started.number
         config = self.config.changed("protocol", trials=started.planned or None)
+        decoder, uncued = plan.decoder, plan.uncued
         index = int(path.stem.rpartition("-")[2])
         seed = (
             secrets.randbits(32)
@@ -107,8 +152,8 @@ class Runner:
                 config = config.changed("feedback", thresholds=chosen)
             if operator.thresholds == operator.override != ():
                 self.note(f"The operator's thresholds: {operator.describe(operator.override)}.")
-            setup = RunSetup.feedback(info, config, decoder, seed, adaptation)
-        setup = replace(setup, done=done, uncued=uncued)
+            setup = RunSetup.feedback(info, config, decoder, seed, plan.adaptation)
+        setup = replace(setup, done=done, uncued=uncued, sham=plan.sham)
         label = RunLabel(
             setup.classes, decoder is None, info.simulated, number, n_runs, uncued=uncued
         )
@@ -121,7 +166,8 @@ class Runner:
                 self.source,
                 path,
                 label,
-                outlets=self._outlets,
+                outputs=self._outputs,
+                others=self._others,
                 notify=self.notify,
                 notes=notes,
                 on_screen=self.display.attended,
@@ -144,17 +190,9 @@ class Runner:
             self.note_once(
                 "This decoder was trained on simulated data, and the stream is not simulated."
             )
-        theirs = self.display.operator.decoder_warning
+        theirs = self.display.operator.decoder_warning or self.config.sham.blind
         if setup.decoder and not (setup.decoder.heldout.above_chance or theirs):
             self.note_once(setup.decoder.heldout.verdict)
-        if self.publish and self.config.outlets and self._outlets is None:
-            try:
-                self._outlets = Outlets(
-                    info.name, setup.classes, simulated=info.simulated, scope=self.config.lsl.scope
-                )
-            except SourceError as error:
-                self.notify(f"Nothing is published on LSL: {error}")
-                self.publish = False
 
     def _see_through(self, run: LiveRun) -> tuple[RunResult, Choice]:
         error: BaseException | None = None
@@ -171,7 +209,6 @@ class Runner:
             except Exception as failure:
                 error = failure
                 run.post(Stop(f"the display failed: {failure!r}"))
-        if self._outlets:
-            self._outlets.linger()
+        self._outputs.linger()
         result = run.result()
         return replace(result, error=result.error or error), choice

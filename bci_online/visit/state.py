@@ -6,7 +6,7 @@ from functools import reduce
 
 from bci_online.visit import log
 
-CALIBRATION, FEEDBACK, REST = "calibration", "feedback", "rest"
+CALIBRATION, FEEDBACK, REST, CONTROL = "calibration", "feedback", "rest", "control"
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING
 
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Trial, finished_per_class
-from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.results import RunResult
 from bci_online.runtime.setup import DEFAULT_CLASSES
 from bci_online.runtime.snapshot import RunLabel
+from bci_online.storage.participants import write_participant
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import RunLog
 from bci_online.storage.visits import VisitFolder, counted_runs
@@ -29,7 +28,7 @@ from bci_online.visit.log import Entry, RunStarted
 from bci_online.visit.logbook import Logbook
 from bci_online.visit.ownership import borrowed
 from bci_online.visit.past import ending_of
-from bci_online.visit.runner import Runner
+from bci_online.visit.runner import Plan, Runner
 from bci_online.visit.state import FEEDBACK, Run, VisitState
 
 if TYPE_CHECKING:
@@ -90,7 +89,13 @@ class Visit:
 
     def run(self) -> bool:
         """Go as far as possible; say whether every block is done."""
-        self._open()
+        try:
+            self._open()
+            return self._go_through()
+        finally:
+            self.runner.close()
+
+    def _go_through(self) -> bool:
         quitting = False
         while due := self.protocol.due(self.state):
             block = self.protocol.blocks[due[0]]
@@ -132,7 +137,13 @@ class Visit:
         # With nothing recorded, the conditions may have changed and the decoder with them.
         if self.state.trained and not (self.resumed and folder.decoder.is_file()):
             self.log(log.Happened(kind="decoder_lost"))
+        operator.blind = self.config.sham.blind
+        operator.on_note = lambda text, time: self.log(
+            log.Happened(kind="note", time=time, text=f"Note: {text}")
+        )
+        runner.open_outputs(self.classes)
         if folder.subject:
+            write_participant(folder.path.parent, self.config.participant)
             operator.title = f"Subject {folder.subject} · {folder.path.name}"
             operator.title += " · simulated" * runner.source.info.simulated
             operator.in_session, operator.override = True, self.state.thresholds
@@ -193,6 +204,8 @@ class Visit:
             return
         if operator.decoder_warning:
             runner.note(f"{operator.decoder_warning} There: {decoder.heldout.describe()[1]}")
+        elif self.config.sham.blind:
+            runner.note_once("The visit is blind: the decoder's scores are not shown.")
         elif decoder.model.cold:
             for line in decoder.notices:
                 runner.note_once(line)
@@ -254,7 +267,9 @@ class Visit:
 
     def summary(self, label: RunLabel, wait_s: float | None) -> bool:
         """Show the latest run's result, and say whether the operator goes on."""
-        scores = score(self.trials_of(self.state.runs[-1]), len(label.classes))
+        scores = score(
+            [t.as_shown() for t in self.trials_of(self.state.runs[-1])], len(label.classes)
+        )
         return self._wait(lambda: self.display.summary(label, scores, wait_s=wait_s))
 
     def _wait(self, show: Callable[[], Choice]) -> bool:
@@ -273,16 +288,12 @@ class Visit:
         started: RunStarted,
         n_runs: int,
         counts: tuple[int, ...],
-        decoder: Decoder | None,
-        adaptation: Adaptation | None,
-        uncued: Uncued | None = None,
+        plan: Plan,
     ) -> RunLabel | None:
         """Record what is missing after ``counts``. Gives the run's label if it came to its end."""
         self.log(started)
         self._run_logs.pop(started.file, None)
-        label, result, choice = self.runner.run(
-            started, n_runs, counts, decoder, adaptation, uncued
-        )
+        label, result, choice = self.runner.run(started, n_runs, counts, plan)
         self.results.append(result)
         done = finished_per_class(result.trials, len(result.classes))
         text = f"{started.file}: {result.stopped or 'complete'}"

@@ -15,6 +15,7 @@ from bci_online.clock import local_clock
 from bci_online.config.devices import LslSettings
 from bci_online.dsp.gate import Status
 from bci_online.outputs import outlets
+from bci_online.outputs.fan_out import Outputs
 from bci_online.runtime.opening import open_source
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.signal_check import SignalCheck
@@ -174,7 +175,10 @@ def test_stamps_on_the_senders_own_clock_are_brought_to_ours(decoder, tmp_path):
             inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", wanted, 1, 20)[0])
             inlet.open_stream(10)
             began = local_clock()
-            with watched(f"lsl:{amp.name}", decoder, path, outlets=ours) as watcher:
+            with (
+                closing(Outputs([ours])) as outputs,
+                watched(f"lsl:{amp.name}", decoder, path, outputs=outputs) as watcher,
+            ):
                 watcher.run.drawn(watcher.run.snapshot)
                 wait_until(lambda: watcher.run.snapshot.view.cue_sample >= 0, 20)
                 watcher.run.drawn(watcher.run.snapshot)

@@ -33,7 +33,7 @@ class Watcher:
 
 
 @contextmanager
-def watched(source, decoder, path, *overrides, notify=None, outlets=None):
+def watched(source, decoder, path, *overrides, notify=None, outputs=None):
     settings = [*BRISK[1::2], "protocol.timeout_s=60", "feedback.threshold=0.9999", *overrides]
     config, notices = load_config(None, settings, {"source": source}), []
     warm_up(decoder)
@@ -44,7 +44,7 @@ def watched(source, decoder, path, *overrides, notify=None, outlets=None):
             opened,
             path,
             RunLabel(setup.classes, False, True),
-            outlets=outlets,
+            outputs=outputs,
             notify=notify or notices.append,
         )
         run.start()

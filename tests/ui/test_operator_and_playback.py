@@ -16,7 +16,8 @@ from bci_online.ui import paint
 from bci_online.ui.controls import Controls
 from bci_online.ui.operator_view import OperatorView
 from bci_online.ui.participant_view import ParticipantView
-from bci_online.ui.windows import Windows, _tone
+from bci_online.ui.sounds import Sounds
+from bci_online.ui.windows import Windows
 from bci_online.visit.operator_state import OperatorState
 from tests.helpers import participant
 
@@ -85,7 +86,9 @@ def test_replay_keys_pause_change_speed_and_skip_trials(visit, monkeypatch):
 
 def test_photodiode_patch_and_cue_tone():
     with closing(Windows(DisplaySettings(cue_tone_hz=880))):
-        assert _tone(880).get_length() == pytest.approx(0.1, abs=1e-3)
+        assert Sounds(DisplaySettings(cue_tone_hz=880))._tone.get_length() == pytest.approx(
+            0.1, abs=1e-3
+        )
         screen, surface = (
             ParticipantView(DisplaySettings(photodiode="BottomRight")),
             pygame.Surface((800, 600)),

@@ -10,12 +10,14 @@ from bci_online.paradigm import inputs
 from bci_online.runtime.setup import input_from
 from bci_online.training.population.wiring import SWAPPED
 
-_ACTIONS = ("Pause", "Stop", "Void", "SetThresholds")
+_ACTIONS = ("Note", "Pause", "Stop", "Void", "SetThresholds")
 
 
 def sentence(message: inputs.Input, classes: Sequence[str]) -> str:
     """An input in plain words, which are the same for each repeat of a fault."""
     match message:
+        case inputs.Note(_, words):
+            text = f"Note: {words}"
         case inputs.Pause(on):
             text = f"The operator {'paused' if on else 'resumed'} the run"
         case inputs.Stop(reason):
@@ -50,7 +52,7 @@ def event_rows(runs: Sequence[Run]) -> list[Row]:
             else:
                 continue
             # Gaps and marks are logged when they become known, which may be well before.
-            key = {"Gap": "at", "Marked": "start"}.get(kind, "sample")
+            key = {"Gap": "at", "Note": "at", "Marked": "start"}.get(kind, "sample")
             at_s = entry[key] / recording.info.sfreq
             rows.append({"run": run_name(recording), "at_s": at_s, "event": text, "kind": kind})
     return rows

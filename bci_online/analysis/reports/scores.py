@@ -103,6 +103,7 @@ def score_row(runs: Sequence[Run]) -> Row:
         "bits_per_min": bits / minutes if minutes else None,
         "early_accuracy": accuracy(early),
         "early_kappa": kappa(early),
+        "sham": any(log.is_sham for _, log in runs),
     }
     # Scripts may read the CSV files by position, so newer columns follow the older ones.
     return {key: row[key] for key in (*_FIRST_COLUMNS, *row)}
@@ -149,6 +150,7 @@ def trial_rows(parts: Sequence[Run]) -> list[Row]:
             "rejected_windows": t.n_rejected,
             "void_reason": t.reason,
             "file": recording.path.name,
+            "sham_outcome": t.shown.value if t.shown else "",
         }
         for number, (recording, log, t) in enumerate(trials, start=1)
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from bci_online.analysis.page import Picture, Section, Table, as_tenths
 from bci_online.analysis.reports import (
     events,
+    extras,
     health,
     rhythm_figures,
     rhythms,
@@ -165,10 +166,16 @@ def _health_sections(
     ]
 
 
-def visit_sections(runs: Sequence[Run], notes: Sequence[str], label: str = "") -> list[Section]:
-    """The page of one visit, of the subject with this label if there is one."""
+def visit_sections(
+    runs: Sequence[Run], notes: Sequence[str], label: str = "", written: Sequence[Row] = ()
+) -> list[Section]:
+    """The page of one visit, of the subject with this label if there is one.
+
+    ``written`` holds the operator's notes.
+    """
     feedback = feedback_runs(runs)
     recording, log = min(runs, key=lambda run: run[1].task == "rest")
+    cued = [run for run in runs if not run[1].setup.get("uncued")]
     tasks = Counter(parts[0][1].task for parts in whole_runs(runs).values())
     started = min(log.setup["started"] for _, log in runs)
     channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
@@ -193,10 +200,17 @@ def visit_sections(runs: Sequence[Run], notes: Sequence[str], label: str = "") -
             + (f"{theirs} There: {described[1]}" if theirs else " ".join(described))
         )
     return [
-        Section("Summary", [*summary.opening(pooled, len(log.classes), concerns, shown)]),
+        Section(
+            "Summary",
+            [
+                *[extras.SHAM] * any(log.is_sham for _, log in runs),
+                *summary.opening(pooled, len(log.classes), concerns, shown),
+            ],
+        ),
         Section("Runs and decoder", [*about, *dict.fromkeys(notes)]),
         *(_score_sections(feedback, pooled) if pooled else ()),
-        Section("Spectra and ERD", _rhythm_items(runs)),
+        *([Section("Spectra and ERD", _rhythm_items(cued))] if cued else ()),
+        *extras.extra_sections(runs, written),
         *_health_sections(runs, channels, faults),
     ]
 
@@ -211,6 +225,8 @@ def subject_sections(days: Sequence[Row], classes: Sequence[tuple[str, ...]]) ->
         score_figures.score_curve(days, "session", n_classes),
         *_score_tables("days", days),
     ]
+    if any(day["sham"] for day in days):
+        items.insert(0, extras.SHAM)
     if len(set(map(frozenset, classes))) > 1:
         items.insert(0, "The visits differ in their classes. Guessing is drawn for the latest.")
     return [

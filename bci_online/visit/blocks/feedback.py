@@ -3,12 +3,14 @@
 from typing import ClassVar
 
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.packets import to_packets
+from bci_online.paradigm.sham import ShamTrial
 from bci_online.runtime.setup import thresholds_for
 from bci_online.training.thresholds import out_of_reach, propose_for, proposes
 from bci_online.visit.block import Runs
 from bci_online.visit.carry_over import starting_state
+from bci_online.visit.runner import Plan
+from bci_online.visit.sham import gets_sham, recorded_trials
 from bci_online.visit.state import FEEDBACK
 from bci_online.visit.visit import Visit
 
@@ -31,7 +33,13 @@ class Spec(Runs):
     propose: bool = True
     """Propose thresholds before each run, unless the settings say otherwise."""
 
-    def prepare(self, visit: Visit) -> tuple[Decoder | None, Adaptation | None]:
+    def require(self, visit: Visit) -> None:
+        # Whatever the group, lest an error give it away.
+        if visit.config.sham.source:
+            recorded_trials(visit.config, visit.runner.source.info, len(visit.classes))
+            gets_sham(visit.config)
+
+    def prepare(self, visit: Visit) -> Plan:
         decoder, config, operator = visit.decoder, visit.config, visit.display.operator
         assert decoder is not None
         alike = [
@@ -54,4 +62,10 @@ class Spec(Runs):
                 out_of_reach(decoder, suggested, config, _cued_windows(visit, decoder))
             )
         operator.suggested = suggested
-        return decoder, starting_state(visit, decoder)
+        sham: tuple[ShamTrial, ...] = ()
+        if config.sham.source:
+            theirs = recorded_trials(config, runner.source.info, len(visit.classes))
+            n_done = sum(sum(run.counts) for run in visit.state.runs if run.task == FEEDBACK)
+            wanted = range(n_done, n_done + (self.trials or 0)) if gets_sham(config) else ()
+            sham = tuple(theirs[number % len(theirs)] for number in wanted)
+        return Plan(decoder, starting_state(visit, decoder), sham=sham)
