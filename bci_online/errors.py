@@ -1,5 +1,7 @@
 """The errors a user is expected to meet. Each says what was found and what to do."""
 
+import sys
+
 
 class BciError(Exception):
     """The work was tried and failed: a device, the disk, or a result found wanting."""
@@ -17,9 +19,9 @@ class SourceError(BciError):
     """A stream or board cannot be found, opened or read."""
 
 
-def missing_extra(need: str, extra: str) -> InputError:
-    """The error for an optional dependency that is not installed."""
+def missing_extra(need: str, *packages: str) -> InputError:
+    """The error for optional packages. Naming them suits any way that ours was installed."""
     return InputError(
-        f"{need} needs the '{extra}' extra. In the project's folder run:\n"
-        f'  python -m pip install ".[{extra}]"'
+        f"{need} needs {' and '.join(packages)}. Install that with:\n"
+        f'  "{sys.executable}" -m pip install {" ".join(packages)}'
     )

@@ -28,7 +28,7 @@ def install(extras: str) -> None:
     print(f"Setting up {ENV}. This takes a minute or two, once.", file=sys.stderr, flush=True)
     if not (BIN / ("pip.exe" if os.name == "nt" else "pip")).exists():
         venv.create(ENV, with_pip=True, symlinks=os.name != "nt")
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", f".{extras}")
     stamp.write_text(digest)
 
 

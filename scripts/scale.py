@@ -22,7 +22,7 @@ from bci_online.benchmarks.stock import detrended_covariance
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.spd import add_ridge
 from bci_online.runtime.opening import open_source
-from bci_online.runtime.replay import differences
+from bci_online.runtime.verify import verify
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit.headless import Headless
 from bci_online.visit.log import RunStarted
@@ -109,7 +109,9 @@ def main(hours: float) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         paths = long_session(Path(scratch), hours)
         last = bci.read_recording(paths[-1])
-        print(f"{len(paths)} runs; the last verifies: {not differences(last, bci.replay(last))}")
+        print(
+            f"{len(paths)} runs; the last verifies: {not verify(last, bci.replay(last)).differences}"
+        )
         print(f"rtDCCA against the direct formula after {hours:g} h: {drift(hours):.1e}")
         tenth = paths[: max(2, len(paths) // 10)]
         offline_costs(Path(scratch, "warm"), paths[:2])

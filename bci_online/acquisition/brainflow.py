@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bci_online.acquisition.source import Chunk, empty_chunk, require_same_layout
-from bci_online.clock import local_clock
+from bci_online.clock import WallClock, local_clock
 from bci_online.config.devices import BrainFlowSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.inputs import Gap
@@ -57,6 +57,7 @@ class BrainFlowSource:
         self._last_count = np.nan
         self.findings: list[Finding] = []
         self.notices: list[str] = []
+        self._wall = WallClock()
         try:
             self.info = self._declared = self._open()
         except self._shim.BrainFlowError as error:
@@ -113,10 +114,11 @@ class BrainFlowSource:
                 Gap(at - 1, "the sample counter skipped", n / self.info.sfreq) for at, n in skips
             )
             self._last_count = counts[-1]
+        self._wall.offset()
         return Chunk(np.ascontiguousarray(rows.T), rows[self._stamp_row].copy(), gaps=gaps)
 
     def clock_offset(self) -> float:
-        return local_clock() - time.time()
+        return self._wall.offset()
 
     def observe(self, marker: Marker) -> None:
         """Markers go to the recording and the outlet, not into the board's marker row."""

@@ -66,6 +66,12 @@ def configuration(scope: str | None) -> str | None:
     return _NETWORK if scope == "network" else _MACHINE
 
 
+def text_in_force(scope: str | None) -> str:
+    """The configuration for a scope, be it ours or the user's."""
+    path = _own_file() if scope is None else None
+    return path.read_bytes().decode("latin-1") if path else configuration(scope) or ""
+
+
 def load(scope: str | None) -> ModuleType:
     """The ``pylsl`` module, configured."""
     text = configuration(scope)

@@ -16,7 +16,7 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.text import inert
 from bci_online.version import __version__
 
@@ -181,11 +181,12 @@ def write_page(
 ) -> list[Path]:
     """Write the page, and each table beside it as ``STEM_NAME.csv``. Returns every path."""
     make_folder(path.parent)
-    written = [path]
+    written: dict[str, Path] = {}
     for item in (item for section in sections for item in section.items):
         if isinstance(item, Table) and item.rows:
-            written.append(path.with_name(f"{path.stem}_{item.name}.csv"))
-            replace_file(written[-1], _csv(item.rows, simulated))
+            name = f"{path.stem}_{item.name}.csv"
+            if name not in written:
+                written[name] = write_anyhow(path.with_name(name), _csv(item.rows, simulated))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -193,5 +194,6 @@ def write_page(
     html = environment.get_template("page.html").render(
         title=title, sections=sections, simulated=simulated, stem=path.stem, version=__version__
     )
-    replace_file(path, html.encode(errors="replace"))
-    return list(dict.fromkeys(written))
+    for name, actual in written.items():
+        html = html.replace(name, actual.name) if actual.name != name else html
+    return [write_anyhow(path, html.encode(errors="replace")), *written.values()]

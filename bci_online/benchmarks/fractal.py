@@ -1,6 +1,7 @@
 """DFA and MFDFA on a batch of windows, beside the packages MFDFA and fathon."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,9 @@ def bench_fractal(n_windows: int = 48) -> list[dict[str, Any]]:
 
     def compare(name: str, scales: Sequence[int], q: Sequence[float], order: int) -> dict[str, Any]:
         ours_us, ours = best_of(5, lambda: fractal.log_fluctuations(x, scales, q, order))
-        rivals = {
-            "MFDFA": best_of(2, lambda: with_mfdfa(x, scales, q, order)),
-            "fathon": best_of(2, lambda: with_fathon(x, scales, q, order)),
-        }
+        rivals = {"MFDFA": best_of(2, lambda: with_mfdfa(x, scales, q, order))}
+        if find_spec("fathon"):  # most Macs have no wheel of it
+            rivals["fathon"] = best_of(2, lambda: with_fathon(x, scales, q, order))
         fastest = min(rivals, key=lambda package: rivals[package][0])
         difference = max(np.abs(ours - theirs).max() for _, theirs in rivals.values())
         return comparison(

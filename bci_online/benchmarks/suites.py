@@ -59,5 +59,5 @@ SUITES: dict[str, Callable[[], list[dict[str, Any]]]] = {
     "fucone": bench_fucone,
     "fractal": bench_fractal,
 }
-EXTRAS = {"latency": ("mne_lsl",), "fucone": ("mne_connectivity",), "fractal": ("MFDFA", "fathon")}
+EXTRAS = {"latency": ("mne_lsl",), "fucone": ("mne_connectivity",), "fractal": ("MFDFA",)}
 """The baselines that only the ``bench`` extra installs."""

@@ -87,7 +87,7 @@ def evaluate(
     from bci_online.cli.results import SIMULATED
     from bci_online.config.loading import presets
     from bci_online.decoding.recipe import Scheme, load_recipe
-    from bci_online.storage.files import replace_file
+    from bci_online.storage.files import write_anyhow
     from bci_online.training.thresholds import proposes
     from bci_online.training.windows import Filtering
 
@@ -180,7 +180,7 @@ def evaluate(
         printer.line(remark)
     if out is not None:
         printer.line(f"Page: {comparison_page.write_comparison(out, content, design)[0]}")
-        replace_file(out / "evaluation.json", json.dumps(content, indent=1).encode())
+        write_anyhow(out / "evaluation.json", json.dumps(content, indent=1).encode())
     printer.result(content)
 
 

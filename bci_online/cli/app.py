@@ -1,7 +1,9 @@
 """The application object, and how errors and signals end a command."""
 
+import contextlib
 import functools
 import inspect
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bci_online.cli.printing import complain
+from bci_online.cli.printing import complain, only_results_on_stdout
 from bci_online.errors import BciError
 from bci_online.version import __version__
 
@@ -60,7 +62,8 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
         @functools.wraps(function)
         def guarded(*args: Any, debug: bool = False, **kwargs: Any) -> None:
             try:
-                function(*args, **kwargs)
+                with only_results_on_stdout(kwargs.get("as_json", False)):
+                    function(*args, **kwargs)
             except typer.Exit:
                 raise
             except (Exception, KeyboardInterrupt) as error:
@@ -87,14 +90,25 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt(f"interrupted by {cause}")
 
 
+def _keep_stdout_to_ourselves() -> None:
+    """Whatever a C library or a worker process prints then goes to stderr."""
+    with contextlib.suppress(OSError):
+        ours = os.dup(1)
+        os.dup2(2, 1)
+        sys.stdout = os.fdopen(ours, "w", encoding="utf-8")
+
+
 def main() -> None:
     """The entry point."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
             signal.signal(number, _interrupt)
+    if "--json" in sys.argv:
+        _keep_stdout_to_ourselves()
     for stream in (sys.stdout, sys.stderr):
-        # A console with a legacy code page has no κ or µ.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+        if stream is not None and hasattr(stream, "reconfigure"):
+            # On Windows a pipe or file gets the legacy code page, which has no κ or →.
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
     app(prog_name="bci-online")

@@ -102,8 +102,8 @@ def _run_suites(names: str, printer: Printer) -> None:
 
     chosen = tuple(SUITES) if names == "all" else o.choices("--suite", names, tuple(SUITES))
     for name in chosen:
-        if not all(map(importlib.util.find_spec, EXTRAS.get(name, ()))):
-            raise missing_extra(f"--suite {name}", "bench")
+        if missing := [x for x in EXTRAS.get(name, ()) if not importlib.util.find_spec(x)]:
+            raise missing_extra(f"--suite {name}", *missing)
     notify("Timing on simulated data…")
     rows = [row for name in chosen for row in SUITES[name]()]
     printer.table(

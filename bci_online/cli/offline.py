@@ -1,4 +1,4 @@
-"""``train`` and ``replay``: work on recordings."""
+"""``train``, ``replay`` and ``convert``: work on recordings."""
 
 from pathlib import Path
 from typing import Annotated
@@ -59,9 +59,7 @@ def replay(
     ] = None,
     verify: Annotated[
         bool,
-        typer.Option(
-            "--verify", help="Check that every decision repeats bit for bit; exit 1 if not."
-        ),
+        typer.Option("--verify", help="Check that every decision repeats; exit 1 if not."),
     ] = False,
     threshold: Annotated[
         float | None, typer.Option(help="Use this threshold for every class.")
@@ -83,6 +81,7 @@ def replay(
     from bci_online.cli.results import report_commands, report_runs
     from bci_online.decoding.decoder import Decoder
     from bci_online.runtime import replay as replaying
+    from bci_online.runtime import verify as verifying
     from bci_online.runtime.playback import Playback
     from bci_online.training.cues import describe_unused
     from bci_online.training.population.people import is_population
@@ -136,12 +135,50 @@ def replay(
     content["notices"] = notices
     for line in describe_unused(replayed.unused_cues):
         printer.line(line)
-    differences = replaying.differences(recording, replayed) if verify else []
+    verdict = verifying.verify(recording, replayed) if verify else verifying.Verdict([])
+    same = verdict.rounding_only or not verdict.differences
     if verify:
-        printer.line(
-            "\n".join(differences) or "Identical: every probability, marker and command repeats."
-        )
-        content |= {"identical": not differences, "differences": differences}
+        identical = "Identical: every probability, marker and command repeats."
+        printer.line("\n".join(verdict.differences) or identical)
+        content |= {"identical": not verdict.differences, "differences": verdict.differences}
+        content["same_decisions"] = same
     printer.result(content)
-    if differences:
+    if not same:
         raise typer.Exit(1)
+
+
+@command(OFFLINE)
+def convert(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Runs, or folders of them.")
+    ],
+    out: o.Out,
+    as_json: o.Json = False,
+) -> None:
+    """Copy recordings of the first release in a form that EEGLAB and FieldTrip read rightly."""
+    from bci_online.storage.files import make_folder, replace_file
+    from bci_online.storage.upgrade import upgraded
+
+    pairs = [
+        (file, out / file.relative_to(path if path.is_dir() else path.parent))
+        for path in paths
+        for file in (sorted(path.rglob("*.xdf")) if path.is_dir() else [path])
+    ]
+    written = []
+    for file, copy in pairs:
+        try:
+            if copy.exists():
+                raise InputError(f"{copy} is already there.")
+            content = upgraded(file)
+        except InputError as error:
+            notify(f"Left out: {error}")
+            continue
+        replace_file(make_folder(copy.parent) / copy.name, content)
+        written.append(copy)
+    if not written:
+        raise InputError(
+            "Nothing was converted. Give our own XDF files, and a new folder as --out."
+        )
+    printer = Printer(as_json)
+    printer.line(f"{len(written)} run(s) copied to {out}.")
+    printer.result({"recordings": written})

@@ -5,11 +5,25 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+_RESULTS: ContextVar[TextIO | None] = ContextVar("results", default=None)
+
+
+@contextlib.contextmanager
+def only_results_on_stdout(as_json: bool) -> Iterator[None]:
+    """With ``--json``, what libraries print, as MNE does its log, goes to stderr."""
+    token = _RESULTS.set(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            yield
+    finally:
+        _RESULTS.reset(token)
 
 
 def _console(*, stderr: bool) -> Console:
@@ -88,7 +102,7 @@ class Printer:
     def result(self, content: dict[str, Any]) -> None:
         """The JSON object, if one was asked for."""
         if self._as_json:
-            print(json.dumps(_finite(content), default=str), flush=True)
+            print(json.dumps(_finite(content), default=str), file=_RESULTS.get(), flush=True)
 
 
 @contextlib.contextmanager

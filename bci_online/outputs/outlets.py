@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition import liblsl
+from bci_online.acquisition import discovery, liblsl
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import Marker, class_code
+from bci_online.storage.recorder import EVENTS, TABLE_TYPE
 
 MARKERS, PROBABILITIES, COMMANDS, STATE = (
     f"bci-online-{name}" for name in ("markers", "probabilities", "commands", "state")
@@ -51,6 +52,7 @@ class Outlets(Listener):
         self, eeg_stream: str, classes: Sequence[str], *, simulated: bool, scope: str | None
     ) -> None:
         pylsl = liblsl.load(scope)
+        self._news = discovery.help_clients(scope)
         self._classes = classes
         self._to_lsl = pylsl.local_clock() - local_clock()
         desc = {"simulated": str(simulated).lower(), "decisions_per_s": str(PACKETS_PER_S)}
@@ -61,20 +63,29 @@ class Outlets(Listener):
                 pylsl, identity, 0, value_format, [{"label": x} for x in labels], desc
             )
 
-        self._markers = outlet(MARKERS, "Markers", "string", ("name", "code"))
-        self._commands = outlet(COMMANDS, "Markers", "string", ("name", "code"))
+        self._markers = outlet(MARKERS, TABLE_TYPE, "string", ("name", "code"))
+        self._commands = outlet(COMMANDS, TABLE_TYPE, "string", ("name", "code"))
         labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
         self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
+        self._events = outlet(EVENTS, "Markers", "string", ("name",))
         self._state = outlet(STATE, "State", "string", ("state",))
+
+    def news(self) -> list[str]:
+        news, self._news = self._news, []
+        return news
 
     def linger(self) -> None:
         """Give listeners time to read the last marker: they drop what is unread when we close."""
-        if any(outlet.have_consumers() for outlet in (self._markers, self._commands, self._state)):
+        if any(
+            outlet.have_consumers()
+            for outlet in (self._markers, self._commands, self._events, self._state)
+        ):
             sleep(_LINGER_S)
 
     def marker(self, marker: Marker, time: float) -> None:
         """Publish a marker."""
         self._markers.push_sample([marker.name, str(marker.code)], time + self._to_lsl)
+        self._events.push_sample([marker.name], time + self._to_lsl)
 
     def command(self, index: int, time: float) -> None:
         """Publish the command for the class with this index."""

@@ -16,7 +16,7 @@ from bci_online.decoding.labels import Labelling
 from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
 from bci_online.outputs.fan_out import Outputs
-from bci_online.paradigm.inputs import Input, Stop
+from bci_online.paradigm.inputs import Gap, Input, Stop
 from bci_online.paradigm.markers import event_marker
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.cue_watch import CueWatch
@@ -241,6 +241,8 @@ class LiveRun:
         if isinstance(message, Stop) and early:
             self._stopped = message.reason
         self._recorder.note("input", **input_entry(message), sample=self._engine.n_samples)
+        if isinstance(message, Gap):
+            self._recorder.gap(message.at)
         output = self._engine.post(message)._replace(window=self._latest.window)
         self._publish(bare := [output._replace(window=None)])
         self._latest = output

@@ -1,6 +1,5 @@
 """Runs a recording through the engine again: exactly as it was, or with another decoder."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,9 +16,8 @@ from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Stop
 from bci_online.paradigm.state import Outcome
 from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.engine import Engine, Output
-from bci_online.runtime.results import RunResult, commands_in, output_rows
-from bci_online.runtime.setup import RunSetup, input_from, versions
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.runtime.results import RunResult, commands_in
+from bci_online.runtime.setup import RunSetup, input_from
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.training.cues import Trials, describe_unused, find_trials
 from bci_online.training.thresholds import propose_for, proposes
@@ -174,44 +172,3 @@ def without_cues(
     faults: list[tuple[int, Input]] = [(0, Marked(*span)) for span in recording.bad_stretches]
     faults += [(0, Gap(at, "a break in the recording", 0.0)) for at in recording.gaps]
     return _run(recording, replace(setup, uncued=uncued), faults, what_if=True)
-
-
-def differences(recording: Recording, replayed: Replay) -> list[str]:
-    """How a replay differs from what was recorded; empty if it is identical, bit for bit."""
-    log, sfreq = recording.log, recording.info.sfreq
-    if log is None:
-        return ["It was not recorded by bci-online, so it holds no decisions to compare with."]
-    found = []
-    for entry in log.entries("checksum"):
-        part = np.ascontiguousarray(recording.samples[entry["since"] : entry["sample"]])
-        if zlib.crc32(part.tobytes()) != entry["crc32"]:
-            span = f"{entry['since'] / sfreq:.1f} and {entry['sample'] / sfreq:.1f} s"
-            found.append(f"The samples between {span} are not those that were recorded.")
-            break
-    n_classes = len(log.classes)
-    stored = log.outputs[:, : len(OUTPUT_HEAD) + 2 * n_classes]
-    rows = output_rows(replayed.outputs, len(replayed.setup.classes))
-    markers = [marker for output in replayed.outputs for marker in output.markers]
-    # A run that was killed or failed may have stored samples whose outputs it never wrote.
-    whole = log.ending is not None and not log.ending["failed"]
-    for name, then, now in (
-        ("window", [row.tobytes() for row in stored], [row.tobytes() for row in rows]),
-        ("marker", [marker for marker in log.markers if marker.name != "cue_drawn"], markers),
-        ("trial", log.trials, replayed.result.trials),
-    ):
-        if (difference := _first_difference(name, then, now, whole)) is not None:
-            found.append(difference)
-    if found and log.setup["versions"] != versions():
-        found.append(f"It was recorded with {log.setup['versions']}; this is {versions()}.")
-    return found
-
-
-def _first_difference(
-    name: str, then: Sequence[object], now: Sequence[object], whole: bool
-) -> str | None:
-    for number, (old, new) in enumerate(zip(then, now, strict=False), start=1):
-        if old != new:
-            return f"The replay first differs at {name} {number} of {len(then)}."
-    if len(now) < len(then) or (whole and len(now) > len(then)):
-        return f"The replay has {len(now)} {name}s, the recording {len(then)}."
-    return None

@@ -1,7 +1,9 @@
 """Everything that determines a run apart from its samples and inputs, and its form on disk."""
 
 import base64
+import contextlib
 import io
+import os
 import platform
 import typing
 from dataclasses import asdict, dataclass
@@ -10,6 +12,7 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+from llvmlite import binding as llvm
 from pydantic import TypeAdapter
 
 from bci_online.config.schema import Config
@@ -31,6 +34,7 @@ from bci_online.version import __version__
 
 DEFAULT_CLASSES = ("left", "right")
 DEFAULT_TRIALS = 20
+_ROUNDING_FEATURES = ("sse4.2", "avx", "avx2", "fma", "avx512f", "neon", "sve")
 _INPUT_TYPES: dict[str, TypeAdapter[Input]] = {
     kind.__name__: TypeAdapter(kind) for kind in typing.get_args(Input)
 }
@@ -216,4 +220,15 @@ def versions() -> dict[str, str]:
         "python": platform.python_version(),
         **libraries,
         "machine": machine,
+        "cpu": _processor(),
     }
+
+
+def _processor() -> str:
+    """What the kernels are compiled for, with the features that change their rounding."""
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features: list[str] = []
+    with contextlib.suppress(RuntimeError):
+        found = os.environ.get("NUMBA_CPU_FEATURES") or llvm.get_host_cpu_features().flatten()
+        features = [feature for feature in _ROUNDING_FEATURES if f"+{feature}" in found.split(",")]
+    return " ".join([name, *features])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition import liblsl
+from bci_online.acquisition import discovery, liblsl
 from bci_online.acquisition.lsl_cues import PLAYBACK_END
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
@@ -56,6 +56,8 @@ def play(
 ) -> None:
     """Publish a recording once, in real time, with its events as ``NAME-markers``."""
     pylsl = liblsl.load(scope)
+    for advice in discovery.help_clients(scope):
+        announce(advice)
     cue_id = f"bci-online-cues-{uuid.uuid4().hex}"
     labels = [{"label": label} for label in ("name", "length", "feedback_after")]
     cues = outlets.open_outlet(
@@ -118,6 +120,8 @@ def simulate(
 ) -> None:
     """Publish the simulated participant, who follows the cues of a run on this stream."""
     pylsl = liblsl.load(scope)
+    for advice in discovery.help_clients(scope):
+        announce(advice)
     sender, follower = _Sender(pylsl, name, source.info, {}), _MarkerFollower(pylsl, name)
     announce(f"The simulated participant is on LSL as '{name}'. Ctrl-C stops it.")
     source.start()

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.config.study import Participant
-from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import readable_label
 from bci_online.storage.xdf_chunks import salvage
@@ -44,13 +44,13 @@ def write_participants(root: Path, people: Mapping[str, Participant]) -> None:
         return
     columns = list(dict.fromkeys(key for row in rows.values() for key in row if key))
     lines = [columns, *([row.get(key) or "n/a" for key in columns] for row in rows.values())]
-    replace_file(root / "participants.tsv", "".join("\t".join(x) + "\n" for x in lines).encode())
+    write_anyhow(root / "participants.tsv", "".join("\t".join(x) + "\n" for x in lines).encode())
     sidecar = root / "participants.json"
     described = json.loads(read_text(sidecar, 10_000_000)) if sidecar.is_file() else {}
     added = {
         key: {"Description": "As given by the lab."} for key in columns if key not in described
     }
-    replace_file(sidecar, json.dumps(described | added, indent=2).encode())
+    write_anyhow(sidecar, json.dumps(described | added, indent=2).encode())
 
 
 def other_streams(recording: Recording, log: RunLog) -> list[tuple[Stream, np.ndarray]]:
@@ -96,7 +96,7 @@ def write_physio(streams: list[tuple[Stream, np.ndarray]], stem: Path) -> None:
         text = io.StringIO()
         np.savetxt(text, np.column_stack((seconds, values)), "%.10g", "\t")
         content = text.getvalue().replace("nan", "n/a").encode()
-        replace_file(path.with_suffix(".tsv.gz"), gzip.compress(content, 6, mtime=0))
+        write_anyhow(path.with_suffix(".tsv.gz"), gzip.compress(content, 6, mtime=0))
         sidecar = {
             "SamplingFrequency": float(text_at(stream["info"], "nominal_srate")),
             "StartTime": float(seconds[0]),
@@ -104,7 +104,7 @@ def write_physio(streams: list[tuple[Stream, np.ndarray]], stem: Path) -> None:
             **{name: {"Description": f"Of the LSL stream {_name(stream)}."} for name in names},
             "time": {"Description": "From the first EEG sample.", "Units": "s"},
         }
-        replace_file(path.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
+        write_anyhow(path.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
 
 
 def copy_cues(log: RunLog, root: Path) -> str:

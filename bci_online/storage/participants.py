@@ -8,7 +8,7 @@ from bci_online.config import yaml_file
 from bci_online.config.loading import validate
 from bci_online.config.study import Participant
 from bci_online.errors import InputError
-from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.files import make_folder, write_anyhow
 
 FILE = "participant.yaml"
 
@@ -34,4 +34,4 @@ def write_participant(home: Path, participant: Participant) -> None:
     """Unless the file says the same."""
     if participant.model_dump() != read_participant(home).model_dump():
         text = yaml.safe_dump(participant.model_dump(), allow_unicode=True, sort_keys=False)
-        replace_file(make_folder(home) / FILE, text.encode(errors="replace"))
+        write_anyhow(make_folder(home) / FILE, text.encode(errors="replace"))

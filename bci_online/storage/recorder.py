@@ -17,8 +17,14 @@ from bci_online.storage.xdf_writer import XdfWriter
 from bci_online.streams import Channel, StreamInfo
 
 FORMAT_VERSION = 2
-"""Version 2 only adds to version 1: settings, kinds of input and of journal entry."""
+"""Version 2 only adds to version 1: streams, settings, kinds of input and of journal entry."""
 MARKERS, OUTPUTS, JOURNAL = "bci-online-markers", "bci-online-decoder", "bci-online-journal"
+EVENTS, GAP_EVENT = "bci-online-events", "gap"
+TABLE_TYPE = "MarkerTable"
+"""EEGLAB and FieldTrip take a stream of type Markers to have one channel."""
+CAN_DROP = "True"
+"""Without this, pyxdf would smooth short gaps away. It reads it in any letter case; MATLAB's
+load_xdf only in lower case, and then takes a time that is quadratic in the run's length."""
 OUTPUT_HEAD = ("sample", "status", "task")
 REQUIRED_KEYS = {
     "setup": ("started", "stream", "config", "classes", "decoder", "versions"),
@@ -68,8 +74,7 @@ class Recorder:
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         xdf = self.xdf = XdfWriter(path, {"datetime": now, **simulated})
         channels = [_channel_node(channel) for channel in info.channels]
-        # Without this, pyxdf's dejittering would smooth short dropouts away.
-        desc = {"synchronization": {"can_drop_samples": "true"}, **simulated}
+        desc = {"synchronization": {"can_drop_samples": CAN_DROP}, **simulated}
         value_format = "float32" if info.dtype == "float32" else "double64"
         self._eeg = xdf.add_stream(info.name, "EEG", info.sfreq, value_format, channels, desc)
 
@@ -78,10 +83,11 @@ class Recorder:
                 name, kind, 0, value_format, [{"label": x} for x in labels], simulated
             )
 
-        self._markers = add(MARKERS, "Markers", "string", ("name", "code", "sample"))
+        self._markers = add(MARKERS, TABLE_TYPE, "string", ("name", "code", "sample"))
         self._outputs = add(OUTPUTS, "Decoder", "double64", output_columns(setup["classes"]))
         self._journal = add(JOURNAL, "Journal", "string", ("json",))
-        self._own = (self._eeg, self._markers, self._outputs, self._journal)
+        self._events = add(EVENTS, "Markers", "string", ("name",))
+        self._own = (self._eeg, self._markers, self._outputs, self._journal, self._events)
         self.note("setup", format_version=FORMAT_VERSION, started=now, **setup)
         self._sync_error: Exception | None = None
         self._closing = threading.Event()
@@ -129,6 +135,11 @@ class Recorder:
         """Append a marker, stamped with its sample's time unless ``local_time`` is given."""
         stamp = self.time_of(marker.sample) if local_time is None else local_time - self._offset
         self.xdf.strings(self._markers, (marker.name, str(marker.code), str(marker.sample)), stamp)
+        self.xdf.strings(self._events, (marker.name,), stamp)
+
+    def gap(self, sample: int) -> None:
+        """Mark the first sample after a gap, for readers that smooth the timestamps."""
+        self.xdf.strings(self._events, (GAP_EVENT,), self.time_of(sample))
 
     def outputs(self, rows: np.ndarray) -> None:
         """Append rows laid out as ``output_columns``."""

@@ -12,10 +12,10 @@ from typing import Self
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from bci_online.errors import InputError
-from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.files import PATIENCE_S, FileInUse, make_folder, replace_file
 from bci_online.text import read_text
 
-SUMMARY_FILE = "session.json"
+SUMMARY_FILE, LOG_FILE = "session.json", "log.jsonl"
 FORMAT_VERSION = 1
 RESUME_WITHIN = timedelta(hours=12)
 _LONGEST_LABEL = 40
@@ -70,9 +70,21 @@ def read_summary(folder: Path) -> VisitSummary | None:
         ) from error
 
 
-def write_summary(folder: Path, summary: VisitSummary) -> None:
-    """Replace the folder's ``session.json``."""
-    replace_file(make_folder(folder) / SUMMARY_FILE, summary.model_dump_json(indent=1).encode())
+def write_summary(folder: Path, summary: VisitSummary, patience_s: float = PATIENCE_S) -> bool:
+    """Replace the folder's ``session.json``; say whether another program allowed that."""
+    path, content = make_folder(folder) / SUMMARY_FILE, summary.model_dump_json(indent=1).encode()
+    try:
+        replace_file(path, content, patience_s=patience_s)
+    except FileInUse as error:
+        error.written.unlink()  # the log holds all of it
+        return False
+    return True
+
+
+def _logged(folder: Path, kind: str) -> bool:
+    """Whether the log's last entry is of this kind. The summary may lag behind it."""
+    path = folder / LOG_FILE
+    return path.is_file() and f'"kind": "{kind}"'.encode() in path.read_bytes().rpartition(b"\n")[2]
 
 
 def counted_runs(folder: Path, task: str = "") -> list[Path]:
@@ -129,7 +141,7 @@ def _can_resume(folder: Path) -> bool:
     if (summary := read_summary(folder)) is None:
         return True
     last = max([summary.started, *(time for time, _ in summary.actions)])
-    return not summary.finished and _now() - last < RESUME_WITHIN
+    return not (summary.finished or _logged(folder, "finished")) and _now() - last < RESUME_WITHIN
 
 
 def _next_session(home: Path) -> str:

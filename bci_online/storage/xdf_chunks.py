@@ -3,6 +3,7 @@
 import gzip
 import struct
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -74,6 +75,15 @@ def _chunk_end(data: bytes, at: int, streams: dict[int, int]) -> int:
         elif tag == xdf.SAMPLES and _varint(data, at + 6)[0] * streams[stream] > length:
             raise ValueError("more samples declared than fit")
     return end
+
+
+def chunks_of(whole: Salvage) -> Iterator[tuple[int, bytes]]:
+    """Each chunk's tag and content."""
+    data, at = whole.content, len(xdf.MAGIC)
+    while at < len(data):
+        length, at = _varint(data, at)
+        yield int.from_bytes(data[at : at + 2], "little"), data[at + 2 : at + length]
+        at += length
 
 
 def _unpacked(path: Path) -> tuple[bytes, bool]:

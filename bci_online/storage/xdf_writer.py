@@ -43,12 +43,45 @@ def _xml(fields: Mapping[str, object]) -> bytes:
     return b'<?xml version="1.0"?>' + text.encode()
 
 
-def _framed(tag: int, content: bytes) -> bytes:
+def framed(tag: int, content: bytes) -> bytes:
     return _varint(len(content) + 2) + struct.pack("<H", tag) + content
 
 
 def _samples_chunk(stream: int, count: int, body: bytes) -> bytes:
-    return _framed(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
+    return framed(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
+
+
+def text_chunk(stream: int, values: Sequence[str], timestamp: float) -> bytes:
+    """A chunk with one sample of text."""
+    encoded = (value.encode(errors="replace") for value in values)
+    body = struct.pack("<Bd", 8, timestamp) + b"".join(_varint(len(e)) + e for e in encoded)
+    return _samples_chunk(stream, 1, body)
+
+
+def header_of(
+    name: str,
+    kind: str,
+    sfreq: float,
+    value_format: str,
+    channels: Sequence[Mapping[str, object]],
+    desc: Mapping[str, object],
+) -> bytes:
+    """The XML that declares a stream."""
+    fields = {
+        "name": name,
+        "type": kind,
+        "channel_count": len(channels),
+        "nominal_srate": repr(float(sfreq)),
+        "channel_format": value_format,
+        "source_id": name,
+        "desc": {"channels": {"channel": list(channels)}, **desc},
+    }
+    return _xml(fields)
+
+
+def footer_of(count: int, first: float, last: float) -> bytes:
+    """The XML that closes a stream."""
+    return _xml({"first_timestamp": first, "last_timestamp": last, "sample_count": count})
 
 
 class _Blank:
@@ -83,6 +116,8 @@ class XdfWriter:
 
     def __init__(self, path: Path, header: Mapping[str, object]) -> None:
         self._file = path.open("xb", buffering=0)
+        # Windows's C runtime locks a descriptor while it syncs, which would hold up every write.
+        self._syncing = path.open("ab", buffering=0)
         self._streams: dict[int, _Stream] = {}
         self._broken: OSError | None = None
         self._lock = threading.RLock()
@@ -99,16 +134,8 @@ class XdfWriter:
         desc: Mapping[str, object],
     ) -> int:
         """Declare a stream and return its id."""
-        fields = {
-            "name": name,
-            "type": kind,
-            "channel_count": len(channels),
-            "nominal_srate": repr(float(sfreq)),
-            "channel_format": value_format,
-            "source_id": name,
-            "desc": {"channels": {"channel": list(channels)}, **desc},
-        }
-        return self.declare(_xml(fields), value_format, len(channels))
+        header = header_of(name, kind, sfreq, value_format, channels, desc)
+        return self.declare(header, value_format, len(channels))
 
     def declare(self, header: bytes, value_format: str, n_channels: int) -> int:
         """Declare a stream by its whole header, and return its id."""
@@ -134,9 +161,7 @@ class XdfWriter:
 
     def strings(self, stream: int, values: Sequence[str], timestamp: float) -> None:
         """Append one sample of text."""
-        encoded = (value.encode(errors="replace") for value in values)
-        body = struct.pack("<Bd", 8, timestamp) + b"".join(_varint(len(e)) + e for e in encoded)
-        self._write(_samples_chunk(stream, 1, body))
+        self._write(text_chunk(stream, values, timestamp))
         self._streams[stream].tally(1, timestamp, timestamp)
 
     def clock_offset(self, streams: Sequence[int], stream_time: float, offset: float) -> None:
@@ -159,23 +184,19 @@ class XdfWriter:
 
     def sync(self) -> None:
         """Wait until all is on the disk. May be called from another thread."""
-        os.fsync(self._file.fileno())
+        os.fsync(self._syncing.fileno())
 
     def close(self) -> None:
         """Write the footers, unless writing has already failed, and close the file."""
-        with self._file:
+        with self._file, self._syncing:
             if not self._broken:
                 for stream, seen in self._streams.items():
-                    footer = {
-                        "first_timestamp": seen.first,
-                        "last_timestamp": seen.last,
-                        "sample_count": seen.count,
-                    }
-                    self._chunk(STREAM_FOOTER, struct.pack("<I", stream) + _xml(footer))
+                    footer = footer_of(seen.count, seen.first, seen.last)
+                    self._chunk(STREAM_FOOTER, struct.pack("<I", stream) + footer)
                 self.sync()
 
     def _chunk(self, tag: int, content: bytes) -> None:
-        self._write(_framed(tag, content))
+        self._write(framed(tag, content))
 
     def _write(self, data: bytes | bytearray) -> None:
         """Write all of it. After a failure the file is cut back to its last whole chunk."""

@@ -9,12 +9,13 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from bci_online.errors import InputError
-from bci_online.storage.files import make_folder
+from bci_online.storage.files import make_folder, patiently
+from bci_online.storage.visits import LOG_FILE
 from bci_online.text import read_text
 
-LOG_FILE = "log.jsonl"
 FORMAT_VERSION = 1
 _MAX_BYTES = 50_000_000
+_PATIENCE_S = 10.0
 
 
 class _Entry(BaseModel):
@@ -108,6 +109,8 @@ class Trained(_Entry):
     files: tuple[str, ...]
     """Those of this visit that it has learnt from."""
     dropped: tuple[str, ...]
+    saved_as: str = ""
+    """Its name, if another program held the usual one."""
 
 
 class Happened(_Entry):
@@ -159,7 +162,7 @@ def encoded(entries: list[Entry]) -> bytes:
 
 def append(folder: Path, entry: Entry) -> None:
     """Return once the entry is on the disk."""
-    with (make_folder(folder) / LOG_FILE).open("ab") as file:
+    with patiently(lambda: (make_folder(folder) / LOG_FILE).open("ab"), _PATIENCE_S) as file:
         file.write(encoded([entry]))
         file.flush()
         os.fsync(file.fileno())

@@ -65,7 +65,7 @@ class Visit:
         )
         blocks = tuple(block.fitted(runner.config, cued=stream.cued) for block in protocol.blocks)
         self.protocol = protocol.model_copy(update={"blocks": blocks})
-        self._book = Logbook(folder)
+        self._book = Logbook(folder, runner.notify)
         self.resumed = False
         self.decoder: Decoder | None = None
         self.results: list[RunResult] = []
@@ -135,7 +135,9 @@ class Visit:
         text = "resumed" if self.resumed else "started"
         self.log(log.Opened(conditions=self._conditions, text=text))
         # With nothing recorded, the conditions may have changed and the decoder with them.
-        if self.state.trained and not (self.resumed and folder.decoder.is_file()):
+        saved_as = self.state.trained and self.state.trained.saved_as
+        own = folder.path / saved_as if saved_as else folder.decoder
+        if self.state.trained and not (self.resumed and own.is_file()):
             self.log(log.Happened(kind="decoder_lost"))
         operator.blind = self.config.sham.blind
         operator.on_note = lambda text, time: self.log(
@@ -148,7 +150,7 @@ class Visit:
             operator.title += " · simulated" * runner.source.info.simulated
             operator.in_session, operator.override = True, self.state.thresholds
             operator.on_override = lambda values: self.log(choices.thresholds(operator, values))
-        if decoder := Decoder.load(folder.decoder) if self.state.trained else self.given:
+        if decoder := Decoder.load(own) if self.state.trained else self.given:
             trains = any(block.gives == "a decoder" for block in self.protocol.blocks)
             if self.state.trained or not trains:
                 self.use(decoder)

@@ -72,6 +72,7 @@ def test_agreement_with_mfdfa_and_fathon_on_real_eeg(data):
     for q, order in (([2.0], 1), ([-5, -4, -1.5, 1, 2, 3, 15], 2)):
         ours = fractal.log_fluctuations(x, scales, q, order)
         np.testing.assert_allclose(ours, with_mfdfa(x, scales, q, order), atol=1e-9)
+        pytest.importorskip("fathon", reason="most Macs have no wheel of it")
         np.testing.assert_allclose(ours, with_fathon(x, scales, q, order), atol=1e-9)
     np.testing.assert_allclose(
         fractal.log_fluctuations(x, scales, [0, 2]), with_fathon(x, scales, [0, 2], 1), atol=1e-9

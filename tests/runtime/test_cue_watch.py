@@ -7,7 +7,7 @@ import pytest
 
 from bci_online import load_config, read_recording, replay
 from bci_online.paradigm.state import Outcome, Phase
-from bci_online.runtime.replay import differences
+from bci_online.runtime.verify import verify
 from bci_online.simulation.stand_ins import SimulatorSource
 from bci_online.ui.windows import Windows
 from bci_online.visit.display import Choice
@@ -57,7 +57,7 @@ def test_a_cue_that_was_not_drawn_in_time_is_repeated(tmp_path, frozen_s, n_void
     reasons = [trial.reason for trial in result.trials]
     assert reasons == ["the cue was not drawn"] * n_voided + [""] * 4
     recording = read_recording(result.path)
-    assert len(recording.cue_events) == 4 and differences(recording, replay(recording)) == []
+    assert len(recording.cue_events) == 4 and verify(recording, replay(recording)).differences == []
 
 
 def test_a_window_that_keeps_up_voids_nothing(tmp_path):

@@ -8,9 +8,9 @@ from bci_online.paradigm.state import Phase
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.opening import open_source
 from bci_online.runtime.realtime import warm_up
-from bci_online.runtime.replay import differences
 from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.snapshot import RunLabel
+from bci_online.runtime.verify import verify
 from tests.helpers import BRISK, wait_until
 
 
@@ -54,7 +54,7 @@ def watched(source, decoder, path, *overrides, notify=None, outputs=None):
             run.post(Stop("enough"))
             assert run.wait(20)
     recording = read_recording(path)
-    assert differences(recording, replay(recording)) == []
+    assert verify(recording, replay(recording)).differences == []
 
 
 def gaps_in(path):

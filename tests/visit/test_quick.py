@@ -2,7 +2,7 @@
 
 from bci_online import read_recording, replay
 from bci_online.analysis.reports.runs import decoder_of
-from bci_online.runtime.replay import differences
+from bci_online.runtime.verify import verify
 from tests.helpers import cli_json
 from tests.visit.scripted import FLAGS, open_visit
 
@@ -11,7 +11,7 @@ RUNS = 3
 
 def decoders(folder):
     recordings = [read_recording(path) for path in sorted(folder.glob("*feedback*.xdf"))]
-    assert [differences(run, replay(run)) for run in recordings] == [[]] * len(recordings)
+    assert [verify(run, replay(run)).differences for run in recordings] == [[]] * len(recordings)
     return [decoder_of(run, run.log) for run in recordings], recordings
 
 

@@ -9,7 +9,7 @@ import shutil
 import pytest
 
 from bci_online import Decoder, InputError, read_recording, replay
-from bci_online.runtime.replay import differences
+from bci_online.runtime.verify import verify
 from bci_online.visit import log
 from bci_online.visit.past import entries_of
 from bci_online.visit.state import derive
@@ -105,9 +105,9 @@ def test_an_interrupted_run_goes_on_and_is_reported_as_one(tmp_path):
     assert "Resuming at feedback run 1 of 2, after 3 of its trials. Dropped: Cz." in resumed.stderr
     result, folder = json.loads(resumed.stdout), tmp_path / "sub-P01" / "ses-01"
     rest = read_recording(result["recordings"][0])
-    assert (result["trials"], len(rest.log.trials)) == (8, 1) and not differences(
+    assert (result["trials"], len(rest.log.trials)) == (8, 1) and not verify(
         rest, replay(rest)
-    )
+    ).differences
     with (folder / "report_runs.csv").open(encoding="utf-8-sig") as file:
         rows = [(row["run"], row["trials"]) for row in csv.DictReader(file)]
     assert rows == [("feedback 1", "4"), ("feedback 2", "4"), ("all", "8")]

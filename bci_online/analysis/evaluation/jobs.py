@@ -13,7 +13,7 @@ from bci_online.analysis.evaluation.cross_validation import Design, Row, evaluat
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import Recipe
 from bci_online.errors import BciError, missing_extra
-from bci_online.storage.files import make_folder, replace_file
+from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.storage.readers.sidecars import sidecars_of
 from bci_online.training.population.people import SHIPPED_FILE
 from bci_online.training.thresholds import proposes
@@ -48,7 +48,7 @@ def _on_cluster(address: str, jobs: dict[int, Job]) -> Iterator[tuple[int, Row]]
     try:
         from distributed import Client, as_completed
     except ImportError as error:
-        raise missing_extra("--scheduler", "cluster") from error
+        raise missing_extra("--scheduler", "distributed") from error
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -80,6 +80,6 @@ def run_jobs(
     for number, result in finished:
         results[number] = result
         if paths:
-            replace_file(paths[number], json.dumps(result).encode())
+            write_anyhow(paths[number], json.dumps(result).encode())
         progress(len(results), len(jobs))
     return [results[number] for number in range(len(jobs))]

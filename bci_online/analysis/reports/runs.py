@@ -45,7 +45,8 @@ def _names(folder: Path) -> dict[str, str]:
 def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     """The runs that count, and notes on what was left out or found in reading."""
     runs, notes, names = [], [], _names(folder)
-    for path in counted_runs(folder):
+    discarded = derive(entries_of(folder)).discarded  # the summary may lag behind the log
+    for path in (path for path in counted_runs(folder) if path.name not in discarded):
         try:
             recording = read_recording(path)
         except InputError as error:

@@ -153,5 +153,5 @@ def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], 
         ]
     rows = [{key: person.get(key, "") for key in columns} for person in people]
     sections.append(Section("Participants", [Table("participants", rows)]))
-    title = f"Study {folder.resolve().name}"
+    title = f"Study · {folder.resolve().name}"
     return write_page(folder / STUDY_FILE, title, sections, simulated=simulated), notices

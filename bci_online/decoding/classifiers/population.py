@@ -12,7 +12,7 @@ from bci_online.decoding.vectors import affine, flatten
 class Spec(Classifier):
     """The nearest class mean in the tangent space.
 
-    The weights have unit length, so that one temperature serves every cap.
+    The weights have unit length, so that scores have much the same scale on every cap.
     """
 
     flat: ClassVar[bool] = True

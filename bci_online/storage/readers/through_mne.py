@@ -29,7 +29,7 @@ _HEADER_BYTES = 100_000
 
 def _require(module: str, need: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise missing_extra(need, "formats")
+        raise missing_extra(need, module)
 
 
 def _open_ant(path: Path, head: bytes) -> Any:

@@ -83,7 +83,7 @@ def try_out(
         sfreq, fitter = prepared.runs[0].sfreq, Fitter(prepared, recipe)
         model = uncalibrated_model(others, recipe, prepared.montage, classes, sfreq, None)
         index = fitter.index
-        scores.append(fitter.predict(model, np.arange(len(index))))
+        scores.append(fitter.predict(model, np.arange(len(index))) / model.temperature)
         labels = np.array([classes.index(key) for key in keys])[index.labels]
         indices.append((labels, index.trials + 10**6 * number, index.runs + 10**6 * number))
     assert classes is not None

@@ -25,6 +25,8 @@ from bci_online.training.population.people import SHIPPED, Population, Tried, po
 _INDEPENDENT_WINDOWS = 2.5
 """In a trial, as far as the noise of its mean goes."""
 _NOISE_WINDOWS = 24
+_NOISY_CHANNELS = 25
+"""A window's scores scatter more with each channel, and twice as much with so many."""
 
 
 def tried_for(population: Population, classes: Sequence[str]) -> Tried:
@@ -72,12 +74,13 @@ def uncalibrated_model(
     if not prior.any():
         raise InputError(f"The population has none of the bands of recipe '{recipe.name}'.")
     none, size = np.empty(0, dtype=int), np.sqrt((prior**2).sum(axis=1).mean())
-    noise = temperature and temperature * size / _INDEPENDENT_WINDOWS
+    scale = (temperature or 1.0) * (1 + len(montage.channels) / _NOISY_CHANNELS)
+    noise = temperature and scale * size / _INDEPENDENT_WINDOWS
     return Model(
         references=(np.eye(len(montage.channels)),) * len(recipe.features),
         classifier=recipe.classifier.fit(Examples((), none, none, none, len(classes), prior)),
         guard=_guard(recipe, montage, sfreq),
-        temperature=temperature or 1.0,
+        temperature=scale,
         offsets=ClassOffsets.in_noise(prior, noise) if noise else None,
         cold=True,
     )

@@ -5,6 +5,7 @@ from typing import ClassVar
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.errors import InputError
+from bci_online.storage.files import FileInUse
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
 from bci_online.training.fitter import Progress
@@ -87,10 +88,22 @@ class Spec(Block):
         state, runner, path = visit.state, visit.runner, visit.folder.decoder
         decoder = self.make(visit, files := self.files(state, index))
         decoder.require_fit(runner.source.info)
-        if (kept := decoder.save(path)) is not None:
-            runner.notify(f"The earlier {path.name} is kept as {kept.name}.")
+        try:
+            if (kept := decoder.save(path)) is not None:
+                runner.notify(f"The earlier {path.name} is kept as {kept.name}.")
+        except FileInUse as error:
+            runner.note(str(error))
+            path = error.written
         runner.notify(f"Decoder → {path}")
         verdict = "the population's." if decoder.model.cold else decoder.heldout.verdict
         text = f"Decoder: {visit.whose(decoder) or verdict}"
-        visit.log(log.Trained(block=index, files=files, dropped=state.dropped, text=text))
+        visit.log(
+            log.Trained(
+                block=index,
+                files=files,
+                dropped=state.dropped,
+                saved_as=path.name * (path != visit.folder.decoder),
+                text=text,
+            )
+        )
         visit.use(decoder)
