@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bci_online import head
 
@@ -58,7 +58,7 @@ def task_activity(power: np.ndarray, labels: np.ndarray) -> np.ndarray:
     groups = [power[labels == k] for k in np.unique(labels)]
     size = np.std([group.mean(axis=0) for group in groups], axis=0)
     if min(map(len, groups)) > 1:
-        p = stats.f_oneway(*map(np.log, groups)).pvalue
+        p = scipy.stats.f_oneway(*map(np.log, groups)).pvalue
         size = size * np.where(p <= max(_P, np.quantile(p, 0.05)), 1, 0.05)
     return size / size.max()
 

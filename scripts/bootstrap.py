@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 ENV = ROOT / ".venv"
 BIN = ENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
+COMPILE = "from tests.helpers import compile_kernels; compile_kernels()"
 
 
 def install(extras: str) -> None:
@@ -28,7 +29,17 @@ def install(extras: str) -> None:
     print(f"Setting up {ENV}. This takes a minute or two, once.", file=sys.stderr, flush=True)
     if not (BIN / ("pip.exe" if os.name == "nt" else "pip")).exists():
         venv.create(ENV, with_pip=True, symlinks=os.name != "nt")
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", f".{extras}")
+    run(
+        PYTHON,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--prefer-binary",
+        "--no-compile",
+        "--editable",
+        f".{extras}",
+    )
     stamp.write_text(digest)
 
 
@@ -63,11 +74,13 @@ def main(arguments: list[str]) -> None:
         run(PYTHON, "-m", "bci_online", *(arguments or ["--help"]), cwd=None)
         return
     install("[dev]")
-    run(PYTHON, "-m", "ruff", "check", ".")
-    run(PYTHON, "-m", "ruff", "format", "--check", ".")
-    run(PYTHON, "-m", "mypy")
-    run(str(BIN / "lint-imports"))
-    run(PYTHON, "-m", "pytest", "-n", "3", *arguments[1:])
+    # The kernels compile meanwhile, once, and not in each of the test processes.
+    with subprocess.Popen([PYTHON, "-c", COMPILE], cwd=ROOT):
+        run(PYTHON, "-m", "ruff", "check", ".")
+        run(PYTHON, "-m", "ruff", "format", "--check", ".")
+        run(PYTHON, "-m", "mypy")
+        run(str(BIN / "lint-imports"))
+    run(PYTHON, "-m", "pytest", "-n", "3", "--dist", "worksteal", *arguments[1:])
 
 
 if __name__ == "__main__":

@@ -2,9 +2,9 @@
 
     python scripts/check_wheels.py [PYTHON_VERSION...]
 
-Needs the package index. ``pip download --platform`` takes wheels only, and so falls back on older
-releases in silence, where a plain ``pip install`` would try to compile the newest. The releases are
-therefore also compared with those that the same requirements give on this computer.
+Needs the package index. Those commands tell pip to prefer a wheel to a newer release without one,
+which is also what ``pip download --platform`` does. A plain ``pip install .`` would not, so for the
+product's own packages the releases are compared with those that it takes on this computer.
 """
 
 import subprocess
@@ -49,29 +49,24 @@ def download(needs: list[str], python: str, platforms: list[str]) -> dict[str, s
         return {name: str(version) for name, version, *_ in wheels}
 
 
-def problems(lines: list[str], python: str, system: tuple[str, str, str]) -> list[str]:
-    environment = {
-        "sys_platform": system[0],
-        "platform_machine": system[1],
-        "python_version": python,
-    }
-    needs = requirements(lines, environment)
+def problems(python: str, system: tuple[str, str, str]) -> list[str]:
+    markers = {"sys_platform": system[0], "platform_machine": system[1], "python_version": python}
+    needs, more = (requirements(x, markers) for x in (PROJECT["dependencies"], ["bci-online[dev]"]))
     try:
-        there, here = (download(needs, python, tags) for tags in ([system[2]], []))
+        there, here = download(needs + more, python, [system[2]]), download(needs, python, [])
     except LookupError as error:
         return [str(error)]
-    older = (name for name in there if here.get(name, there[name]) != there[name])
+    older = (name for name in here if there.get(name, here[name]) != here[name])
     return [
         f"{name} has a wheel of {there[name]}, but pip would take {here[name]}" for name in older
     ]
 
 
 def main(pythons: list[str]) -> None:
-    # The test command's packages include the demo's.
-    lines, failed = [*PROJECT["dependencies"], f"{PROJECT['name']}[dev]"], False
+    failed = False
     for python in pythons:
         for name, system in SYSTEMS.items():
-            found = problems(lines, python, system)
+            found = problems(python, system)
             print(f"{name}, Python {python}: {'; '.join(found) or 'all wheels'}", flush=True)
             failed |= bool(found)
     sys.exit(failed)

@@ -109,9 +109,8 @@ def main(hours: float) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         paths = long_session(Path(scratch), hours)
         last = bci.read_recording(paths[-1])
-        print(
-            f"{len(paths)} runs; the last verifies: {not verify(last, bci.replay(last)).differences}"
-        )
+        same = not verify(last, bci.replay(last)).differences
+        print(f"{len(paths)} runs; the last verifies: {same}")
         print(f"rtDCCA against the direct formula after {hours:g} h: {drift(hours):.1e}")
         tenth = paths[: max(2, len(paths) // 10)]
         offline_costs(Path(scratch, "warm"), paths[:2])

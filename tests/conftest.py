@@ -8,6 +8,8 @@ from hypothesis import settings
 
 HERE = Path(__file__).parent
 os.environ["LSLAPICFG"] = str(HERE / "lsl_api.cfg")
+# Tests run side by side, and idle BLAS threads would spin on the same cores.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 os.environ["SDL_AUDIODRIVER"] = "dummy"
 

@@ -13,6 +13,7 @@ import mne
 import numpy as np
 from typer.testing import CliRunner
 
+from bci_online import Config, replay, train
 from bci_online.cli import app
 from bci_online.config.devices import SimulatorSettings
 from bci_online.decoding.recipe import load_recipe
@@ -97,6 +98,12 @@ def participant(seed=0, **settings):
 def runs(n_runs=2, n_trials=8, classes=("left", "right"), seed=0, **settings):
     person = participant(seed, **settings)
     return [simulated_run(person, n_trials, classes, task_s=4, seed=k) for k in range(n_runs)]
+
+
+def compile_kernels():
+    recordings = runs(2, 4)
+    for recipe in ("paper", "auto"):
+        replay(recordings[0], train(recordings, Config(recipe=recipe)))
 
 
 def by_window(name):

@@ -1,14 +1,16 @@
 """Windows's ways with files and clocks, MATLAB's with XDF, and other LSL programs'."""
 
-import ast
+import contextlib
 import json
 import logging
 import os
+import socket
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -148,18 +150,23 @@ def test_rounding_is_told_from_a_real_difference(visit):
     assert "cpu another then" in verdicts[1].differences[-1]
 
 
-def test_a_client_without_known_peers_finds_every_outlet(tmp_path):
-    shared = (ROOT / "tests/lsl_api.cfg").read_text()
-    (plain := tmp_path / "lsl_api.cfg").write_text(shared.replace("KnownPeers = {127.0.0.1}\n", ""))
+def test_a_client_that_asks_only_the_shared_port_finds_every_outlet():
+    """As liblsl before 1.18 does without KnownPeers. The one in pylsl's wheel asks every port."""
     ours = outlets.Outlets(name := unique("amp"), ("left", "right"), simulated=True, scope=None)
-    ask = "import pylsl; found = pylsl.resolve_streams(4)\n"
-    ask += "print([(s.source_id(), s.type(), s.channel_count()) for s in found])"
-    found = subprocess.check_output(
-        [sys.executable, "-c", ask], env={**os.environ, "LSLAPICFG": str(plain)}
-    )
-    kinds = [
-        (kind, n) for source, kind, n in ast.literal_eval(found.decode()) if source.endswith(name)
-    ]
-    assert (
-        len(kinds) == 5 and [n for kind, n in kinds if kind == "Markers"] == [1] and not ours.news()
-    )
+    found = {}
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as client:
+        client.bind(("127.0.0.1", 0))
+        client.settimeout(0.3)
+        query = f"LSL:shortinfo\r\nsession_id='default'\r\n{client.getsockname()[1]} 7\r\n"
+        for _ in range(20):
+            client.sendto(query.encode(), ("127.0.0.1", 16571))
+            with contextlib.suppress(TimeoutError):
+                while len(found) < 5:
+                    info = ElementTree.fromstring(client.recv(65_536).partition(b"\r\n")[2])
+                    if info.findtext("source_id").endswith(name):
+                        found[info.findtext("name")] = (
+                            info.findtext("type"),
+                            info.findtext("channel_count"),
+                        )
+    assert len(found) == 5 and not ours.news()
+    assert [n for kind, n in found.values() if kind == "Markers"] == ["1"]

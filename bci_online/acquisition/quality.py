@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
 import numpy as np
-from scipy import signal
 
 from bci_online.config.schema import Config
+from bci_online.dsp.filters import CausalFilter, design
 from bci_online.dsp.gate import MAX_UV, STUCK_AT_RAIL_UV
+from bci_online.dsp.spectra import periodograms
 
 NOISY_UV = 40.0
 """RMS from 8 to 30 Hz, where blinks have little power and muscle and bad contact have much."""
@@ -25,6 +26,7 @@ IMPOSSIBLE_EOG_UV = 10_000.0
 _WRONG_SCALE = "the units or the preset are wrong"
 _CLIPPED_SHARE = 0.05
 _STUCK_S = 0.25
+_HIGHEST_HZ = 62
 
 
 class Quality(StrEnum):
@@ -62,17 +64,20 @@ class Use(IntEnum):
     """Recorded too, but excluded, marked as bad, or a spare input."""
 
 
-def _stuck(column: np.ndarray, sfreq: float, flat_uv: float) -> float | None:
-    """The value at which a channel stands still for a while, if it does."""
+def _stuck(x: np.ndarray, sfreq: float, flat_uv: float) -> list[float | None]:
+    """The value at which each of ``(n_channels, n_times)`` stands still for a while, if it does."""
     length = max(2, round(_STUCK_S * sfreq))
-    blocks = column[: len(column) // length * length].reshape(-1, length)
-    still = np.ptp(blocks, axis=1) <= flat_uv
-    return float(blocks[still.argmax(), 0]) if still.any() else None
+    blocks = x[:, : x.shape[1] // length * length].reshape(len(x), -1, length)
+    still = np.ptp(blocks, axis=2) <= flat_uv
+    return [float(blocks[c, row.argmax(), 0]) if row.any() else None for c, row in enumerate(still)]
 
 
-def _clipped(column: np.ndarray) -> bool:
-    at_limit = max((column == column.max()).mean(), (column == column.min()).mean())
-    return at_limit > _CLIPPED_SHARE and np.ptp(column) > STUCK_AT_RAIL_UV
+def _railed(x: np.ndarray, rail_uv: float) -> np.ndarray:
+    """Which of ``(n_channels, n_times)`` reach the rail, or are clipped."""
+    low, high = x.min(axis=1), x.max(axis=1)
+    at_limit = np.maximum(*((x == limit[:, None]).mean(axis=1) for limit in (low, high)))
+    clipped = (at_limit > _CLIPPED_SHARE) & (high - low > STUCK_AT_RAIL_UV)
+    return clipped | (np.maximum(-low, high) >= rail_uv)
 
 
 def assess(
@@ -91,9 +96,12 @@ def assess(
     valid = (np.abs(samples_uv) < MAX_UV).all(axis=0)
     x = np.where(valid, samples_uv, 0.0)
     # The median over one-second segments lets a blink or a swallow pass.
-    hz, density = signal.welch(
-        x, sfreq, nperseg=min(len(x), round(sfreq)), detrend="linear", average="median", axis=0
-    )
+    n = min(len(x), round(sfreq))
+    hz, power = periodograms(x, starts := np.arange(0, len(x) - n + 1, n - n // 2), n, sfreq)
+    even = 2 * np.arange(1, (len(starts) - 1) // 2 + 1)
+    bias = 1 + np.sum(1 / (even + 1) - 1 / even)  # of a median of so many, as in SciPy
+    hz = hz[hz <= _HIGHEST_HZ]
+    density = np.median(power[..., : len(hz)], axis=0).T / bias
 
     def rms(low: float, high: float) -> np.ndarray:
         return np.sqrt(density[(hz >= low) & (hz <= high)].sum(axis=0) * hz[1])
@@ -102,20 +110,16 @@ def assess(
     typical = float(np.median(band[:n_eeg][use == use.min()])) if n_eeg else np.inf
     mains_limit = MAINS_UV_WITH_NOTCH if config.rig.notch_hz else MAINS_UV
     twins = _twins(x[:, :n_eeg], sfreq, band[:n_eeg] >= DEAD_UV, use)
-    rail_uv = config.rejection.rail_uv or np.inf
+    rows, rules = np.ascontiguousarray(x.T), config.rejection
+    stuck_at, railed = _stuck(rows, sfreq, rules.flat_uv), _railed(rows, rules.rail_uv or np.inf)
 
     def judge(c: int) -> tuple[Quality, str]:
-        if not np.isfinite(samples_uv[:, c]).all():
+        if not valid[c] and not np.isfinite(samples_uv[:, c]).all():
             return Quality.INVALID, "NaN or infinite samples"
         if not valid[c]:
             volts = np.abs(samples_uv[:, c]).max() / 1e6
             return Quality.INVALID, f"{volts:.3g} V is impossible: {_WRONG_SCALE}"
-        stuck = _stuck(x[:, c], sfreq, config.rejection.flat_uv)
-        if (
-            abs(stuck or 0) >= STUCK_AT_RAIL_UV
-            or np.abs(x[:, c]).max() >= rail_uv
-            or _clipped(x[:, c])
-        ):
+        if abs((stuck := stuck_at[c]) or 0) >= STUCK_AT_RAIL_UV or railed[c]:
             return Quality.RAILED, f"at {x[np.abs(x[:, c]).argmax(), c] / 1000:.4g} mV"
         if stuck is not None or max(band[c], slow[c], mains[c]) < DEAD_UV:
             return Quality.FLAT, "no signal"
@@ -143,9 +147,7 @@ def _twins(x: np.ndarray, sfreq: float, alive: np.ndarray, use: np.ndarray) -> d
     """Each channel that is nearly a copy of another, with that other."""
     if x.shape[1] < 2:
         return {}
-    y = signal.sosfilt(
-        signal.butter(4, (8, 30), "bandpass", fs=sfreq, output="sos"), x - x[0], axis=0
-    )
+    y = CausalFilter(design((8, 30), sfreq, 4), x.shape[1])(np.ascontiguousarray(x - x[0]))
     products = y.T @ y
     power = np.diag(products)
     apart = (power[:, None] + power - 2 * products) / np.maximum(

@@ -94,7 +94,13 @@ def picture(
         figure = Figure(size_in, layout="constrained")
         draw(figure)
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+        figure.savefig(
+            buffer,
+            format="png",
+            dpi=_DPI,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 3},
+        )
     return Picture(base64.b64encode(buffer.getvalue()).decode(), round(size_in[0] * 100), caption)
 
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import sosfiltfilt
 
 from bci_online.config.schema import Config
 from bci_online.decoding.features.lateralisation import MU_HZ
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import design, zero_phase
 from bci_online.dsp.gate import Status
 from bci_online.storage.recording import Recording
 from bci_online.training.preparing import prepare
@@ -125,7 +124,7 @@ class TrialSet:
                 x = eeg[stretch]
                 if shuffle is not None:
                     x = shuffled_samples(x, ~spoilt[stretch], shuffle)
-                out[stretch] = sosfiltfilt(sos, x, axis=0)
+                out[stretch] = zero_phase(sos, x)
         out[spoilt] = np.nan
         return out
 

@@ -15,6 +15,7 @@ from bci_online.benchmarks.timing import comparison, take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.features.connectivity import LEAST_EIGENVALUE
+from bci_online.decoding.recipe import Recentering, load_recipe
 from bci_online.decoding.vectors import affine
 from bci_online.dsp.spd import RIDGE
 from bci_online.runtime.realtime import keeping_time, warm_up
@@ -74,9 +75,10 @@ class StockFucone:
 
 
 def bench_fucone(n_steps: int = 300) -> list[dict[str, Any]]:
-    """22 channels at 512 Hz."""
+    """22 channels at 512 Hz. On both sides R moves with every window."""
     config, runs, test = simulated_rig(Config(recipe="fucone"), n_steps / 16 + 3)
-    decoder = train(runs, config)
+    recipe = load_recipe("fucone").model_copy(update={"recentering": Recentering(every="window")})
+    decoder = train(runs, config, recipe=recipe)
     warm_up(decoder)
     raw, eeg, first = packets_of(test), packets_of(test, decoder.montage.channels), stock.WINDOW
     with keeping_time():

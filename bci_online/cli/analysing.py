@@ -80,7 +80,7 @@ def evaluate(
 ) -> None:
     """Compare recipes by cross-validation."""
     from bci_online.analysis.cohort import find_subjects
-    from bci_online.analysis.evaluation import comparison, comparison_page, cross_validation
+    from bci_online.analysis.evaluation import comparison, cross_validation
     from bci_online.analysis.evaluation import physionet as study
     from bci_online.analysis.evaluation.jobs import run_jobs
     from bci_online.analysis.evaluation.learning_curve import mean_curve
@@ -179,6 +179,8 @@ def evaluate(
     for remark in content["remarks"]:
         printer.line(remark)
     if out is not None:
+        from bci_online.analysis.evaluation import comparison_page
+
         printer.line(f"Page: {comparison_page.write_comparison(out, content, design)[0]}")
         write_anyhow(out / "evaluation.json", json.dumps(content, indent=1).encode())
     printer.result(content)

@@ -7,6 +7,7 @@ import numpy as np
 from bci_online.decoding.features import dcca
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Feature
+from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.filters import CausalFilter, design
 from bci_online.errors import InputError
 
@@ -55,6 +56,25 @@ class FeatureBank:
         """Give one packet, as ``filter`` returned it, to the estimators."""
         for push, band in self._feeds:
             push(bands[band])
+
+    def sweep(
+        self, band: int, x: np.ndarray, edges: np.ndarray, packets: np.ndarray, wanted: np.ndarray
+    ) -> dict[int, np.ndarray]:
+        """For the stages of one passband: ``push`` these packets of its signal ``x``, and take
+        the value after each that is ``wanted``. By the stage's place."""
+        found = {}
+        for i, estimator in enumerate(self._estimators):
+            if self._feeds[i][1] != band:
+                continue
+            if isinstance(estimator, RunningDcca):
+                found[i] = estimator.sweep(x, edges, packets, wanted)
+                continue
+            values = []
+            for k in packets.tolist():
+                estimator.push(x[edges[k] : edges[k + 1]])
+                values += [estimator.value()] if wanted[k] else []
+            found[i] = np.array(values)
+        return found
 
     def values(self) -> list[np.ndarray]:
         """Every stage's feature of the latest window."""

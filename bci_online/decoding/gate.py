@@ -5,7 +5,7 @@ import numpy as np
 from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.filters import design, prepare
-from bci_online.dsp.gate import Status, gate_packet
+from bci_online.dsp.gate import Status, gate_packet, gate_packets
 from bci_online.streams import StreamInfo, require_within_limits
 
 ARTIFACT_BAND_HZ = (8.0, 30.0)
@@ -80,16 +80,37 @@ class Gate:
             eeg, code, at = gate_packet(raw, self._restart, *self._arguments)
         if code == Status.OK and self.status is Status.OK:
             return eeg
-        found = Status(code), self._names[at] if at >= 0 else ""
         self._restart, self._known = bool(self._known) or code == Status.INVALID, Status.OK
+        self._follow(code, at)
+        return eeg if code in (Status.OK, Status.EOG) else None
+
+    def sweep(
+        self, raw: np.ndarray, edges: np.ndarray, known: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+        """A whole recording, at once: which packets pass, and each window's status and culprit.
+
+        ``known`` has the status of each packet that is condemned beforehand, and else 0.
+        """
+        found = gate_packets(np.array(raw, np.float64, order="C"), edges, known, self._arguments)
+        statuses, culprits = [], []
+        for code, at in found.tolist():
+            if code or self.status is not Status.OK:
+                self._follow(code, at)
+            statuses.append(self.status)
+            culprits.append(self.culprit)
+        clean = np.isin(found[:, 0], (Status.OK, Status.EOG))
+        return clean, np.array(statuses, dtype=int), tuple(culprits)
+
+    def _follow(self, code: int, at: int) -> None:
+        """From a packet's status to that of the window which ends with it."""
+        found = Status(code), self._names[at] if at >= 0 else ""
         if code == Status.EOG:
             self._eyes, self._eyes_left = found, self._window
         elif code:
-            eeg, self._fault, self._fault_left = None, found, self._window + SETTLE_PACKETS
+            self._fault, self._fault_left = found, self._window + SETTLE_PACKETS
         if self._fault_left > 0:
             self.status, self.culprit = self._fault
         else:
             self.status, self.culprit = self._eyes if self._eyes_left > 0 else (Status.OK, "")
         self._fault_left -= 1
         self._eyes_left -= 1
-        return eeg

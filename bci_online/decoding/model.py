@@ -138,6 +138,20 @@ class Predictor:
         scores = self._score(features)
         return scores if math.isfinite(sum(scores.tolist())) else None
 
+    def score_trial(self, values: list[np.ndarray], out: np.ndarray) -> None:
+        """``scores`` of all the task windows of a trial, into ``out``; NaN for those rejected."""
+        tracker = self._follower
+        simple = self._classifier.flat and not self._cold and self._trial is None
+        # R stands still during such a trial, so its windows can be taken at once.
+        simple = simple and all(keeps_rank(x, *self._guard) for x in values[self._guarded])
+        if simple and isinstance(tracker, Tracker) and tracker.has_room(len(out)):
+            vectors = tracker.flatten_trial([values[i] for i in self._matrices])
+            out[:] = [self._score(window) for window in zip(*vectors, strict=True)]
+            return
+        for row, window in zip(out, zip(*values, strict=True), strict=True):
+            scores = self.scores(list(window), task=True)
+            row[:] = np.nan if scores is None else scores
+
     def end_trial(self, label: int | None) -> None:
         """Only now may a classifier that learns see the trial's label. A voided trial has none."""
         self._follower.end_trial(counts=label is not None)

@@ -70,6 +70,12 @@ class Recipe(Settings):
         """The window's length in packets."""
         return to_packets(self.window_s)
 
+    @property
+    def thread_safe(self) -> bool:
+        """Other stages call libraries that change the warning filters, which threads share."""
+        own = self.classifier.kind in ("mdm", "discriminant", "population") and not self.spatial
+        return own and all(feature.kind in ("dcca", "covariance") for feature in self.features)
+
     def applied_to(self, config: Config, info: StreamInfo) -> Config:
         """The config, with this recipe's channels if it has none of its own."""
         if config.channels or not self.channels or info.missing(self.channels):

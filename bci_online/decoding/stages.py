@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.signal import sosfiltfilt
 
 from bci_online.config.base import Band, Settings
 from bci_online.dsp.filters import design
@@ -79,6 +79,8 @@ class Examples:
     prior: np.ndarray | None = None
     """For a classifier that ``uses_population``: how the classes differ in other people, as
     ``(n_classes, size)`` over the features' tangent vectors joined."""
+    tolerance: float = 1e-8
+    """For iterations. It is loose for a fit that only tries the recipe out."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -87,7 +89,7 @@ class Examples:
         """The chosen windows."""
         features = tuple(feature[index] for feature in self.features)
         labels, trials, runs = self.labels[index], self.trials[index], self.runs[index]
-        return Examples(features, labels, trials, runs, self.n_classes, self.prior)
+        return replace(self, features=features, labels=labels, trials=trials, runs=runs)
 
     def trial_means(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of each trial's rows of ``x``, and each trial's class."""
@@ -164,7 +166,9 @@ class TrainingTrials:
     def filtered(self, band_hz: tuple[float, float]) -> list[np.ndarray]:
         """Each on its own, so that no neighbouring test trial leaks in."""
         sos = design(band_hz, self.sfreq, 2, self.notch_hz)
-        return [np.ascontiguousarray(sosfiltfilt(sos, x, axis=0)) for x in self.signals]
+        return [
+            np.ascontiguousarray(scipy.signal.sosfiltfilt(sos, x, axis=0)) for x in self.signals
+        ]
 
 
 @dataclass(frozen=True)

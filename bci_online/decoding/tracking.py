@@ -12,6 +12,7 @@ import numpy as np
 from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recentering
+from bci_online.dsp.means import whitened_tangents
 from bci_online.dsp.spd import from_tangent, move_reference, step_along, tangent_vector
 from bci_online.dsp.vectorised import congruence, inverse_root
 
@@ -28,6 +29,11 @@ _SETTLED_TRIALS = 8
 _RECENT_TRIALS, _UNSURE_TRIALS = 10, 14
 _SPREADS_KEPT = 20
 _COLD_WINDOWS = 32
+
+
+def _own_amplitudes(reference: np.ndarray) -> np.ndarray:
+    """Of the part of each channel that the others do not explain. A gain scales it alone."""
+    return np.diag(np.linalg.pinv(reference, 1e-8, hermitian=True)) ** -0.5
 
 
 class Tracker:
@@ -90,6 +96,18 @@ class Tracker:
             self._add(vectors)
         return vectors if flat else centred
 
+    def has_room(self, n_windows: int) -> bool:
+        """Whether a whole trial of so many windows can begin now, and pass with R unchanged."""
+        return self.n_cold < 0 and not self._count and n_windows < self._piece
+
+    def flatten_trial(self, matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """As ``recentre`` for each window of such a trial, given each feature's matrices."""
+        vectors = list(map(whitened_tangents, matrices, self.whiteners))
+        if self._adaptive:
+            self._sums, self._count = [x.sum(axis=0) for x in vectors], len(vectors[0])
+            self._n_windows += self._count
+        return vectors
+
     def _add(self, vectors: list[np.ndarray]) -> None:
         self._n_windows += 1
         self._count += 1
@@ -105,12 +123,12 @@ class Tracker:
         if not (counts and count) or not np.isfinite(trial := np.concatenate(self._sums)).all():
             return
         self._recent = [*self._recent[1 - _RECENT_TRIALS :], trial / count]
-        before, settled = np.diag(self._references[0]), self._weight >= _SETTLED_TRIALS
+        before, settled = self._references[0], self._weight >= _SETTLED_TRIALS
         if n_since := self._changed_since():
             self._recent, self._weight = self._recent[-n_since:], n_since
             self._move(np.mean([*map(self._residual, self._recent)], axis=0))
             if settled:
-                self.changes.append(np.sqrt(np.diag(self._references[0]) / before))
+                self.changes.append(_own_amplitudes(self._references[0]) / _own_amplitudes(before))
         else:
             self._weight = min(self._weight + 1, MEMORY_TRIALS)
             self._move(self._residual(self._recent[-1]) / self._weight)
@@ -139,7 +157,7 @@ class Tracker:
 
     def _move(self, step: np.ndarray) -> None:
         parts = np.split(step, np.cumsum([len(vector) for vector in self._sums])[:-1])
-        self._set([*map(step_along, self._references, map(from_tangent, parts))])
+        self._set([*map(step_along, self._references, map(from_tangent, parts), self.whiteners)])
         self._recent = [trial - step for trial in self._recent]
 
     def adaptation(self) -> Adaptation:
@@ -160,7 +178,7 @@ def describe_change(gains: np.ndarray, channels: Sequence[str]) -> str:
     logs = np.log(gains)
     odd, overall = int(np.abs(logs - np.median(logs)).argmax()), float(np.median(logs))
     if abs(overall) > abs(logs[odd] - overall):
-        where = f"all over the head (amplitude ×{np.exp(overall):.1f})"
+        where = f"all over the head (about ×{np.exp(overall):.1f})"
     else:
-        where = f"most at {channels[odd]} (amplitude ×{gains[odd]:.1f}; check that electrode)"
+        where = f"most at {channels[odd]} (about ×{gains[odd]:.1f}; check that electrode)"
     return f"{CHANGED}, {where}. The decoder has recentered on it."

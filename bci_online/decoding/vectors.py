@@ -6,10 +6,6 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
-from sklearn.svm import SVC
 
 from bci_online.dsp.spd import from_tangent, tangent_vector, to_tangent
 
@@ -38,6 +34,11 @@ def low_rank(contrast: np.ndarray) -> np.ndarray:
 
 def fit_linear(x: np.ndarray, labels: np.ndarray, model: LinearModel, c: float) -> np.ndarray:
     """Weights with the bias last: a row per class, or for the SVM per pair of classes."""
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.svm import SVC
+
     n_classes = len(np.unique(labels))
     equal = np.full(n_classes, 1 / n_classes)
     # scikit-learn 1.10 replaces C by its inverse.

@@ -5,7 +5,7 @@ is computed per frequency over the segments, then averaged over the frequencies.
 """
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_online.dsp.kernel import kernel
 from bci_online.dsp.vectorised.products import cross
@@ -84,7 +84,7 @@ def spectral_connectivity(spectra: np.ndarray, estimator: int) -> np.ndarray:
 
 def envelope_correlation(x: np.ndarray) -> np.ndarray:
     """The correlation of the channels' Hilbert envelopes (AEC), for ``(n_times, n_channels)``."""
-    envelopes = np.abs(signal.hilbert(x, axis=0))
+    envelopes = np.abs(scipy.signal.hilbert(x, axis=0))
     envelopes -= envelopes.mean(axis=0)
     envelopes /= np.linalg.norm(envelopes, axis=0) + 1e-300
     return envelopes.T @ envelopes

@@ -125,6 +125,37 @@ def _window(
     return add_ridge(out) if definite else out
 
 
+@kernel
+def _sweep(
+    x: np.ndarray,
+    edges: np.ndarray,
+    packets: np.ndarray,
+    wanted: np.ndarray,
+    last: int,
+    definite: bool,
+    scales: np.ndarray,
+    firsts: np.ndarray,
+    scatters: np.ndarray,
+    lengths: np.ndarray,
+    blocks: np.ndarray,
+) -> np.ndarray:
+    # Plain False and 0 would have numba compile the two kernels again, for these literals.
+    n, row, integrate, which = x.shape[1], 0, last < -1, len(scales) * 0
+    out = np.empty((np.count_nonzero(wanted), n, n))
+    for k in packets:
+        last += 1
+        _push(
+            x[edges[k] : edges[k + 1]], last, integrate, scales, firsts, scatters, lengths, blocks
+        )
+        if wanted[k]:
+            matrix = _window(blocks, lengths, last, scales, which, definite)
+            for i in range(n):
+                for j in range(n):
+                    out[row, i, j] = matrix[i, j]
+            row += 1
+    return out
+
+
 class RunningDcca:
     """The DCCA matrix of the last ``window`` packets, at one or more ``scales`` (packets a block).
 
@@ -169,6 +200,15 @@ class RunningDcca:
             self._lengths,
             self._blocks,
         )
+
+    def sweep(
+        self, x: np.ndarray, edges: np.ndarray, packets: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        """Push these packets of ``x``, and give the value after each that is ``wanted``."""
+        assert not self._integrate
+        state = self._scales, self._firsts, self._scatters, self._lengths, self._blocks
+        last, self._last = self._last, self._last + len(packets)
+        return _sweep(x, edges, packets, wanted, last, self._definite, *state)
 
     def value(self, which: int = 0) -> np.ndarray:
         """The ``(n_channels, n_channels)`` matrix at scale number ``which``."""

@@ -1,7 +1,9 @@
 """Butterworth filters as second-order sections, run causally across packets."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_online.dsp.kernel import kernel
 from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, store, write
@@ -10,23 +12,35 @@ NOTCH_QUALITY = 20.0
 _STEADY = 6
 
 
+@lru_cache(256)
+def _design(
+    band_hz: tuple[float, float], sfreq: float, order: int = 2, notch_hz: float | None = None
+) -> np.ndarray:
+    if band_hz[1] >= sfreq / 2:
+        raise ValueError(f"a band up to {band_hz[1]:g} Hz needs more than {sfreq:g} Hz sampling")
+    sos = scipy.signal.butter(order, band_hz, "bandpass", fs=sfreq, output="sos")
+    if notch_hz is not None and notch_hz < sfreq / 2:
+        notch = np.concatenate(scipy.signal.iirnotch(notch_hz, NOTCH_QUALITY, fs=sfreq))
+        sos = np.vstack((notch, sos))
+    return sos
+
+
 def design(
     band_hz: tuple[float, float], sfreq: float, order: int = 2, notch_hz: float | None = None
 ) -> np.ndarray:
     """A band-pass, after a notch if one is asked for and lies below Nyquist. ``(n_sections, 6)``"""
-    if band_hz[1] >= sfreq / 2:
-        raise ValueError(f"a band up to {band_hz[1]:g} Hz needs more than {sfreq:g} Hz sampling")
-    sos = signal.butter(order, band_hz, "bandpass", fs=sfreq, output="sos")
-    if notch_hz is not None and notch_hz < sfreq / 2:
-        notch = np.concatenate(signal.iirnotch(notch_hz, NOTCH_QUALITY, fs=sfreq))
-        sos = np.vstack((notch, sos))
-    return sos
+    return _design(tuple(band_hz), sfreq, order, notch_hz).copy()
+
+
+@lru_cache(256)
+def _steady(sos: bytes) -> np.ndarray:
+    return scipy.signal.sosfilt_zi(np.frombuffer(sos).reshape(-1, 6))
 
 
 def prepare(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
     """The sections, each with its state under a constant unit input, and room for the state."""
     state = np.zeros((2 * len(sos), -(-n_channels // LANES) * LANES))
-    return np.hstack((sos, signal.sosfilt_zi(sos))), state
+    return np.hstack((sos, _steady(sos.tobytes()))), state
 
 
 @kernel
@@ -75,3 +89,14 @@ class CausalFilter:
             return x
         restart, self._fresh = self._fresh, False
         return run_sections(self._sections, self._state, x, restart)
+
+
+def zero_phase(sos: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """SciPy's ``sosfiltfilt`` down the columns, with the quicker kernel."""
+    n = 3 * (2 * len(sos) + 1 - min((sos[:, 2] == 0).sum(), (sos[:, 5] == 0).sum()))
+    if len(x) <= n:
+        raise ValueError(f"{len(x)} samples are too few to filter forwards and backwards")
+    y = np.concatenate((2 * x[0] - x[n:0:-1], x, 2 * x[-1] - x[-2 : -n - 2 : -1]))
+    for _ in range(2):
+        y = CausalFilter(sos, x.shape[1])(np.ascontiguousarray(y))[::-1]
+    return np.ascontiguousarray(y[n:-n])

@@ -157,3 +157,20 @@ def gate_packet(
         if eye_status == _INVALID or (eye_status != _OK and status == _OK):
             return eeg, eye_status, n + eye
     return eeg, status, channel
+
+
+@kernel
+def gate_packets(
+    raw: np.ndarray, edges: np.ndarray, known: np.ndarray, arguments: tuple
+) -> np.ndarray:
+    """``gate_packet`` of a whole recording: a row of status and culprit for each packet.
+
+    A packet whose status is ``known`` is not looked at.
+    """
+    out, restart = np.empty((len(known), 2), np.int64), len(known) > 0
+    for k in range(len(known)):
+        code, at = known[k], -1
+        if not code:
+            _, code, at = gate_packet(raw[edges[k] : edges[k + 1]], restart, *arguments)
+        out[k, 0], out[k, 1], restart = code, at, known[k] != 0 or code == Status.INVALID.value
+    return out

@@ -1,20 +1,18 @@
 """Geometry over many SPD matrices at once, for training."""
 
-import warnings
 from collections import deque
 
 import numpy as np
-from pyriemann.geometry.mean import mean_riemann
 
 from bci_online.dsp.kernel import kernel
 from bci_online.dsp.spd import exponential, power, tangent_vector
 from bci_online.dsp.vectorised.matrix_functions import logarithm
 from bci_online.dsp.vectorised.products import congruence
+from bci_online.parallel import in_parallel
 
 TOLERANCE = 1e-8
 """On the gradient's norm; pyRiemann's default."""
-_CLOSE_ENOUGH = 2e-7
-"""The step that follows a gradient this small lands within the tolerance."""
+_PART = 512
 _Secants = deque[np.ndarray]
 _MAX_STEPS, _MEMORY = 60, 5
 _COARSE_FROM, _COARSE_STRIDE = 400, 8
@@ -37,7 +35,8 @@ def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _tangent_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+def whitened_tangents(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """The tangent vectors of W C W."""
     n = len(whitener)
     out = np.empty((len(matrices), n * (n + 1) // 2))
     for k in range(len(matrices)):
@@ -49,16 +48,21 @@ def _tangent_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
 
 def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Of ``(n_matrices, n, n)`` matrices, recentered on a reference."""
-    return _tangent_all(np.ascontiguousarray(matrices), power(reference, -0.5))
+    return whitened_tangents(np.ascontiguousarray(matrices), power(reference, -0.5))
 
 
 @kernel
-def _mean_logarithm(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
-    total, count = np.zeros_like(whitener), 0
+def _summed_logarithms(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
+    total = np.zeros_like(whitener)
     for k in range(0, len(matrices), stride):
         total += logarithm(congruence(whitener, matrices[k]))
-        count += 1
-    return (total + total.T) / (2 * count)
+    return total
+
+
+def _mean_logarithm(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
+    parts = np.split(matrices, range(_PART * stride, len(matrices), _PART * stride))
+    total = np.sum(in_parallel(lambda x: _summed_logarithms(x, whitener, stride), parts), axis=0)
+    return (total + total.T) / (2 * len(matrices[::stride]))
 
 
 def _descend(
@@ -89,28 +93,15 @@ def _descend(
     return position
 
 
-def riemann_mean(
-    matrices: np.ndarray, *, finish: bool = False, tolerance: float = TOLERANCE
-) -> np.ndarray:
-    """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices.
-
-    With ``finish``, as for a classifier's means, pyRiemann has the last word: it computes the mean
-    from a start so close that it needs one pass.
-    """
+def riemann_mean(matrices: np.ndarray, *, tolerance: float = TOLERANCE) -> np.ndarray:
+    """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices."""
     # The mean commutes with congruence; whitening first keeps near-singular data well conditioned.
     rough = matrices.mean(axis=0)
     whitened, position = recentre(matrices, rough), np.zeros_like(rough)
     secants: _Secants = deque(maxlen=_MEMORY)
     if len(matrices) >= _COARSE_FROM:
         position = _descend(whitened, position, _COARSE_STRIDE, 0.05, secants)
-    mean = exponential(
-        _descend(whitened, position, 1, _CLOSE_ENOUGH if finish else tolerance, secants)
-    )
-    if finish:
-        with warnings.catch_warnings():
-            # Stopping at the iteration limit leaves an error far below the sampling error.
-            warnings.filterwarnings("ignore", "Convergence not reached")
-            mean = mean_riemann(whitened, tol=TOLERANCE, init=mean)
+    mean = exponential(_descend(whitened, position, 1, tolerance, secants))
     root = power(rough, 0.5)
     mean = root @ mean @ root
     return (mean + mean.T) / 2

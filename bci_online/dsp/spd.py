@@ -101,11 +101,30 @@ def exponential(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.exp(values)) @ vectors.T
 
 
-def step_along(reference: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """R^½ exp(A) R^½: where a symmetric A, in the recentered tangent space, leads from R."""
-    root = power(reference, 0.5)
-    moved = root @ exponential(direction) @ root
+def step_along(
+    reference: np.ndarray, direction: np.ndarray, whitener: np.ndarray | None = None
+) -> np.ndarray:
+    """R^½ exp(A) R^½: where a symmetric A, in the recentered tangent space, leads from R.
+
+    ``whitener`` is R^-½, if that is at hand.
+    """
+    root = power(reference, 0.5) if whitener is None else reference @ whitener
+    moved = root @ _series(direction) @ root.T
     return (moved + moved.T) / 2
+
+
+@kernel
+def _series(matrix: np.ndarray) -> np.ndarray:
+    """exp A of a symmetric matrix, by scaling and squaring. For small A that beats LAPACK."""
+    n, halvings = len(matrix), 0
+    while np.sqrt((matrix * matrix).sum()) > 0.25 * 2.0**halvings and halvings < 60:
+        halvings += 1
+    result = np.eye(n)
+    for order in range(12, 0, -1):
+        result = cross(matrix / (order * 2.0**halvings), result) + np.eye(n)
+    for _ in range(halvings):
+        result = cross(result, result)
+    return result
 
 
 @kernel

@@ -1,5 +1,7 @@
 """How far guessing can get, and how sure an accuracy is. The unit is always the trial."""
 
+import scipy
+
 CHANCE_P = 0.001
 CV_DISPERSION = 1.7
 """Cross-validated counts of right trials vary more than independent ones.
@@ -14,9 +16,10 @@ def chance_level(n_trials: int, guess: float, p: float = CHANCE_P) -> float:
 
     ``guess`` is the chance of one right guess: 1 / n_classes when the classes are balanced.
     """
-    from scipy.stats import binom
-
-    return float(binom.ppf(1 - p, n_trials, guess) / n_trials) if n_trials else 1.0
+    if not n_trials:
+        return 1.0
+    exceeding = scipy.special.bdtrc(range(n_trials + 1), n_trials, guess)
+    return int((exceeding <= p * (1 + 1e-12)).argmax()) / n_trials
 
 
 def _beta_shape(n_right: int, n_trials: int, dispersion: float) -> tuple[float, float]:
@@ -25,16 +28,12 @@ def _beta_shape(n_right: int, n_trials: int, dispersion: float) -> tuple[float, 
 
 def guessing_p(n_right: int, n_trials: int, guess: float, dispersion: float = 1.0) -> float:
     """The probability that guessing gets at least so many right. With no dispersion, binomial."""
-    from scipy.stats import beta
-
     right, wrong = _beta_shape(n_right, n_trials, dispersion)
-    return float(beta.cdf(guess, right, wrong + 1)) if n_right else 1.0
+    return float(scipy.special.betainc(right, wrong + 1, guess)) if n_right else 1.0
 
 
 def interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> tuple[float, float]:
     """The exact (Clopper–Pearson) 95 % interval of an accuracy."""
-    from scipy.stats import beta
-
     right, wrong = _beta_shape(n_right, n_trials, dispersion)
-    low = beta.ppf(0.025, right, wrong + 1) if right else 0.0
-    return float(low), float(beta.ppf(0.975, right + 1, wrong) if wrong else 1.0)
+    low = scipy.special.betaincinv(right, wrong + 1, 0.025) if right else 0.0
+    return float(low), float(scipy.special.betaincinv(right + 1, wrong, 0.975) if wrong else 1.0)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_online.channels import Role, unit_name, unit_to_uv
 from bci_online.config.rig import RigSettings, uv_per_step
@@ -35,10 +35,12 @@ def _amplitudes(info: StreamInfo, samples: np.ndarray, role: Role) -> tuple[floa
     x = x[:, usable][valid[:, usable].all(axis=1)]
     if sfreq < MIN_SFREQ or len(x) < sfreq / 2 or not (x := x[:, np.ptp(x, axis=0) > 0]).size:
         return None
-    wide = signal.sosfilt(
-        signal.butter(2, 1, "highpass", fs=sfreq, output="sos"), signal.detrend(x, axis=0), axis=0
+    wide = scipy.signal.sosfilt(
+        scipy.signal.butter(2, 1, "highpass", fs=sfreq, output="sos"),
+        scipy.signal.detrend(x, axis=0),
+        axis=0,
     )
-    narrow = signal.sosfilt(signal.butter(6, 30, fs=sfreq, output="sos"), wide, axis=0)
+    narrow = scipy.signal.sosfilt(scipy.signal.butter(6, 30, fs=sfreq, output="sos"), wide, axis=0)
     return float(np.median(wide.std(axis=0))), 1.4826 * float(np.median(np.abs(narrow)))
 
 

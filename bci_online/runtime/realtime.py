@@ -12,6 +12,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.bank import with_guard
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.model import Predictor, matrix_features
+from bci_online.dsp.filters import CausalFilter, design
 from bci_online.dsp.fractal import dfa
 from bci_online.dsp.packets import packet_edges
 from bci_online.dsp.probability import softmax
@@ -27,6 +28,7 @@ def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
     rng = np.random.default_rng(0)
     stream = StreamInfo("warm-up", 256.0, (Channel("Cz"), Channel("EOG", "eog")))
     Engine(RunSetup.calibration(stream, Config())).push(rng.standard_normal((64, 2)))
+    CausalFilter(design((8, 30), 256.0), 1)(rng.standard_normal((8, 1)))  # for the signal check
     if operator:
         dfa(rng.standard_normal((32, 1)), (4, 8))
     if decoder is None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
@@ -37,7 +37,7 @@ def _from_trials(decoder: Decoder, rest: int | None) -> tuple[np.ndarray, str]:
     logs = np.log(proba.clip(1e-12))
     for k in np.unique(targets):
         logs[targets == k] -= logs[targets == k].mean(axis=0)
-    return softmax(logs, axis=1), (
+    return scipy.special.softmax(logs, axis=1), (
         "the noise in the decoder's held-out trials, NOT on rest itself. For a surer rate, first "
         "record a minute of rest with 'bci-online record' or a rest block"
     )

@@ -40,9 +40,7 @@ def _altered_samples(recording: Recording, log: RunLog) -> list[str]:
         part = np.ascontiguousarray(recording.samples[entry["since"] : entry["sample"]])
         if zlib.crc32(part.tobytes()) != entry["crc32"]:
             since, until = (entry[key] / recording.info.sfreq for key in ("since", "sample"))
-            return [
-                f"The samples between {since:.1f} and {until:.1f} s are not those recorded."
-            ]
+            return [f"The samples between {since:.1f} and {until:.1f} s are not those recorded."]
     return []
 
 
@@ -64,14 +62,14 @@ def verify(recording: Recording, replayed: Replay) -> Verdict:
     stored = log.outputs[:, : len(OUTPUT_HEAD) + 2 * len(log.classes)]
     rows = output_rows(replayed.outputs, len(replayed.setup.classes))
     settled, n, largest = rows.copy(), min(len(rows), len(stored)), 0.0
-    if rows.shape[1] == stored.shape[1]:
+    found = _altered_samples(recording, log)
+    if rows.shape[1] == stored.shape[1] and not found:
         close = np.isclose(rows[:n], stored[:n], 0, ROUNDING)
         settled[:n][close] = stored[:n][close]
         largest = np.abs(rows[:n][close] - stored[:n][close]).max(initial=0)
     markers = [marker for output in replayed.outputs for marker in output.markers]
     # A run that was killed or failed may have stored samples whose outputs it never wrote.
     whole = log.ending is not None and not log.ending["failed"]
-    found = _altered_samples(recording, log)
     for name, then, now in (
         ("window", [row.tobytes() for row in stored], [row.tobytes() for row in settled]),
         ("marker", [marker for marker in log.markers if marker.name != "cue_drawn"], markers),

@@ -1,7 +1,7 @@
 """A simulated participant: dipoles in a layered sphere, whose rhythms follow the cues."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_online import head
 from bci_online.channels import PAPER_CHANNELS, tidy_name
@@ -40,14 +40,16 @@ _EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
 def _pink(sfreq: float) -> np.ndarray:
     """Alternating real poles and zeros, whose power falls as 1/f from 0.2 Hz to 50 Hz."""
     poles = 0.2 * 4.0 ** np.arange(5)
-    return signal.zpk2sos(*(np.exp(-2 * np.pi * hz / sfreq) for hz in (2 * poles, poles)), 1.0)
+    return scipy.signal.zpk2sos(
+        *(np.exp(-2 * np.pi * hz / sfreq) for hz in (2 * poles, poles)), 1.0
+    )
 
 
 class _Noise:
     """Independent streams of coloured noise with unit variance."""
 
     def __init__(self, sos: np.ndarray, n: int, sfreq: float, rng: np.random.Generator) -> None:
-        response = signal.sosfilt(sos, signal.unit_impulse(round(8 * sfreq)))
+        response = scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(round(8 * sfreq)))
         self._scale = 1 / np.linalg.norm(response)
         self._filter, self._n, self._rng = CausalFilter(sos, n), n, rng
         self._filter(np.zeros((1, n)))

@@ -11,6 +11,7 @@ from bci_online.errors import InputError
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
 from bci_online.storage import recorder
+from bci_online.storage.own_streams import own_streams
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.xdf_chunks import Salvage
 from bci_online.storage.xdf_streams import Stream, damage, load_streams
@@ -24,7 +25,9 @@ def is_ours(whole: Salvage) -> bool:
 
 def read_run(path: Path, whole: Salvage) -> Recording:
     """The run as it was stored."""
-    streams = load_streams(path, whole, synchronize=False, only=[1, 2, 3, 4])
+    streams = own_streams(whole, 4) or load_streams(
+        path, whole, synchronize=False, only=[1, 2, 3, 4]
+    )
     try:
         return _own(path, streams, damage(path, whole), damaged=whole.skipped_bytes > 0)
     except InputError:

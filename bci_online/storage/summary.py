@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_online.storage.recording import Recording
 
@@ -19,7 +19,9 @@ def rms_above_1hz(column: np.ndarray, sfreq: float) -> float:
         return float("nan")
     x -= x[0]
     if sfreq > 2 * HIGH_PASS_HZ:
-        x = signal.sosfilt(signal.butter(2, HIGH_PASS_HZ, "highpass", fs=sfreq, output="sos"), x)
+        x = scipy.signal.sosfilt(
+            scipy.signal.butter(2, HIGH_PASS_HZ, "highpass", fs=sfreq, output="sos"), x
+        )
     with np.errstate(over="ignore"):
         return float(np.sqrt(np.mean(x**2)))
 

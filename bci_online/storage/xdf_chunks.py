@@ -37,27 +37,34 @@ class Salvage:
     """Damage in the middle, up to the next boundary mark."""
 
 
-def _varint(data: bytes, at: int) -> tuple[int, int]:
+def read_varint(data: bytes, at: int) -> tuple[int, int]:
+    """A length or count, and where it ends."""
     width = data[at]
     if width not in (1, 4, 8) or at + 1 + width > len(data):
         raise ValueError("bad length")
     return int.from_bytes(data[at + 1 : at + 1 + width], "little"), at + 1 + width
 
 
-def _sample_bytes(header: bytes) -> int:
-    """The least room one sample of this stream takes."""
+def stream_layout(header: bytes) -> tuple[str, int]:
+    """A stream's value format and number of channels."""
     info = ElementTree.fromstring(header.decode(errors="replace"))
     n_channels = int(info.findtext("channel_count", ""))
     if not 0 < n_channels <= _MAX_STREAM_CHANNELS or info.find("name") is None:
         raise ValueError("bad stream header")
     if not 0 <= float(info.findtext("nominal_srate", "")) < 1e9:
         raise ValueError("bad rate")
-    return 1 + n_channels * _VALUE_BYTES[info.findtext("channel_format", "")]
+    return info.findtext("channel_format", ""), n_channels
+
+
+def _sample_bytes(header: bytes) -> int:
+    """The least room one sample of this stream takes."""
+    value_format, n_channels = stream_layout(header)
+    return 1 + n_channels * _VALUE_BYTES[value_format]
 
 
 def _chunk_end(data: bytes, at: int, streams: dict[int, int]) -> int:
     """Where the chunk at ``at`` ends. Raises if it is cut short or cannot be true."""
-    length, at = _varint(data, at)
+    length, at = read_varint(data, at)
     end = at + length
     if length < 2 or end > len(data):
         raise ValueError("chunk runs past the end")
@@ -72,7 +79,7 @@ def _chunk_end(data: bytes, at: int, streams: dict[int, int]) -> int:
             raise ValueError("chunk of no stream")
         elif tag == xdf.CLOCK_OFFSET and length != 22:
             raise ValueError("bad clock offset")
-        elif tag == xdf.SAMPLES and _varint(data, at + 6)[0] * streams[stream] > length:
+        elif tag == xdf.SAMPLES and read_varint(data, at + 6)[0] * streams[stream] > length:
             raise ValueError("more samples declared than fit")
     return end
 
@@ -81,7 +88,7 @@ def chunks_of(whole: Salvage) -> Iterator[tuple[int, bytes]]:
     """Each chunk's tag and content."""
     data, at = whole.content, len(xdf.MAGIC)
     while at < len(data):
-        length, at = _varint(data, at)
+        length, at = read_varint(data, at)
         yield int.from_bytes(data[at : at + 2], "little"), data[at + 2 : at + length]
         at += length
 

@@ -51,6 +51,12 @@ def _samples_chunk(stream: int, count: int, body: bytes) -> bytes:
     return framed(SAMPLES, struct.pack("<I", stream) + _varint(count) + body)
 
 
+def record_type(value_format: str, n_channels: int) -> np.dtype:
+    """One numeric sample with its timestamp."""
+    values = ("values", _VALUE_TYPES[value_format], (n_channels,))
+    return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
+
+
 def text_chunk(stream: int, values: Sequence[str], timestamp: float) -> bytes:
     """A chunk with one sample of text."""
     encoded = (value.encode(errors="replace") for value in values)
@@ -139,10 +145,7 @@ class XdfWriter:
 
     def declare(self, header: bytes, value_format: str, n_channels: int) -> int:
         """Declare a stream by its whole header, and return its id."""
-        record = None
-        if value_format != "string":
-            values = ("values", _VALUE_TYPES[value_format], (n_channels,))
-            record = np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
+        record = None if value_format == "string" else record_type(value_format, n_channels)
         with self._lock:
             stream = len(self._streams) + 1
             self._streams[stream] = _Stream(record)

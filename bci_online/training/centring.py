@@ -8,9 +8,9 @@ from bci_online.dsp.spd import from_tangent, step_along
 _SAMPLE, _ROUGH = 96, 0.2
 
 
-def centred(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def centred(matrices: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Their Riemannian mean, and the matrices recentered on it."""
-    mean = riemann_mean(matrices)
+    mean = riemann_mean(matrices, tolerance=tolerance)
     return mean, recentre(matrices, mean)
 
 

@@ -4,9 +4,8 @@ import hashlib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
 
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import CausalFilter, design
 from bci_online.paradigm.inputs import Cue
 from bci_online.storage.recording import Recording
 
@@ -18,8 +17,13 @@ _SAME = 0.99
 def digest(recording: Recording) -> str:
     """Equal for two files of one recording, also in another unit: where its EEG rises and falls."""
     columns = [i for i, channel in enumerate(recording.info.channels) if channel.role == "eeg"]
-    x = recording.samples[:, columns[:4]]
+    x = recording.samples.take(columns[:4], axis=1)
     return hashlib.sha256(np.packbits(x[1:] > x[:-1]).tobytes()).hexdigest()[:32]
+
+
+def _filtered(x: np.ndarray, sfreq: float) -> np.ndarray:
+    columns = np.ascontiguousarray((x - x[..., :1]).reshape(-1, x.shape[-1]).T)
+    return CausalFilter(design((8, 25), sfreq, 6), columns.shape[1])(columns).T.reshape(x.shape)
 
 
 def _prints(recording: Recording, cues: Sequence[Cue], names: Sequence[str]) -> np.ndarray:
@@ -29,7 +33,7 @@ def _prints(recording: Recording, cues: Sequence[Cue], names: Sequence[str]) -> 
     rows = (starts[:, None] + np.arange(round(_COMPARED_S * sfreq))).clip(0, len(samples) - 1)
     with np.errstate(all="ignore"):
         x = samples[rows, recording.info.columns(names)[:, None, None]].astype(float)
-        x = signal.sosfilt(design((8, 25), sfreq, 6), x - x[..., :1]) if x.size else x
+        x = _filtered(x, sfreq) if x.size else x
         x = x[..., round(sfreq / 2) :: max(1, int(sfreq / _POINTS_PER_S))]
         return np.nan_to_num(x / np.linalg.norm(x, axis=2, keepdims=True), posinf=0, neginf=0)
 

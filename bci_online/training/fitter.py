@@ -6,6 +6,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from bci_online.decoding.model import Model
 from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples, Projection, TrainingTrials
+from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
+from bci_online.parallel import in_parallel
 from bci_online.training import heldout
 from bci_online.training.models import Memo, fit_model, predict_all
 from bci_online.training.population.contrasts import Unserved, contrasts
@@ -22,11 +25,13 @@ from bci_online.training.population.people import Population
 from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
 from bci_online.training.preparing import Prepared
 from bci_online.training.thresholds import rehearsal_rows
-from bci_online.training.windows import Filtering, index_windows, window_features
+from bci_online.training.windows import Filtering, index_windows, run_features, window_features
 
 MIN_TRIALS_PER_CLASS = 2
 FOLD_STRIDE = 4
 """Folds are fitted to every fourth window at most; neighbours share 94 % of their samples."""
+FEATURE_BYTES = 1e9
+_ROUGH = 0.02
 Progress = Callable[[int, int], None]
 
 
@@ -65,16 +70,36 @@ class Fitter:
         self.population = population
         self.index = index_windows(prepared.runs, len(prepared.labelling.classes))
         self.notices: list[str] = []
-        self._stride = recipe.heldout_stride
+        self._stride = self._affordable_stride()
         self._kept = self.index.every(self._stride)
-        self._features: tuple[np.ndarray, ...] | None = None
-        self._memo: Memo = {}
+        key = (recipe.model_dump_json(), filtering, self._stride)
+        self._memos: list[Memo] = [run.memo.setdefault(key, {}) for run in prepared.runs]
+        self._trial_models: dict[bytes, Model] = {}
+
+    def _affordable_stride(self) -> int:
+        """Neighbouring windows overlap, so a long record loses little by skipping more of them."""
+        recipe, n = self._recipe, len(self._prepared.montage.channels)
+        size = len(self.index) * len(recipe.features) * n * n * 8
+        allowed = FEATURE_BYTES / (2.5 if recipe.classifier.flat else 1)
+        if (stride := int(np.ceil(size / allowed))) > recipe.heldout_stride:
+            self.notices.append(f"To bound the memory, training looks at one window in {stride}.")
+        return max(stride, recipe.heldout_stride)
+
+    def _kept_features(self, number: int) -> list[np.ndarray]:
+        run, memo = self._prepared.runs[number], self._memos[number]
+        if "features" not in memo:
+            wanted = run.accepted
+            wanted[wanted] = self._kept[self.index.runs == number]
+            montage = self._prepared.montage
+            memo["features"] = run_features(run, wanted, self._recipe, montage, self._filtering)
+        return memo["features"]
 
     def use(self, population: Population | None) -> None:
         """Fit with another population from now on."""
         self.population = population
         for name in ("_prior", "_uncalibrated"):
             vars(self).pop(name, None)
+        self._trial_models.clear()
 
     def _compute(
         self, windows: np.ndarray, projection: Projection | None = None, *, lead_in: bool = False
@@ -89,10 +114,12 @@ class Fitter:
         if projection is not None or not self._kept[windows].all():
             features = self._compute(windows, projection)
         else:
-            features = self._features = self._features or self._compute(np.flatnonzero(self._kept))
-            if len(windows) < self._kept.sum():
-                rows = np.cumsum(self._kept)[windows] - 1
-                features = tuple(feature[rows] for feature in features)
+            parts = []
+            for number in np.unique(self.index.runs[windows]).tolist():
+                own = np.flatnonzero(self._kept & (self.index.runs == number))
+                rows = np.isin(own, windows)
+                parts.append([x if rows.all() else x[rows] for x in self._kept_features(number)])
+            features = tuple(map(np.concatenate, zip(*parts, strict=True)))
         return replace(self.index.take(windows), features=features)
 
     @cached_property
@@ -139,7 +166,7 @@ class Fitter:
             projection = projection.then(stage.fit(trials))
         return projection
 
-    def fit(self, windows: np.ndarray, stride: int = 1) -> Model:
+    def fit(self, windows: np.ndarray, stride: int = 1, *, rough: bool = False) -> Model:
         """Learn from these windows, without calibrating the probabilities."""
         if not self._recipe.classifier.needs_calibration:
             return self._uncalibrated
@@ -147,8 +174,10 @@ class Fitter:
             projection, windows = self._project(windows), windows[self._kept[windows]]
             stride = -(-max(stride, self._recipe.stride) // self._stride)
             examples = self.examples(windows[self.index.take(windows).every(stride)], projection)
-            memo = None if projection else self._memo
-            model = fit_model(self._recipe, replace(examples, prior=self._prior), memo)
+            examples = replace(
+                examples, prior=self._prior, tolerance=_ROUGH if rough else TOLERANCE
+            )
+            model = fit_model(self._recipe, examples, () if projection else self._memos)
             return replace(model, projection=projection)
         except InputError:
             raise
@@ -182,18 +211,37 @@ class Fitter:
                     + " ".join(self._prepared.notices)
                 )
 
-    def train(self, windows: np.ndarray, progress: Progress = lambda done, total: None) -> Fitted:
-        """Cross-validate within these windows, fit to them all, and calibrate."""
+    def train(
+        self,
+        windows: np.ndarray,
+        progress: Progress = lambda done, total: None,
+        *,
+        rough: bool = False,
+    ) -> Fitted:
+        """Cross-validate within these windows, fit to them all, and calibrate.
+
+        With ``rough``, the folds' means are good to a few digits only, which is all that
+        temperatures and thresholds need.
+        """
         self.require_trials(windows)
         windows = windows[self._kept[windows]]
         index = self.index.take(windows)
         split, fold_of = assign_folds(index)
-        n_steps, scores = len(np.unique(fold_of)) + 1, np.empty((len(index), index.n_classes))
-        for step, (fitted, tested) in enumerate(splits(fold_of)):
-            progress(step, n_steps)
-            scores[tested] = self.predict(self.fit(windows[fitted], FOLD_STRIDE), windows[tested])
-        progress(n_steps - 1, n_steps)
+        folds, scores = list(splits(fold_of)), np.empty((len(index), index.n_classes))
+        rough, done = rough or self._recipe.recentering.by_trial, count(2)
+        progress(0, len(folds) + 1)
         model = self.fit(windows)
+        progress(1, len(folds) + 1)
+
+        def try_out(fold: tuple[np.ndarray, np.ndarray]) -> None:
+            fitted, tested = windows[fold[0]], windows[fold[1]]
+            # Nested folds of an evaluation often train on the same runs.
+            if (key := fitted.tobytes()) not in self._trial_models:
+                self._trial_models[key] = self.fit(fitted, FOLD_STRIDE, rough=rough)
+            scores[fold[1]] = self.predict(self._trial_models[key], tested)
+            progress(next(done), len(folds) + 1)
+
+        in_parallel(try_out, folds, threads=self._recipe.thread_safe)
         if self._recipe.fit_temperature:
             usual = self._recipe.classifier.usual_temperature
             model = replace(model, temperature=heldout.fit_temperature(index, scores, usual))

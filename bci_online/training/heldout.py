@@ -1,8 +1,7 @@
 """How well a recipe does on trials it was not fitted to."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
+import scipy
 
 from bci_online.decoding.folds import trial_votes
 from bci_online.decoding.stages import Examples
@@ -57,8 +56,12 @@ def fit_temperature(
     targets = (np.eye(n_classes)[examples.labels[kept]] * n_trials + 1) / (n_trials + n_classes)
 
     def loss(log_temperature: float) -> float:
-        logs = log_softmax(window_scores[kept] / np.exp(log_temperature), axis=1)
+        logs = scipy.special.log_softmax(window_scores[kept] / np.exp(log_temperature), axis=1)
         return float(-(targets * logs).sum())
 
-    best = float(np.exp(minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded").x))
+    best = float(
+        np.exp(
+            scipy.optimize.minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded").x
+        )
+    )
     return (n_trials + _USUAL_TRIALS) / (n_trials / best + _USUAL_TRIALS / usual) if usual else best

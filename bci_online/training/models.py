@@ -1,6 +1,9 @@
 """Fits a model to labelled windows, and tries it on others."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +14,10 @@ from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.means import riemann_mean, tangent_vectors
+from bci_online.parallel import in_parallel
 from bci_online.training.centring import centred, flattened, sampled_mean
 
-Memo = dict[tuple[int, bytes], tuple[np.ndarray, np.ndarray]]
+Memo = dict[Any, Any]
 _PER_TRIAL = 16
 
 
@@ -35,10 +39,10 @@ def _offsets(examples: Examples, matrices: list[int]) -> ClassOffsets:
     return ClassOffsets.fit(np.hstack(trials), labels[0], examples.n_classes)
 
 
-def fit_model(recipe: Recipe, examples: Examples, memo: Memo | None = None) -> Model:
+def fit_model(recipe: Recipe, examples: Examples, memos: Sequence[Memo] = ()) -> Model:
     """Recentre the examples on their own mean and fit the classifier.
 
-    ``memo`` keeps each run's tangent vectors for the other folds that hold it.
+    ``memos``, one per run, keep its tangent vectors for the other fits that hold it.
     """
     guarded, flat = examples.features[with_guard(recipe)[1]], recipe.classifier.flat
     guard = RankGuard.fit(guarded)
@@ -49,20 +53,28 @@ def fit_model(recipe: Recipe, examples: Examples, memo: Memo | None = None) -> M
         examples.require_matrices(recipe.classifier.kind)
     per_run = recipe.recentering.per_run and _runs_are_balanced(examples)
     cuts = np.flatnonzero(np.diff(examples.runs) * per_run) + 1
-    memo = memo if memo is not None and flat and per_run else None
-    features, references, matrices = list(examples.features), [], matrix_features(recipe)
-    for i in matrices:
+    starts = [0, *cuts.tolist()]
+
+    def centre(i: int) -> tuple[np.ndarray, np.ndarray]:
         groups = []
-        for group, trials in zip(
-            *(np.split(x, cuts) for x in (features[i], examples.trials)), strict=True
-        ):
-            key = (i, trials.tobytes())
-            groups.append((memo or {}).get(key) or (flattened if flat else centred)(group))
-            if memo is not None:
-                memo[key] = groups[-1]
+        for start, stop in pairwise([*starts, len(examples)]):
+            matrices, trials = examples.features[i][start:stop], examples.trials[start:stop]
+            if not flat:
+                groups.append(centred(matrices, examples.tolerance))
+                continue
+            memo = memos[examples.runs[start]] if memos and per_run else {}
+            if (key := (i, trials.tobytes())) not in memo:
+                memo[key] = flattened(matrices)
+            groups.append(memo[key])
         means, parts = zip(*groups, strict=True)
-        references.append(means[0] if len(means) == 1 else riemann_mean(np.array(means)))
-        features[i] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(groups) == 1:
+            return groups[0]
+        return riemann_mean(np.array(means), tolerance=examples.tolerance), np.concatenate(parts)
+
+    features, references, matrices = list(examples.features), [], matrix_features(recipe)
+    for i, (reference, feature) in zip(matrices, in_parallel(centre, matrices), strict=True):
+        references.append(reference)
+        features[i] = feature
     examples = replace(examples, features=tuple(features))
     offsets = _offsets(examples, matrices) if matrices and recipe.recentering.by_trial else None
     return Model(tuple(references), recipe.classifier.fit(examples), guard, offsets=offsets)
@@ -90,11 +102,8 @@ def predict_all(
     )
     for values in zip(*lead_in, strict=True):
         predictor.scores(list(values), task=False)
-    out = np.full((len(examples), examples.n_classes), np.nan)
-    ends = np.diff(examples.trials, append=-1) != 0
-    for i, values in enumerate(zip(*examples.features, strict=True)):
-        if (scores := predictor.scores(list(values), task=True)) is not None:
-            out[i] = scores
-        if ends[i]:
-            predictor.end_trial(int(examples.labels[i]))
+    out = np.empty((len(examples), examples.n_classes))
+    for first, last in pairwise(np.flatnonzero(np.diff(examples.trials, prepend=-1, append=-1))):
+        predictor.score_trial([f[first:last] for f in examples.features], out[first:last])
+        predictor.end_trial(int(examples.labels[first]))
     return out

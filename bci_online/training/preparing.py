@@ -19,6 +19,8 @@ from bci_online.training.cues import Trials, describe_unused, find_trials
 from bci_online.training.windows import GatedRun, gate_run
 
 _MOSTLY_FLAT = 0.5
+Kept = dict[object, GatedRun]
+"""Gated runs, with all that was computed from them, from one training to the next."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,10 @@ def _drop_copies(
     return notices
 
 
-def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Prepared:
-    """``window`` is in packets."""
+def prepare(
+    recordings: Sequence[Recording], config: Config, window: int, kept: Kept | None = None
+) -> Prepared:
+    """``window`` is in packets. Runs that are in ``kept`` are reused, and the rest put there."""
     first = recordings[0]
     for other in recordings[1:]:
         if other.info.sfreq != first.info.sfreq:
@@ -114,10 +118,19 @@ def prepare(recordings: Sequence[Recording], config: Config, window: int) -> Pre
     empty = [r.path.name for r, trials in zip(recordings, found, strict=True) if not trials.cues]
     notices += [f"{name} has no trial of these classes." for name in empty]
     notices += _drop_copies(recordings, found, montage)
-    runs = tuple(
-        gate_run(r, trials.cues, montage, config, window)
-        for r, trials in zip(recordings, found, strict=True)
+    settings, kept = (
+        (montage, window, config.rejection, config.rig.eog),
+        {} if kept is None else kept,
     )
+    keys = [
+        (id(r.samples), tuple(t.cues), settings) for r, t in zip(recordings, found, strict=True)
+    ]
+    runs = tuple(
+        kept.get(key) or gate_run(r, key[1], montage, config, window)
+        for r, key in zip(recordings, keys, strict=True)
+    )
+    kept.clear()
+    kept.update(zip(keys, runs, strict=True))
     if rejections := _rejections(runs):
         notices.append(rejections)
     unused = sum((trials.unused for trials in found), Counter[str]())

@@ -1,7 +1,7 @@
 """Thresholds that the evidence of a resting person seldom reaches."""
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from bci_online.dsp.packets import PACKETS_PER_S
 
@@ -20,7 +20,7 @@ def quiet_thresholds(
     Gaussian process, whose rate of crossing a level follows from its spread and speed (Rice 1944).
     """
     n_classes, mean = proba.shape[1], proba.mean(axis=0)
-    evidence = mean + lfilter([smoothing], [1, smoothing - 1], proba - mean, axis=0)
+    evidence = mean + scipy.signal.lfilter([smoothing], [1, smoothing - 1], proba - mean, axis=0)
     evidence = evidence.clip(1e-6, 1 - 1e-6)
     odds = np.log(evidence / (1 - evidence))
     spread = odds.std(axis=0) + 1e-9

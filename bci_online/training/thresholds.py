@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from bci_online.config.schema import Config, FeedbackSettings
 from bci_online.decoding.decoder import Decoder
@@ -35,7 +35,7 @@ def proposes(config: Config) -> bool:
 
 def rehearsal_rows(index: Examples, scores: np.ndarray, temperature: float) -> np.ndarray:
     """The trial, class and probabilities of each held-out window that was accepted."""
-    proba = softmax(scores / temperature, axis=1)
+    proba = scipy.special.softmax(scores / temperature, axis=1)
     return np.column_stack((index.trials, index.labels, proba))[~np.isnan(proba[:, 0])]
 
 

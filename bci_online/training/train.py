@@ -13,7 +13,7 @@ from bci_online.training import heldout
 from bci_online.training.fitter import Fitter, Progress
 from bci_online.training.population.people import population_for
 from bci_online.training.population.wiring import wiring_notices
-from bci_online.training.preparing import prepare
+from bci_online.training.preparing import Kept, prepare
 
 
 def train(
@@ -22,12 +22,18 @@ def train(
     *,
     recipe: Recipe | None = None,
     progress: Progress = lambda done, total: None,
+    kept: Kept | None = None,
 ) -> Decoder:
-    """Fit a recipe, by default the config's, to the recordings' trials and cross-validate it."""
+    """Fit a recipe, by default the config's, to the recordings' trials and cross-validate it.
+
+    ``kept``, empty at first, saves work when most of the same recordings are given again.
+    """
     config = config or recordings[0].config or Config()
     recipe = recipe or load_recipe(config.recipe)
     with threadpool_limits(1):
-        prepared = prepare(recordings, recipe.applied_to(config, recordings[0].info), recipe.window)
+        prepared = prepare(
+            recordings, recipe.applied_to(config, recordings[0].info), recipe.window, kept
+        )
         population, left_out = population_for(config, recordings)
         fitter = Fitter(prepared, recipe, population=population)
         fitted = fitter.train(np.arange(len(fitter.index)), progress)

@@ -1,12 +1,10 @@
 """The features of every task window of a recording, through the stages that run online."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, pairwise
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
-from scipy.signal import sosfiltfilt
 
 from bci_online.config.schema import Config
 from bci_online.decoding.bank import FeatureBank
@@ -14,10 +12,11 @@ from bci_online.decoding.gate import Gate
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Examples, Projection
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import CausalFilter, design, zero_phase
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import packet_edges
 from bci_online.paradigm.inputs import Cue
+from bci_online.parallel import in_parallel
 from bci_online.storage.recording import Recording
 
 Filtering = Literal["causal", "zero-phase"]
@@ -27,11 +26,13 @@ ZERO_PHASE_ORDER = 3
 
 @dataclass(frozen=True)
 class GatedRun:
-    """A recording after the gate. Arrays other than ``eeg`` have one entry per packet."""
+    """A recording after the gate. Its samples are not copied; other arrays go by packet."""
 
     sfreq: float
-    eeg: np.ndarray
-    """``(n_times, n_inputs)`` microvolts; zero in faulty packets."""
+    samples: np.ndarray
+    columns: np.ndarray
+    scales: np.ndarray
+    """The inputs' places among the samples' channels, and their microvolts per unit."""
     edges: np.ndarray
     clean: np.ndarray
     statuses: np.ndarray
@@ -40,6 +41,20 @@ class GatedRun:
     cues: tuple[Cue, ...]
     trial_of: np.ndarray
     """The cue whose task period holds that whole window, or −1."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """What has been computed from it, for the next training that holds it."""
+
+    def signal(self, part: slice) -> np.ndarray:
+        """``(n_times, n_inputs)`` microvolts."""
+        return self.samples[part].take(self.columns, axis=1) * self.scales
+
+    @property
+    def eeg(self) -> np.ndarray:
+        """A new array of the whole ``signal``, with zero in faulty packets."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            eeg = self.signal(slice(self.edges[-1]))
+        eeg[np.repeat(~self.clean, np.diff(self.edges))] = 0
+        return eeg
 
     @property
     def accepted(self) -> np.ndarray:
@@ -53,7 +68,7 @@ class GatedRun:
             (max(cue.start, self.edges[a]), min(cue.stop, self.edges[b]))
             for a, b in self.stretches()
         ]
-        return self.eeg[slice(*max(spans, key=lambda span: span[1] - span[0], default=(0, 0)))]
+        return self.signal(slice(*max(spans, key=lambda span: span[1] - span[0], default=(0, 0))))
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         """The first and one-past-last packet of each unbroken clean stretch."""
@@ -67,62 +82,65 @@ def gate_run(
     """Put a recording through the gate, packet by packet."""
     gate = Gate(recording.info, montage, config, window)
     edges = packet_edges(len(recording.samples), recording.info.sfreq)
-    broken = set((np.searchsorted(edges, recording.gaps, side="right") - 1).tolist())
-    marked = np.zeros(len(edges) - 1, dtype=bool)
+    known = np.zeros(len(edges) - 1, dtype=np.int64)
     for start, stop in recording.bad_stretches:
-        marked |= (edges[:-1] < stop) & (edges[1:] > start)
-    eeg = np.zeros((edges[-1], len(montage.inputs)))
-    clean, statuses, culprits = np.zeros(len(edges) - 1, dtype=bool), [], []
-    for k, (start, stop) in enumerate(pairwise(edges.tolist())):
-        if k in broken or marked[k]:
-            gate.condemn(Status.GAP if k in broken else Status.MARKED)
-        packet = gate.push(np.ascontiguousarray(recording.samples[start:stop], dtype=np.float64))
-        if packet is not None:
-            eeg[start:stop], clean[k] = packet, True
-        statuses.append(gate.status)
-        culprits.append(gate.culprit)
+        known[(edges[:-1] < stop) & (edges[1:] > start)] = Status.MARKED
+    broken = np.searchsorted(edges, recording.gaps, side="right") - 1
+    known[np.isin(np.arange(len(known)), broken)] = Status.GAP
+    clean, statuses, culprits = gate.sweep(recording.samples, edges, known)
     trial_of = np.full(len(clean), -1)
     for number, cue in enumerate(cues):
         trial_of[window - 1 :][cue.task.holds(edges[:-window], edges[window:])] = number
     return GatedRun(
         recording.info.sfreq,
-        eeg,
+        recording.samples,
+        columns := recording.info.columns(montage.inputs),
+        recording.info.scales()[columns],
         edges,
         clean,
-        np.array(statuses, dtype=int),
-        tuple(culprits),
+        statuses,
+        culprits,
         tuple(cues),
         trial_of,
     )
 
 
-def _features(
+def run_features(
     run: GatedRun,
     wanted: np.ndarray,
     recipe: Recipe,
     montage: Montage,
     filtering: Filtering,
-    projection: Projection | None,
-) -> Iterator[list[np.ndarray]]:
+    projection: Projection | None = None,
+) -> list[np.ndarray]:
+    """Each stage's values for the windows that end with the ``wanted`` packets; one at least."""
     mixing, notch_hz = montage.mixing(projection.matrix if projection else None), montage.notch_hz
-    eeg = run.eeg if mixing is None else run.eeg @ mixing
     bank = FeatureBank(recipe, run.sfreq, (projection or montage).channels, notch_hz)
     needed = np.convolve(wanted, np.ones(recipe.window))[recipe.window - 1 :] > 0
-    for first, last in run.stretches():
-        if not wanted[first:last].any():
-            continue
-        edges = (run.edges[first : last + 1] - run.edges[first]).tolist()
-        stretch = eeg[run.edges[first] : run.edges[last]]
-        if filtering == "causal":
-            bank.restart()
-            bands = bank.filter(stretch)
-        else:
-            designs = [design(b, run.sfreq, ZERO_PHASE_ORDER, notch_hz) for b, _ in bank.passbands]
-            bands = [np.ascontiguousarray(sosfiltfilt(sos, stretch, axis=0)) for sos in designs]
-        for k in np.flatnonzero(needed[first:last]).tolist():
-            bank.push([band[edges[k] : edges[k + 1]] for band in bands])
-            if wanted[first + k]:
-                yield bank.values()
+    eeg = run.eeg if mixing is None else run.eeg @ mixing
+
+    def of_band(band: int) -> list[dict[int, np.ndarray]]:
+        band_hz, order = bank.passbands[band]
+        order = order if filtering == "causal" else ZERO_PHASE_ORDER
+        sos, parts = design(band_hz, run.sfreq, order, notch_hz), []
+        for first, last in run.stretches():
+            if wanted[first:last].any():
+                x = eeg[run.edges[first] : run.edges[last]]
+                if filtering == "causal":
+                    x = CausalFilter(sos, x.shape[1])(x)
+                else:
+                    x = zero_phase(sos, x)
+                edges = run.edges[first : last + 1] - run.edges[first]
+                packets = np.flatnonzero(needed[first:last])
+                parts.append(bank.sweep(band, x, edges, packets, wanted[first:last]))
+        return parts
+
+    found = {
+        i: np.concatenate([part[i] for part in parts])
+        for parts in in_parallel(of_band, range(len(bank.passbands)), threads=recipe.thread_safe)
+        for i in parts[0]
+    }
+    return [found[i] for i in range(len(found))]
 
 
 def index_windows(runs: Sequence[GatedRun], n_classes: int) -> Examples:
@@ -167,13 +185,8 @@ def window_features(
         wanted = _lead_in(runs, int(wanted.argmax()))
     masks = np.split(wanted, np.cumsum([len(run.clean) for run in runs])[:-1])
     parts = (
-        _features(run, mask, recipe, montage, filtering, projection)
+        run_features(run, mask, recipe, montage, filtering, projection)
         for run, mask in zip(runs, masks, strict=True)
         if mask.any()
     )
-    features: list[np.ndarray] = []
-    for row, values in enumerate(chain.from_iterable(parts)):
-        features = features or [np.empty((wanted.sum(), *value.shape)) for value in values]
-        for feature, value in zip(features, values, strict=True):
-            feature[row] = value
-    return tuple(features)
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))

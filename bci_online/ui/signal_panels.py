@@ -1,7 +1,6 @@
 """The operator's view of the signal: scrolling traces and the head map."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 import pygame
@@ -21,7 +20,6 @@ SHOWN_S = KEPT_S - 1
 _BAND_HZ = (1.0, 40.0)
 _TRACE = paint.blend(SKY, INK, 0.35)
 _RECORDED = paint.blend(TRACK, MUTED, 0.7)
-_design = lru_cache(8)(design)
 Spots = list[tuple[pygame.Rect, str]]
 """Where a click selects which channel."""
 
@@ -54,7 +52,7 @@ def draw_traces(
     x = recent.last(KEPT_S)[:, rows]
     x = np.where(np.abs(x) < MAX_UV, x, 0.0)
     if len(x):
-        x = signal.sosfilt(_design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz), x - x[0], axis=0)
+        x = signal.sosfilt(design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz), x - x[0], axis=0)
     stride = max(1, int(recent.sfreq // 100))
     x = x[-round(SHOWN_S * recent.sfreq) :][::-stride]
     across = area.right - np.arange(len(x)) * stride / (SHOWN_S * recent.sfreq) * (

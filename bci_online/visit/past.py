@@ -1,23 +1,27 @@
 """A visit's log, also for folders from before there was one."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 from bci_online.errors import InputError
 from bci_online.paradigm.state import finished_per_class
 from bci_online.runtime.setup import DEFAULT_TRIALS, RunSetup
 from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording
 from bci_online.storage.visits import counted_runs, decoder_path, read_summary
 from bci_online.visit import log
 from bci_online.visit.conditions import conditions_of
 from bci_online.visit.state import CALIBRATION, FEEDBACK, derive
 
+Reader = Callable[[Path], Recording]
 _FIRST_PROTOCOL = ("check", CALIBRATION, "train", FEEDBACK)
 
 
-def ending_of(path: Path) -> log.RunEnded:
+def ending_of(path: Path, read: Reader = read_recording) -> log.RunEnded:
     """What a run's own file says of how far it came."""
     try:
-        run = read_recording(path).log
+        run = read(path).log
     except InputError:
         run = None  # a crash can leave a file with no samples yet, which is no run at all
     if run is None:
@@ -28,13 +32,13 @@ def ending_of(path: Path) -> log.RunEnded:
     return log.RunEnded(file=path.name, counts=counts, whole=not stopped, text=text)
 
 
-def _runs(folder: Path, task: str, entries: list[log.Entry]) -> RunSetup | None:
+def _runs(folder: Path, task: str, entries: list[log.Entry], read: Reader) -> RunSetup | None:
     """Append the task's runs. One that was cut short and the next are parts of one."""
     block, setup = _FIRST_PROTOCOL.index(task), None
     for path in counted_runs(folder, task):
-        if (ended := ending_of(path)).counts is None:
+        if (ended := ending_of(path, read)).counts is None:
             continue
-        run = read_recording(path).log
+        run = read(path).log
         assert run is not None
         setup = RunSetup.from_entry(run.setup, path.name)
         started = log.RunStarted(
@@ -49,7 +53,7 @@ def _runs(folder: Path, task: str, entries: list[log.Entry]) -> RunSetup | None:
     return setup
 
 
-def _from_summary(folder: Path) -> list[log.Entry]:
+def _from_summary(folder: Path, read: Reader) -> list[log.Entry]:
     """The first release kept ``session.json`` alone, and worked the rest out from the files."""
     if (summary := read_summary(folder)) is None:
         return []
@@ -59,7 +63,7 @@ def _from_summary(folder: Path) -> list[log.Entry]:
             log.RunStarted(block=-1, task="", number=1, file=name, planned=0),
             log.Repeated(),
         ]
-    calibrated, fed_back = (_runs(folder, task, entries) for task in (CALIBRATION, FEEDBACK))
+    calibrated, fed_back = (_runs(folder, task, entries, read) for task in (CALIBRATION, FEEDBACK))
     entries += [
         log.Dropped(channels=tuple(summary.dropped)),
         log.Thresholds(values=summary.thresholds),
@@ -82,7 +86,9 @@ def _from_summary(folder: Path) -> list[log.Entry]:
     return [log.Opened(time=summary.started, conditions=conditions), *actions, *silent, *ending]
 
 
-def entries_of(folder: Path) -> list[log.Entry]:
+def entries_of(folder: Path, read: Reader | None = None) -> list[log.Entry]:
     """All that has happened in a folder's visit; nothing if it is not a visit's."""
     entries = log.read_log(folder)
-    return _from_summary(folder) if entries is None else entries
+    return (
+        _from_summary(folder, read or lru_cache(1)(read_recording)) if entries is None else entries
+    )

@@ -19,8 +19,9 @@ from bci_online.runtime.setup import DEFAULT_CLASSES
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.participants import write_participant
 from bci_online.storage.reading import read_recording
-from bci_online.storage.recording import RunLog
+from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import VisitFolder, counted_runs
+from bci_online.training.preparing import Kept
 from bci_online.visit import choices, log
 from bci_online.visit.conditions import conditions_of, differences
 from bci_online.visit.display import Choice, Display, T
@@ -71,6 +72,9 @@ class Visit:
         self.results: list[RunResult] = []
         """Of the files recorded by this call."""
         self._run_logs: dict[str, RunLog] = {}
+        self.learnt_from: dict[Path, Recording] = {}
+        self.kept: Kept = {}
+        """The last training's runs and its work on them, so that the next need not repeat it."""
 
     @property
     def state(self) -> VisitState:

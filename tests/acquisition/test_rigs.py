@@ -195,6 +195,6 @@ def test_frontal_channels_stand_in_for_eog(tmp_path):
         *sets(simulator__channels="Fp1,C3,C4", simulator__blinks_per_min=15),
     ]
     assert (
-        "eye movement on Fp1" in cli(*common, *sets(rig__eog="Fp1", rejection__eog_uv=100)).stdout
+        "eye movement on Fp1" in cli(*common, *sets(rig__eog="Fp1", rejection__eog_uv=100)).stderr
     )
     assert "Eye movements are NOT rejected" in cli(*common, *sets(rejection__eog_uv="null")).stderr

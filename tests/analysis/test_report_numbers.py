@@ -73,7 +73,7 @@ def test_every_input_is_a_sentence_and_repeats_are_merged():
     messages = [
         *(inputs.Pause(True), inputs.Stop("x"), inputs.Void("x"), inputs.Stale(1)),
         *(inputs.SetThresholds((0.6, 0.7)), inputs.Cue(0, 0, 0, 0, 1)),
-        *(inputs.Gap(1, "x", 0.1), inputs.Marked(0, 1)),
+        *(inputs.Gap(1, "x", 0.1), inputs.Marked(0, 1), inputs.Note(0, "x")),
     ]
     assert set(map(type, messages)) == set(typing.get_args(inputs.Input))
     said = [events.sentence(message, ("a", "b")) for message in messages]
@@ -162,6 +162,6 @@ def test_times_that_few_trials_reach_are_masked_and_what_is_missing_is_said():
     assert np.isnan(found.erd[:, found.times_s > 1.5]).all() and found.times_s[-1] > 3
     assert np.isfinite(found.erd[:, found.times_s == 1]).all()
     trials.spans = [replace(s, rest=slice(s.cue, s.cue)) for s in trials.spans]
-    assert "before its cue" in sections._motor_items(trials)[-1]
+    assert "before its cue" in sections._motor_items(rhythms.motor_rhythms(trials))[-1]
     trials.channels = tuple(f"E{k}" for k in range(8))
-    assert "C3 and C4 are not" in sections._motor_items(trials)[0]
+    assert "C3 and C4 are not" in sections._motor_items(rhythms.motor_rhythms(trials))[0]

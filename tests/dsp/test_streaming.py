@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from bci_online.dsp.dcca import RunningDcca, dccc
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design, zero_phase
 from bci_online.dsp.packets import Packetizer, packet_edges
+from bci_online.dsp.spectra import periodograms
 
 rates = st.sampled_from([125, 128, 160, 200, 250, 256, 500, 512, 1000, 2048])
 seeds = st.integers(0, 2**31)
@@ -90,3 +91,14 @@ def test_impossible_settings_name_their_cause():
         design((8, 70), 125)
     with pytest.raises(ValueError, match="do not fit"):
         RunningDcca(2, 16, [32])
+
+
+def test_zero_phase_filters_and_periodograms_equal_scipys():
+    x = 1e3 + np.random.default_rng(0).standard_normal((700, 5)).cumsum(axis=0)
+    sos = design((8, 30), 250, 3, 50)
+    np.testing.assert_allclose(zero_phase(sos, x), signal.sosfiltfilt(sos, x, axis=0), atol=1e-9)
+    for n in (125, 250):
+        hz, power = periodograms(x, np.arange(0, 701 - n, n - n // 2), n, 250)
+        expected = signal.welch(x, 250, nperseg=n, detrend="linear", axis=0)
+        np.testing.assert_allclose(power.mean(axis=0).T, expected[1], rtol=1e-7)
+        np.testing.assert_allclose(hz, expected[0])

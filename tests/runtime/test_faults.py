@@ -13,6 +13,7 @@ import pytest
 from brainflow import BoardShim, DataFilter
 
 from bci_online import BciError, load_config, read_recording
+from bci_online.decoding.recipe import Recentering
 from bci_online.dsp.gate import Status
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.setup import RunSetup
@@ -86,6 +87,9 @@ def test_bad_samples_poison_neither_filters_nor_reference(decoder, spoil, status
 
 
 def test_a_60_mv_offset_changes_nothing_and_a_step_to_it_is_ridden_out(decoder):
+    # R stays put, so that only the gate and the filters are compared.
+    still = decoder.recipe.model_copy(update={"recentering": Recentering(scheme="none")})
+    decoder = replace(decoder, recipe=still)
     run = runs(1, 4, seed=4)[0]
     samples, offset = run.samples.astype(float), np.full((len(run.samples), 1), 60_000.0)
     plain, shifted = (
@@ -96,7 +100,7 @@ def test_a_60_mv_offset_changes_nothing_and_a_step_to_it_is_ridden_out(decoder):
     offset[:2500] = 0
     stepped = probabilities(cued_engine(run.info, load_config(), decoder).push(samples + offset))
     assert np.isnan(stepped[160:176]).all()
-    np.testing.assert_allclose(stepped[210:], plain[210:], atol=0.2)
+    np.testing.assert_allclose(stepped[210:], plain[210:], atol=1e-3)
 
 
 def test_bad_samples_over_lsl_are_shown_and_decoding_resumes(decoder, tmp_path):

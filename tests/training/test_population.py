@@ -114,6 +114,7 @@ def test_a_lab_pools_its_own_study(tmp_path):
     (tried,) = cli_json("pool", study, "--out", own)["tried"]
     assert tried["classes"] == ["left", "tongue"] and tried["heldout"]["kappa"] > 0.3
     flags = ["--source", "sim", "--fast", "--runs", 1, "--trials", 8, "--seed", 0, *SMALL]
+    flags += sets(simulator__strength=0.8)
     result = cli_json("online", "--decoder", own, "--out", tmp_path, *flags)
     assert result["kappa"] > 0.2 and result["simulated"]
     flags = ["--recipes", "auto", "--schemes", "adaptive", *sets(population=own)]

@@ -74,7 +74,7 @@ def essence(visit):
     """All of the state but the files, which kills add to."""
     entries = entries_of(visit.folder.path)
     state, decoder = derive(entries), Decoder.load(visit.folder.decoder)
-    assert state == visit.state and state.is_learnt(2)
+    assert state == visit.state and state.is_learnt(state.to_learn(2))
     assert set(decoder.trained_on) <= set(state.trained.files)
     return {
         "runs": sorted((run.task, run.number, run.counts) for run in state.runs),

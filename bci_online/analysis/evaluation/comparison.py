@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bci_online.analysis.evaluation.cross_validation import Design, Row
 from bci_online.text import listed
@@ -64,12 +64,12 @@ def statistics(results: Sequence[Row]) -> list[Row]:
         if len(kappas) < LEAST_SUBJECTS or len(recipes) < 2:
             continue
         differ = len(recipes) > 2 and np.ptp(kappas, axis=1).any()
-        friedman = float(stats.friedmanchisquare(*kappas.T).pvalue) if differ else None
+        friedman = float(scipy.stats.friedmanchisquare(*kappas.T).pvalue) if differ else None
         pairs = list(combinations(range(len(recipes)), 2))
         differences = [kappas[:, a] - kappas[:, b] for a, b in pairs]
-        p = [float(stats.wilcoxon(d).pvalue) if d.any() else 1.0 for d in differences]
+        p = [float(scipy.stats.wilcoxon(d).pvalue) if d.any() else 1.0 for d in differences]
         for (a, b), d, raw, adjusted in zip(
-            pairs, differences, p, stats.false_discovery_control(p).tolist(), strict=True
+            pairs, differences, p, scipy.stats.false_discovery_control(p).tolist(), strict=True
         ):
             rows.append(
                 {

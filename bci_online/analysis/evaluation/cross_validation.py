@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 from threadpoolctl import threadpool_limits
 
 from bci_online.analysis.cohort import Subject, session_of
@@ -116,7 +116,7 @@ def _pseudo_online(index: Examples, proba: np.ndarray, rules: Rules) -> list[Tri
 def _scored(
     index: Examples, scores: np.ndarray, temperature: float, rules: Rules, window_s: float
 ) -> Row:
-    trials = _pseudo_online(index, softmax(scores / temperature, axis=1), rules)
+    trials = _pseudo_online(index, scipy.special.softmax(scores / temperature, axis=1), rules)
     s, held = score(trials, index.n_classes), heldout.summarise(index, scores, "")
     waits = [t.command_sample - t.cue - 1 for t in trials if t.command_sample is not None]
     return {
@@ -141,7 +141,7 @@ def _fit(
     if not (proposes(config) or recipe.fit_temperature):
         return fitter.fit(windows), rules, False
     if recipe.classifier.needs_calibration:
-        fitted = fitter.train(windows)
+        fitted = fitter.train(windows, rough=True)
         model, rehearsal = fitted.model, fitted.rehearsal
     else:
         model = fitter.fit(windows)

@@ -11,7 +11,7 @@ from bci_online.analysis.reports.sections import subject_sections, visit_section
 from bci_online.analysis.reports.study import VisitRows, write_study
 from bci_online.errors import InputError
 from bci_online.storage.visits import VisitFolder, natural_order, read_summary, session_folders
-from bci_online.visit.past import entries_of
+from bci_online.visit.log import Entry
 
 REPORT_FILE = "report.html"
 
@@ -25,8 +25,8 @@ def _subject_of(folder: Path) -> str | None:
     return f"Subject {state.subject}" if state else None
 
 
-def _notes(folder: Path) -> list[Row]:
-    notes = (entry for entry in entries_of(folder) if entry.kind == "note")
+def _notes(entries: Sequence[Entry]) -> list[Row]:
+    notes = (entry for entry in entries if entry.kind == "note")
     return [
         {"time": f"{note.time:%Y-%m-%d %H:%M:%S}", "note": note.text.removeprefix("Note: ")}
         for note in notes
@@ -34,7 +34,7 @@ def _notes(folder: Path) -> list[Row]:
 
 
 def _report_visit(folder: Path) -> tuple[list[Run], list[Path]]:
-    runs, notes = read_runs(folder)
+    runs, notes, entries = read_runs(folder)
     if not runs:
         return [], []
     state = read_summary(folder)
@@ -43,7 +43,7 @@ def _report_visit(folder: Path) -> tuple[list[Run], list[Path]]:
     ]
     title = " · ".join(filter(None, (_subject_of(folder), folder.resolve().name)))
     sections = visit_sections(
-        runs, notes, VisitFolder(folder.resolve()).label if state else "", _notes(folder)
+        runs, notes, VisitFolder(folder.resolve()).label if state else "", _notes(entries)
     )
     return runs, write_page(folder / REPORT_FILE, title, sections, simulated=_is_simulated(runs))
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import convolve1d
-from scipy.signal import get_window
+import scipy
 
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, TrialSpan, mean_of
 from bci_online.channels import channel_key
+from bci_online.dsp import spectra
 from bci_online.dsp.gate import Status
 
 SITES = ("C3", "C4")
@@ -61,16 +61,9 @@ def periodograms(
     signal: np.ndarray, starts: np.ndarray, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and ``(n_starts, n_channels, n_hz)`` densities; NaN if a segment has any."""
-    n = round(SEGMENT_S * sfreq)
-    hz, taper = np.fft.rfftfreq(n, 1 / sfreq), get_window("hann", n)
+    hz, power = spectra.periodograms(signal, starts, round(SEGMENT_S * sfreq), sfreq)
     kept = (hz > RANGE_HZ[0] - 0.5) & (hz < RANGE_HZ[1] + 0.5) & (hz < sfreq / 2)
-    segments = signal[starts[:, None] + np.arange(n)].transpose(0, 2, 1)
-    # Nothing has filtered the signal, so an electrode's offset and drift go here.
-    ramp = np.arange(n) - (n - 1) / 2
-    slopes = segments @ ramp / (ramp @ ramp)
-    segments = segments - segments.mean(axis=2, keepdims=True) - slopes[..., None] * ramp
-    power = np.abs(np.fft.rfft(segments * taper)[..., kept]) ** 2
-    return hz[kept], 2 * power / (sfreq * taper @ taper)
+    return hz[kept], power[..., kept]
 
 
 def motor_rhythms(trials: MotorTrials) -> Rhythms | None:
@@ -100,7 +93,7 @@ def motor_rhythms(trials: MotorTrials) -> Rhythms | None:
     means = np.array([mean_of(power[mine]) for mine in by_class])
     # Single 1 Hz bins of a few dozen trials are mostly speckle.
     means, baseline = (
-        convolve1d(x, np.ones(_SMOOTHED_BINS), mode="nearest") for x in (means, rest)
+        scipy.ndimage.convolve1d(x, np.ones(_SMOOTHED_BINS), mode="nearest") for x in (means, rest)
     )
     erd = 100 * (means / np.where(baseline > 0, baseline, np.nan) - 1)
     least = np.maximum(LEAST_TRIALS, LEAST_SHARE * np.sum(by_class, axis=1))

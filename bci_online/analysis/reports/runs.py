@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import counted_runs
+from bci_online.visit.log import Entry
 from bci_online.visit.past import entries_of
-from bci_online.visit.state import REST, derive
+from bci_online.visit.state import REST, VisitState, derive
 
 Row = dict[str, Any]
 Run = tuple[Recording, RunLog]
@@ -33,22 +35,23 @@ def whole_runs(runs: Sequence[Run]) -> dict[str, list[Run]]:
     return grouped
 
 
-def _names(folder: Path) -> dict[str, str]:
+def _names(state: VisitState) -> dict[str, str]:
     """What the visit's log calls the run in each file."""
     names, counts = dict[str, str](), Counter[str]()
-    for run in sorted(derive(entries_of(folder)).runs, key=lambda run: (run.block, run.number)):
+    for run in sorted(state.runs, key=lambda run: (run.block, run.number)):
         counts[run.task] += 1
         names |= dict.fromkeys(run.files, f"{run.task} {counts[run.task]}")
     return names
 
 
-def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
-    """The runs that count, and notes on what was left out or found in reading."""
-    runs, notes, names = [], [], _names(folder)
-    discarded = derive(entries_of(folder)).discarded  # the summary may lag behind the log
-    for path in (path for path in counted_runs(folder) if path.name not in discarded):
+def read_runs(folder: Path) -> tuple[list[Run], list[str], list[Entry]]:
+    """The runs that count, notes on what was left out or found in reading, and the visit's log."""
+    state = derive(entries := entries_of(folder, read := cache(read_recording)))
+    runs, notes, names = [], [], _names(state)
+    # The summary, which counted_runs goes by, may lag behind the log.
+    for path in (path for path in counted_runs(folder) if path.name not in state.discarded):
         try:
-            recording = read_recording(path)
+            recording = read(path)
         except InputError as error:
             notes.append(f"Left out: {error}".replace(str(path), path.name))
             continue
@@ -62,7 +65,7 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     latest = max(classed, key=lambda log: log.setup["started"]).classes if classed else ()
     others = [r.path for r, log in runs if log.task != REST and log.classes != latest]
     notes += [f"Left out {path.name}: it has other classes." for path in others]
-    return [run for run in runs if run[0].path not in others], notes
+    return [run for run in runs if run[0].path not in others], notes, entries
 
 
 def feedback_runs(runs: Sequence[Run]) -> list[Run]:

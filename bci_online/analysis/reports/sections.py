@@ -1,9 +1,11 @@
 """Lays out the pages: what comes where, under which headings and captions."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bci_online.analysis.page import Picture, Section, Table, as_tenths
 from bci_online.analysis.reports import (
@@ -64,8 +66,7 @@ def _score_tables(name: str, rows: Sequence[Row]) -> list[Table]:
     return tables
 
 
-def _motor_items(trials: rhythms.MotorTrials) -> Items:
-    found = rhythms.motor_rhythms(trials)
+def _motor_items(found: rhythms.Rhythms | None) -> Items:
     if found is None:
         return ["No spectra or time-frequency maps: C3 and C4 are not among the channels in use."]
     items: Items = []
@@ -84,8 +85,7 @@ def _motor_items(trials: rhythms.MotorTrials) -> Items:
     return [*items, rhythm_figures.erd_maps(found), Table("time_frequency", rows, shown=False)]
 
 
-def _scalp_items(trials: rhythms.MotorTrials) -> Items:
-    erd = rhythms.band_erd(trials)
+def _scalp_items(trials: rhythms.MotorTrials, erd: np.ndarray) -> Items:
     if np.isnan(erd).all():
         return ["No scalp maps: the trials have no clean rest before their cues."]
     caption = (
@@ -98,15 +98,18 @@ def _scalp_items(trials: rhythms.MotorTrials) -> Items:
     ]
 
 
-def _rhythm_items(runs: Sequence[Run]) -> Items:
+def _rhythms(runs: Sequence[Run]) -> Callable[[], Items]:
+    """Computes them, in any thread, and gives the function that draws them."""
     recordings = [recording for recording, _ in runs if recording.cue_events] or [runs[0][0]]
     try:
         trials = rhythms.MotorTrials(recordings, runs[-1][1].config)
     except InputError as error:
-        return [f"No spectra or maps: {error}"]
+        text = f"No spectra or maps: {error}"
+        return lambda: [text]
     if not trials.spans:
-        return ["No spectra or maps: no trial was finished."]
-    return [*_motor_items(trials), *_scalp_items(trials)]
+        return lambda: ["No spectra or maps: no trial was finished."]
+    found, erd = rhythms.motor_rhythms(trials), rhythms.band_erd(trials)
+    return lambda: [*_motor_items(found), *_scalp_items(trials, erd)]
 
 
 def _score_sections(feedback: Sequence[Run], pooled: Row) -> list[Section]:
@@ -178,8 +181,14 @@ def visit_sections(
     cued = [run for run in runs if not run[1].setup.get("uncued")]
     tasks = Counter(parts[0][1].task for parts in whole_runs(runs).values())
     started = min(log.setup["started"] for _, log in runs)
-    channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
-    pooled = scores.score_row(feedback) if feedback else None
+    # The signal is gone through on other cores while this thread draws.
+    with threadpool_limits(1), ThreadPoolExecutor(2) as aside:
+        spectra = aside.submit(_rhythms, cued) if cued else None
+        quality = aside.submit(health.channel_rows, runs)
+        pooled = scores.score_row(feedback) if feedback else None
+        scored = _score_sections(feedback, pooled) if pooled else []
+        drawn = [Section("Spectra and ERD", spectra.result()())] if spectra else []
+    channels, faults = quality.result(), [health.health_row(*run) for run in runs]
     decoder = decoder_of(*feedback[-1]) if feedback else None
     concerns = list(summary.signal_concerns(channels, faults))
     theirs = borrowed(decoder, label) if decoder and label else ""
@@ -208,8 +217,8 @@ def visit_sections(
             ],
         ),
         Section("Runs and decoder", [*about, *dict.fromkeys(notes)]),
-        *(_score_sections(feedback, pooled) if pooled else ()),
-        *([Section("Spectra and ERD", _rhythm_items(cued))] if cued else ()),
+        *scored,
+        *drawn,
         *extras.extra_sections(runs, written),
         *_health_sections(runs, channels, faults),
     ]

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
-from scipy import linalg
-from scipy.special import ndtr
+import scipy
 
 from bci_online.decoding.classifiers import ensemble
 from bci_online.decoding.offsets import held_out_projections, separation
@@ -26,7 +25,7 @@ _MOST_ROWS = 600
 
 def _trust(projections: np.ndarray, labels: np.ndarray) -> float:
     """Near 1 unless the trials speak against it."""
-    return float(ndtr(separation(projections, labels) + 1)) + 1e-9
+    return float(scipy.special.ndtr(separation(projections, labels) + 1)) + 1e-9
 
 
 def _whitened(contrasts: np.ndarray, residuals: np.ndarray, n_trials: int) -> np.ndarray:
@@ -38,10 +37,10 @@ def _whitened(contrasts: np.ndarray, residuals: np.ndarray, n_trials: int) -> np
     ridge = SHRINKAGE * np.vdot(residuals, residuals) / n_trials + 1e-12
     dual = len(residuals) < residuals.shape[1]
     gram = residuals @ residuals.T if dual else residuals.T @ residuals
-    factor = linalg.cho_factor(gram + ridge * np.eye(len(gram)))
+    factor = scipy.linalg.cho_factor(gram + ridge * np.eye(len(gram)))
     if dual:
-        return contrasts - linalg.cho_solve(factor, residuals @ contrasts.T).T @ residuals
-    return linalg.cho_solve(factor, contrasts.T).T
+        return contrasts - scipy.linalg.cho_solve(factor, residuals @ contrasts.T).T @ residuals
+    return scipy.linalg.cho_solve(factor, contrasts.T).T
 
 
 class Spec(ensemble.Spec):

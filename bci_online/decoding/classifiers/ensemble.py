@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import nnls
 
 from bci_online.decoding.folds import out_of_fold
 from bci_online.decoding.stages import Arrays, Classifier, Examples, Feature, Scorer
@@ -62,7 +62,7 @@ class Spec(Classifier):
         )
         pull = np.sqrt(PRIOR_TRIALS / len(np.unique(examples.trials)) * targets.size)
         design = np.vstack((np.reshape(unseen, (len(sizes), -1)).T, pull * np.eye(len(sizes))))
-        shares = nnls(
+        shares = scipy.optimize.nnls(
             design, np.concatenate((targets.ravel() / targets.std(), pull * PRIOR_TOTAL * prior))
         )[0]
         shares = shares if shares.any() else prior * PRIOR_TOTAL

@@ -14,7 +14,7 @@ class Spec(Classifier):
         examples.require_matrices(self.kind, single=True)
         matrices = examples.features[0]
         means = [
-            riemann_mean(matrices[examples.labels == k], finish=True)
+            riemann_mean(matrices[examples.labels == k], tolerance=examples.tolerance)
             for k in range(examples.n_classes)
         ]
         return {"means": np.array(means)}

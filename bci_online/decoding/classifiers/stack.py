@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import softmax as softmax_rows
+import scipy
 
 from bci_online.config.base import Positive
 from bci_online.decoding.folds import out_of_fold, trial_votes
@@ -29,7 +29,7 @@ class Spec(Classifier):
 
         def held_out(x: np.ndarray) -> np.ndarray:
             scores = out_of_fold(examples, lambda train, test: affine(fitted(x, train), x[test]))
-            return softmax_rows(scores, axis=1)
+            return scipy.special.softmax(scores, axis=1)
 
         vectors = flatten_all(examples.features)
         arrays, unseen = (

@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import stats
 
 from bci_online.decoding.features import connectivity
 from bci_online.decoding.stages import Projection, Spatial, TrainingTrials
@@ -33,7 +33,7 @@ class Spec(Spatial):
             for start, stop in pairwise(edges):
                 estimator.push(x[start:stop])
             links.append(estimator.value()[rows, columns])
-        p = stats.f_oneway(*(np.array(links)[labels == k] for k in np.unique(labels))).pvalue
+        p = scipy.stats.f_oneway(*(np.array(links)[labels == k] for k in np.unique(labels))).pvalue
         # Among channels with as many links, the one with the clearer links wins.
         weight = (p < _P) * (1 + (_P - p) / len(names))
         degree = np.bincount(np.concatenate((rows, columns)), np.tile(np.nan_to_num(weight), 2))

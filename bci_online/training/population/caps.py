@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from bci_online import head
 from bci_online.channels import channel_key, is_site
@@ -39,7 +39,7 @@ def match_channels(names: Sequence[str], known: Sequence[str]) -> np.ndarray:
         ours, theirs = [names[i] for i in left], [known[i] for i in free]
         cosines = head.directions(ours) @ head.directions(theirs).T
         degrees = np.minimum(np.degrees(np.arccos(cosines.clip(-1, 1))), _NEAR_DEGREES).round(6)
-        for row, column in zip(*linear_sum_assignment(degrees), strict=True):
+        for row, column in zip(*scipy.optimize.linear_sum_assignment(degrees), strict=True):
             if degrees[row, column] < _NEAR_DEGREES:
                 places[left[row]] = free[column]
     return places

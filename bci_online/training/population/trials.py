@@ -16,7 +16,7 @@ def trial_covariances(run: GatedRun, notch_hz: float | None) -> tuple[np.ndarray
 
     A trial with more than twice the usual power is scaled down to that, lest it outweigh the rest.
     """
-    n, onset = run.eeg.shape[1], round(_ONSET_S * run.sfreq)
+    n, onset = len(run.columns), round(_ONSET_S * run.sfreq)
     filters = [CausalFilter(design(band, run.sfreq, 2, notch_hz), n) for band in BANDS_HZ]
     signals = {k: run.task_signal(k) for k in np.unique(run.trial_of[run.accepted]).tolist()}
     signals = {k: x for k, x in signals.items() if len(x) >= onset + _LEAST_S * run.sfreq}

@@ -1,11 +1,12 @@
 """Notices a calibration that the population decodes backwards."""
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from bci_online.decoding.offsets import separation
 from bci_online.dsp.spd import to_tangent
 from bci_online.paradigm.markers import class_key
+from bci_online.parallel import in_parallel
 from bci_online.training.population.contrasts import (
     Unserved,
     centred_logarithms,
@@ -15,10 +16,12 @@ from bci_online.training.population.contrasts import (
 from bci_online.training.population.people import BANDS_HZ, Population
 from bci_online.training.population.trials import trial_covariances
 from bci_online.training.preparing import Prepared
+from bci_online.training.windows import GatedRun
 
 SWAPPED = "Left and right look SWAPPED"
 FALSE_ALARMS = 0.005
 """Of calibrations in which the two hands do not differ at all."""
+_MOST_RUNS = 10
 
 
 def agreement(prepared: Prepared, population: Population) -> tuple[float, int, int] | None:
@@ -30,15 +33,26 @@ def agreement(prepared: Prepared, population: Population) -> tuple[float, int, i
         directions = contrasts(population, montage, ("left", "right"), BANDS_HZ)
     except Unserved:
         return None
-    mixing, projections, sides = montage.mixing(), [], []
-    for run in prepared.runs:
-        matrices, labels = trial_covariances(run, montage.notch_hz)
-        hands = np.isin(labels, (keys.index("left"), keys.index("right")))
-        if len(set(labels[hands])) == 2:
-            matrices = matrices[hands] if mixing is None else mixing.T @ matrices[hands] @ mixing
-            logarithms = centred_logarithms(definite(matrices))
-            projections += [directions @ np.hstack([*map(to_tangent, m)]) for m in logarithms]
-            sides += (labels[hands] == keys.index("right")).tolist()
+    mixing, both = montage.mixing(), (keys.index("left"), keys.index("right"))
+
+    def vectors_of(run: GatedRun) -> list[tuple[np.ndarray, bool]]:
+        if (key := ("wiring", both)) not in run.memo:
+            matrices, labels = trial_covariances(run, montage.notch_hz)
+            hands, run.memo[key] = np.isin(labels, both), []
+            if len(set(labels[hands])) == 2:
+                matrices = (
+                    matrices[hands] if mixing is None else mixing.T @ matrices[hands] @ mixing
+                )
+                vectors = (
+                    np.hstack([*map(to_tangent, m)]) for m in centred_logarithms(definite(matrices))
+                )
+                run.memo[key] = list(zip(vectors, labels[hands] == both[1], strict=True))
+        return run.memo[key]
+
+    trials = [
+        trial for part in in_parallel(vectors_of, prepared.runs[-_MOST_RUNS:]) for trial in part
+    ]
+    projections, sides = [directions @ x for x, _ in trials], [side for _, side in trials]
     if len(sides) < 4:
         return None
     found, truth = np.array(projections), np.array(sides, dtype=int)
@@ -50,7 +64,7 @@ def wiring_notices(prepared: Prepared, population: Population) -> list[str]:
     if (found := agreement(prepared, population)) is None:
         return []
     t, n_right, n_trials = found
-    if stdtr(max(1, n_trials - 1 - len(prepared.runs)), t) >= FALSE_ALARMS:
+    if scipy.special.stdtr(max(1, n_trials - 1 - len(prepared.runs)), t) >= FALSE_ALARMS:
         return []
     return [
         f"{SWAPPED}: the population decodes {n_trials - n_right} of {n_trials} "

@@ -1,5 +1,6 @@
 """Makes the visit's decoder, and makes it anew whenever what it rests on has changed."""
 
+from pathlib import Path
 from typing import ClassVar
 
 from bci_online.decoding.decoder import Decoder
@@ -17,12 +18,18 @@ from bci_online.visit.uncalibrated import from_population
 from bci_online.visit.visit import Visit
 
 
+def _read(visit: Visit, path: Path) -> Recording:
+    if path not in visit.learnt_from:
+        visit.learnt_from[path] = read_recording(path)
+    return visit.learnt_from[path]
+
+
 def _earlier_runs(visit: Visit) -> list[Recording]:
     """A rehearsal with the simulator must never reach a person's decoder."""
     runs = []
     for path in visit.earlier_files():
         try:
-            run = read_recording(path)
+            run = _read(visit, path)
         except InputError as error:
             visit.runner.notify(f"Left out: {error}")
             continue
@@ -43,17 +50,17 @@ def train_on(
     visit: Visit, files: tuple[str, ...], progress: Progress, recipe: Recipe | None = None
 ) -> Decoder:
     """Train on these files of the visit, and on those of earlier visits that belong with them."""
-    runs = [*_earlier_runs(visit), *(read_recording(visit.folder.path / name) for name in files)]
+    runs = [*_earlier_runs(visit), *(_read(visit, visit.folder.path / name) for name in files)]
     if not (runs := [run for run in runs if run.cue_events]):
         raise InputError("There is no recorded trial of this subject to train on.")
     if (given := visit.given) is None:
-        return train(runs, visit.config, recipe=recipe, progress=progress)
+        return train(runs, visit.config, recipe=recipe, progress=progress, kept=visit.kept)
     classes = dict(zip(given.classes, given.classes, strict=True))
     config = visit.config.model_copy(
         update={"channels": given.montage.channels, "classes": classes}
     )
     recipe = own_recipe(visit) if given.model.cold else given.recipe
-    return train(runs, config, recipe=recipe, progress=progress)
+    return train(runs, config, recipe=recipe, progress=progress, kept=visit.kept)
 
 
 class Spec(Block):

@@ -1,0 +1,48 @@
+"""What makes training and reading quick changes no result."""
+
+import os
+
+import numpy as np
+import pyxdf
+from scipy import stats
+
+from bci_online import Config, read_recording, train
+from bci_online.paradigm import chance
+from bci_online.training import fitter
+from tests.helpers import runs
+
+AUTO = Config(recipe="auto")
+
+
+def test_retraining_with_what_was_kept_on_any_number_of_cores_gives_the_same(monkeypatch):
+    recordings, kept, computed = runs(3, 8), {}, []
+    fresh, features = train(recordings, AUTO), fitter.run_features
+    train(recordings[:2], AUTO, kept=kept)
+    monkeypatch.setattr(fitter, "run_features", lambda *a: computed.append(1) or features(*a))
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)
+    assert train(recordings, AUTO, kept=kept).same_as(fresh) and len(computed) == 1
+
+
+def test_a_record_too_long_for_the_memory_is_thinned_with_a_notice(monkeypatch):
+    whole = train(recordings := runs(2, 12))
+    monkeypatch.setattr(fitter, "FEATURE_BYTES", 24 * 49 * 8 * 8 * 8 / 7)
+    thinned = train(recordings)
+    assert "one window in 7" in thinned.notices[0] and thinned.heldout.n_windows == 24 * 7
+    assert abs(thinned.heldout.kappa - whole.heldout.kappa) < 0.1
+
+
+def test_our_own_reader_equals_pyxdf(visit):
+    ours = read_recording(path := visit / "feedback_run-01.xdf")
+    eeg, markers, outputs, *_ = pyxdf.load_xdf(path, synchronize_clocks=False)[0]
+    np.testing.assert_array_equal(ours.samples, eeg["time_series"])
+    np.testing.assert_array_equal(ours.timestamps, eeg["time_stamps"])
+    np.testing.assert_array_equal(ours.log.outputs, outputs["time_series"])
+    assert [marker.name for marker in ours.log.markers] == [
+        row[0] for row in markers["time_series"]
+    ]
+
+
+def test_the_chance_level_is_the_binomial_quantile():
+    for n in range(1, 300, 7):
+        for guess in (1 / 6, 0.5, 0.8, 1.0):
+            assert chance.chance_level(n, guess) == stats.binom.ppf(0.999, n, guess) / n
