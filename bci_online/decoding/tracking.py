@@ -123,12 +123,14 @@ class Tracker:
         if not (counts and count) or not np.isfinite(trial := np.concatenate(self._sums)).all():
             return
         self._recent = [*self._recent[1 - _RECENT_TRIALS :], trial / count]
-        before, settled = self._references[0], self._weight >= _SETTLED_TRIALS
         if n_since := self._changed_since():
-            self._recent, self._weight = self._recent[-n_since:], n_since
+            self._recent = self._recent[-n_since:]
+            if self._weight >= _SETTLED_TRIALS:
+                seen = from_tangent(np.mean(self._recent, axis=0)[: len(self._sums[0])])
+                before, after = self._references[0], step_along(self._references[0], seen)
+                self.changes.append(_own_amplitudes(after) / _own_amplitudes(before))
+            self._weight = n_since
             self._move(np.mean([*map(self._residual, self._recent)], axis=0))
-            if settled:
-                self.changes.append(_own_amplitudes(self._references[0]) / _own_amplitudes(before))
         else:
             self._weight = min(self._weight + 1, MEMORY_TRIALS)
             self._move(self._residual(self._recent[-1]) / self._weight)

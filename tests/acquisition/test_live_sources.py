@@ -44,7 +44,8 @@ def test_a_played_edf_is_decoded_online_and_recorded(data, tmp_path):
 
 def test_a_played_recording_ends_the_run_when_it_ends(visit, decoder_file, tmp_path):
     name, short = unique("xdf"), tmp_path / "short.xdf"
-    short.write_bytes((visit / "feedback_run-01.xdf").read_bytes()[:170_000])
+    content = (visit / "feedback_run-01.xdf").read_bytes()
+    short.write_bytes(content[: content.index(b'"kind": "trial"') + 20_000])
     with background("play", short, "--name", name) as player:
         result = cli_json(
             "online", "--source", f"lsl:{name}", "--decoder", decoder_file, "--out", tmp_path,
