@@ -2,11 +2,14 @@
 
     python scripts/soak.py [MINUTES]
 
-Needs a display. Exits 1 if a sample is lost, a decision is later than one packet, or the recording
-does not verify.
+A second stream is recorded, and triggers go to a local UDP port and, but on Windows, to a
+pseudo-terminal. Needs a display. Exits 1 if a sample is lost, a decision is later than one
+packet, or the recording does not verify.
 """
 
 import json
+import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -22,6 +25,19 @@ from bci_online.dsp.packets import PACKETS_PER_S
 
 COMMAND = [sys.executable, "-m", "bci_online"]
 LOCAL = ["--lsl-scope", "machine"]
+
+
+def listen_for_triggers(stack: ExitStack) -> list[str]:
+    """The settings that lead to them. What they get is never read; the buffers have room."""
+    listener = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+    listener.bind(("127.0.0.1", 0))
+    settings = [f"triggers.udp={listener.getsockname()[1]}"]
+    if sys.platform != "win32":
+        ours, theirs = os.openpty()
+        stack.callback(os.close, ours)
+        stack.callback(os.close, theirs)
+        settings.append(f"triggers.serial={os.ttyname(theirs)}")
+    return settings
 
 
 def record(folder: Path, minutes: float) -> Path:
@@ -45,14 +61,13 @@ def record(folder: Path, minutes: float) -> Path:
         *common,
         *LOCAL,
     ]
-    online += [
-        "--trials",
-        str(round(minutes * 60 / 13.5)),
-        *(x for s in settings for x in ("--set", s)),
-    ]
     with ExitStack() as stack:
+        settings += [f"record.streams={name}-other", *listen_for_triggers(stack)]
+        online += ["--trials", str(round(minutes * 60 / 13.5))]
+        online += [x for setting in settings for x in ("--set", setting)]
         for helper in (
             [*COMMAND, "simulate", "--name", name, "--channels", sites, *LOCAL],
+            [*COMMAND, "simulate", "--name", f"{name}-other", "--channels", "C3,C4", *LOCAL],
             [sys.executable, "-c", "while True: pass"],
         ):
             stack.callback(stack.enter_context(subprocess.Popen(helper)).kill)
@@ -92,6 +107,8 @@ def judge(path: Path) -> bool:
             "record_and_decide_ms": 1000 * compute_s[worst],
         },
         "sample_to_frame_s": log.entries("end")[0]["frame_age_s"],
+        "other_streams": log.entries("stream"),
+        "notices": [entry["text"] for entry in log.entries("notice")],
         "verified": verified,
     }
     print(json.dumps(figures, indent=1))

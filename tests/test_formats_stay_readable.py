@@ -5,7 +5,12 @@ import pytest
 
 from bci_online import Decoder, load_config, read_recording, replay
 from bci_online.runtime.results import output_rows
+from bci_online.runtime.verify import verify
+from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import read_summary
+from bci_online.training.population.people import load_population
+from bci_online.visit.past import entries_of
+from bci_online.visit.state import derive
 from tests.helpers import ROOT
 
 
@@ -25,3 +30,12 @@ def test_stored_files_open_and_decide_as_they_did(folder):
     )
     assert load_config(folder / "config.yaml").simulator == recording.config.simulator
     assert read_summary(folder).finished
+
+
+def test_the_population_its_runs_and_the_log_of_version_2_open():
+    folder = ROOT / "tests/formats/v2"
+    run = read_recording(folder / "uncalibrated.xdf")
+    verdict = verify(run, replay(run))
+    assert verdict.rounding_only or not verdict.differences
+    assert len(load_population(folder / "population.npz").members) == 3
+    assert derive(entries_of(folder)).finished and read_participant(folder).group == "A"

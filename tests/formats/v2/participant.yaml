@@ -1,0 +1,3 @@
+group: A
+fields:
+  hand: right
