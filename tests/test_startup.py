@@ -46,8 +46,9 @@ def test_kernels_are_cached_even_if_the_package_folder_cannot_be_written(tmp_pat
     # A file in the cache folder's place stops even the administrator, whom permissions do not.
     (package / "dsp" / "__pycache__").touch()
     code = (
-        "import numpy; from bci_online.dsp.probability import "
-        "softmax; softmax(numpy.zeros(2), 1.0); print(compiled())"
+        "import numpy, sys; sys.path.insert(0, sys.argv[1]); "
+        "from bci_online.dsp.probability import softmax; "
+        "softmax(numpy.zeros(2), 1.0); print(compiled())"
     )
     env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    assert [python(code, cwd=tmp_path, env=env) for _ in range(2)] == [["1"], ["0"]]
+    assert [python(code, tmp_path, env=env) for _ in range(2)] == [["1"], ["0"]]

@@ -107,7 +107,7 @@ def _measure(
 
 def bench_latency(n_packets: int = 800) -> list[dict[str, Any]]:
     """22 channels at 512 Hz, with our side also gating and recording. Stays on this computer."""
-    config, runs, _ = simulated_rig(Config(), 1)
+    config, runs, _ = simulated_rig(Config(recipe="paper"), 1)
     names = [f"bench-{uuid.uuid4().hex[:8]}" for _ in range(1 + len(_RIVALS))]
     participant = SimulatedPerson(config.changed("simulator", blinks_per_min=0.0).simulator, 1)
     with ExitStack() as stack:

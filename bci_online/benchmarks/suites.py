@@ -27,12 +27,13 @@ def _decompositions_us(n_channels: int) -> float:
 
 
 def bench_steps() -> list[dict[str, Any]]:
-    """The main decoder on three rigs."""
+    """The paper's decoder, whose reference moves with every window, on three rigs."""
     rows = []
     for n_channels, sfreq, n_steps in _RIGS:
-        times = bench_step(
-            Config().changed("simulator", channels=head.cap(n_channels), sfreq=sfreq), n_steps
+        rig = Config(recipe="paper").changed(
+            "simulator", channels=head.cap(n_channels), sfreq=sfreq
         )
+        times = bench_step(rig, n_steps)
         what = f"Step, {n_channels} channels, {sfreq} Hz"
         rows += [
             comparison(

@@ -1,7 +1,6 @@
 """Whole runs over real LSL streams and BrainFlow's own board, with senders in other processes."""
 
 import json
-import os
 
 import mne
 import numpy as np
@@ -144,8 +143,10 @@ def test_without_liblsl_help_works_and_lsl_says_what_to_do(tmp_path):
     (tmp_path / "pylsl.py").write_text(
         "raise RuntimeError('LSL binary library file was not found.')"
     )
-    with background(
-        "sources", "--json", env={**os.environ, "PYTHONPATH": str(tmp_path)}
-    ) as process:
+    start = (
+        "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); "
+        "runpy.run_module('bci_online', run_name='__main__')"
+    )
+    with background(tmp_path, "sources", "--json", module=("-c", start)) as process:
         out, err = process.communicate()
     assert "PYLSL_LIB" in err and json.loads(out)["brainflow"]

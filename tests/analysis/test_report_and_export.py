@@ -118,8 +118,10 @@ def test_bids_export_reads_back_and_validates(study, tmp_path):
         assert len(cues) == sum(not marker.name.endswith("_end") for marker in original.log.markers)
     assert read_recording(written[0]).info.simulated
     assert "SIMULATED" in json.loads((tmp_path / "dataset_description.json").read_text())["Name"]
-    validator = Path(sys.executable).with_name("bids-validator-deno")
-    done = subprocess.run([validator, tmp_path, "--ignoreWarnings"], capture_output=True, text=True)
+    validator = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
+    done = subprocess.run(
+        [*validator, tmp_path, "--ignoreWarnings"], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout
     again = cli("export", root, "--bids", tmp_path)
     assert again.stderr.count("left as it is") == 4
