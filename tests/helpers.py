@@ -1,6 +1,7 @@
 """What many tests share: running the command, and driving the engine."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -48,6 +49,11 @@ BRISK = sets(
     protocol__rest_s=0.125,
     protocol__rest_jitter_s=0,
 )
+
+
+def copy_tree(source, target, **options):
+    """Contents only, since Wine lacks the call with which Python also copies a file's dates."""
+    return shutil.copytree(source, target, copy_function=shutil.copyfile, **options)
 
 
 def cli(*args, code=0):

@@ -1,5 +1,6 @@
 """The example package, installed by pip, adds one method of each kind."""
 
+import ctypes
 import io
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from bci_online.decoding.recipe import load_recipe
 from bci_online.storage.arrays import pack, unpack
 from tests.helpers import ROOT, cli_json, runs
 
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 RECIPE = """
 spatial: [{kind: central, prefix: C}]
 features: [{kind: log-power, band_hz: [8, 13]}]
@@ -18,6 +20,7 @@ classifier: nearest_mean
 """
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="pip copies with CopyFile2, which Wine lacks")
 def test_its_methods_train_save_and_run(tmp_path, monkeypatch):
     pip = [
         sys.executable,

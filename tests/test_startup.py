@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, copy_tree
 
 COUNT = """
 import gc, numba
@@ -40,7 +40,7 @@ def test_a_second_start_compiles_nothing_and_warming_up_covers_the_run(visit):
 
 
 def test_kernels_are_cached_even_if_the_package_folder_cannot_be_written(tmp_path):
-    package = shutil.copytree(
+    package = copy_tree(
         ROOT / "bci_online", tmp_path / "bci_online", ignore=shutil.ignore_patterns("__pycache__")
     )
     # A file in the cache folder's place stops even the administrator, whom permissions do not.

@@ -1,12 +1,11 @@
 """What ``analyze`` says, and refuses to say, about recordings of noise."""
 
 import csv
-import shutil
 
 import mne
 import numpy as np
 
-from tests.helpers import SITES, cli_json
+from tests.helpers import SITES, cli_json, copy_tree
 
 
 def save_noise(path, labels, seed=0, gain=1):
@@ -50,7 +49,7 @@ def test_one_class_per_file_is_called_confounded(tmp_path):
 
 def test_one_recording_under_two_subjects_counts_once(tmp_path):
     save_noise(tmp_path / "sub-1/a_raw.fif", ["left", "right"] * 3)
-    shutil.copytree(tmp_path / "sub-1", tmp_path / "sub-2")
+    copy_tree(tmp_path / "sub-1", tmp_path / "sub-2")
     result, page = analysed(tmp_path, "networks")
     assert "1 subject," in page
     assert result["problems"][0].startswith("sub-2: a_raw.fif is the same recording as sub-1")

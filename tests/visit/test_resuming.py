@@ -4,7 +4,6 @@ import csv
 import itertools
 import json
 import random
-import shutil
 
 import pytest
 
@@ -13,7 +12,7 @@ from bci_online.runtime.verify import verify
 from bci_online.visit import log
 from bci_online.visit.past import entries_of
 from bci_online.visit.state import derive
-from tests.helpers import ROOT, cli, cli_json, sets
+from tests.helpers import ROOT, cli, cli_json, copy_tree, sets
 from tests.visit.scripted import CALIBRATION, FEEDBACK, FLAGS, open_visit
 
 KEYED = (log.Repeated, log.Dropped, log.Thresholds, log.Retrain)
@@ -150,7 +149,7 @@ def test_a_visit_resumes_only_under_the_same_conditions(tmp_path, decoder_file):
 
 def test_a_folder_of_the_first_release_resumes(tmp_path):
     kept = ROOT / "tests/formats/v1"
-    shutil.copytree(kept / "study", tmp_path, dirs_exist_ok=True)
+    copy_tree(kept / "study", tmp_path, dirs_exist_ok=True)
     folder = tmp_path / "sub-P02xddb223" / "ses-01"
     before = {path: path.read_bytes() for path in folder.glob("*.xdf")}
     flags = ("--config", kept / "config.yaml", "--subject", "P_02", "--session", "01", "--fast")

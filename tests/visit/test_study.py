@@ -12,7 +12,7 @@ from bci_online.analysis.reports.runs import read_runs
 from bci_online.analysis.reports.study import VisitRows, write_study
 from bci_online.runtime.history import RunHistory
 from bci_online.ui.readouts import score_lines
-from tests.helpers import BRISK, cli, cli_json, sets
+from tests.helpers import BRISK, cli, cli_json, copy_tree, sets
 
 FLAGS = [
     *(
@@ -108,7 +108,7 @@ def test_a_rehearsal_is_kept_out_of_a_real_study(study, tmp_path):
 
 
 def test_mistakes_are_refused_before_any_run(study, tmp_path):
-    shutil.copytree(study / "sub-P02", tmp_path / "sub-P02", ignore=shutil.ignore_patterns("ses-*"))
+    copy_tree(study / "sub-P02", tmp_path / "sub-P02", ignore=shutil.ignore_patterns("ses-*"))
     session = ["session", "--out", tmp_path, *FLAGS, "--subject"]
     for flags, words in (
         (["P02", "--group", "A"], "another group"),
