@@ -68,6 +68,8 @@ def main(arguments: list[str]) -> None:
     """Dispatch on the first argument."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"bci-online needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    # Modules are compiled when first used, not when installed, so their bytecode must be kept.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     drop_stale_kernels()
     if arguments[:1] != ["test"]:
         install("")
