@@ -6,9 +6,14 @@ import time
 import numpy as np
 import pylsl
 
-from tests.helpers import participant, unique
+from tests.helpers import participant, unique, wait_until
 
 _FIELDS = ("label", "type", "unit", "scaling_factor")
+
+
+def find(source_id):
+    """In short searches, since a long one holds seven of the 32 ports that all tests share."""
+    return wait_until(lambda: pylsl.resolve_byprop("source_id", source_id, 1, 1.0))[0]
 
 
 def describe(name, sfreq, channels, kind="EEG", source_id=None):

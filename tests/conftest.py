@@ -1,5 +1,6 @@
 """Keeps every test, and every process it starts, off the network and off the screen."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -27,6 +28,23 @@ def data():
     if not folder.is_dir():
         pytest.skip("no real recordings: set BCI_ONLINE_TEST_DATA (see docs/architecture.md)")
     return folder
+
+
+@pytest.fixture
+def many_ports(tmp_path_factory):
+    """Tests that need half of LSL's 32 ports take turns. An outlet beyond them is never found."""
+    from tests.helpers import wait_until
+
+    def take():
+        with contextlib.suppress(FileExistsError, PermissionError):
+            turn.mkdir()
+            return True
+
+    base = tmp_path_factory.getbasetemp()
+    turn = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "many-ports"
+    wait_until(take, 150)
+    yield
+    turn.rmdir()
 
 
 @pytest.fixture(scope="session")

@@ -87,9 +87,10 @@ def background(*args, module=("-m", "bci_online"), **options):
 
 def wait_until(condition, timeout_s=90):
     deadline = time.monotonic() + timeout_s
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+    return result
 
 
 def unique(name):

@@ -18,11 +18,31 @@ _PULL_EVERY_S, _CLOCK_EVERY_S, _SILENT_S, _CONNECT_S = 0.05, 5.0, 2.0, 3.0
 _BUFFER_S, _MOST_VALUES = 30, 2**18
 
 
+class _Search:
+    """One search for all the streams that wait for it.
+
+    Each search holds some of LSL's 32 ports, and an outlet that gets none of them is never found.
+    """
+
+    def __init__(self, pylsl: Any) -> None:
+        self._lsl, self._lock = pylsl, threading.Lock()
+        self._found: dict[Identity, Any] = {}
+        self._count = 0
+
+    def __call__(self) -> dict[Identity, Any]:
+        asked_at = self._count
+        with self._lock:
+            if self._count == asked_at:
+                self._found = {Identity.of(s): s for s in self._lsl.resolve_streams(RESOLVE_S)}
+                self._count += 1
+            return self._found
+
+
 class _Stream:
     """One name. Its thread reads all the time, and throws away what comes between runs."""
 
-    def __init__(self, pylsl: Any, name: str, news: deque[str]) -> None:
-        self._lsl, self.name, self._news = pylsl, name, news
+    def __init__(self, pylsl: Any, name: str, news: deque[str], search: _Search) -> None:
+        self._lsl, self.name, self._news, self._search = pylsl, name, news, search
         errors = pylsl.util
         self._lost = (errors.LostError, errors.TimeoutError, errors.InternalError)
         self._inlet: Any = None
@@ -44,7 +64,7 @@ class _Stream:
         self._problem = problem
 
     def _connect(self) -> None:
-        found = {Identity.of(s): s for s in self._lsl.resolve_streams(RESOLVE_S)}
+        found = self._search()
         ours = [s for s in found if s.answers_to(self.name)]
         ours = [s for s in ours if not (self._identity and self._identity.difference(s))]
         if len(ours) != 1:
@@ -138,7 +158,8 @@ class OtherStreams:
     def __init__(self, names: Sequence[str], settings: LslSettings) -> None:
         pylsl = liblsl.load(settings.scope)
         self._news: deque[str] = deque(maxlen=50)
-        self._streams = [_Stream(pylsl, name, self._news) for name in dict.fromkeys(names)]
+        search = _Search(pylsl)
+        self._streams = [_Stream(pylsl, name, self._news, search) for name in dict.fromkeys(names)]
 
     def connect(self) -> list[str]:
         """Wait until each has been looked for once, and give the news."""

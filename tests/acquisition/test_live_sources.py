@@ -54,6 +54,7 @@ def test_a_played_recording_ends_the_run_when_it_ends(visit, decoder_file, tmp_p
     assert (result["trials"], result["stopped"], result["simulated"]) == (1, None, True)
 
 
+@pytest.mark.usefixtures("many_ports")
 def test_the_simulator_in_another_process_follows_the_cues(tmp_path):
     name = unique("sim")
     common = ["--source", f"lsl:{name}", "--out", tmp_path, "--headless", "--runs", 1, "--seed", 0]

@@ -6,10 +6,12 @@ import time
 
 import numpy as np
 import pylsl
+import pytest
 import pyxdf
 
 from bci_online import read_recording
 from bci_online.outputs.outlets import STATE, outlet_id
+from tests.amplifier import find
 from tests.helpers import background, cli, cli_json, sets, unique
 
 
@@ -17,6 +19,7 @@ def outlet(name, kind, n_channels, sfreq, value_format):
     return pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, n_channels, sfreq, value_format, name))
 
 
+@pytest.mark.usefixtures("many_ports")
 def test_streams_align_within_a_sample_and_losing_one_stops_nothing(tmp_path):
     names = eeg, emg, events, doomed, absent = [
         unique(x) for x in ("eeg", "emg", "ev", "eye", "no")
@@ -44,7 +47,7 @@ def test_streams_align_within_a_sample_and_losing_one_stops_nothing(tmp_path):
     flags = ["--source", f"lsl:{eeg}", "--out", tmp_path, "--headless", "--duration", 6]
     try:
         with background("record", *flags, *sets(record__streams=",".join(names[1:]))) as process:
-            (found,) = pylsl.resolve_byprop("source_id", outlet_id(STATE, eeg), 1, 90)
+            found = find(outlet_id(STATE, eeg))
             inlet, states = pylsl.StreamInlet(found, recover=False), []
             while states.count("running") < 3:
                 states += inlet.pull_sample(30)[0]

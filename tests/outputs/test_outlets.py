@@ -1,11 +1,12 @@
 import os
 
 import pylsl
+import pytest
 
 from bci_online import read_recording
 from bci_online.dsp.gate import Status
 from bci_online.outputs import outlets
-from tests.amplifier import Amplifier
+from tests.amplifier import Amplifier, find
 from tests.helpers import BRISK, ROOT, SMALL, background, sets, unique
 
 
@@ -27,7 +28,7 @@ def test_only_accepted_windows_reach_the_outlets(decoder_file, tmp_path):
     ):
         inlets, heard = [], [[], [], []]
         for name in (outlets.MARKERS, outlets.PROBABILITIES, outlets.COMMANDS):
-            (found,) = pylsl.resolve_byprop("source_id", outlets.outlet_id(name, amp.name), 1, 90)
+            found = find(outlets.outlet_id(name, amp.name))
             inlets.append(pylsl.StreamInlet(found))
             inlets[-1].open_stream(10)
         while process.poll() is None:
@@ -49,6 +50,7 @@ def test_only_accepted_windows_reach_the_outlets(decoder_file, tmp_path):
     assert probabilities == accepted[first : first + len(probabilities)]
 
 
+@pytest.mark.usefixtures("many_ports")
 def test_the_example_client_prints_commands(decoder_file, tmp_path):
     private = tmp_path / "lsl_api.cfg"
     shared = (ROOT / "tests/lsl_api.cfg").read_text()

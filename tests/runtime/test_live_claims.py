@@ -20,7 +20,7 @@ from bci_online.runtime.opening import open_source
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import Alert
-from tests.amplifier import Amplifier
+from tests.amplifier import Amplifier, find
 from tests.helpers import SITES, cli, cli_json, sets, unique, wait_until
 from tests.runtime.watching import watched
 
@@ -172,7 +172,7 @@ def test_stamps_on_the_senders_own_clock_are_brought_to_ours(decoder, tmp_path):
         with amplifier(clock_error_s=error_s, ticks_per_s=ticks_per_s) as amp:
             ours = outlets.Outlets(amp.name, decoder.classes, simulated=True, scope=None)
             wanted = outlets.outlet_id(outlets.PROBABILITIES, amp.name)
-            inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", wanted, 1, 20)[0])
+            inlet = pylsl.StreamInlet(find(wanted))
             inlet.open_stream(10)
             began = local_clock()
             with (
