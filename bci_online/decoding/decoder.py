@@ -18,7 +18,7 @@ from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
 from bci_online.decoding.verdict import HeldOut
 from bci_online.errors import InputError
-from bci_online.storage.arrays import DAMAGE, cause_of, pack, unpack
+from bci_online.storage.arrays import check_format, naming_damage, pack, unpack
 from bci_online.storage.files import write_new
 from bci_online.streams import StreamInfo
 from bci_online.version import __version__
@@ -140,20 +140,10 @@ class Decoder:
     @classmethod
     def read(cls, file: BinaryIO, name: str) -> "Decoder":
         """Read a decoder from an open binary file."""
-        try:
+        with naming_damage(name, "decoder", "train"):
             meta, arrays = unpack(file)
-            if meta["format"] != FORMAT:
-                raise ValueError("it has another format")
-            if meta["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{name} was written by a newer bci-online. Upgrade to read it.")
+            check_format(meta, FORMAT, FORMAT_VERSION, name)
             return _assemble(meta, arrays)
-        except InputError:
-            raise
-        except DAMAGE as error:
-            raise InputError(
-                f"{name} is not a usable decoder ({cause_of(error)}). Make one with "
-                "'bci-online train'."
-            ) from error
 
 
 def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:

@@ -4,11 +4,14 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
 from pydantic import ValidationError
+
+from bci_online.errors import InputError
 
 MAX_BYTES = 500_000_000
 DAMAGE = (
@@ -45,7 +48,29 @@ def unpack(file: BinaryIO) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return metadata, arrays
 
 
-def cause_of(error: Exception) -> str:
+def check_format(metadata: Mapping[str, Any], expected: str, newest: int, name: object) -> None:
+    """Refuse a file of another format, or of a version that this release does not know."""
+    if metadata["format"] != expected:
+        raise ValueError("it has another format")
+    if metadata["format_version"] > newest:
+        raise InputError(f"{name} was written by a newer bci-online. Upgrade to read it.")
+
+
+@contextmanager
+def naming_damage(name: object, kind: str, command: str) -> Iterator[None]:
+    """Turn damage into an error that gives its cause, and the command that makes such a file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise InputError(
+            f"{name} is not a usable {kind} ({_cause_of(error)}). Make one with "
+            f"'bci-online {command}'."
+        ) from error
+
+
+def _cause_of(error: Exception) -> str:
     """Of damage, in a few words."""
     if isinstance(error, ValidationError):
         return error.errors()[0]["msg"].removeprefix("Value error, ")

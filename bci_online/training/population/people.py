@@ -17,7 +17,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.verdict import HeldOut
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
-from bci_online.storage.arrays import DAMAGE, cause_of, pack, unpack
+from bci_online.storage.arrays import DAMAGE, check_format, naming_damage, pack, unpack
 from bci_online.storage.recording import Recording
 from bci_online.training.copies import digest
 
@@ -127,21 +127,11 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Population
 
 
 def _read(path: Path) -> Population:
-    try:
+    with naming_damage(path, "population", "pool"):
         with path.open("rb") as file:
             meta, arrays = unpack(file)
-        if meta["format"] != FORMAT:
-            raise ValueError("it has another format")
-        if meta["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a newer bci-online. Upgrade to read it.")
+        check_format(meta, FORMAT, FORMAT_VERSION, path)
         return _assemble(meta, arrays)
-    except InputError:
-        raise
-    except DAMAGE as error:
-        raise InputError(
-            f"{path} is not a usable population ({cause_of(error)}). Make one with "
-            "'bci-online pool'."
-        ) from error
 
 
 @cache
