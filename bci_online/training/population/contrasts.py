@@ -9,7 +9,7 @@ from bci_online.dsp.spd import RIDGE, to_tangent
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
 from bci_online.training.population.caps import has_motor_sites, match_channels, mirrored
-from bci_online.training.population.people import BANDS_HZ, Population
+from bci_online.training.population.people import BANDS_HZ, Population, pair_places
 
 Band = tuple[float, float]
 _ACROSS = {"left": "right", "right": "left"}
@@ -41,10 +41,7 @@ def _views(
     population: Population, montage: Montage, classes: Sequence[str], known: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Each member's ``(n_classes, n_bands, n, n)`` on the cap's known channels."""
-    n, keys = len(population.channels), [class_key(name) for name in classes]
-    pairs = np.zeros((n, n), dtype=int)
-    pairs[np.triu_indices(n)] = np.arange(n * (n + 1) // 2)
-    pairs = np.maximum(pairs, pairs.T)
+    pairs, keys = pair_places(len(population.channels)), [class_key(name) for name in classes]
     mixing = montage.mixing()
     mixing = np.eye(len(montage.inputs)) if mixing is None else mixing
     places = match_channels(montage.inputs, population.channels)

@@ -28,6 +28,13 @@ SHIPPED_FILE = Path(__file__).with_name("physionet.npz")
 BANDS_HZ = ((7, 10), (9, 12), (11, 14), (13, 18), (17, 22), (21, 26), (25, 32))
 
 
+def pair_places(n_channels: int) -> np.ndarray:
+    """``(n, n)``: where each pair of channels stands in a stored upper triangle."""
+    places = np.zeros((n_channels, n_channels), dtype=int)
+    places[np.triu_indices(n_channels)] = np.arange(n_channels * (n_channels + 1) // 2)
+    return np.maximum(places, places.T)
+
+
 @dataclass(frozen=True)
 class Member:
     """One person."""

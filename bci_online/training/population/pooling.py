@@ -16,7 +16,7 @@ from bci_online.training import heldout
 from bci_online.training.copies import digest
 from bci_online.training.fitter import Fitter
 from bci_online.training.population.caps import match_channels
-from bci_online.training.population.people import SHIPPED, Member, Population, Tried
+from bci_online.training.population.people import SHIPPED, Member, Population, Tried, pair_places
 from bci_online.training.population.trials import trial_covariances
 from bci_online.training.population.uncalibrated import uncalibrated_model
 from bci_online.training.preparing import prepare
@@ -60,10 +60,8 @@ def assemble(people: Sequence[tuple[Member, tuple[str, ...]]], credit: str) -> P
         raise InputError("These people have no channel in common.")
     members = []
     for member, names in people:
-        pairs = np.zeros((len(names),) * 2, dtype=int)
-        pairs[np.triu_indices(len(names))] = np.arange(member.covariances.shape[-1])
         places = match_channels(shared, names)
-        kept = np.maximum(pairs, pairs.T)[np.ix_(places, places)][np.triu_indices(len(shared))]
+        kept = pair_places(len(names))[np.ix_(places, places)][np.triu_indices(len(shared))]
         members.append(replace(member, covariances=member.covariances[..., kept]))
     return Population(credit, shared, tuple(members))
 
