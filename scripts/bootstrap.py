@@ -43,15 +43,6 @@ def install(extras: str) -> None:
     stamp.write_text(digest)
 
 
-def drop_stale_kernels() -> None:
-    """Numba notices a change to a kernel's own file, but not to the kernels it calls."""
-    sources = (ROOT / "bci_online" / "dsp").rglob("*.py")
-    changed = max(path.stat().st_mtime for path in sources)
-    for cached in (ROOT / "bci_online").rglob("*.nbi"):
-        if cached.stat().st_mtime < changed:
-            cached.unlink()
-
-
 def run(*command: str, cwd: Path | None = ROOT) -> None:
     """Run a command, and exit as it did if it fails."""
     with subprocess.Popen(command, cwd=cwd) as process:
@@ -70,7 +61,6 @@ def main(arguments: list[str]) -> None:
         sys.exit(f"bci-online needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
     # Modules are compiled when first used, not when installed, so their bytecode must be kept.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    drop_stale_kernels()
     if arguments[:1] != ["test"]:
         install("")
         run(PYTHON, "-m", "bci_online", *(arguments or ["--help"]), cwd=None)

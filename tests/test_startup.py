@@ -7,6 +7,7 @@ import sys
 
 from tests.helpers import ROOT, copy_tree
 
+ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
 COUNT = """
 import gc, numba
 def kernels():
@@ -25,6 +26,18 @@ loaded = sum(len(kernel.signatures) for kernel in kernels())
 assert bci.replay(recording).result.scores.windows
 print(compiled(), sum(len(kernel.signatures) for kernel in kernels()) - loaded)
 """
+SOFTMAX = """
+import numpy, sys
+sys.path.insert(0, sys.argv[1])
+from bci_online.dsp.probability import softmax
+softmax(numpy.zeros(2), 1.0)
+print(compiled())
+"""
+
+
+def copy_of_package(folder):
+    unwanted = shutil.ignore_patterns("__pycache__")
+    return copy_tree(ROOT / "bci_online", folder / "bci_online", ignore=unwanted)
 
 
 def python(code, *arguments, **options):
@@ -40,15 +53,14 @@ def test_a_second_start_compiles_nothing_and_warming_up_covers_the_run(visit):
 
 
 def test_kernels_are_cached_even_if_the_package_folder_cannot_be_written(tmp_path):
-    package = copy_tree(
-        ROOT / "bci_online", tmp_path / "bci_online", ignore=shutil.ignore_patterns("__pycache__")
-    )
     # A file in the cache folder's place stops even the administrator, whom permissions do not.
-    (package / "dsp" / "__pycache__").touch()
-    code = (
-        "import numpy, sys; sys.path.insert(0, sys.argv[1]); "
-        "from bci_online.dsp.probability import softmax; "
-        "softmax(numpy.zeros(2), 1.0); print(compiled())"
-    )
-    env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    assert [python(code, tmp_path, env=env) for _ in range(2)] == [["1"], ["0"]]
+    (copy_of_package(tmp_path) / "dsp" / "__pycache__").touch()
+    env = {**ENVIRONMENT, "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert [python(SOFTMAX, tmp_path, env=env) for _ in range(2)] == [["1"], ["0"]]
+
+
+def test_a_kernel_is_compiled_anew_when_another_file_of_kernels_changes(tmp_path):
+    package = copy_of_package(tmp_path)
+    assert [python(SOFTMAX, tmp_path, env=ENVIRONMENT) for _ in range(2)] == [["1"], ["0"]]
+    (package / "dsp" / "vectorised" / "lanes.py").touch()
+    assert python(SOFTMAX, tmp_path, env=ENVIRONMENT) == ["1"]
