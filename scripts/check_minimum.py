@@ -23,6 +23,7 @@ def main(folder: Path, flags: list[str]) -> None:
     install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ".[dev]"]
     subprocess.run([*install, *pins], cwd=ROOT, check=True)
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "kernels")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # nothing was compiled when installing
     sys.exit(subprocess.run([python, "-m", "pytest", *flags], cwd=ROOT, env=environment).returncode)
 
 

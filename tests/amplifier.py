@@ -78,7 +78,9 @@ class Amplifier(threading.Thread):
         if self.stamping == "sample":
             for row in samples:
                 outlet.push_sample(row)
-                time.sleep(0.0001)
+                next_at = time.perf_counter() + 0.0001  # Windows would sleep ten times as long
+                while time.perf_counter() < next_at:
+                    pass
         else:
             outlet.push_chunk(samples, stamps.tolist() if self.stamping == "exact" else 0.0)
         self.n_sent += len(stamps)

@@ -1,5 +1,6 @@
 """What many tests share: running the command, and driving the engine."""
 
+import ctypes
 import json
 import shutil
 import subprocess
@@ -28,6 +29,7 @@ from bci_online.visit.protocol import load_protocol
 from bci_online.visit.visit import Visit
 
 ROOT = Path(__file__).parent.parent
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 SITES = ("C3", "Cz", "C4", "FC1", "FC2", "CP1", "CP2", "Pz")
 
 

@@ -1,6 +1,5 @@
 """The example package, installed by pip, adds one method of each kind."""
 
-import ctypes
 import io
 import subprocess
 import sys
@@ -10,9 +9,8 @@ import pytest
 from bci_online import Decoder, InputError, train
 from bci_online.decoding.recipe import load_recipe
 from bci_online.storage.arrays import pack, unpack
-from tests.helpers import ROOT, cli_json, runs
+from tests.helpers import ROOT, UNDER_WINE, cli_json, runs
 
-UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 RECIPE = """
 spatial: [{kind: central, prefix: C}]
 features: [{kind: log-power, band_hz: [8, 13]}]

@@ -11,7 +11,7 @@ import pytest
 
 from bci_online import read_recording
 from bci_online.analysis.reports.scores import bits_per_command
-from tests.helpers import SMALL, cli, cli_json, sets
+from tests.helpers import SMALL, UNDER_WINE, cli, cli_json, sets
 
 SUBJECT, FORMULA, MARKUP = "../<script>x</script>", "@SUM(A1)", '../<img src"x">$\\bad{$'
 
@@ -118,13 +118,15 @@ def test_bids_export_reads_back_and_validates(study, tmp_path):
         assert len(cues) == sum(not marker.name.endswith("_end") for marker in original.log.markers)
     assert read_recording(written[0]).info.simulated
     assert "SIMULATED" in json.loads((tmp_path / "dataset_description.json").read_text())["Name"]
+    again = cli("export", root, "--bids", tmp_path)
+    assert again.stderr.count("left as it is") == 4
+    if UNDER_WINE:
+        pytest.skip("the validator's Deno crashes under Wine")
     validator = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
     done = subprocess.run(
         [*validator, tmp_path, "--ignoreWarnings"], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
-    again = cli("export", root, "--bids", tmp_path)
-    assert again.stderr.count("left as it is") == 4
 
 
 def test_a_plain_folder_of_runs_is_reported_and_exported(visit, tmp_path):
