@@ -7,7 +7,7 @@ import typer
 
 from bci_online.cli import options as o
 from bci_online.cli.app import OFFLINE, command
-from bci_online.cli.opening import open_display, read_all, with_population
+from bci_online.cli.opening import open_decoder, open_display, read_all
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
 
@@ -79,12 +79,10 @@ def replay(
 ) -> None:
     """Run a recording through the engine and the screen."""
     from bci_online.cli.results import report_commands, report_runs
-    from bci_online.decoding.decoder import Decoder
     from bci_online.runtime import replay as replaying
     from bci_online.runtime import verify as verifying
     from bci_online.runtime.playback import Playback
     from bci_online.training.cues import describe_unused
-    from bci_online.training.population.people import is_population
     from bci_online.training.population.uncalibrated import decoder_for_recording
     from bci_online.visit.headless import Headless
 
@@ -102,16 +100,15 @@ def replay(
             ["feedback.thresholds={}", "feedback.max_error=null", *(overrides or ())],
             threshold,
         )
-    uncalibrated = decoder_path is not None and is_population(decoder_path)
-    decoder = Decoder.load(decoder_path) if decoder_path and not uncalibrated else None
     (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
     config = o.configure(config_name, overrides, recording.config, **flags)
+    decoder, naming_it = open_decoder(decoder_path, config)
     if verify and recording.log is None:
         raise InputError(
             f"{file} was not recorded by bci-online, so it holds no decisions to verify."
         )
-    if uncalibrated:
-        decoder = decoder_for_recording(recording, with_population(config, str(decoder_path)))
+    if uncalibrated := bool(decoder_path) and not decoder:
+        decoder = decoder_for_recording(recording, naming_it)
     elif channels:
         notify("--channels has no effect: a trained decoder keeps its own.")
     replayed = replaying.replay(recording, decoder, config)

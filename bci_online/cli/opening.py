@@ -10,6 +10,7 @@ from bci_online.errors import BciError
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
+    from bci_online.decoding.decoder import Decoder
     from bci_online.storage.recording import Recording
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.display import Display
@@ -27,13 +28,16 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
     return recordings
 
 
-def with_population(config: "Config", name_or_path: str) -> "Config":
-    """``--decoder population`` is the configured one; a file takes its place."""
-    from bci_online.training.population.people import SHIPPED
+def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder | None, Config]":
+    """What ``--decoder`` names. A population gives no decoder yet, but settings that name it."""
+    from bci_online.decoding.decoder import Decoder
+    from bci_online.training.population.people import SHIPPED, is_population
 
-    if name_or_path.casefold() == SHIPPED and config.population:
-        return config
-    return config.model_copy(update={"population": name_or_path})
+    if not start or (str(start).casefold() == SHIPPED and config.population):
+        return None, config
+    if is_population(start):
+        return None, config.model_copy(update={"population": str(start)})
+    return Decoder.load(start), config
 
 
 @contextmanager
@@ -75,20 +79,16 @@ def open_visit(
 
     ``start`` names a decoder or a population.
     """
-    from bci_online.decoding.decoder import Decoder
     from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.opening import is_live, open_source
     from bci_online.runtime.realtime import warm_up
-    from bci_online.training.population.people import is_population
     from bci_online.visit.runner import Runner
     from bci_online.visit.uncalibrated import from_population
     from bci_online.visit.visit import Visit
 
     # A mistake in either must show now, not after the runs.
     protocol.require_decoder(given=start is not None)
-    if uncalibrated := start is not None and is_population(start):
-        config = with_population(config, str(start))
-    given = Decoder.load(start) if start and not uncalibrated else None
+    given, config = open_decoder(start, config)
     load_recipe(config.recipe)
     fresh = config
     if config.seed is not None:
@@ -111,12 +111,9 @@ def open_visit(
         display.working("Getting ready…", lambda: warm_up(given, operator=watched))
         source = display.working("Connecting…", lambda: open_source(fresh, fast=fast, notify=tell))
         with closing(source):
-            given = from_population(source, config) if uncalibrated else given
-            if (
-                given
-                and not uncalibrated
-                and set(config.channels or ()) - set(given.montage.channels)
-            ):
+            if start and not given:
+                given = from_population(source, config)
+            elif given and set(config.channels or ()) - set(given.montage.channels):
                 tell("The channels that are set have no effect: a trained decoder keeps its own.")
             runner = Runner(source, config, display, folder.path, tell, not fast, folder.prefix)
             yield Visit(runner, folder, protocol, given, with_earlier=with_earlier)

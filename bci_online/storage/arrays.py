@@ -28,13 +28,15 @@ def pack(metadata: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(file: BinaryIO) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def unpack(
+    file: BinaryIO, *, with_arrays: bool = True
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Like ``np.load``, but checks declared sizes before allocating anything."""
     arrays = {}
     with zipfile.ZipFile(file) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
-        for member in archive.infolist():
+        for member in archive.infolist() if with_arrays else [archive.getinfo("metadata.npy")]:
             content = io.BytesIO(archive.read(member))
             np.lib.format.read_magic(content)
             shape, _, dtype = np.lib.format.read_array_header_1_0(content)

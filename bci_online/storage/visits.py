@@ -1,6 +1,7 @@
 """The folders of a study: ``sub-LABEL/ses-NN/``, each with its runs and a ``session.json``."""
 
 import hashlib
+import json
 import re
 import unicodedata
 from collections.abc import Callable
@@ -83,8 +84,10 @@ def write_summary(folder: Path, summary: VisitSummary, patience_s: float = PATIE
 
 def _logged(folder: Path, kind: str) -> bool:
     """Whether the log's last entry is of this kind. The summary may lag behind it."""
-    path = folder / LOG_FILE
-    return path.is_file() and f'"kind": "{kind}"'.encode() in path.read_bytes().rpartition(b"\n")[2]
+    try:
+        return bool(json.loads((folder / LOG_FILE).read_bytes().splitlines()[-1])["kind"] == kind)
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return False
 
 
 def counted_runs(folder: Path, task: str = "") -> list[Path]:

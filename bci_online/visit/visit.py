@@ -12,6 +12,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.scores import score
+from bci_online.paradigm.sham import ShamTrial
 from bci_online.paradigm.state import Trial, finished_per_class
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.results import RunResult
@@ -75,6 +76,8 @@ class Visit:
         self.learnt_from: dict[Path, Recording] = {}
         self.kept: Kept = {}
         """The last training's runs and its work on them, so that the next need not repeat it."""
+        self.yoked: list[ShamTrial] = []
+        """The trials of ``sham.source``, once they are read."""
 
     @property
     def state(self) -> VisitState:

@@ -157,7 +157,7 @@ def is_population(name_or_path: str | Path) -> bool:
         return True
     try:
         with Path(name_or_path).open("rb") as file:
-            return unpack(file)[0]["format"] == FORMAT
+            return unpack(file, with_arrays=False)[0]["format"] == FORMAT
     except DAMAGE:
         return False
 

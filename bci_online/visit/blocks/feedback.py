@@ -34,10 +34,11 @@ class Spec(Runs):
     """Propose thresholds before each run, unless the settings say otherwise."""
 
     def require(self, visit: Visit) -> None:
+        config, stream = visit.config, visit.runner.source.info
         # Whatever the group, lest an error give it away.
-        if visit.config.sham.source:
-            recorded_trials(visit.config, visit.runner.source.info, len(visit.classes))
-            gets_sham(visit.config)
+        if config.sham.source:
+            visit.yoked = visit.yoked or recorded_trials(config, stream, len(visit.classes))
+            gets_sham(config)
 
     def prepare(self, visit: Visit) -> Plan:
         decoder, config, operator = visit.decoder, visit.config, visit.display.operator
@@ -63,8 +64,8 @@ class Spec(Runs):
             )
         operator.suggested = suggested
         sham: tuple[ShamTrial, ...] = ()
-        if config.sham.source:
-            theirs = recorded_trials(config, runner.source.info, len(visit.classes))
+        self.require(visit)
+        if theirs := visit.yoked:
             n_done = sum(sum(run.counts) for run in visit.state.runs if run.task == FEEDBACK)
             wanted = range(n_done, n_done + (self.trials or 0)) if gets_sham(config) else ()
             sham = tuple(theirs[number % len(theirs)] for number in wanted)
