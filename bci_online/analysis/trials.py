@@ -117,16 +117,17 @@ class TrialSet:
         sos = design(band_hz, self.sfreq, order, self.montage.notch_hz)
         tainted = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))
         spoilt = np.repeat(tainted[_LEAD_PACKETS:] > 0, np.diff(run.edges))
-        out = np.full(eeg.shape, np.nan)
+        unusable = np.ones(len(eeg), dtype=bool)
         for first, last in run.stretches():
             stretch = slice(run.edges[first], run.edges[last])
             if stretch.stop - stretch.start >= _LEAST_STRETCH_S * self.sfreq:
                 x = eeg[stretch]
                 if shuffle is not None:
                     x = shuffled_samples(x, ~spoilt[stretch], shuffle)
-                out[stretch] = zero_phase(sos, x)
-        out[spoilt] = np.nan
-        return out
+                zero_phase(sos, x, eeg[stretch])
+                unusable[stretch] = spoilt[stretch]
+        eeg[unusable] = np.nan
+        return eeg
 
     def signals(
         self,

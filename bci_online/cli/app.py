@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import inspect
 import os
 import signal
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 RECORD, LOOK, OFFLINE = "Record", "Look", "Work on recordings"
 """The groups of commands in ``--help``."""
+_YOUNG_OBJECTS = 200_000
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 
@@ -111,4 +113,9 @@ def main() -> None:
             # On Windows a pipe or file gets the legacy code page, which has no κ or →.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
-    app(prog_name="bci-online")
+    # Imports make a million lasting objects, which the collector would go through again and again.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        app(prog_name="bci-online")
+    finally:
+        gc.freeze()

@@ -10,6 +10,8 @@ from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, store, wri
 
 NOTCH_QUALITY = 20.0
 _STEADY = 6
+_BLOCK = 512
+"""Samples that stay in the processor's cache."""
 
 
 @lru_cache(256)
@@ -91,12 +93,20 @@ class CausalFilter:
         return run_sections(self._sections, self._state, x, restart)
 
 
-def zero_phase(sos: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """SciPy's ``sosfiltfilt`` down the columns, with the quicker kernel."""
+def zero_phase(sos: np.ndarray, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """SciPy's ``sosfiltfilt`` down the columns, with the quicker kernel. ``out`` may be ``x``."""
     n = 3 * (2 * len(sos) + 1 - min((sos[:, 2] == 0).sum(), (sos[:, 5] == 0).sum()))
     if len(x) <= n:
         raise ValueError(f"{len(x)} samples are too few to filter forwards and backwards")
-    y = np.concatenate((2 * x[0] - x[n:0:-1], x, 2 * x[-1] - x[-2 : -n - 2 : -1]))
-    for _ in range(2):
-        y = CausalFilter(sos, x.shape[1])(np.ascontiguousarray(y))[::-1]
-    return np.ascontiguousarray(y[n:-n])
+    out = np.empty(x.shape) if out is None else out
+
+    def sweep(source: np.ndarray, target: np.ndarray, lead_in: np.ndarray) -> CausalFilter:
+        (run := CausalFilter(sos, x.shape[1]))(np.ascontiguousarray(lead_in, float))
+        for at in range(0, len(x), _BLOCK):
+            target[at : at + _BLOCK] = run(np.ascontiguousarray(source[at : at + _BLOCK], float))
+        return run
+
+    tail = np.ascontiguousarray(2 * x[-1] - x[-2 : -n - 2 : -1], float)
+    tail = sweep(x, out, 2 * x[0] - x[n:0:-1])(tail)
+    sweep(out[::-1], out[::-1], tail[::-1])
+    return out

@@ -21,6 +21,7 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.streams import Channel, StreamInfo
 
 _SWITCH_INTERVAL_S = 0.0002
+_YOUNG_OBJECTS = 700
 
 
 def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
@@ -54,12 +55,14 @@ def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
 @contextmanager
 def keeping_time() -> Iterator[None]:
     """One BLAS thread, short turns on the GIL, and no long garbage collections."""
-    interval = sys.getswitchinterval()
+    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         with threadpool_limits(1):
             yield
     finally:
+        gc.set_threshold(*thresholds)
         gc.unfreeze()
         sys.setswitchinterval(interval)
