@@ -64,19 +64,21 @@ class Use(IntEnum):
     """Recorded too, but excluded, marked as bad, or a spare input."""
 
 
-def _stuck(x: np.ndarray, sfreq: float, flat_uv: float) -> list[float | None]:
-    """The value at which each of ``(n_channels, n_times)`` stands still for a while, if it does."""
+def _stuck(x: np.ndarray, sfreq: float, flat_uv: float) -> dict[int, float]:
+    """Those of ``(n_channels, n_times)`` that stand still for a while, and at which value."""
     length = max(2, round(_STUCK_S * sfreq))
     blocks = x[:, : x.shape[1] // length * length].reshape(len(x), -1, length)
-    still = np.ptp(blocks, axis=2) <= flat_uv
-    return [float(blocks[c, row.argmax(), 0]) if row.any() else None for c, row in enumerate(still)]
+    still = np.abs(blocks[..., 0] - blocks[..., -1]) <= flat_uv
+    still[still] = np.ptp(blocks[still], axis=1) <= flat_uv
+    return {c: float(blocks[c, k, 0]) for c, k in np.argwhere(still)[::-1].tolist()}
 
 
 def _railed(x: np.ndarray, rail_uv: float) -> np.ndarray:
     """Which of ``(n_channels, n_times)`` reach the rail, or are clipped."""
     low, high = x.min(axis=1), x.max(axis=1)
-    at_limit = np.maximum(*((x == limit[:, None]).mean(axis=1) for limit in (low, high)))
-    clipped = (at_limit > _CLIPPED_SHARE) & (high - low > STUCK_AT_RAIL_UV)
+    clipped = high - low > STUCK_AT_RAIL_UV
+    for c in np.flatnonzero(clipped):
+        clipped[c] = max(np.mean(x[c] == low[c]), np.mean(x[c] == high[c])) > _CLIPPED_SHARE
     return clipped | (np.maximum(-low, high) >= rail_uv)
 
 
@@ -93,15 +95,17 @@ def assess(
     ``uses`` has one entry per EEG channel; by default all are decoded.
     """
     use = np.array([Use.DECODED] * n_eeg if uses is None else uses, dtype=int)
-    valid = (np.abs(samples_uv) < MAX_UV).all(axis=0)
-    x = np.where(valid, samples_uv, 0.0)
+    rows = np.array(samples_uv.T, float, order="C")
+    valid = np.maximum(-rows.min(axis=1), rows.max(axis=1)) < MAX_UV
+    rows[~valid] = 0
     # The median over one-second segments lets a blink or a swallow pass.
-    n = min(len(x), round(sfreq))
-    hz, power = periodograms(x, starts := np.arange(0, len(x) - n + 1, n - n // 2), n, sfreq)
+    n = min(len(samples_uv), round(sfreq))
+    starts = np.arange(0, len(samples_uv) - n + 1, n - n // 2)
+    hz, power = periodograms(rows, starts, n, sfreq, _HIGHEST_HZ)
     even = 2 * np.arange(1, (len(starts) - 1) // 2 + 1)
     bias = 1 + np.sum(1 / (even + 1) - 1 / even)  # of a median of so many, as in SciPy
-    hz = hz[hz <= _HIGHEST_HZ]
-    density = np.median(power[..., : len(hz)], axis=0).T / bias
+    power.sort(axis=0)
+    density = (power[len(power) // 2] + power[(len(power) - 1) // 2]).T / (2 * bias)
 
     def rms(low: float, high: float) -> np.ndarray:
         return np.sqrt(density[(hz >= low) & (hz <= high)].sum(axis=0) * hz[1])
@@ -109,8 +113,8 @@ def assess(
     band, slow, mains = rms(8, 30), rms(1, 8), np.maximum(rms(48, 52), rms(58, 62))
     typical = float(np.median(band[:n_eeg][use == use.min()])) if n_eeg else np.inf
     mains_limit = MAINS_UV_WITH_NOTCH if config.rig.notch_hz else MAINS_UV
-    twins = _twins(x[:, :n_eeg], sfreq, band[:n_eeg] >= DEAD_UV, use)
-    rows, rules = np.ascontiguousarray(x.T), config.rejection
+    twins = _twins(rows[:n_eeg].T, sfreq, band[:n_eeg] >= DEAD_UV, use)
+    rules = config.rejection
     stuck_at, railed = _stuck(rows, sfreq, rules.flat_uv), _railed(rows, rules.rail_uv or np.inf)
 
     def judge(c: int) -> tuple[Quality, str]:
@@ -119,8 +123,8 @@ def assess(
         if not valid[c]:
             volts = np.abs(samples_uv[:, c]).max() / 1e6
             return Quality.INVALID, f"{volts:.3g} V is impossible: {_WRONG_SCALE}"
-        if abs((stuck := stuck_at[c]) or 0) >= STUCK_AT_RAIL_UV or railed[c]:
-            return Quality.RAILED, f"at {x[np.abs(x[:, c]).argmax(), c] / 1000:.4g} mV"
+        if abs((stuck := stuck_at.get(c)) or 0) >= STUCK_AT_RAIL_UV or railed[c]:
+            return Quality.RAILED, f"at {rows[c, np.abs(rows[c]).argmax()] / 1000:.4g} mV"
         if stuck is not None or max(band[c], slow[c], mains[c]) < DEAD_UV:
             return Quality.FLAT, "no signal"
         if mains[c] > max(mains_limit, band[c]):
@@ -147,7 +151,7 @@ def _twins(x: np.ndarray, sfreq: float, alive: np.ndarray, use: np.ndarray) -> d
     """Each channel that is nearly a copy of another, with that other."""
     if x.shape[1] < 2:
         return {}
-    y = CausalFilter(design((8, 30), sfreq, 4), x.shape[1])(np.ascontiguousarray(x - x[0]))
+    y = CausalFilter(design((8, 30), sfreq, 4), x.shape[1])(np.subtract(x, x[0], order="C"))
     products = y.T @ y
     power = np.diag(products)
     apart = (power[:, None] + power - 2 * products) / np.maximum(
@@ -155,4 +159,5 @@ def _twins(x: np.ndarray, sfreq: float, alive: np.ndarray, use: np.ndarray) -> d
     )
     apart[~alive] = apart[:, ~alive] = apart[use[:, None] < use] = np.inf
     np.fill_diagonal(apart, np.inf)
-    return {c: int(row.argmin()) for c, row in enumerate(apart) if row.min() < BRIDGED_SHARE**2}
+    bridged = np.flatnonzero(apart.min(axis=1) < BRIDGED_SHARE**2)
+    return {c: int(apart[c].argmin()) for c in bridged.tolist()}

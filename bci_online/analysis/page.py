@@ -1,35 +1,21 @@
 """A self-contained HTML page of sections, with its tables also as CSV files."""
 
-import base64
 import csv
 import io
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib as mpl
-from cycler import cycler
-from matplotlib.figure import Figure
 
+from bci_online.analysis.drawing import Picture
 from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.text import inert
 from bci_online.version import __version__
 
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
-"""Okabe and Ito (2008)."""
-_STYLE: Any = {
-    "text.parse_math": False,  # a class may be called "$x$"
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "legend.frameon": False,
-}
 _UNITS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz", "percent": "%"}
 _WORDS = {
     "kappa": "κ",
@@ -45,7 +31,6 @@ _HEADINGS = {
     "command_s": "time to command (s)",
     "bits_per_min": "bits per minute",
 }
-_DPI = 150
 Row = Mapping[str, Any]
 
 
@@ -67,41 +52,12 @@ class Table:
     """Columns that the page puts before the others, in this order."""
 
 
-@dataclass(frozen=True)
-class Picture:
-    """A figure, and a sentence on how to read it."""
-
-    png_base64: str
-    width_px: int
-    caption: str
-
-
 @dataclass
 class Section:
     """Text, tables and pictures under a heading."""
 
     title: str
     items: list[str | Table | Picture] = field(default_factory=list)
-
-
-def picture(
-    size_in: tuple[float, float], caption: str, draw: Callable[[Figure], object]
-) -> Picture:
-    """Draw a figure in the house style."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        warnings.filterwarnings("ignore", "constrained_layout not applied")
-        figure = Figure(size_in, layout="constrained")
-        draw(figure)
-        buffer = io.BytesIO()
-        figure.savefig(
-            buffer,
-            format="png",
-            dpi=_DPI,
-            metadata={"Software": None},
-            pil_kwargs={"compress_level": 3},
-        )
-    return Picture(base64.b64encode(buffer.getvalue()).decode(), round(size_in[0] * 100), caption)
 
 
 def _is_blank(value: Any) -> bool:

@@ -149,7 +149,7 @@ class TrialSet:
 
         def power(x: np.ndarray) -> np.ndarray:
             x = x[~np.isnan(x[:, 0])]
-            return (x**2).mean(axis=0) if len(x) >= self.sfreq / 2 else np.full(x.shape[1], np.nan)
+            return np.einsum("tc,tc->c", x, x) / (len(x) if len(x) >= self.sfreq / 2 else np.nan)
 
         both = np.array(
             [(power(x[span.task]), power(x[span.rest])) for span, x in self.signals(band_hz)]

@@ -50,9 +50,12 @@ def _ask(subject: str, other: str) -> bool:
 
 
 def _write_report(folder: Path, progress: Callable[[int, int], None]) -> list[Path]:
-    from bci_online.analysis.reports.report import report as write_report
+    from bci_online.analysis.drawing import drawing_aside
 
-    return write_report(folder, progress, notify)
+    with drawing_aside():
+        from bci_online.analysis.reports.report import report as write_report
+
+        return write_report(folder, progress, notify)
 
 
 @command(RECORD)

@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from bci_online.dsp.kernel import kernel
+from bci_online.dsp.remembered import remembered
 from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, store, write
 
 NOTCH_QUALITY = 20.0
@@ -20,11 +20,10 @@ def _design(
 ) -> np.ndarray:
     if band_hz[1] >= sfreq / 2:
         raise ValueError(f"a band up to {band_hz[1]:g} Hz needs more than {sfreq:g} Hz sampling")
-    sos = scipy.signal.butter(order, band_hz, "bandpass", fs=sfreq, output="sos")
+    sos = remembered("butter", order, band_hz, "bandpass", fs=sfreq, output="sos")
     if notch_hz is not None and notch_hz < sfreq / 2:
-        notch = np.concatenate(scipy.signal.iirnotch(notch_hz, NOTCH_QUALITY, fs=sfreq))
-        sos = np.vstack((notch, sos))
-    return sos
+        sos = np.concatenate((remembered("iirnotch", notch_hz, NOTCH_QUALITY, fs=sfreq), sos))
+    return sos.reshape(-1, 6)
 
 
 def design(
@@ -36,7 +35,7 @@ def design(
 
 @lru_cache(256)
 def _steady(sos: bytes) -> np.ndarray:
-    return scipy.signal.sosfilt_zi(np.frombuffer(sos).reshape(-1, 6))
+    return remembered("sosfilt_zi", np.frombuffer(sos).reshape(-1, 6).tolist()).reshape(-1, 2)
 
 
 def prepare(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from bci_online.parallel import in_parallel
 
 TOLERANCE = 1e-8
 """On the gradient's norm; pyRiemann's default."""
-_PART = 512
+_PART = 224
 _Secants = deque[np.ndarray]
 _MAX_STEPS, _MEMORY = 60, 5
 _COARSE_FROM, _COARSE_STRIDE = 400, 8

@@ -39,7 +39,8 @@ class Salvage:
 
 def read_varint(data: bytes, at: int) -> tuple[int, int]:
     """A length or count, and where it ends."""
-    width = data[at]
+    if (width := data[at]) == 1 and at + 2 <= len(data):
+        return data[at + 1], at + 2
     if width not in (1, 4, 8) or at + 1 + width > len(data):
         raise ValueError("bad length")
     return int.from_bytes(data[at + 1 : at + 1 + width], "little"), at + 1 + width

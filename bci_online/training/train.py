@@ -1,6 +1,7 @@
 """From recorded runs to a decoder."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -30,14 +31,14 @@ def train(
     """
     config = config or recordings[0].config or Config()
     recipe = recipe or load_recipe(config.recipe)
-    with threadpool_limits(1):
+    with threadpool_limits(1), ThreadPoolExecutor(1) as aside:
         prepared = prepare(
             recordings, recipe.applied_to(config, recordings[0].info), recipe.window, kept
         )
         population, left_out = population_for(config, recordings)
+        wiring = aside.submit(wiring_notices, prepared, population) if population else None
         fitter = Fitter(prepared, recipe, population=population)
         fitted = fitter.train(np.arange(len(fitter.index)), progress)
-        warnings = wiring_notices(prepared, population) if population else []
     model = fitted.model
     return Decoder(
         recipe=recipe,
@@ -54,7 +55,7 @@ def train(
             *fitter.notices,
             *(model.projection.notes if model.projection else ()),
             *recipe.classifier.explain(model.classifier, recipe.features),
-            *warnings,
+            *(wiring.result() if wiring else ()),
         ),
         rehearsal=fitted.rehearsal,
         unused_cues=prepared.unused_cues,

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from bci_online.dsp import remembered
 from bci_online.dsp.dcca import RunningDcca, dccc
 from bci_online.dsp.filters import CausalFilter, design, zero_phase
 from bci_online.dsp.packets import Packetizer, packet_edges
@@ -98,7 +99,32 @@ def test_zero_phase_filters_and_periodograms_equal_scipys():
     sos = design((8, 30), 250, 3, 50)
     np.testing.assert_allclose(zero_phase(sos, x), signal.sosfiltfilt(sos, x, axis=0), atol=1e-9)
     for n in (125, 250):
-        hz, power = periodograms(x, np.arange(0, 701 - n, n - n // 2), n, 250)
+        hz, power = periodograms(x.T, np.arange(0, 701 - n, n - n // 2), n, 250, 125)
         expected = signal.welch(x, 250, nperseg=n, detrend="linear", axis=0)
         np.testing.assert_allclose(power.mean(axis=0).T, expected[1], rtol=1e-7)
         np.testing.assert_allclose(hz, expected[0])
+
+
+def test_a_remembered_design_is_scipys_bit_for_bit_whatever_became_of_the_store(
+    tmp_path, monkeypatch
+):
+    def recalled(hz):
+        return remembered.remembered(
+            "butter", 2, (8, hz), "bandpass", fs=250, output="sos"
+        ).tobytes()
+
+    monkeypatch.setattr(remembered, "FOLDER", tmp_path / "store")
+    expected = signal.butter(2, (8, 30), "bandpass", fs=250, output="sos").tobytes()
+    assert recalled(30) == expected
+    (file,) = remembered.FOLDER.iterdir()
+    whole = file.read_bytes()
+    assert recalled(31) != expected
+    (other,) = set(remembered.FOLDER.iterdir()) - {file}
+    for content in (b"", whole[:-8], whole[:-1] + bytes([whole[-1] ^ 1]), other.read_bytes()):
+        file.write_bytes(content)
+        assert recalled(30) == expected and file.read_bytes() == whole
+    with monkeypatch.context() as without_scipy:
+        without_scipy.delattr(signal, "butter")
+        assert recalled(30) == expected
+    monkeypatch.setattr(remembered, "FOLDER", file / "cannot be made")
+    assert recalled(30) == expected

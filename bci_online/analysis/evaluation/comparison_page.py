@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_online.analysis.drawing import COLOURS, Picture, picture
 from bci_online.analysis.evaluation.comparison import LEAST_SUBJECTS, distinct, pooled
 from bci_online.analysis.evaluation.cross_validation import Design, Row
-from bci_online.analysis.page import COLOURS, Picture, Section, Table, picture, write_page
+from bci_online.analysis.page import Section, Table, write_page
 
 
 def _dot_plot(results: Sequence[Row], key: str, label: str) -> Picture:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from bci_online.analysis.page import Picture, Section, Table, picture
+from bci_online.analysis.drawing import Picture, picture
+from bci_online.analysis.page import Section, Table
 from bci_online.analysis.reports.rhythms import SEGMENT_S, periodograms
 from bci_online.analysis.reports.runs import Row, Run, run_name
 from bci_online.channels import channel_key
@@ -14,6 +15,9 @@ from bci_online.dsp.gate import Status
 from bci_online.paradigm.markers import COMMAND_PREFIX
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.uncued import rest_class
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SITES = ("C3", "C4")
 _BACK = ("O1", "OZ", "O2", "POZ", "PZ")
@@ -49,7 +53,7 @@ def _spectra(rows: Sequence[Row]) -> Picture:
     channels = list(dict.fromkeys(row["channel"] for row in rows))
     runs = list(dict.fromkeys((row["run"], row["eyes"]) for row in rows))
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         grid = figure.subplots(1, len(channels), sharey=True, squeeze=False)[0]
         for axes, channel in zip(grid, channels, strict=True):
             axes.axvspan(8, 13, color="0.93", lw=0)

@@ -67,8 +67,9 @@ def channel_rows(runs: Sequence[Run]) -> list[Row]:
         eeg, ever_decoded = tuple(dict.fromkeys((*decoded, *once))), ever_decoded | set(decoded)
         names = (*eeg, *(name for name in eye_channels(info, log.config) if name not in eeg))
         columns, step = info.columns(names), round(JUDGED_S * info.sfreq)
+        scales = info.scales()[columns]
         for start in range(0, len(recording.samples) - step + 1, step):
-            stretch = recording.samples[start : start + step, columns] * info.scales()[columns]
+            stretch = recording.samples[start : start + step].take(columns, axis=1) * scales
             for channel in assess(stretch, info.sfreq, names, len(eeg), log.config):
                 seen.setdefault(channel.name, []).append(channel)
     return [

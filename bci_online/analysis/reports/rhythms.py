@@ -1,7 +1,7 @@
 """Power of the sensorimotor rhythms: by band over the head, by frequency and time at C3 and C4."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -31,7 +31,10 @@ class MotorTrials(TrialSet):
         mixing, wanted = self.montage.mixing(), list(columns)
         for number, run in enumerate(self._runs):
             if spans := [span for span in self.spans if span.run == number]:
-                eeg = run.eeg[:, wanted] if mixing is None else run.eeg @ mixing[:, wanted]
+                if mixing is None:
+                    eeg = replace(run, columns=run.columns[wanted], scales=run.scales[wanted]).eeg
+                else:
+                    eeg = run.eeg @ mixing[:, wanted]
                 ahead = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))
                 unusable = (ahead[_LEAD_PACKETS:] > 0) | ~run.clean
                 eeg[np.repeat(unusable, np.diff(run.edges))] = np.nan
@@ -61,8 +64,9 @@ def periodograms(
     signal: np.ndarray, starts: np.ndarray, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and ``(n_starts, n_channels, n_hz)`` densities; NaN if a segment has any."""
-    hz, power = spectra.periodograms(signal, starts, round(SEGMENT_S * sfreq), sfreq)
-    kept = (hz > RANGE_HZ[0] - 0.5) & (hz < RANGE_HZ[1] + 0.5) & (hz < sfreq / 2)
+    n = round(SEGMENT_S * sfreq)
+    hz, power = spectra.periodograms(signal.T, starts, n, sfreq, RANGE_HZ[1] + 0.5)
+    kept = (hz > RANGE_HZ[0] - 0.5) & (hz < sfreq / 2)
     return hz[kept], power[..., kept]
 
 

@@ -1,17 +1,19 @@
 """Draws the scores of feedback runs."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from bci_online.analysis.page import COLOURS, Picture, picture
+from bci_online.analysis.drawing import COLOURS, Picture, picture
 from bci_online.analysis.reports.runs import Row, Run
 from bci_online.analysis.reports.scores import Confusions
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.recorder import OUTPUT_HEAD
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_UPRIGHT_LABELS = 7
 
@@ -29,14 +31,14 @@ def score_curve(rows: Sequence[Row], key: str, n_classes: int) -> Picture:
     def column(name: str) -> np.ndarray:
         return np.array([row[name] for row in rows], dtype=float)
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         kappas, shares = figure.subplots(1, 2)
         kappas.plot(x, column("early_kappa"), "o-", label="early κ")
         shares.plot(x - 0.06, column("early_accuracy"), "o-", label="early accuracy")
         right = column("command_accuracy")
         reach = (right - column("command_accuracy_low"), column("command_accuracy_high") - right)
         shares.errorbar(x + 0.06, right, reach, fmt="s", lw=1, label="command accuracy")
-        shares.yaxis.set_major_formatter(PercentFormatter(1))
+        shares.yaxis.set_major_formatter("{x:.0%}")
         for axes, guess in ((kappas, 0), (shares, 1 / n_classes)):
             axes.axhline(guess, color="grey", ls=":", label="guessing")
             axes.set_xticks(x, labels, rotation=90 * crowded)
@@ -60,7 +62,7 @@ def confusion(matrices: Confusions) -> Picture:
     classes = matrices["windows"][1]
     n = len(classes)
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         for axes, (title, (counts, names)) in zip(
             figure.subplots(1, 2), matrices.items(), strict=True
         ):
@@ -88,17 +90,23 @@ def evidence_traces(runs: Sequence[Run]) -> Picture:
         Outcome.MISS: (COLOURS[5], "--"),
         Outcome.TIMEOUT: ("grey", ":"),
     }
+    thresholds = {x for _, log in runs for x in enumerate(thresholds_for(log.config, classes))}
+    traces = []
+    for recording, log in runs:
+        for trial in (t for t in log.trials if t.outcome in styles):
+            rows = log.task_outputs(trial)
+            seconds = (rows[:, 0] - trial.feedback) / recording.info.sfreq
+            evidence = rows[:, len(OUTPUT_HEAD) + len(classes) + trial.target]
+            traces.append((trial.target, seconds, evidence, *styles[trial.outcome]))
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         grid = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
-        for recording, log in runs:
-            for trial in (t for t in log.trials if t.outcome in styles):
-                rows, (colour, dashes) = log.task_outputs(trial), styles[trial.outcome]
-                seconds = (rows[:, 0] - trial.feedback) / recording.info.sfreq
-                evidence = rows[:, len(OUTPUT_HEAD) + len(classes) + trial.target]
-                grid[trial.target].plot(seconds, evidence, dashes, color=colour, lw=0.9, alpha=0.7)
-            for axes, threshold in zip(grid, thresholds_for(log.config, classes), strict=False):
-                axes.axhline(threshold, color="k", lw=0.4)
+        for target, seconds, evidence, colour, dashes in traces:
+            grid[target].plot(
+                seconds, evidence, dashes, color=colour, lw=0.9, alpha=0.7, in_layout=False
+            )
+        for target, threshold in sorted(thresholds):
+            grid[target].axhline(threshold, color="k", lw=0.4)
         for axes, name in zip(grid, classes, strict=False):
             axes.set(title=name[:30], xlabel="seconds of feedback", ylim=(0, 1))
         grid[0].set_ylabel("evidence for the cued class")

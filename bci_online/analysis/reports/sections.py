@@ -1,13 +1,13 @@
 """Lays out the pages: what comes where, under which headings and captions."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.page import Picture, Section, Table, as_tenths
+from bci_online.analysis.drawing import Picture
+from bci_online.analysis.page import Section, Table, as_tenths
 from bci_online.analysis.reports import (
     events,
     extras,
@@ -98,18 +98,16 @@ def _scalp_items(trials: rhythms.MotorTrials, erd: np.ndarray) -> Items:
     ]
 
 
-def _rhythms(runs: Sequence[Run]) -> Callable[[], Items]:
-    """Computes them, in any thread, and gives the function that draws them."""
+def _rhythms(runs: Sequence[Run]) -> Items:
     recordings = [recording for recording, _ in runs if recording.cue_events] or [runs[0][0]]
     try:
         trials = rhythms.MotorTrials(recordings, runs[-1][1].config)
     except InputError as error:
-        text = f"No spectra or maps: {error}"
-        return lambda: [text]
+        return [f"No spectra or maps: {error}"]
     if not trials.spans:
-        return lambda: ["No spectra or maps: no trial was finished."]
-    found, erd = rhythms.motor_rhythms(trials), rhythms.band_erd(trials)
-    return lambda: [*_motor_items(found), *_scalp_items(trials, erd)]
+        return ["No spectra or maps: no trial was finished."]
+    motor = _motor_items(rhythms.motor_rhythms(trials))
+    return [*motor, *_scalp_items(trials, rhythms.band_erd(trials))]
 
 
 def _score_sections(feedback: Sequence[Run], pooled: Row) -> list[Section]:
@@ -181,14 +179,11 @@ def visit_sections(
     cued = [run for run in runs if not run[1].setup.get("uncued")]
     tasks = Counter(parts[0][1].task for parts in whole_runs(runs).values())
     started = min(log.setup["started"] for _, log in runs)
-    # The signal is gone through on other cores while this thread draws.
-    with threadpool_limits(1), ThreadPoolExecutor(2) as aside:
-        spectra = aside.submit(_rhythms, cued) if cued else None
-        quality = aside.submit(health.channel_rows, runs)
-        pooled = scores.score_row(feedback) if feedback else None
-        scored = _score_sections(feedback, pooled) if pooled else []
-        drawn = [Section("Spectra and ERD", spectra.result()())] if spectra else []
-    channels, faults = quality.result(), [health.health_row(*run) for run in runs]
+    pooled = scores.score_row(feedback) if feedback else None
+    scored = _score_sections(feedback, pooled) if pooled else []
+    with threadpool_limits(1):
+        drawn = [Section("Spectra and ERD", _rhythms(cued))] if cued else []
+        channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
     decoder = decoder_of(*feedback[-1]) if feedback else None
     concerns = list(summary.signal_concerns(channels, faults))
     theirs = borrowed(decoder, label) if decoder and label else ""

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from bci_online.analysis.page import COLOURS, Picture, Section, Table, picture, write_page
+from bci_online.analysis.drawing import COLOURS, Picture, picture
+from bci_online.analysis.page import Section, Table, write_page
 from bci_online.analysis.reports.runs import Row, Run, feedback_runs, whole_runs
 from bci_online.analysis.reports.scores import score_row, trial_rows
 from bci_online.analysis.reports.summary import counted
 from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import read_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STUDY_FILE = "study.html"
 _NO_GROUP = "no group"
@@ -71,12 +74,12 @@ def _courses(rows: Sequence[Row]) -> dict[str, np.ndarray]:
 
 
 def _curves(days: Sequence[Row], runs: Sequence[Row]) -> Picture:
-    def draw(figure: Figure) -> None:
+    panels = {"visit": _courses(days), "run, over all visits": _courses(runs)}
+
+    def draw(figure: "Figure") -> None:
         grid = figure.subplots(1, 2, sharey=True)
-        for axes, rows, unit in zip(
-            grid, (days, runs), ("visit", "run, over all visits"), strict=True
-        ):
-            for k, (group, course) in enumerate(_courses(rows).items()):
+        for axes, (unit, courses) in zip(grid, panels.items(), strict=True):
+            for k, (group, course) in enumerate(courses.items()):
                 x, colour = 1 + np.arange(course.shape[1]), COLOURS[k % len(COLOURS)]
                 axes.plot(x, course.T, ".-", color=colour, lw=0.6, ms=3, alpha=0.35)
                 label = f"{group[:24]} ({len(course)})" if axes is grid[0] else None
@@ -89,7 +92,7 @@ def _curves(days: Sequence[Row], runs: Sequence[Row]) -> Picture:
                     label=label,
                 )
             axes.axhline(0, color="grey", ls=":")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.locator_params("x", integer=True, min_n_ticks=1)
             axes.set(xlabel=unit)
         grid[0].set_ylabel("early κ")
         figure.legend(loc="outside right center", title="group (people)")

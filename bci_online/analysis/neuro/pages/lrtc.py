@@ -3,11 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_online.analysis.drawing import COLOURS, Picture, picture
 from bci_online.analysis.neuro import lrtc as analysis
 from bci_online.analysis.neuro.lrtc import LEAST_STITCHED, SITES, TIMES_S, Lrtc
 from bci_online.analysis.neuro.pages.wording import Items, verdict
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import COLOURS, Picture, Table, picture
+from bci_online.analysis.page import Table
 
 _LIMITS = (
     "A difference from shuffled samples shows only that the signal is not white noise, which is "

@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_online.analysis.drawing import Picture, picture
 from bci_online.analysis.neuro import multifractal as analysis
 from bci_online.analysis.neuro.contrasts import Contrast
 from bci_online.analysis.neuro.pages.wording import NAMES, Items, verdict
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import Picture, Table, picture
+from bci_online.analysis.page import Table
 
 _TERMS = (
     "ERD (erd_db) is the change of 8–13 Hz power from rest to task, in dB; imagery usually makes "

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_online import head
+from bci_online.analysis.drawing import COLOURS, Picture, picture
 from bci_online.analysis.neuro import patterns
 from bci_online.analysis.neuro.pages.wording import Items, verdict
 from bci_online.analysis.neuro.patterns import SIGNS, ClassMaps
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import COLOURS, Picture, Table, picture
+from bci_online.analysis.page import Table
 from bci_online.analysis.scalp import draw_outline, scalp_maps
 
 _DIFFER = "differ between classes"

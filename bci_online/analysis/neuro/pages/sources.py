@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_online import head
+from bci_online.analysis.drawing import picture
 from bci_online.analysis.neuro.pages.wording import Items, verdict
 from bci_online.analysis.neuro.sources import source_map
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import Table, picture
+from bci_online.analysis.page import Table
 from bci_online.analysis.scalp import draw_outline
 from bci_online.localisation import source_points
 

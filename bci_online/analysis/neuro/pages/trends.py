@@ -3,11 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_online.analysis.drawing import COLOURS, Picture, picture
 from bci_online.analysis.neuro import trends as analysis
 from bci_online.analysis.neuro.pages.wording import NAMES, Items, verdict
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import COLOURS, Picture, Table, picture
+from bci_online.analysis.page import Table
 
 
 def _autocorrelations(found: dict[str, np.ndarray], *, band: bool) -> Picture:

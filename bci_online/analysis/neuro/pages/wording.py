@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from bci_online.analysis.drawing import Picture
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.page import Picture, Table
+from bci_online.analysis.page import Table
 
 Items = list[str | Table | Picture]
 NAMES = {

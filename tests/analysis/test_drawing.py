@@ -1,0 +1,26 @@
+"""Figures are the same wherever they are drawn, and none is lost with the second process."""
+
+import os
+from functools import cache
+
+from bci_online.analysis import drawing
+
+
+def line_only_in(allowed):
+    def draw(figure):
+        if not allowed(os.getpid()):
+            os._exit(1)
+        figure.subplots().plot([0, 1], label="$x$")
+
+    return drawing.picture((2, 1), "", draw).png_base64()
+
+
+def test_the_second_process_draws_alike_and_its_death_loses_nothing(monkeypatch):
+    monkeypatch.setattr(drawing, "_helper", cache(drawing._helper.__wrapped__))
+    ours = os.getpid()
+    expected = line_only_in(lambda pid: True)
+    with drawing.drawing_aside():
+        with monkeypatch.context() as here:
+            here.setattr("matplotlib.figure.Figure.savefig", None)
+            assert line_only_in(lambda pid: True) == expected
+        assert [line_only_in(lambda pid: pid == ours) for _ in range(2)] == [expected] * 2
