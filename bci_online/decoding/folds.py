@@ -39,6 +39,23 @@ def splits(fold_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
 
 
+def splits_in_order(examples: Examples) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each of the latest runs is tested after learning from those before it; the first, the second.
+
+    So a further run leaves the other folds as they were. Empty if a fold would lack a class.
+    """
+    runs = np.unique(examples.runs)
+    if len(runs) < 2:
+        return []
+    folds = [
+        (examples.runs == runs[1] if run == runs[0] else examples.runs < run, examples.runs == run)
+        for run in runs[-MAX_FOLDS:]
+    ]
+    if any(len(np.unique(examples.labels[train])) < examples.n_classes for train, _ in folds):
+        return []
+    return [(np.flatnonzero(train), np.flatnonzero(test)) for train, test in folds]
+
+
 def out_of_fold(
     examples: Examples, predict: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:

@@ -94,9 +94,8 @@ class Examples:
     def trial_means(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of each trial's rows of ``x``, and each trial's class."""
         first = np.flatnonzero(np.diff(self.trials, prepend=-1))
-        return np.add.reduceat(x, first) / np.diff(first, append=len(x))[:, None], self.labels[
-            first
-        ]
+        sums = np.array([rows.sum(axis=0) for rows in np.split(x, first[1:])])
+        return sums / np.diff(first, append=len(x))[:, None], self.labels[first]
 
     def every(self, stride: int) -> np.ndarray:
         """A mask of every ``stride``-th window of each trial, starting with its first."""

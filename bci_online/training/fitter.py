@@ -5,12 +5,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
 
-from bci_online.decoding.folds import assign_folds, splits
+from bci_online.decoding.folds import assign_folds, splits, splits_in_order
 from bci_online.decoding.model import Model
 from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe, Scheme
@@ -19,7 +20,7 @@ from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
 from bci_online.parallel import in_parallel
 from bci_online.training import heldout
-from bci_online.training.models import Memo, fit_model, predict_all
+from bci_online.training.models import Memo, fit_model, joined, predict_all
 from bci_online.training.population.contrasts import Unserved, contrasts
 from bci_online.training.population.people import Population
 from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
@@ -32,6 +33,7 @@ FOLD_STRIDE = 4
 """Folds are fitted to every fourth window at most; neighbours share 94 % of their samples."""
 FEATURE_BYTES = 1e9
 _ROUGH = 0.02
+T = TypeVar("T")
 Progress = Callable[[int, int], None]
 
 
@@ -72,8 +74,11 @@ class Fitter:
         self.notices: list[str] = []
         self._stride = self._affordable_stride()
         self._kept = self.index.every(self._stride)
-        key = (recipe.model_dump_json(), filtering, self._stride)
-        self._memos: list[Memo] = [run.memo.setdefault(key, {}) for run in prepared.runs]
+        key = (recipe.model_dump_json(), filtering)
+        for run in prepared.runs:
+            if run.memo.get(key, {}).get("stride") != self._stride:
+                run.memo[key] = {"stride": self._stride}
+        self._memos: list[Memo] = [run.memo[key] for run in prepared.runs]
         self._trial_models: dict[bytes, Model] = {}
 
     def _affordable_stride(self) -> int:
@@ -109,18 +114,23 @@ class Fitter:
             runs, self._recipe, montage, self._filtering, projection, windows, lead_in=lead_in
         )
 
-    def examples(self, windows: np.ndarray, projection: Projection | None = None) -> Examples:
+    def _by_run(self, windows: np.ndarray, projection: Projection | None) -> list[Examples]:
         """Those windows with their features. The ones that training looks at are kept."""
-        if projection is not None or not self._kept[windows].all():
-            features = self._compute(windows, projection)
-        else:
-            parts = []
-            for number in np.unique(self.index.runs[windows]).tolist():
-                own = np.flatnonzero(self._kept & (self.index.runs == number))
-                rows = np.isin(own, windows)
-                parts.append([x if rows.all() else x[rows] for x in self._kept_features(number)])
-            features = tuple(map(np.concatenate, zip(*parts, strict=True)))
-        return replace(self.index.take(windows), features=features)
+        parts = []
+        for number in np.unique(self.index.runs[windows]).tolist():
+            own = windows[self.index.runs[windows] == number]
+            if projection is not None or not self._kept[own].all():
+                features = self._compute(own, projection)
+            else:
+                rows = np.isin(np.flatnonzero(self._kept & (self.index.runs == number)), own)
+                features = tuple(x if rows.all() else x[rows] for x in self._kept_features(number))
+            parts.append(replace(self.index.take(own), features=features))
+        return parts
+
+    def examples(self, windows: np.ndarray, projection: Projection | None = None) -> Examples:
+        """Those windows with their features, which must not be changed."""
+        parts = zip(*(part.features for part in self._by_run(windows, projection)), strict=True)
+        return replace(self.index.take(windows), features=tuple(map(joined, parts)))
 
     @cached_property
     def _prior(self) -> np.ndarray | None:
@@ -173,11 +183,13 @@ class Fitter:
         try:
             projection, windows = self._project(windows), windows[self._kept[windows]]
             stride = -(-max(stride, self._recipe.stride) // self._stride)
-            examples = self.examples(windows[self.index.take(windows).every(stride)], projection)
-            examples = replace(
-                examples, prior=self._prior, tolerance=_ROUGH if rough else TOLERANCE
-            )
-            model = fit_model(self._recipe, examples, () if projection else self._memos)
+            parts = [
+                replace(part, prior=self._prior, tolerance=_ROUGH if rough else TOLERANCE)
+                for part in self._by_run(
+                    windows[self.index.take(windows).every(stride)], projection
+                )
+            ]
+            model = fit_model(self._recipe, parts, () if projection else self._memos)
             return replace(model, projection=projection)
         except InputError:
             raise
@@ -211,37 +223,62 @@ class Fitter:
                     + " ".join(self._prepared.notices)
                 )
 
+    def _once(
+        self, job: Callable[[], T], fitted: np.ndarray, tested: np.ndarray | None = None
+    ) -> T:
+        """Work on whole runs, kept for the next training that holds them all."""
+        memo = self._memos[self.index.runs[(fitted if tested is None else tested)[-1]]]
+        teachers = (self._prepared.runs[k].token for k in np.unique(self.index.runs[fitted]))
+        key = (tested is None, *teachers, self._prior is not None and hash(self._prior.tobytes()))
+        if key not in memo:
+            memo[key] = job()
+        return memo[key]
+
+    def _fit_once(self, windows: np.ndarray) -> Model:
+        return self._once(lambda: self.fit(windows), windows)
+
+    def _scores_in_order(self, fitted: np.ndarray, tested: np.ndarray) -> np.ndarray:
+        return self._once(lambda: self.predict(self._fit_once(fitted), tested), fitted, tested)
+
+    def _scores(self, fitted: np.ndarray, tested: np.ndarray, *, rough: bool) -> np.ndarray:
+        # Nested folds of an evaluation often train on the same runs.
+        if (key := fitted.tobytes()) not in self._trial_models:
+            self._trial_models[key] = self.fit(fitted, FOLD_STRIDE, rough=rough)
+        return self.predict(self._trial_models[key], tested)
+
     def train(
         self,
         windows: np.ndarray,
         progress: Progress = lambda done, total: None,
         *,
         rough: bool = False,
+        in_order: bool = False,
     ) -> Fitted:
         """Cross-validate within these windows, fit to them all, and calibrate.
 
         With ``rough``, the folds' means are good to a few digits only, which is all that
-        temperatures and thresholds need.
+        temperatures and thresholds need. ``in_order`` prefers ``splits_in_order`` of whole runs.
         """
         self.require_trials(windows)
         windows = windows[self._kept[windows]]
         index = self.index.take(windows)
         split, fold_of = assign_folds(index)
-        folds, scores = list(splits(fold_of)), np.empty((len(index), index.n_classes))
-        rough, done = rough or self._recipe.recentering.by_trial, count(2)
+        ordered = splits_in_order(index) if in_order and split == "run" else []
+        folds, done = ordered or list(splits(fold_of)), count(2)
+        rough = rough or self._recipe.recentering.by_trial
+        score = self._scores_in_order if ordered else partial(self._scores, rough=rough)
         progress(0, len(folds) + 1)
-        model = self.fit(windows)
+        model = self._fit_once(windows) if ordered else self.fit(windows)
         progress(1, len(folds) + 1)
 
-        def try_out(fold: tuple[np.ndarray, np.ndarray]) -> None:
-            fitted, tested = windows[fold[0]], windows[fold[1]]
-            # Nested folds of an evaluation often train on the same runs.
-            if (key := fitted.tobytes()) not in self._trial_models:
-                self._trial_models[key] = self.fit(fitted, FOLD_STRIDE, rough=rough)
-            scores[fold[1]] = self.predict(self._trial_models[key], tested)
+        def try_out(fold: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            scores = score(windows[fold[0]], windows[fold[1]])
             progress(next(done), len(folds) + 1)
+            return scores
 
-        in_parallel(try_out, folds, threads=self._recipe.thread_safe)
+        found = np.concatenate(in_parallel(try_out, folds, threads=self._recipe.thread_safe))
+        tested = np.concatenate([test for _, test in folds])
+        index, scores = index.take(np.sort(tested)), found[np.argsort(tested)]
         if self._recipe.fit_temperature:
             usual = self._recipe.classifier.usual_temperature
             model = replace(model, temperature=heldout.fit_temperature(index, scores, usual))

@@ -39,45 +39,61 @@ def _offsets(examples: Examples, matrices: list[int]) -> ClassOffsets:
     return ClassOffsets.fit(np.hstack(trials), labels[0], examples.n_classes)
 
 
-def fit_model(recipe: Recipe, examples: Examples, memos: Sequence[Memo] = ()) -> Model:
+def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """End to end. A single one is not copied."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _guarded(recipe: Recipe, parts: Sequence[Examples]) -> tuple[RankGuard, list[Examples]]:
+    """The guard, and the parts without the windows that have lost rank."""
+    matrices = joined([part.features[with_guard(recipe)[1]] for part in parts])
+    guard = RankGuard.fit(matrices)
+    masks = np.split(guard.passed(matrices), np.cumsum([len(part) for part in parts])[:-1])
+    pairs = zip(parts, masks, strict=True)
+    return guard, [part if mask.all() else part.take(mask) for part, mask in pairs if mask.any()]
+
+
+def fit_model(recipe: Recipe, parts: Sequence[Examples], memos: Sequence[Memo] = ()) -> Model:
     """Recentre the examples on their own mean and fit the classifier.
 
-    ``memos``, one per run, keep its tangent vectors for the other fits that hold it.
+    There is a part for each run, so that their matrices need not be copied into one array.
+    ``memos``, by run, keep its tangent vectors for the other fits that hold it.
     """
-    guarded, flat = examples.features[with_guard(recipe)[1]], recipe.classifier.flat
-    guard = RankGuard.fit(guarded)
-    if not (passed := guard.passed(guarded)).all():
-        examples = examples.take(passed)
-    examples = replace(examples, features=examples.features[: len(recipe.features)])
+    (guard, parts), flat = _guarded(recipe, parts), recipe.classifier.flat
+    parts = [replace(part, features=part.features[: len(recipe.features)]) for part in parts]
     if flat:
-        examples.require_matrices(recipe.classifier.kind)
+        parts[0].require_matrices(recipe.classifier.kind)
+    labels, trials, runs = map(
+        joined, zip(*((p.labels, p.trials, p.runs) for p in parts), strict=True)
+    )
+    examples = replace(parts[0], features=(), labels=labels, trials=trials, runs=runs)
     per_run = recipe.recentering.per_run and _runs_are_balanced(examples)
-    cuts = np.flatnonzero(np.diff(examples.runs) * per_run) + 1
-    starts = [0, *cuts.tolist()]
+
+    def centre_group(i: int, group: Sequence[Examples]) -> tuple[np.ndarray, np.ndarray]:
+        matrices = joined([part.features[i] for part in group])
+        if not flat:
+            return centred(matrices, examples.tolerance)
+        memo = memos[group[0].runs[0]] if memos and per_run else {}
+        if (key := (i, group[0].trials.tobytes())) not in memo:
+            memo[key] = flattened(matrices)
+        return memo[key]
 
     def centre(i: int) -> tuple[np.ndarray, np.ndarray]:
-        groups = []
-        for start, stop in pairwise([*starts, len(examples)]):
-            matrices, trials = examples.features[i][start:stop], examples.trials[start:stop]
-            if not flat:
-                groups.append(centred(matrices, examples.tolerance))
-                continue
-            memo = memos[examples.runs[start]] if memos and per_run else {}
-            if (key := (i, trials.tobytes())) not in memo:
-                memo[key] = flattened(matrices)
-            groups.append(memo[key])
-        means, parts = zip(*groups, strict=True)
-        if len(groups) == 1:
-            return groups[0]
-        return riemann_mean(np.array(means), tolerance=examples.tolerance), np.concatenate(parts)
+        if not per_run or len(parts) == 1:
+            return centre_group(i, parts)
+        means, groups = zip(*(centre_group(i, [part]) for part in parts), strict=True)
+        return riemann_mean(np.array(means), tolerance=examples.tolerance), np.concatenate(groups)
 
-    features, references, matrices = list(examples.features), [], matrix_features(recipe)
-    for i, (reference, feature) in zip(matrices, in_parallel(centre, matrices), strict=True):
-        references.append(reference)
-        features[i] = feature
+    matrices = matrix_features(recipe)
+    done = dict(zip(matrices, in_parallel(centre, matrices), strict=True))
+    features = (
+        done[i][1] if i in done else joined([part.features[i] for part in parts])
+        for i in range(len(recipe.features))
+    )
     examples = replace(examples, features=tuple(features))
     offsets = _offsets(examples, matrices) if matrices and recipe.recentering.by_trial else None
-    return Model(tuple(references), recipe.classifier.fit(examples), guard, offsets=offsets)
+    references = tuple(mean for mean, _ in done.values())
+    return Model(references, recipe.classifier.fit(examples), guard, offsets=offsets)
 
 
 def predict_all(

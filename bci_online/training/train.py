@@ -24,10 +24,12 @@ def train(
     recipe: Recipe | None = None,
     progress: Progress = lambda done, total: None,
     kept: Kept | None = None,
+    in_order: bool = False,
 ) -> Decoder:
     """Fit a recipe, by default the config's, to the recordings' trials and cross-validate it.
 
     ``kept``, empty at first, saves work when most of the same recordings are given again.
+    ``in_order`` tests only the latest runs, each on those before it, so that this work lasts too.
     """
     config = config or recordings[0].config or Config()
     recipe = recipe or load_recipe(config.recipe)
@@ -38,7 +40,7 @@ def train(
         population, left_out = population_for(config, recordings)
         wiring = aside.submit(wiring_notices, prepared, population) if population else None
         fitter = Fitter(prepared, recipe, population=population)
-        fitted = fitter.train(np.arange(len(fitter.index)), progress)
+        fitted = fitter.train(np.arange(len(fitter.index)), progress, in_order=in_order)
     model = fitted.model
     return Decoder(
         recipe=recipe,

@@ -43,6 +43,8 @@ class GatedRun:
     """The cue whose task period holds that whole window, or −1."""
     memo: dict[Any, Any] = field(default_factory=dict)
     """What has been computed from it, for the next training that holds it."""
+    token: object = field(default_factory=object)
+    """Stands for it in the memos of other runs."""
 
     def signal(self, part: slice) -> np.ndarray:
         """``(n_times, n_inputs)`` microvolts."""
@@ -136,7 +138,7 @@ def run_features(
         return parts
 
     found = {
-        i: np.concatenate([part[i] for part in parts])
+        i: parts[0][i] if len(parts) == 1 else np.concatenate([part[i] for part in parts])
         for parts in in_parallel(of_band, range(len(bank.passbands)), threads=recipe.thread_safe)
         for i in parts[0]
     }

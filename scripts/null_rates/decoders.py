@@ -32,7 +32,9 @@ def held_out(
     examples = Examples((x @ x.mT,), labels, np.arange(len(labels)), numbers, labels.max() + 1)
 
     def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-        return predict_all(_RECIPE, fit_model(_RECIPE, examples.take(train)), examples.take(test))
+        runs = examples.runs[train]
+        parts = [examples.take(train[runs == run]) for run in np.unique(runs)]
+        return predict_all(_RECIPE, fit_model(_RECIPE, parts), examples.take(test))
 
     scores = out_of_fold(examples, predict)
     return heldout.summarise(replace(examples, features=()), scores, "")

@@ -7,6 +7,8 @@ import pyxdf
 from scipy import stats
 
 from bci_online import Config, read_recording, train
+from bci_online.decoding.folds import splits_in_order
+from bci_online.decoding.stages import Examples
 from bci_online.paradigm import chance
 from bci_online.training import fitter
 from tests.helpers import runs
@@ -21,6 +23,26 @@ def test_retraining_with_what_was_kept_on_any_number_of_cores_gives_the_same(mon
     monkeypatch.setattr(fitter, "run_features", lambda *a: computed.append(1) or features(*a))
     monkeypatch.setattr(os, "cpu_count", lambda: 1)
     assert train(recordings, AUTO, kept=kept).same_as(fresh) and len(computed) == 1
+
+
+def test_in_order_a_further_run_costs_one_fit_and_no_run_is_tested_on_itself(monkeypatch):
+    recordings, kept, taught = runs(7, 6), {}, []
+    fresh, fit = train(recordings, AUTO, in_order=True), fitter.fit_model
+    assert fresh.fingerprint == train(recordings, AUTO).fingerprint
+    assert fresh.heldout.n_trials == 5 * 6 and fresh.heldout.above_chance
+    monkeypatch.setattr(
+        fitter, "fit_model", lambda *a: taught.append([p.runs[0] for p in a[1]]) or fit(*a)
+    )
+    for n in range(2, 8):
+        latest = train(recordings[:n], AUTO, kept=kept, in_order=True)
+    assert sorted(taught) == [*(list(range(n)) for n in range(1, 8)), [1]]
+    assert latest.same_as(fresh) and np.array_equal(latest.rehearsal, fresh.rehearsal)
+    examples = Examples((), np.tile([0, 1], 3), np.arange(6), np.repeat([0, 1, 2], 2), 2)
+    assert [(a.tolist(), b.tolist()) for a, b in splits_in_order(examples)] == [
+        ([2, 3], [0, 1]),
+        ([0, 1], [2, 3]),
+        ([0, 1, 2, 3], [4, 5]),
+    ]
 
 
 def test_a_record_too_long_for_the_memory_is_thinned_with_a_notice(monkeypatch):

@@ -32,8 +32,10 @@ def _whitened(contrasts: np.ndarray, residuals: np.ndarray, n_trials: int) -> np
     """(S + λ I)⁻¹ applied to each contrast, up to a factor. The smaller Gram matrix is solved."""
     if min(residuals.shape) > _MOST_ROWS:
         # Neighbouring windows overlap, so their means lose little.
-        first = np.arange(0, len(residuals), -(-len(residuals) // _MOST_ROWS))
-        residuals = np.add.reduceat(residuals, first)
+        step = -(-len(residuals) // _MOST_ROWS)
+        residuals = np.array(
+            [rows.sum(axis=0) for rows in np.split(residuals, range(step, len(residuals), step))]
+        )
     ridge = SHRINKAGE * np.vdot(residuals, residuals) / n_trials + 1e-12
     dual = len(residuals) < residuals.shape[1]
     gram = residuals @ residuals.T if dual else residuals.T @ residuals
@@ -62,8 +64,8 @@ class Spec(ensemble.Spec):
             contrasts += other * examples.prior
         n_bands = len(examples.features)
         contrasts = np.array([np.hstack([*map(low_rank, np.split(c, n_bands))]) for c in contrasts])
-        for k, mean in enumerate(means):
-            x[examples.labels == k] -= mean
+        for row, label in zip(x, examples.labels, strict=True):
+            row -= means[label]
         weights = _whitened(contrasts, x, len(trials))
         weights -= weights.mean(axis=0)
         weights /= (x @ weights.T).std() + 1e-300

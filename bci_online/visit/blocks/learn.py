@@ -25,10 +25,9 @@ class Spec(train.Spec):
 
     def make(self, visit: Visit, files: tuple[str, ...]) -> Decoder:
         if files or visit.with_earlier:
-            recipe = train.own_recipe(visit)
             try:
                 return visit.working(
-                    "Training…", lambda progress: train.train_on(visit, files, progress, recipe)
+                    "Training…", lambda done: train.train_on(visit, files, done, between_runs=True)
                 )
             except InputError as error:
                 visit.runner.note(f"Nothing is learnt yet. {error}".strip())

@@ -40,27 +40,27 @@ def _earlier_runs(visit: Visit) -> list[Recording]:
     return runs
 
 
-def own_recipe(visit: Visit) -> Recipe:
+def _own_recipe(visit: Visit) -> Recipe:
     """What follows the population: ``auto``, unless a recipe is set."""
     config = visit.config
     return load_recipe(config.recipe if "recipe" in config.model_fields_set else "auto")
 
 
 def train_on(
-    visit: Visit, files: tuple[str, ...], progress: Progress, recipe: Recipe | None = None
+    visit: Visit, files: tuple[str, ...], progress: Progress, *, between_runs: bool = False
 ) -> Decoder:
     """Train on these files of the visit, and on those of earlier visits that belong with them."""
     runs = [*_earlier_runs(visit), *(_read(visit, visit.folder.path / name) for name in files)]
     if not (runs := [run for run in runs if run.cue_events]):
         raise InputError("There is no recorded trial of this subject to train on.")
-    if (given := visit.given) is None:
-        return train(runs, visit.config, recipe=recipe, progress=progress, kept=visit.kept)
-    classes = dict(zip(given.classes, given.classes, strict=True))
-    config = visit.config.model_copy(
-        update={"channels": given.montage.channels, "classes": classes}
+    config, recipe = visit.config, _own_recipe(visit) if between_runs else None
+    if given := visit.given:
+        classes = dict(zip(given.classes, given.classes, strict=True))
+        config = config.model_copy(update={"channels": given.montage.channels, "classes": classes})
+        recipe = _own_recipe(visit) if given.model.cold else given.recipe
+    return train(
+        runs, config, recipe=recipe, progress=progress, kept=visit.kept, in_order=between_runs
     )
-    recipe = own_recipe(visit) if given.model.cold else given.recipe
-    return train(runs, config, recipe=recipe, progress=progress, kept=visit.kept)
 
 
 class Spec(Block):
