@@ -97,9 +97,10 @@ class Examples:
         sums = np.array([rows.sum(axis=0) for rows in np.split(x, first[1:])])
         return sums / np.diff(first, append=len(x))[:, None], self.labels[first]
 
-    def every(self, stride: int) -> np.ndarray:
-        """A mask of every ``stride``-th window of each trial, starting with its first."""
+    def every(self, stride: int, *, centred: bool = False) -> np.ndarray:
+        """A mask of every ``stride``-th window of each trial, from its first or centred."""
         _, first, index = np.unique(self.trials, return_index=True, return_inverse=True)
+        first += centred * ((np.bincount(index) - 1) % stride // 2)
         return (np.arange(len(self)) - first[index]) % stride == 0
 
     def shuffled(self, rng: np.random.Generator) -> "Examples":

@@ -20,6 +20,7 @@ from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
 from bci_online.parallel import in_parallel
 from bci_online.training import heldout
+from bci_online.training.budget import affordable_stride
 from bci_online.training.models import Memo, fit_model, joined, predict_all
 from bci_online.training.population.contrasts import Unserved, contrasts
 from bci_online.training.population.people import Population
@@ -31,7 +32,6 @@ from bci_online.training.windows import Filtering, index_windows, run_features, 
 MIN_TRIALS_PER_CLASS = 2
 FOLD_STRIDE = 4
 """Folds are fitted to every fourth window at most; neighbours share 94 % of their samples."""
-FEATURE_BYTES = 1e9
 _ROUGH = 0.02
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -72,23 +72,18 @@ class Fitter:
         self.population = population
         self.index = index_windows(prepared.runs, len(prepared.labelling.classes))
         self.notices: list[str] = []
-        self._stride = self._affordable_stride()
-        self._kept = self.index.every(self._stride)
+        self._stride = max(affordable_stride(prepared, recipe), recipe.heldout_stride)
+        if thinned := self._stride > recipe.heldout_stride:
+            self.notices.append(
+                f"To bound the memory, training looks at one window in {self._stride}."
+            )
+        self._kept = self.index.every(self._stride, centred=thinned)
         key = (recipe.model_dump_json(), filtering)
         for run in prepared.runs:
             if run.memo.get(key, {}).get("stride") != self._stride:
                 run.memo[key] = {"stride": self._stride}
         self._memos: list[Memo] = [run.memo[key] for run in prepared.runs]
         self._trial_models: dict[bytes, Model] = {}
-
-    def _affordable_stride(self) -> int:
-        """Neighbouring windows overlap, so a long record loses little by skipping more of them."""
-        recipe, n = self._recipe, len(self._prepared.montage.channels)
-        size = len(self.index) * len(recipe.features) * n * n * 8
-        allowed = FEATURE_BYTES / (2.5 if recipe.classifier.flat else 1)
-        if (stride := int(np.ceil(size / allowed))) > recipe.heldout_stride:
-            self.notices.append(f"To bound the memory, training looks at one window in {stride}.")
-        return max(stride, recipe.heldout_stride)
 
     def _kept_features(self, number: int) -> list[np.ndarray]:
         run, memo = self._prepared.runs[number], self._memos[number]

@@ -11,6 +11,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
+from bci_online.training.budget import latest_runs
 from bci_online.training.fitter import Fitter, Progress
 from bci_online.training.population.people import population_for
 from bci_online.training.population.wiring import wiring_notices
@@ -37,6 +38,7 @@ def train(
         prepared = prepare(
             recordings, recipe.applied_to(config, recordings[0].info), recipe.window, kept
         )
+        prepared = latest_runs(prepared, recipe)
         population, left_out = population_for(config, recordings)
         wiring = aside.submit(wiring_notices, prepared, population) if population else None
         fitter = Fitter(prepared, recipe, population=population)
@@ -49,7 +51,7 @@ def train(
         labelling=prepared.labelling,
         model=model,
         heldout=heldout.summarise(fitted.index, fitted.scores, fitted.split),
-        trained_on=tuple(recording.path.name for recording in recordings),
+        trained_on=tuple(recording.path.name for recording in recordings[-len(prepared.runs) :]),
         simulated=any(recording.info.simulated for recording in recordings),
         notices=(
             *prepared.notices,
