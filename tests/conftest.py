@@ -1,6 +1,7 @@
 """Keeps every test, and every process it starts, off the network and off the screen."""
 
 import contextlib
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,35 @@ os.environ["SDL_AUDIODRIVER"] = "dummy"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)
+_thrift = pytest.MonkeyPatch()
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that take turns go first, and so to one worker. The others need not wait for them."""
+    items.sort(key=lambda item: "many_ports" not in item.fixturenames)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Other tests have the cores, so one thread will do; figures are built, but not made pixels."""
+    _thrift.undo()
+    if not item.get_closest_marker("in_full"):
+        _thrift.setattr("bci_online.parallel._MOST_THREADS", 1)
+        _thrift.setattr("bci_online.analysis.drawing._submit", lambda *job: None)
+        _thrift.setattr("matplotlib.figure.Figure.savefig", lambda *_, **options: None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_forward_model_per_head():
+    from bci_online import head
+
+    def lead_field(names, points, moments):
+        if (key := (*names, points.tobytes(), moments.tobytes())) not in known:
+            known[key] = compute(names, points, moments)
+        return known[key].copy()
+
+    known, compute, head.lead_field = {}, head.lead_field, lead_field
 
 
 @pytest.fixture(scope="session")

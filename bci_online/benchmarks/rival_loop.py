@@ -14,7 +14,6 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_online.benchmarks.stock import StockDecoder
 from bci_online.decoding.decoder import Decoder
 from bci_online.outputs import outlets
 
@@ -50,7 +49,10 @@ def main(api: str, name: str, decoder_path: str) -> None:
 
     decoder = Decoder.load(decoder_path)
     model, n_eeg = decoder.model, len(decoder.montage.channels)
-    rival = StockDecoder(decoder.sfreq, model.references[0], model.classifier["means"], 160)
+    if api != "echo":
+        from bci_online.benchmarks.stock import StockDecoder
+
+        rival = StockDecoder(decoder.sfreq, model.references[0], model.classifier["means"], 0)
     source_id = outlets.outlet_id(outlets.PROBABILITIES, name)
     outlet = StreamOutlet(
         StreamInfo(outlets.PROBABILITIES, "Probabilities", 2, 0, "float64", source_id)

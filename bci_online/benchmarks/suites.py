@@ -16,6 +16,7 @@ from bci_online.benchmarks.training import bench_training
 from bci_online.config.schema import Config
 
 _RIGS = ((22, 512, 2000), (64, 512, 600), (128, 2048, 300))
+_STOCK = "SciPy + pyRiemann"
 
 
 def _decompositions_us(n_channels: int) -> float:
@@ -27,7 +28,7 @@ def _decompositions_us(n_channels: int) -> float:
 
 
 def bench_steps() -> list[dict[str, Any]]:
-    """The paper's decoder, whose reference moves with every window, on three rigs."""
+    """The paper's decoder, whose reference moves with every window, on three rigs; then ours."""
     rows = []
     for n_channels, sfreq, n_steps in _RIGS:
         rig = Config(recipe="paper").changed(
@@ -39,7 +40,7 @@ def bench_steps() -> list[dict[str, Any]]:
             comparison(
                 what,
                 times.step_us,
-                "SciPy + pyRiemann",
+                _STOCK,
                 times.baseline_step_us,
                 times.max_difference,
             ),
@@ -50,6 +51,14 @@ def bench_steps() -> list[dict[str, Any]]:
                 _decompositions_us(n_channels),
             ),
         ]
+    for recipe in ("default", "auto"):
+        times, what = (
+            bench_step(Config(recipe=recipe), 600),
+            f"Step of {recipe}, 22 channels, 512 Hz",
+        )
+        rows.append(
+            comparison(what, times.step_us, _STOCK, times.baseline_step_us, times.max_difference)
+        )
     return rows
 
 

@@ -1,5 +1,7 @@
 import csv
 
+import pytest
+
 from tests.helpers import cli, cli_json, save_cohort
 
 
@@ -11,6 +13,7 @@ def analysed(folder, strength):
     return [row for row in result["findings"] if row["table"] != "lrtc_validity"]
 
 
+@pytest.mark.in_full
 def test_a_planted_contralateral_effect_is_found(tmp_path):
     found = analysed(tmp_path, 0.8)
     mu = {row["channel"]: row["mean_a"] - row["mean_b"] for row in found if row.get("band") == "mu"}

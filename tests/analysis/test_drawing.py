@@ -3,6 +3,8 @@
 import os
 from functools import cache
 
+import pytest
+
 from bci_online.analysis import drawing
 
 
@@ -15,6 +17,7 @@ def line_only_in(allowed):
     return drawing.picture((2, 1), "", draw).png_base64()
 
 
+@pytest.mark.in_full
 def test_the_second_process_draws_alike_and_its_death_loses_nothing(monkeypatch):
     monkeypatch.setattr(drawing, "_helper", cache(drawing._helper.__wrapped__))
     ours = os.getpid()

@@ -84,6 +84,7 @@ def cohort(tmp_path_factory):
 FLAGS = ("--classes", "hands,rest", "--schemes", "adaptive")
 
 
+@pytest.mark.in_full
 def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
     cohort, tmp_path, monkeypatch
 ):
@@ -102,7 +103,9 @@ def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
     assert len(result["results"]) == 9 and len(result["statistics"]) == 3 and result["simulated"]
     assert len(result["problems"]) == 1 and "ses-3.edf" in result["problems"][0]
     assert json.loads((tmp_path / "evaluation.json").read_text()) == result
-    assert "data:image/png" in (tmp_path / "evaluation.html").read_text(encoding="utf-8")
+    assert "data:image/png;base64,iVBOR" in (tmp_path / "evaluation.html").read_text(
+        encoding="utf-8"
+    )
     next((tmp_path / "cache").iterdir()).unlink()
     calls, original = [], jobs.evaluate_job
     monkeypatch.setattr(jobs, "evaluate_job", lambda *job: calls.append(job) or original(*job))

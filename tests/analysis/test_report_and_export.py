@@ -13,6 +13,7 @@ from bci_online import read_recording
 from bci_online.analysis.reports.scores import bits_per_command
 from tests.helpers import SMALL, UNDER_WINE, cli, cli_json, sets
 
+pytestmark = pytest.mark.in_full
 SUBJECT, FORMULA, MARKUP = "../<script>x</script>", "@SUM(A1)", '../<img src"x">$\\bad{$'
 
 
@@ -69,7 +70,9 @@ def test_names_stay_text_and_the_page_stands_alone(study):
     assert SUBJECT in page.text and MARKUP in page.text and "Simulated data" in page.text
     assert not {"script", "link"} & {tag for tag, _ in page.tags}
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 6 and all(source.startswith("data:image/png") for source in images)
+    assert len(images) == 6 and all(
+        source.startswith("data:image/png;base64,iVBOR") for source in images
+    )
     assert {row["class"] for row in rows_of(folder / "report_trials.csv")} == {
         "'" + FORMULA,
         MARKUP,

@@ -126,6 +126,7 @@ def test_a_lab_pools_its_own_study(tmp_path):
         load_population(own)
 
 
+@pytest.mark.in_full
 def test_the_curve_starts_with_no_calibration(tmp_path):
     save_cohort(tmp_path, 1, 2, 20)
     flags = ["--recipes", "auto", "--schemes", "adaptive", "--curve", "--jobs", 1]

@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 import pyxdf
 from scipy import stats
 
@@ -16,6 +17,7 @@ from tests.helpers import runs
 AUTO = Config(recipe="auto")
 
 
+@pytest.mark.in_full
 def test_retraining_with_what_was_kept_on_any_number_of_cores_gives_the_same(monkeypatch):
     recordings, kept, computed = runs(3, 8), {}, []
     fresh, features = train(recordings, AUTO), fitter.run_features
@@ -25,6 +27,7 @@ def test_retraining_with_what_was_kept_on_any_number_of_cores_gives_the_same(mon
     assert train(recordings, AUTO, kept=kept).same_as(fresh) and len(computed) == 1
 
 
+@pytest.mark.in_full
 def test_in_order_a_further_run_costs_one_fit_and_no_run_is_tested_on_itself(monkeypatch):
     recordings, kept, taught = runs(7, 6), {}, []
     fresh, fit = train(recordings, AUTO, in_order=True), fitter.fit_model

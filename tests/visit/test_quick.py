@@ -1,5 +1,7 @@
 """Feedback from the first trial."""
 
+import pytest
+
 from bci_online import read_recording, replay
 from bci_online.analysis.reports.runs import decoder_of
 from bci_online.runtime.verify import verify
@@ -15,6 +17,7 @@ def decoders(folder):
     return [decoder_of(run, run.log) for run in recordings], recordings
 
 
+@pytest.mark.in_full
 def test_it_rests_starts_from_the_population_and_learns_between_runs(tmp_path):
     result = cli_json("session", "--protocol", "quick", "--out", tmp_path, *FLAGS, "--runs", 3)
     folder = tmp_path / "sub-P01/ses-01"

@@ -82,6 +82,7 @@ def test_a_blind_operator_reads_the_same_of_both(study):
     assert blind[0] == blind[1] and score_lines(yoked, 0)[0][0] == "Sham bar"
 
 
+@pytest.mark.in_full
 def test_the_study_has_one_table_and_bids_has_the_groups(study, tmp_path):
     assert cli_json("report", study)["report"] == str(study / "study.html")
     runs, trials = (rows_of(study / f"study_{name}.csv") for name in ("runs", "trials"))
