@@ -3,7 +3,8 @@
     python scripts/compare_release.py [--release FOLDER] [--openbci SUBJECT_FOLDER]
 
 Needs git and, unless FOLDER already holds that environment, the package index. The sides take
-turns, and each one's quicker of two counts. Peak memory is not measured on Windows.
+turns, and each one's quicker of two counts. Peak memory is that of the largest process, and
+is not measured on Windows.
 """
 
 import argparse

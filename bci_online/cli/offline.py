@@ -111,7 +111,8 @@ def replay(
         decoder = decoder_for_recording(recording, naming_it)
     elif channels:
         notify("--channels has no effect: a trained decoder keeps its own.")
-    replayed = replaying.replay(recording, decoder, config)
+    with progress_bar("Replaying"):
+        replayed = replaying.replay(recording, decoder, config)
     notices = [*(decoder.notices if decoder and uncalibrated else ()), *replayed.notices]
     for text in notices:
         notify(text)
@@ -162,16 +163,18 @@ def convert(
         for file in (sorted(path.rglob("*.xdf")) if path.is_dir() else [path])
     ]
     written = []
-    for file, copy in pairs:
-        try:
-            if copy.exists():
-                raise InputError(f"{copy} is already there.")
-            content = upgraded(file)
-        except InputError as error:
-            notify(f"Left out: {error}")
-            continue
-        replace_file(make_folder(copy.parent) / copy.name, content)
-        written.append(copy)
+    with progress_bar("Converting") as progress:
+        for done, (file, copy) in enumerate(pairs):
+            progress(done, len(pairs))
+            try:
+                if copy.exists():
+                    raise InputError(f"{copy} is already there.")
+                content = upgraded(file)
+            except InputError as error:
+                notify(f"Left out: {error}")
+                continue
+            replace_file(make_folder(copy.parent) / copy.name, content)
+            written.append(copy)
     if not written:
         raise InputError(
             "Nothing was converted. Give our own XDF files, and a new folder as --out."

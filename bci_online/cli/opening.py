@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bci_online.cli.printing import notify
+from bci_online.cli.printing import notify, progress_bar
 from bci_online.errors import BciError
 
 if TYPE_CHECKING:
@@ -22,7 +22,11 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
     """Read recordings, passing on what their readers noticed."""
     from bci_online.storage.reading import read_recording
 
-    recordings = [read_recording(path, config, strict=strict) for path in paths]
+    recordings: list[Recording] = []
+    with progress_bar("Reading") as progress:
+        for path in paths:
+            recordings.append(read_recording(path, config, strict=strict))
+            progress(len(recordings), len(paths))
     for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
         notify(notice)
     return recordings

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from bci_online import read_recording
+from bci_online.analysis.reports.report import report
 from bci_online.analysis.reports.scores import bits_per_command
-from tests.helpers import SMALL, UNDER_WINE, cli, cli_json, sets
+from tests.helpers import SMALL, UNDER_WINE, cli, cli_json, copy_tree, sets
 
 pytestmark = pytest.mark.in_full
 SUBJECT, FORMULA, MARKUP = "../<script>x</script>", "@SUM(A1)", '../<img src"x">$\\bad{$'
@@ -142,3 +143,9 @@ def test_a_plain_folder_of_runs_is_reported_and_exported(visit, tmp_path):
     ]
     assert cli_json("train", written[0], "--out", tmp_path / "d.npz")["heldout"]["n_trials"] == 10
     assert "holds no run" in cli("report", tmp_path / "bids", code=2).stderr
+
+
+def test_progress_moves_within_one_visit(visit, tmp_path):
+    seen = []
+    report(copy_tree(visit, tmp_path / "runs"), lambda done, total: seen.append(done / total))
+    assert seen == [0, 0.25, 0.5, 0.75, 1]

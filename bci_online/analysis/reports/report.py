@@ -14,6 +14,7 @@ from bci_online.storage.visits import VisitFolder, natural_order, read_summary, 
 from bci_online.visit.log import Entry
 
 REPORT_FILE = "report.html"
+_STEPS_PER_VISIT = 4
 
 
 def _is_simulated(runs: Sequence[Run]) -> bool:
@@ -33,8 +34,9 @@ def _notes(entries: Sequence[Entry]) -> list[Row]:
     ]
 
 
-def _report_visit(folder: Path) -> tuple[list[Run], list[Path]]:
+def _report_visit(folder: Path, step: Callable[[], None]) -> tuple[list[Run], list[Path]]:
     runs, notes, entries = read_runs(folder)
+    step()
     if not runs:
         return [], []
     state = read_summary(folder)
@@ -43,9 +45,11 @@ def _report_visit(folder: Path) -> tuple[list[Run], list[Path]]:
     ]
     title = " · ".join(filter(None, (_subject_of(folder), folder.resolve().name)))
     sections = visit_sections(
-        runs, notes, VisitFolder(folder.resolve()).label if state else "", _notes(entries)
+        runs, notes, VisitFolder(folder.resolve()).label if state else "", _notes(entries), step
     )
-    return runs, write_page(folder / REPORT_FILE, title, sections, simulated=_is_simulated(runs))
+    written = write_page(folder / REPORT_FILE, title, sections, simulated=_is_simulated(runs))
+    step()
+    return runs, written
 
 
 def _report_subject(folder: Path, step: Callable[[], None]) -> tuple[list[VisitRows], list[Path]]:
@@ -53,8 +57,7 @@ def _report_subject(folder: Path, step: Callable[[], None]) -> tuple[list[VisitR
     written: list[Path] = []
     classes: list[tuple[str, ...]] = []
     for visit in visits:
-        step()
-        runs, paths = _report_visit(visit)
+        runs, paths = _report_visit(visit, step)
         written += paths
         rows += [VisitRows.of(visit, runs)] if runs else []
         if feedback := feedback_runs(runs):
@@ -80,11 +83,13 @@ def report(
         path for path in sorted(folder.glob("sub-*"), key=natural_order) if session_folders(path)
     ]
     n_visits, done = sum(len(session_folders(path)) for path in subjects or [folder]), count()
+
+    def step() -> None:
+        progress(next(done), _STEPS_PER_VISIT * max(1, n_visits))
+
+    step()
     if n_visits:
-        parts = [
-            _report_subject(path, lambda: progress(next(done), n_visits))
-            for path in subjects or [folder]
-        ]
+        parts = [_report_subject(path, step) for path in subjects or [folder]]
         written = [path for _, paths in parts for path in paths]
         if subjects and written:
             pages, notices = write_study(folder, [visit for rows, _ in parts for visit in rows])
@@ -92,8 +97,7 @@ def report(
             for text in notices:
                 notify(text)
     else:
-        progress(0, 1)
-        written = _report_visit(folder)[1]
+        written = _report_visit(folder, step)[1]
     if not written:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
     return written

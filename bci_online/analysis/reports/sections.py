@@ -1,7 +1,7 @@
 """Lays out the pages: what comes where, under which headings and captions."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -168,11 +168,15 @@ def _health_sections(
 
 
 def visit_sections(
-    runs: Sequence[Run], notes: Sequence[str], label: str = "", written: Sequence[Row] = ()
+    runs: Sequence[Run],
+    notes: Sequence[str],
+    label: str = "",
+    written: Sequence[Row] = (),
+    step: Callable[[], None] = lambda: None,
 ) -> list[Section]:
     """The page of one visit, of the subject with this label if there is one.
 
-    ``written`` holds the operator's notes.
+    ``written`` holds the operator's notes. ``step`` is called after each of the two long jobs.
     """
     feedback = feedback_runs(runs)
     recording, log = min(runs, key=lambda run: run[1].task == "rest")
@@ -183,7 +187,9 @@ def visit_sections(
     scored = _score_sections(feedback, pooled) if pooled else []
     with threadpool_limits(1):
         drawn = [Section("Spectra and ERD", _rhythms(cued))] if cued else []
+        step()
         channels, faults = health.channel_rows(runs), [health.health_row(*run) for run in runs]
+        step()
     decoder = decoder_of(*feedback[-1]) if feedback else None
     concerns = list(summary.signal_concerns(channels, faults))
     theirs = borrowed(decoder, label) if decoder and label else ""
