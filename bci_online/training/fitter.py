@@ -271,7 +271,9 @@ class Fitter:
             progress(next(done), len(folds) + 1)
             return scores
 
-        found = np.concatenate(in_parallel(try_out, folds, threads=self._recipe.thread_safe))
+        # Each fit of a flat recipe holds copies of all its vectors, so those take turns.
+        threads = self._recipe.thread_safe and not self._recipe.classifier.flat
+        found = np.concatenate(in_parallel(try_out, folds, threads=threads))
         tested = np.concatenate([test for _, test in folds])
         index, scores = index.take(np.sort(tested)), found[np.argsort(tested)]
         if self._recipe.fit_temperature:
