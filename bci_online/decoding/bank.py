@@ -1,14 +1,15 @@
 """The filters and estimators of a recipe, fed one packet at a time."""
 
-from collections.abc import Sequence
 
 import numpy as np
 
 from bci_online.decoding.features import dcca
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Feature
+from bci_online.dsp.bands import BandedDcca
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.packets import to_packets
 from bci_online.errors import InputError
 
 Passband = tuple[tuple[float, float], int]
@@ -48,19 +49,16 @@ class FeatureBank:
         for causal in self._filters:
             causal.restart()
 
-    def filter(self, x: np.ndarray) -> list[np.ndarray]:
-        """The next samples in each passband."""
-        return [causal(x) for causal in self._filters]
-
-    def push(self, bands: Sequence[np.ndarray]) -> None:
-        """Give one packet, as ``filter`` returned it, to the estimators."""
+    def push(self, x: np.ndarray) -> None:
+        """Filter one packet, and give it to the estimators."""
+        bands = [causal(x) for causal in self._filters]
         for push, band in self._feeds:
             push(bands[band])
 
     def sweep(
         self, band: int, x: np.ndarray, edges: np.ndarray, packets: np.ndarray, wanted: np.ndarray
     ) -> dict[int, np.ndarray]:
-        """For the stages of one passband: ``push`` these packets of its signal ``x``, and take
+        """For the stages of one passband: take these packets of its filtered ``x``, and give
         the value after each that is ``wanted``. By the stage's place."""
         found = {}
         for i, estimator in enumerate(self._estimators):
@@ -79,3 +77,16 @@ class FeatureBank:
     def values(self) -> list[np.ndarray]:
         """Every stage's feature of the latest window."""
         return [estimator.value() for estimator in self._estimators]
+
+
+def live_bank(
+    recipe: Recipe, sfreq: float, channels: tuple[str, ...], notch_hz: float | None
+) -> FeatureBank | BandedDcca:
+    """The quicker kind, if the recipe is a filter bank of DCCA alone."""
+    bank, stages = FeatureBank(recipe, sfreq, channels, notch_hz), recipe.features
+    alike = [s for s in stages if type(s) is dcca.Spec and s.order == stages[0].order]
+    if not 1 < len(alike) == len(stages):
+        return bank
+    filters = [design(stage.band_hz, sfreq, stage.order, notch_hz) for stage in alike]
+    scales = [to_packets(stage.block_s) for stage in alike]
+    return BandedDcca(filters, scales, len(channels), recipe.window)

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic import TypeAdapter
 
-from bci_online.decoding.bank import FeatureBank
+from bci_online.decoding.bank import FeatureBank, live_bank
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.montage import Montage
@@ -17,6 +17,7 @@ from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
 from bci_online.decoding.verdict import HeldOut
+from bci_online.dsp.bands import BandedDcca
 from bci_online.errors import InputError
 from bci_online.storage.arrays import check_format, naming_damage, pack, unpack
 from bci_online.storage.files import write_new
@@ -56,10 +57,10 @@ class Decoder:
         """The matrix from the gated inputs to the channels that features see, if any."""
         return self.montage.mixing(self.model.projection.matrix if self.model.projection else None)
 
-    def feature_bank(self) -> FeatureBank:
+    def feature_bank(self) -> FeatureBank | BandedDcca:
         """Fresh filters and estimators, for samples after ``mixing``."""
         channels = (self.model.projection or self.montage).channels
-        return FeatureBank(self.recipe, self.sfreq, channels, self.montage.notch_hz)
+        return live_bank(self.recipe, self.sfreq, channels, self.montage.notch_hz)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -65,14 +65,14 @@ class Tracker:
         self._weight = float(state.get("weight", self._prior))
         self._recent = list(state.get("recent", ()))
         self._spreads = list(state.get("spreads", ()))
-        self._sums: list[np.ndarray] = []
+        self._sums = np.zeros((len(start.references), size))
         self._count = 0
         self.changes: list[np.ndarray] = []
         """For each change that was noticed, every channel's new amplitude over its old."""
 
     def _set(self, references: Sequence[np.ndarray]) -> None:
         self._references = [matrix.copy() for matrix in references]
-        self.whiteners = [inverse_root(matrix) for matrix in self._references]
+        self.whiteners = np.array([inverse_root(matrix) for matrix in self._references])
 
     def warm(self, matrices: Sequence[np.ndarray], *, task: bool) -> None:
         """While cold, add a window to the running mean; a task window only for lack of others."""
@@ -88,13 +88,15 @@ class Tracker:
 
     def recentre(self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool) -> list:
         """A window's recentered matrices, or if ``flat`` their tangent vectors."""
-        centred = list(map(congruence, self.whiteners, matrices))
-        if not (flat or (task and self._adaptive)):
-            return centred
-        vectors = list(map(tangent_vector, centred))
+        if flat:
+            vectors = whitened_tangents(np.array(matrices), self.whiteners)
+            if task and self._adaptive:
+                self._add(vectors)
+            return list(vectors)
+        centred = [congruence(self.whiteners[k], matrix) for k, matrix in enumerate(matrices)]
         if task and self._adaptive:
-            self._add(vectors)
-        return vectors if flat else centred
+            self._add(np.array([*map(tangent_vector, centred)]))
+        return centred
 
     def has_room(self, n_windows: int) -> bool:
         """Whether a whole trial of so many windows can begin now, and pass with R unchanged."""
@@ -102,16 +104,16 @@ class Tracker:
 
     def flatten_trial(self, matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
         """As ``recentre`` for each window of such a trial, given each feature's matrices."""
-        vectors = list(map(whitened_tangents, matrices, self.whiteners))
+        vectors = list(map(whitened_tangents, matrices, self.whiteners[:, None]))
         if self._adaptive:
-            self._sums, self._count = [x.sum(axis=0) for x in vectors], len(vectors[0])
+            self._sums, self._count = np.array([x.sum(axis=0) for x in vectors]), len(vectors[0])
             self._n_windows += self._count
         return vectors
 
-    def _add(self, vectors: list[np.ndarray]) -> None:
+    def _add(self, vectors: np.ndarray) -> None:
         self._n_windows += 1
         self._count += 1
-        self._sums = list(map(np.add, self._sums, vectors)) if self._count > 1 else vectors
+        self._sums = self._sums + vectors if self._count > 1 else vectors
         if self._count >= self._piece:
             self.end_trial(counts=True)
 
@@ -120,7 +122,7 @@ class Tracker:
         count, self._count = self._count, 0
         if counts and (self.n_cold >= _COLD_WINDOWS or (count and self.n_cold > 0)):
             self.n_cold = -1
-        if not (counts and count) or not np.isfinite(trial := np.concatenate(self._sums)).all():
+        if not (counts and count) or not np.isfinite(trial := self._sums.ravel()).all():
             return
         self._recent = [*self._recent[1 - _RECENT_TRIALS :], trial / count]
         if n_since := self._changed_since():
@@ -158,7 +160,7 @@ class Tracker:
         return 0
 
     def _move(self, step: np.ndarray) -> None:
-        parts = np.split(step, np.cumsum([len(vector) for vector in self._sums])[:-1])
+        parts = step.reshape(self._sums.shape)
         self._set([*map(step_along, self._references, map(from_tangent, parts), self.whiteners)])
         self._recent = [trial - step for trial in self._recent]
 

@@ -87,7 +87,7 @@ def _block_residual(
 
 
 @kernel
-def _push(
+def push_packet(
     x: np.ndarray,
     index: int,
     integrate: bool,
@@ -97,6 +97,7 @@ def _push(
     lengths: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    """Add packet number ``index`` to the arrays of a ``RunningDcca``."""
     slot = index % len(lengths)
     lengths[slot] = len(x)
     _packet_moments(x, integrate, firsts[slot], scatters[index % len(scatters)])
@@ -105,7 +106,7 @@ def _push(
 
 
 @kernel
-def _window(
+def window_matrix(
     all_blocks: np.ndarray,
     lengths: np.ndarray,
     last: int,
@@ -113,6 +114,7 @@ def _window(
     which: int,
     definite: bool,
 ) -> np.ndarray:
+    """From those arrays, the matrix of the window that ends with packet ``last``."""
     blocks, scale = all_blocks[which], scales[which]
     n_window, n, _ = blocks.shape
     n_blocks = n_window // scale
@@ -144,11 +146,11 @@ def _sweep(
     out = np.empty((np.count_nonzero(wanted), n, n))
     for k in packets:
         last += 1
-        _push(
+        push_packet(
             x[edges[k] : edges[k + 1]], last, integrate, scales, firsts, scatters, lengths, blocks
         )
         if wanted[k]:
-            matrix = _window(blocks, lengths, last, scales, which, definite)
+            matrix = window_matrix(blocks, lengths, last, scales, which, definite)
             for i in range(n):
                 for j in range(n):
                     out[row, i, j] = matrix[i, j]
@@ -190,7 +192,7 @@ class RunningDcca:
             # An offset sums to a line, which detrending removes; left in, it would cost digits.
             self._origin = packet[0].copy() if self._last == 0 else self._origin
             packet = packet - self._origin
-        _push(
+        push_packet(
             packet,
             self._last,
             self._integrate,
@@ -212,7 +214,9 @@ class RunningDcca:
 
     def value(self, which: int = 0) -> np.ndarray:
         """The ``(n_channels, n_channels)`` matrix at scale number ``which``."""
-        return _window(self._blocks, self._lengths, self._last, self._scales, which, self._definite)
+        return window_matrix(
+            self._blocks, self._lengths, self._last, self._scales, which, self._definite
+        )
 
 
 def dccc(matrices: np.ndarray) -> np.ndarray:

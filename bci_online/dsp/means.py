@@ -35,12 +35,12 @@ def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def whitened_tangents(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
-    """The tangent vectors of W C W."""
-    n = len(whitener)
+def whitened_tangents(matrices: np.ndarray, whiteners: np.ndarray) -> np.ndarray:
+    """The tangent vectors of W C W. There is a W for each C, or one for all."""
+    n = whiteners.shape[1]
     out = np.empty((len(matrices), n * (n + 1) // 2))
     for k in range(len(matrices)):
-        vector = tangent_vector(congruence(whitener, matrices[k]))
+        vector = tangent_vector(congruence(whiteners[k % len(whiteners)], matrices[k]))
         for i in range(len(vector)):
             out[k, i] = vector[i]
     return out
@@ -48,7 +48,7 @@ def whitened_tangents(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
 
 def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Of ``(n_matrices, n, n)`` matrices, recentered on a reference."""
-    return whitened_tangents(np.ascontiguousarray(matrices), power(reference, -0.5))
+    return whitened_tangents(np.ascontiguousarray(matrices), power(reference, -0.5)[None])
 
 
 @kernel

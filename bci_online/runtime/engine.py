@@ -68,7 +68,7 @@ class _Decoding:
         if eeg is None:
             self.bank.restart()
         else:
-            self.bank.push(self.bank.filter(eeg if self._mixing is None else eeg @ self._mixing))
+            self.bank.push(eeg if self._mixing is None else eeg @ self._mixing)
 
     def proba(self, task: bool) -> np.ndarray | None:
         scores = self.predictor.scores(self.bank.values(), task=task)

@@ -39,7 +39,7 @@ def warm_up(decoder: Decoder | None = None, *, operator: bool = False) -> None:
     for length in np.diff(
         packet_edges(round((recipe.window_s + 0.1) * decoder.sfreq), decoder.sfreq)
     ):
-        bank.push(bank.filter(rng.standard_normal((length, n_channels))))
+        bank.push(rng.standard_normal((length, n_channels)))
     # Noise might not pass the rank guard; the training means do.
     values = bank.values()
     for index, reference in zip(matrix_features(recipe), model.references, strict=True):

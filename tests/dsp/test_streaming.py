@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from bci_online.decoding.bank import FeatureBank, live_bank
+from bci_online.decoding.recipe import load_recipe
 from bci_online.dsp import remembered
 from bci_online.dsp.dcca import RunningDcca, dccc
 from bci_online.dsp.filters import CausalFilter, design, zero_phase
@@ -128,3 +130,16 @@ def test_a_remembered_design_is_scipys_bit_for_bit_whatever_became_of_the_store(
         assert recalled(30) == expected
     monkeypatch.setattr(remembered, "FOLDER", file / "cannot be made")
     assert recalled(30) == expected
+
+
+@pytest.mark.parametrize("notch_hz", [None, 50])
+def test_all_bands_in_one_call_equal_each_on_its_own(notch_hz):
+    rng, rig = np.random.default_rng(0), (load_recipe("auto"), 250, tuple("abcde"), notch_hz)
+    quick, plain = live_bank(*rig), FeatureBank(*rig)
+    assert type(quick) is not FeatureBank
+    for k in range(60):
+        x = 100 + rng.standard_normal((rng.integers(15, 17), 5))
+        for bank in (quick, plain):
+            bank.restart() if k == 30 else bank.push(x)
+        if k >= 15:
+            np.testing.assert_array_equal(quick.values(), plain.values())

@@ -13,7 +13,7 @@ import scipy
 
 from bci_online.decoding.classifiers import ensemble
 from bci_online.decoding.offsets import held_out_projections, separation
-from bci_online.decoding.stages import Arrays, Examples, Feature
+from bci_online.decoding.stages import Arrays, Examples, Feature, Scorer
 from bci_online.decoding.vectors import low_rank
 
 POPULATION_TRIALS = 60
@@ -77,6 +77,10 @@ class Spec(ensemble.Spec):
             "shares": by_band / (by_band.sum() + 1e-300),
             "population_share": np.array(other / (own + other)),
         }
+
+    def open(self, arrays: Arrays) -> Scorer:
+        weights, bias = arrays["weights"][:, :-1].copy(), arrays["weights"][:, -1].copy()
+        return lambda vectors: weights.dot(np.concatenate(vectors)) + bias
 
     def explain(self, arrays: Arrays, features: Sequence[Feature]) -> list[str]:
         shares, theirs = arrays["shares"], float(arrays["population_share"])

@@ -51,7 +51,7 @@ def _guard(recipe: Recipe, montage: Montage, sfreq: float) -> RankGuard:
     noise, n = np.random.default_rng(0), len(montage.channels)
     for _ in range(_NOISE_WINDOWS):
         for length in np.diff(packet_edges(round((recipe.window_s + 0.1) * sfreq), sfreq)):
-            bank.push(bank.filter(noise.standard_normal((length, n))))
+            bank.push(noise.standard_normal((length, n)))
         matrices.append(bank.values()[0])
     return RankGuard.fit(np.array(matrices))
 
