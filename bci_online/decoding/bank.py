@@ -1,6 +1,5 @@
 """The filters and estimators of a recipe, fed one packet at a time."""
 
-
 import numpy as np
 
 from bci_online.decoding.features import dcca
