@@ -55,6 +55,10 @@ def _render(size_in: tuple[float, float], draw: Draw) -> str:
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         figure, buffer = Figure(size_in, layout="constrained"), io.BytesIO()
         draw(figure)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if axis.get_scale() == "log":  # its own labels are formulas, which are turned off
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
         figure.savefig(
             buffer,
             metadata={"Software": None},

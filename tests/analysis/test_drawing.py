@@ -27,3 +27,11 @@ def test_the_second_process_draws_alike_and_its_death_loses_nothing(monkeypatch)
             here.setattr("matplotlib.figure.Figure.savefig", None)
             assert line_only_in(lambda pid: True) == expected
         assert [line_only_in(lambda pid: pid == ours) for _ in range(2)] == [expected] * 2
+
+
+def test_logarithmic_axes_are_labelled_with_plain_numbers():
+    made = []
+    drawing.picture((2, 2), "", lambda f: made.extend(f.subplots().loglog([0.1, 10], [0.1, 10])))
+    for axis in (made[0].axes.xaxis, made[0].axes.yaxis):
+        labels = {label.get_text() for label in axis.get_ticklabels(which="both")}
+        assert {"0.1", "1", "10"} <= labels and "$" not in "".join(labels)

@@ -26,8 +26,6 @@ def spectra(found: Rhythms) -> Picture:
             for _, power, colour, dashes in curves:
                 axes.semilogy(hz, power[c], color=colour, ls=dashes, lw=1.2)
             axes.set(title=channels[c], xlabel="frequency (Hz)")
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.yaxis.set_minor_formatter("")
         grid[0].set_ylabel("power (µV²/Hz)")
         figure.legend(grid[0].lines, [curve[0] for curve in curves], loc="outside right center")
 
