@@ -104,8 +104,7 @@ def assess(
     hz, power = periodograms(rows, starts, n, sfreq, _HIGHEST_HZ)
     even = 2 * np.arange(1, (len(starts) - 1) // 2 + 1)
     bias = 1 + np.sum(1 / (even + 1) - 1 / even)  # of a median of so many, as in SciPy
-    power.sort(axis=0)
-    density = (power[len(power) // 2] + power[(len(power) - 1) // 2]).T / (2 * bias)
+    density = np.median(power, axis=0).T / bias
 
     def rms(low: float, high: float) -> np.ndarray:
         return np.sqrt(density[(hz >= low) & (hz <= high)].sum(axis=0) * hz[1])

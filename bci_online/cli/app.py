@@ -113,7 +113,7 @@ def main() -> None:
             # On Windows a pipe or file gets the legacy code page, which has no κ or →.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
-    # Imports make a million lasting objects, which the collector would go through again and again.
+    # Imports make many lasting objects, which the collector would go through again and again.
     gc.set_threshold(_YOUNG_OBJECTS)
     try:
         app(prog_name="bci-online")

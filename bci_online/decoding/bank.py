@@ -82,6 +82,7 @@ def live_bank(
     recipe: Recipe, sfreq: float, channels: tuple[str, ...], notch_hz: float | None
 ) -> FeatureBank | BandedDcca:
     """The quicker kind, if the recipe is a filter bank of DCCA alone."""
+    # Made in any case, since it is what refuses a recipe that does not suit the rig.
     bank, stages = FeatureBank(recipe, sfreq, channels, notch_hz), recipe.features
     alike = [s for s in stages if type(s) is dcca.Spec and s.order == stages[0].order]
     if not 1 < len(alike) == len(stages):

@@ -21,13 +21,19 @@ from bci_online.errors import InputError
 from bci_online.parallel import in_parallel
 from bci_online.training import heldout
 from bci_online.training.budget import affordable_stride
-from bci_online.training.models import Memo, fit_model, joined, predict_all
+from bci_online.training.models import Memo, fit_model, predict_all
 from bci_online.training.population.contrasts import Unserved, contrasts
 from bci_online.training.population.people import Population
 from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
 from bci_online.training.preparing import Prepared
 from bci_online.training.thresholds import rehearsal_rows
-from bci_online.training.windows import Filtering, index_windows, run_features, window_features
+from bci_online.training.windows import (
+    Filtering,
+    index_windows,
+    joined,
+    run_features,
+    window_features,
+)
 
 MIN_TRIALS_PER_CLASS = 2
 FOLD_STRIDE = 4

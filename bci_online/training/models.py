@@ -16,6 +16,7 @@ from bci_online.decoding.stages import Examples
 from bci_online.dsp.means import riemann_mean, tangent_vectors
 from bci_online.parallel import in_parallel
 from bci_online.training.centring import centred, flattened, sampled_mean
+from bci_online.training.windows import joined
 
 Memo = dict[Any, Any]
 _PER_TRIAL = 16
@@ -37,11 +38,6 @@ def _offsets(examples: Examples, matrices: list[int]) -> ClassOffsets:
     vectors = (x if x.ndim == 2 else tangent_vectors(x, np.eye(x.shape[1])) for x in parts)
     trials, labels = zip(*map(examples.trial_means, vectors), strict=True)
     return ClassOffsets.fit(np.hstack(trials), labels[0], examples.n_classes)
-
-
-def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """End to end. A single one is not copied."""
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _guarded(recipe: Recipe, parts: Sequence[Examples]) -> tuple[RankGuard, list[Examples]]:

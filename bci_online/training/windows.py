@@ -107,6 +107,11 @@ def gate_run(
     )
 
 
+def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """End to end. A single one is not copied."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 def run_features(
     run: GatedRun,
     wanted: np.ndarray,
@@ -138,7 +143,7 @@ def run_features(
         return parts
 
     found = {
-        i: parts[0][i] if len(parts) == 1 else np.concatenate([part[i] for part in parts])
+        i: joined([part[i] for part in parts])
         for parts in in_parallel(of_band, range(len(bank.passbands)), threads=recipe.thread_safe)
         for i in parts[0]
     }
@@ -191,4 +196,4 @@ def window_features(
         for run, mask in zip(runs, masks, strict=True)
         if mask.any()
     )
-    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+    return tuple(map(joined, zip(*parts, strict=True)))
