@@ -8,6 +8,8 @@ import numpy as np
 
 from bci_online.channels import Role, channel_key, guess_role, tidy_name, unit_to_uv
 from bci_online.errors import InputError
+from bci_online.notices.findings import metadata_checked
+from bci_online.notices.notice import Notice
 
 MIN_SFREQ, MAX_SFREQ = 100.0, 8192.0
 MAX_CHANNELS = 1024
@@ -109,6 +111,11 @@ class Finding:
     topic: Topic
     verdict: Verdict
     text: str
+
+    @property
+    def notice(self) -> Notice:
+        """The finding as the user is told of it."""
+        return metadata_checked(self.topic, self.verdict, self.text)
 
 
 def require_size(name: str, sfreq: float, n_channels: int) -> None:

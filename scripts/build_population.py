@@ -13,7 +13,7 @@ from bci_online.analysis.cohort import Subject
 from bci_online.analysis.evaluation.physionet import study_classes, study_subjects
 from bci_online.config.schema import Config
 from bci_online.storage.recording import Recording
-from bci_online.training.population.people import SHIPPED_FILE
+from bci_online.training.population.members import SHIPPED_FILE
 from bci_online.training.population.pooling import assemble, member_of, try_out
 
 CREDIT = "EEG Motor Movement/Imagery Dataset, Schalk et al. 2004, PhysioNet, ODC-By 1.0"

@@ -16,7 +16,7 @@ import numpy as np
 
 import bci_online as bci
 from bci_online import head
-from bci_online.runtime.opening import open_source
+from bci_online.runtime.open_source import open_source
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit.display import T
 from bci_online.visit.headless import Headless

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_online import replay, train
-from bci_online.training.population.people import population_for
-from bci_online.training.population.wiring import wiring_notices
+from bci_online.training.population.members import population_for
+from bci_online.training.population.wiring_check import wiring_notices
 from bci_online.training.preparing import prepare
 from scripts.measure_cohorts import cohorts
 

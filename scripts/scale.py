@@ -21,7 +21,7 @@ from bci_online.analysis.reports.report import report
 from bci_online.benchmarks.stock import detrended_covariance
 from bci_online.dsp.dcca import RunningDcca
 from bci_online.dsp.spd import add_ridge
-from bci_online.runtime.opening import open_source
+from bci_online.runtime.open_source import open_source
 from bci_online.runtime.verify import verify
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit.headless import Headless

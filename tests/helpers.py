@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 from bci_online import Config, replay, train
 from bci_online.cli import app
-from bci_online.config.devices import SimulatorSettings
+from bci_online.config.sources import SimulatorSettings
 from bci_online.decoding.recipe import load_recipe
 from bci_online.paradigm.inputs import Cue
 from bci_online.runtime.engine import Engine

@@ -8,8 +8,8 @@ from bci_online.runtime.results import output_rows
 from bci_online.runtime.verify import verify
 from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import read_summary
-from bci_online.training.population.people import load_population
-from bci_online.visit.past import entries_of
+from bci_online.training.population.members import load_population
+from bci_online.visit.log_recovery import entries_of
 from bci_online.visit.state import derive
 from tests.helpers import ROOT
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from bci_online.acquisition.source import Chunk, empty_chunk, require_same_layout
 from bci_online.clock import WallClock, local_clock
-from bci_online.config.devices import BrainFlowSettings
+from bci_online.config.sources import BrainFlowSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
-from bci_online.storage.boards import board_channels, board_counter, board_id, library
+from bci_online.storage.brainflow_boards import board_channels, board_counter, board_id, library
 from bci_online.streams import Finding, StreamInfo, require_size
 from bci_online.text import suggest
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bci_online.acquisition import liblsl
-from bci_online.acquisition.identity import Identity, Succession
 from bci_online.acquisition.lsl_cues import CueInlet
 from bci_online.acquisition.source import Chunk, empty_chunk, require_same_layout
+from bci_online.acquisition.stream_identity import Identity, Succession
 from bci_online.clock import local_clock
-from bci_online.config.devices import LslSettings
+from bci_online.config.sources import LslSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.markers import Marker
-from bci_online.reconcile.described import describe_channels
+from bci_online.reconcile.lsl_metadata import describe_channels
 from bci_online.streams import MIN_SFREQ, Finding, StreamInfo, require_size
 
 RESOLVE_S = 1.2

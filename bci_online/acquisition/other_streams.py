@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from bci_online.acquisition import liblsl
-from bci_online.acquisition.identity import Identity
 from bci_online.acquisition.lsl import RESOLVE_S
+from bci_online.acquisition.stream_identity import Identity
 from bci_online.clock import local_clock
-from bci_online.config.devices import LslSettings
+from bci_online.config.sources import LslSettings
 from bci_online.storage.xdf_writer import XdfWriter
 
 _FORMATS = ("", "float32", "double64", "string", "int32", "int16", "int8", "int64")

@@ -9,7 +9,7 @@ from bci_online.analysis.cohort import Subject
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.storage.recording import Recording
-from bci_online.training.population.people import Member, Population
+from bci_online.training.population.members import Member, Population
 from bci_online.training.population.pooling import assemble, member_of, try_out
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_online.benchmarks.timing import best_of, comparison
-from bci_online.config.devices import SimulatorSettings
+from bci_online.config.sources import SimulatorSettings
 from bci_online.decoding.features.multifractal import ORDERS
 from bci_online.dsp import fractal
 from bci_online.simulation.person import SimulatedPerson

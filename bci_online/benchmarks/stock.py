@@ -12,9 +12,9 @@ from pyriemann.geometry.geodesic import geodesic_riemann
 from pyriemann.geometry.tangentspace import unupper, upper
 from scipy import signal, special
 
+from bci_online.decoding.class_offsets import UNDOING
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.offsets import UNDOING
-from bci_online.decoding.tracking import LONGEST_WINDOWS, MEMORY_TRIALS, TRIAL_WINDOWS
+from bci_online.decoding.trial_recentering import LONGEST_WINDOWS, MEMORY_TRIALS, TRIAL_WINDOWS
 from bci_online.dsp.spd import RIDGE
 
 WINDOW, BLOCK = 16, 4

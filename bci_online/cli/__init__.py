@@ -6,11 +6,11 @@ Commands import what they need when they run, so that ``--help`` loads no numeri
 from bci_online.cli import (
     analysing,
     checking,
+    cued_runs,
     inspecting,
     offline,
     publishing,
-    recording,
-    uncued,
+    uncued_runs,
     visits,
 )
 from bci_online.cli.app import app, main
@@ -19,11 +19,11 @@ __all__ = [
     "analysing",
     "app",
     "checking",
+    "cued_runs",
     "inspecting",
     "main",
     "offline",
     "publishing",
-    "recording",
-    "uncued",
+    "uncued_runs",
     "visits",
 ]

@@ -50,8 +50,9 @@ def check(
     """Give a live verdict on each channel and on the stream. Exit 1 if any fails."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from bci_online.decoding.gate import NO_EOG_NOTICE, eye_channels
-    from bci_online.runtime.opening import is_live, open_source
+    from bci_online.decoding.gate import eye_channels
+    from bci_online.notices.wiring import no_eog_channel
+    from bci_online.runtime.open_source import is_live, open_source
     from bci_online.runtime.signal_check import SignalCheck
 
     config = o.configure(
@@ -80,7 +81,7 @@ def check(
         f"bursts up to {1000 * stream.largest_burst_s:.0f} ms, {stream.gaps} gaps"
     )
     if not eye_channels(info, config):
-        notify(NO_EOG_NOTICE)
+        notify(no_eog_channel())
     if report.overlooked:
         printer.line(f"Not counted, as excluded or spare: {listed(report.overlooked)}.")
     if report.blemishes:

@@ -23,7 +23,7 @@ def sources(
 ) -> None:
     """List LSL streams and BrainFlow boards."""
     from bci_online.acquisition.lsl import NOT_FOUND_ADVICE, list_streams
-    from bci_online.storage.boards import list_boards
+    from bci_online.storage.brainflow_boards import list_boards
 
     config, printer = o.configure(config_name, overrides, scope=scope), Printer(as_json)
     streams, boards = [], {}
@@ -64,7 +64,7 @@ def info(
     ):
         from bci_online.cli.results import report_decoder, report_population
         from bci_online.decoding.decoder import Decoder
-        from bci_online.training.population.people import is_population, load_population
+        from bci_online.training.population.members import is_population, load_population
 
         if is_population(file):
             printer.result(report_population(printer, load_population(file)))

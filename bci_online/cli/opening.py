@@ -35,7 +35,7 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
 def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder | None, Config]":
     """What ``--decoder`` names. A population gives no decoder yet, but settings that name it."""
     from bci_online.decoding.decoder import Decoder
-    from bci_online.training.population.people import SHIPPED, is_population
+    from bci_online.training.population.members import SHIPPED, is_population
 
     if not start or (str(start).casefold() == SHIPPED and config.population):
         return None, config
@@ -84,7 +84,7 @@ def open_visit(
     ``start`` names a decoder or a population.
     """
     from bci_online.decoding.recipe import load_recipe
-    from bci_online.runtime.opening import is_live, open_source
+    from bci_online.runtime.open_source import is_live, open_source
     from bci_online.runtime.realtime import warm_up
     from bci_online.visit.runner import Runner
     from bci_online.visit.uncalibrated import from_population

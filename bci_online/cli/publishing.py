@@ -24,7 +24,7 @@ def play(
 ) -> None:
     """Publish a recording and its events on LSL, once, in real time."""
     from bci_online.simulation import publishing
-    from bci_online.simulation.stand_ins import FileSource
+    from bci_online.simulation.sources import FileSource
 
     config = o.configure(config_name, overrides, scope=scope)
     (recording,) = read_all([file], config)
@@ -50,7 +50,7 @@ def simulate(
     """Publish the simulated participant on LSL. It follows the cues of a run that reads it."""
     from bci_online.simulation import publishing
     from bci_online.simulation.person import SimulatedPerson
-    from bci_online.simulation.stand_ins import SimulatorSource
+    from bci_online.simulation.sources import SimulatorSource
 
     config = o.configure(
         config_name,

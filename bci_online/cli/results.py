@@ -10,7 +10,7 @@ from bci_online.errors import BciError
 from bci_online.paradigm.scores import Scores, score
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.results import RunResult
-from bci_online.training.population.people import Population
+from bci_online.training.population.members import Population
 
 SIMULATED = "These results come from simulated data."
 

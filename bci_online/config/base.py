@@ -79,3 +79,4 @@ Range = Annotated[tuple[float, float], BeforeValidator(_split_range), AfterValid
 Positive = Annotated[float, Field(gt=0)]
 Band = Annotated[tuple[Positive, Positive], BeforeValidator(_split_range), AfterValidator(_rising)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
+Text = Annotated[str, BeforeValidator(as_text)]

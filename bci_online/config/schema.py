@@ -15,16 +15,16 @@ from bci_online.config.base import (
     Settings,
     split_list,
 )
-from bci_online.config.devices import BrainFlowSettings, LslSettings, SimulatorSettings
 from bci_online.config.display import DisplaySettings
 from bci_online.config.rig import RigSettings
+from bci_online.config.sources import BrainFlowSettings, LslSettings, SimulatorSettings
 from bci_online.config.study import (
     ControlSettings,
     Participant,
     RecordSettings,
     ShamSettings,
-    TriggerSettings,
 )
+from bci_online.config.triggers import TriggerSettings
 from bci_online.paradigm.markers import END_SUFFIX, EVENT_CODES, label_key
 
 MAX_CLASSES = 6

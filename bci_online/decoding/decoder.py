@@ -3,22 +3,25 @@
 import hashlib
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from itertools import starmap, zip_longest
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from bci_online.decoding.bank import FeatureBank, live_bank
+from bci_online.decoding.class_offsets import ClassOffsets
+from bci_online.decoding.feature_bank import FeatureBank, live_bank
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.montage import Montage
-from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
 from bci_online.decoding.verdict import HeldOut
 from bci_online.dsp.bands import BandedDcca
 from bci_online.errors import InputError
+from bci_online.notices.notice import as_notice
+from bci_online.notices.stored import restore_notice
 from bci_online.storage.arrays import check_format, naming_damage, pack, unpack
 from bci_online.storage.files import write_new
 from bci_online.streams import StreamInfo
@@ -108,6 +111,7 @@ class Decoder:
             "trained_on": self.trained_on,
             "simulated": self.simulated,
             "notices": self.notices,
+            "notice_details": [as_notice(notice).details() for notice in self.notices],
             "unused_cues": self.unused_cues,
         }
 
@@ -172,7 +176,9 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
         heldout=HeldOut.from_entry(meta["heldout"], len(meta["classes"])),
         trained_on=tuple(meta["trained_on"]),
         simulated=bool(meta["simulated"]),
-        notices=tuple(meta["notices"]),
+        notices=tuple(
+            starmap(restore_notice, zip_longest(meta["notices"], meta.get("notice_details", ())))
+        ),
         unused_cues=TypeAdapter(dict[str, int]).validate_python(meta.get("unused_cues", {})),
         rehearsal=arrays["rehearsal"],
     )

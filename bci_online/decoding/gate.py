@@ -11,10 +11,6 @@ from bci_online.streams import StreamInfo, require_within_limits
 ARTIFACT_BAND_HZ = (8.0, 30.0)
 SETTLE_PACKETS = 2
 """Clean packets that the restarted filters get before a window may begin."""
-NO_EOG_NOTICE = (
-    "Eye movements are NOT rejected: no EOG channel is watched. "
-    "Frontal channels can stand in, as in --set rig.eog=Fp1,Fp2 --set rejection.eog_uv=100."
-)
 _CAUSES = {
     Status.OK: "",
     Status.WARMUP: "the first window is filling",

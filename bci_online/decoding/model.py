@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_online.decoding.bank import with_guard
-from bci_online.decoding.offsets import ClassOffsets
+from bci_online.decoding.class_offsets import ClassOffsets
+from bci_online.decoding.feature_bank import with_guard
 from bci_online.decoding.recentering import Adaptation, WindowMeans
 from bci_online.decoding.recipe import Recentering, Recipe
 from bci_online.decoding.stages import Arrays, Projection
-from bci_online.decoding.tracking import Tracker
+from bci_online.decoding.trial_recentering import Tracker
 from bci_online.dsp.means import recentre
 from bci_online.dsp.spd import keeps_rank, power
 from bci_online.dsp.vectorised import congruence

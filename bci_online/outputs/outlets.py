@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition import discovery, liblsl
+from bci_online.acquisition import discovery_relay, liblsl
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.outputs.fan_out import Listener, State
@@ -52,7 +52,7 @@ class Outlets(Listener):
         self, eeg_stream: str, classes: Sequence[str], *, simulated: bool, scope: str | None
     ) -> None:
         pylsl = liblsl.load(scope)
-        self._news = discovery.help_clients(scope)
+        self._news = discovery_relay.help_clients(scope)
         self._classes = classes
         self._to_lsl = pylsl.local_clock() - local_clock()
         desc = {"simulated": str(simulated).lower(), "decisions_per_s": str(PACKETS_PER_S)}

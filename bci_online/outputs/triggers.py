@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bci_online.clock import local_clock
-from bci_online.config.study import TriggerSettings, udp_address
+from bci_online.config.triggers import TriggerSettings, udp_address
 from bci_online.errors import InputError, SourceError
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import (

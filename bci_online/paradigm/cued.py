@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.logic import Rules, Signal, TrialLogic
 from bci_online.paradigm.state import Phase
+from bci_online.paradigm.trial_logic import Rules, Signal, TrialLogic
 
 _RESULT_PACKETS = 32
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bci_online.paradigm.task import TaskPeriod
+from bci_online.paradigm.task_period import TaskPeriod
 
 
 @dataclass(frozen=True)

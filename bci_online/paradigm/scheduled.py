@@ -4,9 +4,9 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bci_online.paradigm.logic import Rules, Signal, TrialLogic
 from bci_online.paradigm.state import Phase
-from bci_online.paradigm.task import TaskPeriod
+from bci_online.paradigm.task_period import TaskPeriod
+from bci_online.paradigm.trial_logic import Rules, Signal, TrialLogic
 
 MIN_VOIDS_ALLOWED = 20
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from bci_online.paradigm.logic import OpenTrial, Rules, Signal
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.state import Outcome, View
+from bci_online.paradigm.trial_logic import OpenTrial, Rules, Signal
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.logic import Rules, Signal, TrialLogic
 from bci_online.paradigm.markers import (
     COMMAND_OFFSET,
     COMMAND_PREFIX,
@@ -15,6 +14,7 @@ from bci_online.paradigm.markers import (
     class_key,
 )
 from bci_online.paradigm.state import Outcome, Phase, View
+from bci_online.paradigm.trial_logic import Rules, Signal, TrialLogic
 
 _IDLE = ("rest", "idle", "relax")
 

@@ -12,8 +12,6 @@ _CUED = (Phase.CUE, Phase.TASK)
 class CueWatch:
     """The window's thread reports frames; the acquisition thread asks for the verdict."""
 
-    NOTICE = "The window did not show a cue in time; that trial is voided and repeated."
-
     def __init__(self, setup: RunSetup, *, on_screen: bool) -> None:
         limit_s = min(max(setup.config.protocol.cue_s, _LEAST_S), _MOST_S)
         self._limit = limit_s * setup.stream.sfreq

@@ -14,14 +14,15 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.gate import Gate
 from bci_online.decoding.model import Predictor, self_paced_tracker
 from bci_online.decoding.recentering import Adaptation
-from bci_online.decoding.tracking import describe_change
+from bci_online.decoding.trial_recentering import describe_change
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import Packetizer
 from bci_online.dsp.probability import softmax
+from bci_online.notices.notice import Notice
 from bci_online.paradigm import inputs
-from bci_online.paradigm.logic import Signal
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
+from bci_online.paradigm.trial_logic import Signal
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.setup import RunSetup
 
@@ -122,7 +123,7 @@ class Engine:
         """The state that the visit's next run starts from."""
         return self._decoding.predictor.adaptation() if self._decoding else None
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         """The changes in the signal that the decoder has met since the last call, in words."""
         if not (decoding := self._decoding) or not (changes := decoding.predictor.changes):
             return []

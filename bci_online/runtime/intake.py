@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
-from bci_online.acquisition.arrivals import RateMeter
-from bci_online.acquisition.reconciled import LiveSource
+from bci_online.acquisition.arrival_rate import RateMeter
+from bci_online.acquisition.live_source import LiveSource
 from bci_online.acquisition.source import Chunk, Source
 from bci_online.acquisition.timing import StreamWatch
 from bci_online.clock import local_clock
 from bci_online.config.schema import FaultSettings
 from bci_online.decoding.labels import Labelling
 from bci_online.errors import SourceError
+from bci_online.notices import runs
+from bci_online.notices.notice import Notice, as_notice
 from bci_online.paradigm.inputs import Cue, Gap, Input, Marked, Stale, Void
 from bci_online.storage.events import is_bad_stretch
 from bci_online.streams import Event
@@ -41,7 +43,7 @@ class Intake:
         self.age_s = 0.0
         """How old the newest sample was when it was read."""
         self.stalled = False
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
 
     @property
     def clock_offset(self) -> float:
@@ -73,7 +75,7 @@ class Intake:
             gaps, n_stale = self._timing(chunk, gaps)
             messages += [Stale(first + n_stale)] if n_stale else []
         for gap in gaps:
-            self._say("gap", f"Gap of {gap.lost_s:.3f} s at {first / sfreq:.1f} s: {gap.reason}.")
+            self._say(runs.gap_in_samples(gap.lost_s, first / sfreq, gap.reason))
             messages.append(replace(gap, at=first + gap.at))
         return messages
 
@@ -87,10 +89,10 @@ class Intake:
         if last is not None and cue.onset < last.stop and event.feedback_after is None:
             at_once = cue.onset - last.onset < SAME_MOMENT_S * self._source.info.sfreq
             if cue.target == last.target and (at_once or not event.length):
-                self._say("cue", f"The cue '{event.label}' is marked again; that is one trial.")
+                self._say(runs.cue_repeated(event.label))
                 return []
             if at_once:
-                self._say("clash", f"The cue '{event.label}' contradicts another; neither counts.")
+                self._say(runs.cues_contradict(event.label))
                 return [Marked(last.onset, last.stop)]
         self._last_cue = cue
         return [cue]
@@ -102,19 +104,19 @@ class Intake:
         self._next_rate, info = self._heard + _RATE_EVERY_S, self._source.info
         if (rate := self.meter.rate(self._watch.true_sfreq)) is None or not rate.wrong:
             return
-        text = f"{info.name} now sends {rate.sfreq:.1f} Hz, but is taken as {info.sfreq:g} Hz"
+        text = runs.describe_wrong_rate(info.name, rate.sfreq, info.sfreq)
         if enforce:
             raise SourceError(
                 f"{text}. Check the amplifier's rate, and rig.sfreq if that is set; "
                 "--set rig.check_rate=false goes on regardless"
             )
         self._watch.true_sfreq = rate.sfreq
-        self._say("rate", f"{text}; rig.check_rate is off, so the run goes on.")
+        self._say(runs.wrong_rate_tolerated(info.name, rate.sfreq, info.sfreq))
 
-    def news(self) -> list[str]:
+    def news(self) -> list[Notice]:
         """What has become of the connection since the last call, such as a restart."""
         notices = self._device.notices if self._device else []
-        return [notices.pop(0) for _ in range(len(notices))]
+        return [as_notice(notices.pop(0)) for _ in range(len(notices))]
 
     def recover(self) -> None:
         """While the stream is silent, try now and then to reopen it, and give up in the end."""
@@ -135,7 +137,7 @@ class Intake:
         if self.stalled or now - self._heard < self._faults.stall_s:
             return []
         self.stalled, self._next_reopen = True, self._heard + _REOPEN_AFTER_S
-        self.notices.append(f"{self._source.info.name} has stalled; the run waits for it.")
+        self.notices.append(runs.stream_stalled(self._source.info.name))
         return [Void("the stream stalled")]
 
     def _timing(self, chunk: Chunk, gaps: list[Gap]) -> tuple[list[Gap], int]:
@@ -143,7 +145,7 @@ class Intake:
         n_counted = sum(gap.lost_s for gap in gaps) * self._source.info.sfreq if gaps else 0
         if self.stalled and self._heard is not None:
             gaps.append(Gap(0, "the stream stalled", now - self._heard))
-            self.notices.append(f"{self._source.info.name} is back.")
+            self.notices.append(runs.stream_resumed(self._source.info.name))
         if gaps:
             self._watch.forget()
         self._heard, self.stalled = now, False
@@ -156,10 +158,10 @@ class Intake:
         if n_stale:
             self._late_until = now + _LATE_SHOWN_S
             oldest_s = self.age_s + len(stamps) / self._source.info.sfreq
-            self._say("late", f"Samples arrive up to {oldest_s:.2f} s late; those are not decoded.")
+            self._say(runs.samples_late(oldest_s))
         return gaps + ([gap] if gap else []), n_stale
 
-    def _say(self, topic: str, text: str) -> None:
-        if (now := local_clock()) >= self._said.get(topic, 0.0):
-            self._said[topic] = now + _NOTICE_EVERY_S
-            self.notices.append(text)
+    def _say(self, notice: Notice) -> None:
+        if (now := local_clock()) >= self._said.get(notice.kind, 0.0):
+            self._said[notice.kind] = now + _NOTICE_EVERY_S
+            self.notices.append(notice)

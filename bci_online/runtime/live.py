@@ -15,6 +15,8 @@ from bci_online.decoding.gate import describe
 from bci_online.decoding.labels import Labelling
 from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
+from bci_online.notices.notice import Notice, as_notice
+from bci_online.notices.runs import cue_not_drawn
 from bci_online.outputs.fan_out import Outputs
 from bci_online.paradigm.inputs import Gap, Input, Stop
 from bci_online.paradigm.markers import event_marker
@@ -42,7 +44,7 @@ class LiveRun:
         *,
         outputs: Outputs | None = None,
         others: OtherStreams | None = None,
-        notify: Callable[[str], None] = lambda text: None,
+        notify: Callable[[Notice], None] = lambda notice: None,
         notes: Sequence[str] = (),
         on_screen: bool = False,
     ) -> None:
@@ -59,8 +61,8 @@ class LiveRun:
         self._latest = Output(None, self._engine.view(), (), ())
         self._findings = findings_of(source)
         # These were told when they happened; every run's journal holds them all the same.
-        notes = [*(f.text for f in self._findings if f.verdict != "agreed"), *notes]
-        self._intake.notices += notes
+        notes = [*(f.notice for f in self._findings if f.verdict != "agreed"), *notes]
+        self._intake.notices += map(as_notice, notes)
         self._notes = set(notes)
         self._sampled_at: float | None = None
         self._drawn: tuple[int, float | None] = (-1, None)
@@ -197,7 +199,7 @@ class LiveRun:
             self._record(outputs)
             self.history.rows.extend(rows)
             if void := self._cue_watch.check(self._latest.view, engine.n_samples):
-                intake.notices.append(CueWatch.NOTICE)
+                intake.notices.append(cue_not_drawn())
                 self._apply(void)
         if len(chunk.timestamps):
             self.history.recent.append(chunk.samples)
@@ -220,13 +222,14 @@ class LiveRun:
         notices += self._engine.notices()
         if self._outputs.listeners:
             self._send_state()
-            notices += self._outputs.news()
+            notices += map(as_notice, self._outputs.news())
         if self._others:
-            notices += self._others.news()
+            notices += map(as_notice, self._others.news())
         while notices:
-            self._recorder.note("notice", text=(text := notices.pop(0)))
-            if text not in self._notes:
-                self._teller.submit(self._notify, text)
+            notice = notices.pop(0)
+            self._recorder.note("notice", text=notice, details=notice.details())
+            if notice not in self._notes:
+                self._teller.submit(self._notify, notice)
 
     def _send_state(self) -> None:
         window, phase = self._latest.window, self._latest.view.phase

@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
-from bci_online.decoding.bank import with_guard
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.feature_bank import with_guard
 from bci_online.decoding.model import Predictor, matrix_features
 from bci_online.dsp.filters import CausalFilter, design
 from bci_online.dsp.fractal import dfa

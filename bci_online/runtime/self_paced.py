@@ -13,7 +13,7 @@ from bci_online.errors import InputError
 from bci_online.paradigm.uncued import Uncued, rest_class
 from bci_online.runtime.replay import without_cues
 from bci_online.storage.recording import Recording
-from bci_online.training.silence import HIGHEST, quiet_thresholds
+from bci_online.training.self_paced_thresholds import HIGHEST, quiet_thresholds
 
 SETTLE_S = 6.0
 LEAST_BASELINE_S = 15.0

@@ -23,9 +23,9 @@ from bci_online.dsp.packets import PACKETS_PER_S, to_packets
 from bci_online.errors import InputError
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Input
-from bci_online.paradigm.logic import Rules, TrialLogic
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.sham import ShamTrial, ShamTrials
+from bci_online.paradigm.trial_logic import Rules, TrialLogic
 from bci_online.paradigm.uncued import Resting, SelfPaced, Uncued
 from bci_online.storage.recording import Entry
 from bci_online.streams import StreamInfo

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from bci_online.acquisition.arrivals import BurstMeter
+from bci_online.acquisition.arrival_rate import BurstMeter
 from bci_online.acquisition.quality import ChannelQuality, Quality
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
@@ -18,6 +18,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.notices.notice import Notice
 from bci_online.paradigm.inputs import Gap
 from bci_online.runtime.intake import Intake
 from bci_online.runtime.recent_signal import RecentSignal
@@ -86,7 +87,7 @@ class SignalCheck:
         config: Config,
         montage: Montage | None = None,
         *,
-        notify: Callable[[str], None] = lambda text: None,
+        notify: Callable[[Notice], None] = lambda notice: None,
     ) -> None:
         """``notify`` hears what becomes of the connection. All else is in the report."""
         self._source, self._max_lag_s = source, config.faults.max_lag_s

@@ -5,7 +5,7 @@ import scipy
 
 from bci_online import head
 from bci_online.channels import PAPER_CHANNELS, tidy_name
-from bci_online.config.devices import SimulatorSettings
+from bci_online.config.sources import SimulatorSettings
 from bci_online.dsp.filters import CausalFilter, design
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.acquisition import discovery, liblsl
+from bci_online.acquisition import discovery_relay, liblsl
 from bci_online.acquisition.lsl_cues import PLAYBACK_END
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.outputs import outlets
-from bci_online.simulation.stand_ins import FileSource, SimulatorSource
+from bci_online.simulation.sources import FileSource, SimulatorSource
 from bci_online.streams import StreamInfo
 
 _LINGER_S = 1.0
@@ -56,7 +56,7 @@ def play(
 ) -> None:
     """Publish a recording once, in real time, with its events as ``NAME-markers``."""
     pylsl = liblsl.load(scope)
-    for advice in discovery.help_clients(scope):
+    for advice in discovery_relay.help_clients(scope):
         announce(advice)
     cue_id = f"bci-online-cues-{uuid.uuid4().hex}"
     labels = [{"label": label} for label in ("name", "length", "feedback_after")]
@@ -120,7 +120,7 @@ def simulate(
 ) -> None:
     """Publish the simulated participant, who follows the cues of a run on this stream."""
     pylsl = liblsl.load(scope)
-    for advice in discovery.help_clients(scope):
+    for advice in discovery_relay.help_clients(scope):
         announce(advice)
     sender, follower = _Sender(pylsl, name, source.info, {}), _MarkerFollower(pylsl, name)
     announce(f"The simulated participant is on LSL as '{name}'. Ctrl-C stops it.")

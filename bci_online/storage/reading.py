@@ -7,8 +7,8 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.storage.readers import bci2000
 from bci_online.storage.readers.contents import Contents
+from bci_online.storage.reconcile_file import settle, settle_own
 from bci_online.storage.recording import Recording
-from bci_online.storage.settling import settle, settle_own
 
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")

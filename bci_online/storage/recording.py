@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from bci_online.config.schema import Config
+from bci_online.notices.notice import Notice
+from bci_online.notices.stored import restore_notice
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
 from bci_online.storage.events import is_bad_stretch
@@ -56,6 +58,11 @@ class RunLog:
         )
         return self.outputs[first:last]
 
+    @property
+    def notices(self) -> list[Notice]:
+        """What the operator was told during the run, and just before it."""
+        return [restore_notice(e["text"], e.get("details")) for e in self.entries("notice")]
+
     def entries(self, kind: str) -> list[Entry]:
         """The journal's entries of one kind."""
         return [entry for entry in self.journal if entry["kind"] == kind]
@@ -85,7 +92,7 @@ class Recording:
 
     def with_findings(self, findings: Sequence[Finding]) -> Self:
         """With further findings. All but agreements are also notices."""
-        notices = (finding.text for finding in findings if finding.verdict != "agreed")
+        notices = (finding.notice for finding in findings if finding.verdict != "agreed")
         return replace(
             self, findings=(*self.findings, *findings), notices=(*self.notices, *notices)
         )

@@ -11,19 +11,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.folds import assign_folds, splits, splits_in_order
 from bci_online.decoding.model import Model
-from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples, Projection, TrainingTrials
 from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
 from bci_online.parallel import in_parallel
 from bci_online.training import heldout
-from bci_online.training.budget import affordable_stride
+from bci_online.training.memory_budget import affordable_stride
 from bci_online.training.models import Memo, fit_model, predict_all
 from bci_online.training.population.contrasts import Unserved, contrasts
-from bci_online.training.population.people import Population
+from bci_online.training.population.members import Population
 from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
 from bci_online.training.preparing import Prepared
 from bci_online.training.thresholds import rehearsal_rows

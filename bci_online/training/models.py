@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.decoding.bank import with_guard
+from bci_online.decoding.class_offsets import ClassOffsets
+from bci_online.decoding.feature_bank import with_guard
 from bci_online.decoding.model import Model, Predictor, RankGuard, matrix_features
-from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.means import riemann_mean, tangent_vectors
 from bci_online.parallel import in_parallel
-from bci_online.training.centring import centred, flattened, sampled_mean
+from bci_online.training.batch_recentering import centred, flattened, sampled_mean
 from bci_online.training.windows import joined
 
 Memo = dict[Any, Any]

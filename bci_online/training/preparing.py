@@ -14,8 +14,8 @@ from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import InputError
 from bci_online.storage.recording import Recording
-from bci_online.training.copies import find_copies
 from bci_online.training.cues import Trials, describe_unused, find_trials
+from bci_online.training.duplicate_trials import find_copies
 from bci_online.training.windows import GatedRun, gate_run
 
 _MOSTLY_FLAT = 0.5

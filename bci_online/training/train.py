@@ -11,10 +11,10 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
-from bci_online.training.budget import latest_runs
 from bci_online.training.fitter import Fitter, Progress
-from bci_online.training.population.people import population_for
-from bci_online.training.population.wiring import wiring_notices
+from bci_online.training.memory_budget import latest_runs
+from bci_online.training.population.members import population_for
+from bci_online.training.population.wiring_check import wiring_notices
 from bci_online.training.preparing import Kept, prepare
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.decoding.bank import FeatureBank
+from bci_online.decoding.feature_bank import FeatureBank
 from bci_online.decoding.gate import Gate
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe

@@ -12,6 +12,7 @@ from pygame import Rect
 from bci_online.acquisition.quality import ChannelQuality
 from bci_online.config.display import DisplaySettings
 from bci_online.dsp.gate import Status
+from bci_online.notices.notice import is_warning
 from bci_online.runtime.history import HISTORY_S
 from bci_online.runtime.snapshot import Alert, Watched
 from bci_online.storage.recorder import OUTPUT_HEAD
@@ -21,16 +22,6 @@ from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, ORANGE, P
 from bci_online.ui.readouts import quality_title, score_lines
 from bci_online.visit.operator_state import OperatorState
 
-_WARNINGS = (
-    "NOT",
-    "no better than chance",
-    "No verdict",
-    "not yet certain",
-    "SWAPPED",
-    "too weak",
-    "has changed",
-    "LOST",
-)
 _FRAME_S, _JUDGE_S, _INDICES_S = 1 / 12, 0.5, 30
 _INDICES = (("DFA exponent", ".2f"), ("Multifractal width", ".2f"), ("ERD C3 − C4, %", "+.0f"))
 
@@ -247,7 +238,7 @@ class OperatorView:
         surface.set_clip(area)
         y = area.bottom
         for age, text in enumerate(reversed(self._state.notices.copy())):
-            colour = YELLOW if any(words in text for words in _WARNINGS) else MUTED if age else INK
+            colour = YELLOW if is_warning(text) else MUTED if age else INK
             image = self._writer.image(text, self._size * 0.95, colour, wrap=area.width)
             if (y := y - image.height) < area.top and age:
                 break

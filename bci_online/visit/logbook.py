@@ -11,7 +11,7 @@ from bci_online.storage.visits import (
     write_summary,
 )
 from bci_online.visit import log
-from bci_online.visit.past import entries_of
+from bci_online.visit.log_recovery import entries_of
 from bci_online.visit.state import apply, derive
 
 _BRIEFLY_S = 0.3

@@ -12,10 +12,11 @@ from bci_online.acquisition.other_streams import OtherStreams
 from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.gate import NO_EOG_NOTICE, eye_channels
+from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, InputError, SourceError
+from bci_online.notices.wiring import no_eog_channel
 from bci_online.outputs.fan_out import Outputs
 from bci_online.outputs.outlets import Outlets
 from bci_online.outputs.triggers import open_triggers
@@ -185,7 +186,7 @@ class Runner:
                 f"({needed / 1e6:.0f} MB). Make room or choose another folder."
             )
         if not eye_channels(info, self.config):
-            self.note_once(NO_EOG_NOTICE)
+            self.note_once(no_eog_channel())
         if setup.decoder and setup.decoder.simulated and not info.simulated:
             self.note_once(
                 "This decoder was trained on simulated data, and the stream is not simulated."

@@ -6,8 +6,8 @@ from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import InputError
-from bci_online.simulation.stand_ins import FileSource
-from bci_online.training.population.people import load_population
+from bci_online.simulation.sources import FileSource
+from bci_online.training.population.members import load_population
 from bci_online.training.population.uncalibrated import population_decoder
 
 

@@ -25,11 +25,11 @@ from bci_online.storage.visits import VisitFolder, counted_runs
 from bci_online.training.preparing import Kept
 from bci_online.visit import choices, log
 from bci_online.visit.conditions import conditions_of, differences
+from bci_online.visit.decoder_owner import borrowed
 from bci_online.visit.display import Choice, Display, T
 from bci_online.visit.log import Entry, RunStarted
+from bci_online.visit.log_recovery import ending_of
 from bci_online.visit.logbook import Logbook
-from bci_online.visit.ownership import borrowed
-from bci_online.visit.past import ending_of
 from bci_online.visit.runner import Plan, Runner
 from bci_online.visit.state import FEEDBACK, Run, VisitState
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from bci_online.analysis.neuro import contrasts, lrtc, series
+from bci_online.analysis.neuro import contrasts, lrtc, trial_series
 from bci_online.analysis.neuro.multifractal import median_split
 from bci_online.analysis.neuro.significance import ALPHA, adjusted, nonzero_p
 from bci_online.analysis.trials import BANDS_HZ, mean_of, shuffled_samples
@@ -69,9 +69,9 @@ def _performers(rng: Rng, effect: float) -> float:
     return float(median_split(rng.standard_normal(16) + 3 * effect * skill, skill)[1] < ALPHA)
 
 
-def _day(rng: Rng, number: int, values: np.ndarray) -> series.Day:
+def _day(rng: Rng, number: int, values: np.ndarray) -> trial_series.Day:
     kept = np.flatnonzero(rng.random(len(values)) > 0.2)
-    return series.Day(number, kept + 1, values[kept])
+    return trial_series.Day(number, kept + 1, values[kept])
 
 
 def _trend(per_day: bool, lag_1: float, spread: float, rng: Rng, effect: float) -> float:
@@ -86,21 +86,21 @@ def _trend(per_day: bool, lag_1: float, spread: float, rng: Rng, effect: float) 
             )
             for n in (1, 2, 5)
         ]
-        slopes.append(series.day_slope(days) if per_day else series.trial_slope(days))
-    return float(series.slope_test(np.array(slopes))["p"] < ALPHA)
+        slopes.append(trial_series.day_slope(days) if per_day else trial_series.trial_slope(days))
+    return float(trial_series.slope_test(np.array(slopes))["p"] < ALPHA)
 
 
 def _accuracy_by_session(rng: Rng, effect: float) -> float:
     sessions = np.array([1, 2, 3, 5])
     own = 0.05 * effect + 0.02 * rng.standard_normal((8, 1))
     true = np.clip(rng.uniform(0.55, 0.8, (8, 1)) + own * (sessions - 3), 0, 1)
-    slopes = [series.slope(sessions, right / 40) for right in rng.binomial(40, true)]
-    return float(series.slope_test(np.array(slopes))["p"] < ALPHA)
+    slopes = [trial_series.slope(sessions, right / 40) for right in rng.binomial(40, true)]
+    return float(trial_series.slope_test(np.array(slopes))["p"] < ALPHA)
 
 
 def _autocorrelation(rng: Rng, effect: float) -> float:
     days = [_day(rng, 1, _noise(rng, 0.3 * effect, 30)) for _ in range(16)]
-    r, low, high = series.mean_autocorrelation(days)
+    r, low, high = trial_series.mean_autocorrelation(days)
     outside = (r < low) | (r > high)
     return float(outside[0] if effect else outside.mean())
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_online.acquisition.arrivals import BurstMeter, RateMeter
+from bci_online.acquisition.arrival_rate import BurstMeter, RateMeter
 from bci_online.acquisition.timing import StreamWatch
 
 SFREQ, PACKET, TIMEOUT_S = 250, 16, 0.1

@@ -1,6 +1,6 @@
 import pytest
 
-from bci_online.acquisition.identity import Identity, Succession
+from bci_online.acquisition.stream_identity import Identity, Succession
 
 OURS = Identity("amp", "A", "lab-1", "u0")
 

@@ -13,8 +13,8 @@ from bci_online.config.rig import RigSettings
 from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
 from bci_online.reconcile import reconcile
-from bci_online.runtime.opening import open_source
-from bci_online.storage.boards import board_channels, board_id
+from bci_online.runtime.open_source import open_source
+from bci_online.storage.brainflow_boards import board_channels, board_id
 from bci_online.streams import Channel, StreamInfo, require_size
 from tests.amplifier import Amplifier
 from tests.helpers import ROOT, SITES, cli, cli_json, participant, sets, unique

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from bci_online.acquisition.timing import StreamWatch
 from bci_online.reconcile.timeline import find_gaps
-from bci_online.storage.boards import Counter
+from bci_online.storage.brainflow_boards import Counter
 
 
 def arrival_stamped(rng, lost_at=None, rate_error=0.0):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bci_online.analysis.neuro import contrasts, series
+from bci_online.analysis.neuro import contrasts, trial_series
 from bci_online.analysis.neuro.trends import session_numbers
 from scripts.null_rates.analyses import SCENARIOS, share
 
@@ -47,14 +47,14 @@ def test_one_class_per_run_gives_a_difference_but_no_test(n_subjects):
 
 def test_gaps_keep_the_real_numbers_of_trials_and_sessions():
     trials, numbers = np.array([1, 2, 20, 40]), session_numbers(["1", "2", "10"])
-    days = [series.Day(n, trials, 0.5 * trials + 3 * n) for n in numbers.values()]
-    assert (series.trial_slope(days), series.day_slope(days)) == pytest.approx((0.5, 3))
-    assert not series.autocorrelation(days[0])[1:].any()
+    days = [trial_series.Day(n, trials, 0.5 * trials + 3 * n) for n in numbers.values()]
+    assert (trial_series.trial_slope(days), trial_series.day_slope(days)) == pytest.approx((0.5, 3))
+    assert not trial_series.autocorrelation(days[0])[1:].any()
     assert session_numbers(["pre", "7"]) == {"pre": 1, "7": 2}
 
 
 def test_computing_imports_no_drawing():
     # The source is read, because pyriemann loads matplotlib whatever we do.
     drawing = re.compile(r"^ *(from|import) .*\b(matplotlib|pages?|scalp|comparison)\b", re.M)
-    modules = Path(series.__file__).parent.glob("*.py")
+    modules = Path(trial_series.__file__).parent.glob("*.py")
     assert [m.name for m in modules if drawing.search(m.read_text("utf-8"))] == ["catalogue.py"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci_online import Config, replay, train
-from bci_online.decoding.offsets import class_contrasts, held_out_projections
+from bci_online.decoding.class_offsets import class_contrasts, held_out_projections
 from bci_online.decoding.recipe import load_recipe
 from bci_online.paradigm.scores import score
 from bci_online.simulation.runs import simulated_run

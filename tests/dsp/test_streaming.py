@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bci_online.decoding.bank import FeatureBank, live_bank
+from bci_online.decoding.feature_bank import FeatureBank, live_bank
 from bci_online.decoding.recipe import load_recipe
 from bci_online.dsp import remembered
 from bci_online.dsp.dcca import RunningDcca, dccc

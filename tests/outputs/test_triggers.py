@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from bci_online import read_recording
-from bci_online.config.study import TriggerSettings
+from bci_online.config.triggers import TriggerSettings
 from bci_online.outputs import triggers
 from bci_online.outputs.fan_out import Listener, Outputs
 from tests.helpers import BRISK, ROOT, SMALL, background, cli, cli_json, sets, wait_until

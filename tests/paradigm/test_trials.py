@@ -12,9 +12,9 @@ from bci_online.paradigm import scores
 from bci_online.paradigm.chance import chance_level
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.logic import Rules, Signal
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing, balanced_order
 from bci_online.paradigm.state import Outcome, Phase, Trial
+from bci_online.paradigm.trial_logic import Rules, Signal
 
 PAPER = Timing(lead_in=16, fixation=16, cue=24, task=112, result=32, rest=32, rest_jitter=16)
 

@@ -9,7 +9,7 @@ from bci_online.channels import PAPER_CHANNELS
 from bci_online.head import cap
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.simulation.person import SimulatedPerson
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from tests.helpers import cli, cli_json, participant, sets
 
 SITES = list(dict.fromkeys((*PAPER_CHANNELS, "FC3", *cap(64))))[:64]

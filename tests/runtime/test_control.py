@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from bci_online import read_recording, train
-from bci_online.paradigm.logic import Rules, Signal
+from bci_online.paradigm.trial_logic import Rules, Signal
 from bci_online.paradigm.uncued import SelfPaced
-from bci_online.training.silence import quiet_thresholds
+from bci_online.training.self_paced_thresholds import quiet_thresholds
 from tests.helpers import SMALL, cli, cli_json, runs, sets
 
 CLASSES = ("left", "right", "rest")

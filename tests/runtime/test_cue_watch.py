@@ -8,7 +8,7 @@ import pytest
 from bci_online import load_config, read_recording, replay
 from bci_online.paradigm.state import Outcome, Phase
 from bci_online.runtime.verify import verify
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.ui.windows import Windows
 from bci_online.visit.display import Choice
 from bci_online.visit.headless import Headless

@@ -19,7 +19,7 @@ from bci_online.dsp.gate import Status
 from bci_online.runtime.live import LiveRun
 from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.snapshot import Alert
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.storage import xdf_writer
 from bci_online.ui.windows import Windows
 from bci_online.visit.headless import Headless

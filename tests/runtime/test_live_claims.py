@@ -12,11 +12,11 @@ import pyxdf
 from bci_online import InputError, load_config, read_recording
 from bci_online.acquisition import lsl
 from bci_online.clock import local_clock
-from bci_online.config.devices import LslSettings
+from bci_online.config.sources import LslSettings
 from bci_online.dsp.gate import Status
 from bci_online.outputs import outlets
 from bci_online.outputs.fan_out import Outputs
-from bci_online.runtime.opening import open_source
+from bci_online.runtime.open_source import open_source
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import Alert

@@ -6,7 +6,7 @@ import pyxdf
 from bci_online import load_config, read_recording, replay
 from bci_online.paradigm.inputs import Pause, SetThresholds, Stop
 from bci_online.paradigm.state import Phase
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.visit.headless import Headless
 from bci_online.visit.runner import Runner
 from tests.helpers import cli, cli_json, online, participant

@@ -6,7 +6,7 @@ from bci_online import load_config, read_recording, replay
 from bci_online.paradigm.inputs import Stop
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.live import LiveRun
-from bci_online.runtime.opening import open_source
+from bci_online.runtime.open_source import open_source
 from bci_online.runtime.realtime import warm_up
 from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.snapshot import RunLabel

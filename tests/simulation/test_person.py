@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bci_online.config.devices import SimulatorSettings
+from bci_online.config.sources import SimulatorSettings
 from bci_online.simulation.person import SimulatedPerson
 
 

@@ -10,9 +10,9 @@ from bci_online import Config, InputError, read_recording, replay, train
 from bci_online.decoding.montage import Montage
 from bci_online.training.population.caps import match_channels, mirrored
 from bci_online.training.population.contrasts import contrasts
-from bci_online.training.population.people import SHIPPED_FILE, load_population
+from bci_online.training.population.members import SHIPPED_FILE, load_population
 from bci_online.training.population.uncalibrated import decoder_for_recording
-from bci_online.training.population.wiring import wiring_notices
+from bci_online.training.population.wiring_check import wiring_notices
 from bci_online.training.preparing import prepare
 from tests.helpers import SMALL, cli, cli_json, runs, save_cohort, sets
 

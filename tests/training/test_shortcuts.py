@@ -11,7 +11,7 @@ from bci_online import Config, read_recording, train
 from bci_online.decoding.folds import splits_in_order
 from bci_online.decoding.stages import Examples
 from bci_online.paradigm import chance
-from bci_online.training import budget, fitter
+from bci_online.training import fitter, memory_budget
 from tests.helpers import runs
 
 AUTO = Config(recipe="auto")
@@ -50,7 +50,7 @@ def test_in_order_a_further_run_costs_one_fit_and_no_run_is_tested_on_itself(mon
 
 def test_a_record_too_long_for_the_memory_is_thinned_with_a_notice(monkeypatch):
     whole = train(recordings := runs(2, 12))
-    monkeypatch.setattr(budget, "FEATURE_BYTES", 24 * 49 * 8 * 8 * 8 / 7)
+    monkeypatch.setattr(memory_budget, "FEATURE_BYTES", 24 * 49 * 8 * 8 * 8 / 7)
     thinned = train(recordings)
     assert "one window in 7" in thinned.notices[0] and thinned.heldout.n_windows == 24 * 7
     assert abs(thinned.heldout.kappa - whole.heldout.kappa) < 0.1
@@ -58,7 +58,7 @@ def test_a_record_too_long_for_the_memory_is_thinned_with_a_notice(monkeypatch):
 
 def test_rather_than_leave_gaps_between_windows_the_earliest_runs_go(monkeypatch):
     recordings = runs(5, 8)
-    monkeypatch.setattr(budget, "FEATURE_BYTES", 3 * 8 * 49 * 8 * 8 * 8 / 16)
+    monkeypatch.setattr(memory_budget, "FEATURE_BYTES", 3 * 8 * 49 * 8 * 8 * 8 / 16)
     decoder = train(recordings)
     assert "the last 3 of the 5 runs" in decoder.notices[0] and len(decoder.trained_on) == 3
     assert decoder.fingerprint == train(recordings[2:]).fingerprint

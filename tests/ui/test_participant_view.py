@@ -7,7 +7,7 @@ from bci_online import load_config, read_recording
 from bci_online.config.display import DisplaySettings
 from bci_online.paradigm.state import Phase, View
 from bci_online.runtime.snapshot import RunLabel, Snapshot
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.ui import paint
 from bci_online.ui.bars import GOAL_SHARE, Bars, arm_angles
 from bci_online.ui.participant_view import ParticipantView

@@ -4,7 +4,7 @@ import time
 
 from bci_online import load_config
 from bci_online.paradigm.inputs import Stop
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit.display import Choice
 from bci_online.visit.headless import Headless

@@ -10,7 +10,7 @@ import pytest
 from bci_online import Decoder, InputError, read_recording, replay
 from bci_online.runtime.verify import verify
 from bci_online.visit import log
-from bci_online.visit.past import entries_of
+from bci_online.visit.log_recovery import entries_of
 from bci_online.visit.state import derive
 from tests.helpers import ROOT, cli, cli_json, copy_tree, sets
 from tests.visit.scripted import CALIBRATION, FEEDBACK, FLAGS, open_visit

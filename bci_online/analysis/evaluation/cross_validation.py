@@ -20,16 +20,16 @@ from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import InputError
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.logic import Rules, Signal
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Trial
+from bci_online.paradigm.trial_logic import Rules, Signal
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
 from bci_online.training.confounds import best_guess
-from bci_online.training.copies import digest
+from bci_online.training.duplicate_trials import digest
 from bci_online.training.fitter import Fitter
-from bci_online.training.population.people import population_for
+from bci_online.training.population.members import population_for
 from bci_online.training.population.uncalibrated import tried_for
 from bci_online.training.preparing import prepare
 from bci_online.training.thresholds import propose_within, proposes, rehearsed

@@ -15,7 +15,7 @@ from bci_online.decoding.recipe import Recipe
 from bci_online.errors import BciError, missing_extra
 from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.storage.readers.sidecars import sidecars_of
-from bci_online.training.population.people import SHIPPED_FILE
+from bci_online.training.population.members import SHIPPED_FILE
 from bci_online.training.thresholds import proposes
 from bci_online.version import __version__
 

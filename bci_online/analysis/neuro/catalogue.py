@@ -15,7 +15,7 @@ from bci_online.analysis.page import Section, Table, write_page
 from bci_online.analysis.trials import TrialSet
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
-from bci_online.training.copies import digest
+from bci_online.training.duplicate_trials import digest
 
 ANALYSES: dict[str, tuple[str, Callable[[Study], Items]]] = {
     "networks": ("Networks", patterns.networks),

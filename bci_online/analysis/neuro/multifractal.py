@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_online.analysis.neuro.contrasts import Contrast, contrast
+from bci_online.analysis.neuro.decodability import performance
 from bci_online.analysis.neuro.measures import SITES
 from bci_online.analysis.neuro.significance import Row, nonzero_p, unpaired_p
-from bci_online.analysis.neuro.skill import performance
 from bci_online.analysis.neuro.study import Study
 from bci_online.analysis.trials import mean_of
 from bci_online.decoding.features.multifractal import ORDERS

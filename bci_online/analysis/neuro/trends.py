@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.analysis.neuro import series
-from bci_online.analysis.neuro.series import Day
+from bci_online.analysis.neuro import trial_series
+from bci_online.analysis.neuro.decodability import session_accuracy
 from bci_online.analysis.neuro.significance import Row
-from bci_online.analysis.neuro.skill import session_accuracy
 from bci_online.analysis.neuro.study import Person, Study, Unsupported
+from bci_online.analysis.neuro.trial_series import Day
 from bci_online.dsp import fractal
 
 MEASURES = ("erd_db", "width", "width_rest", "width_change")
@@ -21,7 +21,7 @@ class Trends:
     """What changes from trial to trial, and from day to day."""
 
     autocorrelations: dict[str, np.ndarray]
-    """By measure, as ``series.mean_autocorrelation`` gives them."""
+    """By measure, as ``trial_series.mean_autocorrelation`` gives them."""
     days: list[Row]
     accuracy: list[Row]
     slopes: list[Row]
@@ -56,7 +56,7 @@ def _day_row(name: str, person: Person, session: str, day: Day) -> Row:
         "subject": person.name,
         "day": list(dict.fromkeys(person.sessions)).index(session) + 1,
         "trials": len(x),
-        "lag_1": float(series.autocorrelation(day)[0]),
+        "lag_1": float(trial_series.autocorrelation(day)[0]),
         "dfa": exponent,
         "session": session,
     }
@@ -87,22 +87,22 @@ def trends(study: Study) -> Trends:
             rows += [_day_row(name, person, session, day) for session, day in days.items()]
             if own := list(days.values()):
                 everyone += own
-                slopes.setdefault((name, "trial"), {})[person.name] = series.trial_slope(own)
-                slopes.setdefault((name, "day"), {})[person.name] = series.day_slope(own)
+                slopes.setdefault((name, "trial"), {})[person.name] = trial_series.trial_slope(own)
+                slopes.setdefault((name, "day"), {})[person.name] = trial_series.day_slope(own)
         if everyone:
-            autocorrelations[name] = series.mean_autocorrelation(everyone)
+            autocorrelations[name] = trial_series.mean_autocorrelation(everyone)
     for person in study.people:
         if scored := _accuracy(study, person):
             accuracy += scored
             x, y = np.array([(r["session_number"], r["trial_accuracy"]) for r in scored], float).T
-            slopes.setdefault(("trial_accuracy", "day"), {})[person.name] = series.slope(x, y)
+            slopes.setdefault(("trial_accuracy", "day"), {})[person.name] = trial_series.slope(x, y)
     each, tests = [], []
     for (name, per), found in slopes.items():
         known = {subject: value for subject, value in found.items() if np.isfinite(value)}
         names: Row = {"measure": name, "per": per}
         each += [names | {"subject": subject, "slope": value} for subject, value in known.items()]
         if len(known) >= LEAST_SUBJECTS:
-            tests.append(names | series.slope_test(np.array(list(known.values()))))
+            tests.append(names | trial_series.slope_test(np.array(list(known.values()))))
     if not each:
         raise Unsupported(f"no session has {LEAST_TRIALS} clean trials")
     if study.hits_only:  # an interval is a test by another name

@@ -5,10 +5,11 @@ from typing import assert_never
 
 from bci_online.analysis.reports.runs import Row, Run, run_name
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.tracking import CHANGED
+from bci_online.notices.notice import as_notice
+from bci_online.notices.runs import signal_changed
+from bci_online.notices.wiring import sides_swapped
 from bci_online.paradigm import inputs
 from bci_online.runtime.setup import input_from
-from bci_online.training.population.wiring import SWAPPED
 
 _ACTIONS = ("Note", "Pause", "Stop", "Void", "SetThresholds")
 
@@ -73,9 +74,11 @@ def without_repeats(rows: Sequence[Row]) -> list[Row]:
 
 def decoder_concerns(runs: Sequence[Run], decoder: Decoder | None) -> list[str]:
     """Swapped sides in the last decoder's training, and changes in the signal since."""
-    swapped = [text for text in (decoder.notices if decoder else ()) if text.startswith(SWAPPED)]
-    notices = (entry["text"] for _, log in runs for entry in log.entries("notice"))
-    if not (changes := [text for text in notices if text.startswith(CHANGED)]):
-        return swapped
+    swapped = [
+        n for n in (decoder.notices if decoder else ()) if as_notice(n).is_kind(sides_swapped)
+    ]
+    notices = (notice for _, log in runs for notice in log.notices)
+    if not (changes := [notice for notice in notices if notice.is_kind(signal_changed)]):
+        return [*swapped]
     more = f" That happened {len(changes)} times; see Faults and actions." * (len(changes) > 1)
     return [*swapped, changes[-1] + more]

@@ -14,7 +14,7 @@ from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import counted_runs
 from bci_online.visit.log import Entry
-from bci_online.visit.past import entries_of
+from bci_online.visit.log_recovery import entries_of
 from bci_online.visit.state import REST, VisitState, derive
 
 Row = dict[str, Any]

@@ -22,7 +22,7 @@ from bci_online.analysis.reports.runs import Row, Run, decoder_of, feedback_runs
 from bci_online.analysis.scalp import scalp_maps
 from bci_online.analysis.trials import BANDS_HZ
 from bci_online.errors import InputError
-from bci_online.visit.ownership import borrowed
+from bci_online.visit.decoder_owner import borrowed
 
 Items = list[str | Table | Picture]
 _COMMANDS = (

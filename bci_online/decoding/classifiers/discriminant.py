@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
+from bci_online.decoding.class_offsets import held_out_projections, separation
 from bci_online.decoding.classifiers import ensemble
-from bci_online.decoding.offsets import held_out_projections, separation
 from bci_online.decoding.stages import Arrays, Examples, Feature, Scorer
 from bci_online.decoding.vectors import low_rank
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bci_online.errors import InputError
 from bci_online.reconcile.rate import measure
-from bci_online.storage import boards
+from bci_online.storage import brainflow_boards
 from bci_online.storage.readers.contents import Contents
 from bci_online.storage.readers.table import Table
 from bci_online.streams import Finding, StreamInfo
@@ -15,9 +15,9 @@ _UNIX_TIME = (1e9, 4e9)
 
 
 def _fitting_boards(values: np.ndarray, wanted: str | None) -> dict[str, dict[str, Any]]:
-    shim, found = boards.library(), {}
-    for name, number in boards.list_boards().items():
-        if number < -1 or (wanted and number != boards.board_id(wanted)):
+    shim, found = brainflow_boards.library(), {}
+    for name, number in brainflow_boards.list_boards().items():
+        if number < -1 or (wanted and number != brainflow_boards.board_id(wanted)):
             continue
         try:
             description = shim.BoardShim.get_board_descr(number)
@@ -46,22 +46,25 @@ def read_brainflow(table: Table, values: np.ndarray, board: str | None) -> Conte
         return None
     on_time = {name: d for name, d in found.items() if _on_time(values, d)}
     likely = on_time or found
-    if len({(boards.board_channels(d), d["sampling_rate"]) for d in likely.values()}) > 1:
+    if len({(brainflow_boards.board_channels(d), d["sampling_rate"]) for d in likely.values()}) > 1:
         raise InputError(
             f"{path} could have been written by any of {', '.join(likely)}. "
             "Say which with --set rig.board=NAME."
         )
     name, description = next(iter(likely.items()))
     notes = [f"Read as a file of the BrainFlow board '{name}'."]
-    if boards.is_ant(description):
+    if brainflow_boards.is_ant(description):
         notes.append("BrainFlow's files keep six decimals, so ANT's volts are whole microvolts.")
     # The table's rate is only a default, so one that the timestamps contradict is no claim.
     sfreq = float(description["sampling_rate"]) if on_time else 0.0
-    counter = boards.board_counter(description)
+    counter = brainflow_boards.board_counter(description)
     counts = values[:, description.get("package_num_channel", 0)]
     return Contents(
         StreamInfo(
-            path.name, sfreq, boards.board_channels(description), simulated=name == "synthetic"
+            path.name,
+            sfreq,
+            brainflow_boards.board_channels(description),
+            simulated=name == "synthetic",
         ),
         values,
         values[:, description["timestamp_channel"]],

@@ -8,7 +8,7 @@ import numpy as np
 from bci_online.channels import is_trigger
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
-from bci_online.reconcile.described import Node, describe_channels
+from bci_online.reconcile.lsl_metadata import Node, describe_channels
 from bci_online.storage.events import label_runs, number_label, trigger_events
 from bci_online.storage.readers.columns import json_fields, label_columns
 from bci_online.storage.readers.contents import Contents, Mark, Track

@@ -9,7 +9,7 @@ from bci_online.dsp.spd import RIDGE, to_tangent
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
 from bci_online.training.population.caps import has_motor_sites, match_channels, mirrored
-from bci_online.training.population.people import BANDS_HZ, Population, pair_places
+from bci_online.training.population.members import BANDS_HZ, Population, pair_places
 
 Band = tuple[float, float]
 _ACROSS = {"left": "right", "right": "left"}

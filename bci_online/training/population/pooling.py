@@ -13,10 +13,10 @@ from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
-from bci_online.training.copies import digest
+from bci_online.training.duplicate_trials import digest
 from bci_online.training.fitter import Fitter
 from bci_online.training.population.caps import match_channels
-from bci_online.training.population.people import SHIPPED, Member, Population, Tried, pair_places
+from bci_online.training.population.members import SHIPPED, Member, Population, Tried, pair_places
 from bci_online.training.population.trials import trial_covariances
 from bci_online.training.population.uncalibrated import uncalibrated_model
 from bci_online.training.preparing import prepare

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_online.dsp.filters import CausalFilter, design
-from bci_online.training.population.people import BANDS_HZ
+from bci_online.training.population.members import BANDS_HZ
 from bci_online.training.windows import GatedRun
 
 _ONSET_S, _LEAST_S = 0.5, 1.0

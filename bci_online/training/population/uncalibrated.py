@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.decoding.bank import FeatureBank, with_guard
+from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.feature_bank import FeatureBank, with_guard
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard
 from bci_online.decoding.montage import Montage
-from bci_online.decoding.offsets import ClassOffsets
 from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.packets import packet_edges
@@ -20,7 +20,7 @@ from bci_online.paradigm.markers import class_key
 from bci_online.storage.recording import Recording
 from bci_online.streams import StreamInfo
 from bci_online.training.population.contrasts import Unserved, contrasts, known_channels
-from bci_online.training.population.people import SHIPPED, Population, Tried, population_for
+from bci_online.training.population.members import SHIPPED, Population, Tried, population_for
 
 _INDEPENDENT_WINDOWS = 2.5
 """In a trial, as far as the noise of its mean goes."""

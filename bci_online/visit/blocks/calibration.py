@@ -4,7 +4,7 @@ from typing import ClassVar, Self
 
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
-from bci_online.simulation.stand_ins import SimulatorSource
+from bci_online.simulation.sources import SimulatorSource
 from bci_online.visit.block import Runs
 from bci_online.visit.headless import Headless
 from bci_online.visit.visit import Visit

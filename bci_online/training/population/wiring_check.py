@@ -3,8 +3,10 @@
 import numpy as np
 import scipy
 
-from bci_online.decoding.offsets import separation
+from bci_online.decoding.class_offsets import separation
 from bci_online.dsp.spd import to_tangent
+from bci_online.notices.notice import Notice
+from bci_online.notices.wiring import sides_swapped
 from bci_online.paradigm.markers import class_key
 from bci_online.parallel import in_parallel
 from bci_online.training.population.contrasts import (
@@ -13,12 +15,11 @@ from bci_online.training.population.contrasts import (
     contrasts,
     definite,
 )
-from bci_online.training.population.people import BANDS_HZ, Population
+from bci_online.training.population.members import BANDS_HZ, Population
 from bci_online.training.population.trials import trial_covariances
 from bci_online.training.preparing import Prepared
 from bci_online.training.windows import GatedRun
 
-SWAPPED = "Left and right look SWAPPED"
 FALSE_ALARMS = 0.005
 """Of calibrations in which the two hands do not differ at all."""
 _MOST_RUNS = 10
@@ -59,15 +60,11 @@ def agreement(prepared: Prepared, population: Population) -> tuple[float, int, i
     return separation(found, truth), int((found.argmax(axis=1) == truth).sum()), len(truth)
 
 
-def wiring_notices(prepared: Prepared, population: Population) -> list[str]:
+def wiring_notices(prepared: Prepared, population: Population) -> list[Notice]:
     """A warning if left and right are clearly the other way round than in other people."""
     if (found := agreement(prepared, population)) is None:
         return []
     t, n_right, n_trials = found
     if scipy.special.stdtr(max(1, n_trials - 1 - len(prepared.runs)), t) >= FALSE_ALARMS:
         return []
-    return [
-        f"{SWAPPED}: the population decodes {n_trials - n_right} of {n_trials} "
-        "trials as the other hand. Check that the cap is not mirrored (C3 is on the participant's "
-        "left), the channel labels, and which event is which class."
-    ]
+    return [sides_swapped(n_trials - n_right, n_trials)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.acquisition.arrivals import Rate, RateMeter
+from bci_online.acquisition.arrival_rate import Rate, RateMeter
 from bci_online.acquisition.source import Chunk, Device
 from bci_online.acquisition.timing import FOREIGN_CLOCK_S
 from bci_online.clock import local_clock

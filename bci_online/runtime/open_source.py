@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from bci_online.acquisition.reconciled import open_device
+from bci_online.acquisition.live_source import open_device
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.config.base import field_key
 from bci_online.config.kinds import load_plug_in, plug_ins
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
+from bci_online.notices.notice import Notice
 from bci_online.reconcile import unused_settings
 
 _FORMS = "lsl, lsl:NAME, brainflow:BOARD, file:PATH or sim"
@@ -34,7 +35,7 @@ def is_live(config: Config, *, fast: bool = False) -> bool:
 
 
 def open_source(
-    config: Config, *, fast: bool, notify: Callable[[str], None], strict: bool = True
+    config: Config, *, fast: bool, notify: Callable[[Notice], None], strict: bool = True
 ) -> Source:
     """Open ``config.source``, and hold what it claims against the rig settings and its samples.
 
@@ -44,7 +45,7 @@ def open_source(
     source = _open(config, fast=fast, strict=strict)
     for finding in findings_of(source):
         if finding.verdict != "agreed":
-            notify(finding.text)
+            notify(finding.notice)
     return source
 
 
@@ -52,14 +53,14 @@ def _open(config: Config, *, fast: bool, strict: bool) -> Source:
     kind, name = _parse(config)
     if kind == "sim" and not name:
         from bci_online.simulation.person import SimulatedPerson
-        from bci_online.simulation.stand_ins import SimulatorSource
+        from bci_online.simulation.sources import SimulatorSource
 
         simulator = SimulatorSource(SimulatedPerson(config.simulator, config.seed), fast=fast)
         # It describes itself truly, so no rig setting corrects it.
         simulator.findings = unused_settings(config.rig, (), "the simulator")
         return simulator
     if kind == "file" and name:
-        from bci_online.simulation.stand_ins import FileSource
+        from bci_online.simulation.sources import FileSource
         from bci_online.storage.reading import read_recording
 
         return FileSource(read_recording(name, config, strict=strict), fast=fast)

@@ -19,7 +19,7 @@ from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
 from bci_online.storage.arrays import DAMAGE, check_format, naming_damage, pack, unpack
 from bci_online.storage.recording import Recording
-from bci_online.training.copies import digest
+from bci_online.training.duplicate_trials import digest
 
 FORMAT = "bci-online population"
 FORMAT_VERSION = 1

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_online.decoding.offsets import ClassOffsets
+from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recentering
 from bci_online.dsp.means import whitened_tangents
 from bci_online.dsp.spd import from_tangent, move_reference, step_along, tangent_vector
 from bci_online.dsp.vectorised import congruence, inverse_root
+from bci_online.notices.notice import Notice
+from bci_online.notices.runs import signal_changed
 
 TRIAL_WINDOWS = 48
 """What a trial counts for against ``prior_windows``."""
@@ -23,7 +25,6 @@ LONGEST_WINDOWS = 160
 """A longer trial is taken in pieces."""
 CHANGE_LIMITS = {3: 0.5, 5: 0.2}
 """A change: each pair of the last so many trials shares this much of their usual square."""
-CHANGED = "The signal has changed"
 _SETTLED_TRIALS = 8
 """Until R rests on so many, a jump is only the fitting to this day's cap."""
 _RECENT_TRIALS, _UNSURE_TRIALS = 10, 14
@@ -177,12 +178,10 @@ class Tracker:
         return Adaptation(references, self._n_windows, tracking=arrays)
 
 
-def describe_change(gains: np.ndarray, channels: Sequence[str]) -> str:
+def describe_change(gains: np.ndarray, channels: Sequence[str]) -> Notice:
     """A change in the signal, for the operator."""
     logs = np.log(gains)
     odd, overall = int(np.abs(logs - np.median(logs)).argmax()), float(np.median(logs))
     if abs(overall) > abs(logs[odd] - overall):
-        where = f"all over the head (about ×{np.exp(overall):.1f})"
-    else:
-        where = f"most at {channels[odd]} (about ×{gains[odd]:.1f}; check that electrode)"
-    return f"{CHANGED}, {where}. The decoder has recentered on it."
+        return signal_changed(float(np.exp(overall)))
+    return signal_changed(float(gains[odd]), channels[odd])

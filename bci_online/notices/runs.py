@@ -1,0 +1,76 @@
+"""Notices that arise during a run or its replay."""
+
+from collections.abc import Mapping
+
+from bci_online.notices.notice import Severity, notice_kind
+
+
+@notice_kind(Severity.INFO)
+def gap_in_samples(lost_s: float, at_s: float, reason: str) -> str:
+    """Say that samples are missing, ``at_s`` seconds into the run."""
+    return f"Gap of {lost_s:.3f} s at {at_s:.1f} s: {reason}."
+
+
+@notice_kind(Severity.INFO)
+def samples_late(oldest_s: float) -> str:
+    """Say that samples are too old on arrival to be used for feedback."""
+    return f"Samples arrive up to {oldest_s:.2f} s late; those are not decoded."
+
+
+@notice_kind(Severity.INFO)
+def stream_stalled(stream: str) -> str:
+    """Say that the source has stopped sending samples."""
+    return f"{stream} has stalled; the run waits for it."
+
+
+@notice_kind(Severity.INFO)
+def stream_resumed(stream: str) -> str:
+    """Say that a stalled source sends samples again."""
+    return f"{stream} is back."
+
+
+def describe_wrong_rate(stream: str, measured_hz: float, assumed_hz: float) -> str:
+    """Return the clause that opens both the error and the notice about a changed sampling rate."""
+    return f"{stream} now sends {measured_hz:.1f} Hz, but is taken as {assumed_hz:g} Hz"
+
+
+@notice_kind(Severity.INFO)
+def wrong_rate_tolerated(stream: str, measured_hz: float, assumed_hz: float) -> str:
+    """Say that the sampling rate has changed, and that the settings let the run continue."""
+    change = describe_wrong_rate(stream, measured_hz, assumed_hz)
+    return f"{change}; rig.check_rate is off, so the run goes on."
+
+
+@notice_kind(Severity.INFO)
+def cue_repeated(label: str) -> str:
+    """Say that a second marker of the same class within a trial starts no new trial."""
+    return f"The cue '{label}' is marked again; that is one trial."
+
+
+@notice_kind(Severity.INFO)
+def cues_contradict(label: str) -> str:
+    """Say that markers of two classes came at the same moment."""
+    return f"The cue '{label}' contradicts another; neither counts."
+
+
+@notice_kind(Severity.INFO)
+def cue_not_drawn() -> str:
+    """Say that the participant cannot have seen a cue."""
+    return "The window did not show a cue in time; that trial is voided and repeated."
+
+
+@notice_kind(Severity.WARNING)
+def signal_changed(gain: float, channel: str | None = None) -> str:
+    """Say that the amplitude has changed by ``gain``, on one channel or (if None) on all."""
+    if channel is None:
+        where = f"all over the head (about ×{gain:.1f})"
+    else:
+        where = f"most at {channel} (about ×{gain:.1f}; check that electrode)"
+    return f"The signal has changed, {where}. The decoder has recentered on it."
+
+
+@notice_kind(Severity.INFO)
+def thresholds_proposed(thresholds: Mapping[str, float], remark: str) -> str:
+    """Give each class's proposed threshold, and what the proposal says of its own quality."""
+    named = ", ".join(f"{name} {threshold:.2f}" for name, threshold in thresholds.items())
+    return f"Proposed thresholds: {named}. {remark}".strip()
