@@ -1,4 +1,4 @@
-"""The base of every settings model, and value types they share."""
+"""The base class of every settings model, and the value types that the models share."""
 
 import re
 from types import UnionType
@@ -9,22 +9,28 @@ from pydantic_core import PydanticCustomError
 
 from bci_online.text import suggest
 
-# "1,500" is left to be refused: its comma may separate thousands.
 _DECIMAL_COMMA = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d+,\d+")
+"""Matches a number such as "0,5". It does not match "1,500", whose comma may separate thousands."""
 
 
 def _is_float(annotation: Any) -> bool:
-    wrapped = get_origin(annotation) in (Annotated, Union, UnionType)
-    return annotation is float or (wrapped and _is_float(get_args(annotation)[0]))
+    """Return whether a field holds a float, which may be optional or have constraints."""
+    if get_origin(annotation) in (Annotated, Union, UnionType):
+        return _is_float(get_args(annotation)[0])
+    return annotation is float
 
 
 def field_key(key: Any) -> str:
-    """A key as the schema spells it."""
+    """Return a key as the schema spells it, so that ``Lead-in s`` becomes ``lead_in_s``."""
     return re.sub(r"[\s-]+", "_", str(key).strip().casefold())
 
 
 class Settings(BaseModel):
-    """Immutable, finite, and strict about unknown keys, though not about their letter case."""
+    """A group of settings, which is validated when it is made and cannot be changed afterwards.
+
+    Keys may be in any letter case, and a number may have a decimal comma. NaN and infinity are
+    refused. So is an unknown key, with a suggestion of what may have been meant.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True
@@ -32,8 +38,9 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _normalise_keys_and_numbers(cls, given: Any) -> Any:
         if given is None:
+            # YAML gives None for a section that has a heading and nothing under it.
             return {}
         if not isinstance(given, dict):
             return given
@@ -41,42 +48,59 @@ class Settings(BaseModel):
             if field_key(key) not in cls.model_fields:
                 context = {"key": key, "hint": suggest(str(key), cls.model_fields)}
                 raise PydanticCustomError("unknown_key", "no such setting. {hint}", context)
-        tidy = {field_key(key): value for key, value in given.items()}
-        if len(tidy) < len(given):
+        normalised = {field_key(key): value for key, value in given.items()}
+        if len(normalised) < len(given):
             raise ValueError("a key is given twice, in different letter case")
-        for key, value in tidy.items():
-            number = isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
-            if number and _is_float(cls.model_fields[key].annotation):
-                tidy[key] = value.replace(",", ".")
-        return tidy
+        for key, value in normalised.items():
+            has_decimal_comma = isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
+            if has_decimal_comma and _is_float(cls.model_fields[key].annotation):
+                normalised[key] = value.replace(",", ".")
+        return normalised
 
 
 def split_list(value: Any) -> Any:
-    """Let ``a,b,c`` stand for a list, as it must on a command line."""
+    """Split text such as ``a,b,c`` into a list, and return any other value unchanged."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return value
 
 
 def as_text(value: Any) -> Any:
-    """Let a number stand for its digits."""
+    """Convert a number to text, and return any other value unchanged."""
     return str(value) if isinstance(value, int | float) else value
 
 
+def _lower_case(value: Any) -> Any:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
 def _split_range(value: Any) -> Any:
-    return value.split(":") if isinstance(value, str) and ":" in value else split_list(value)
+    if isinstance(value, str) and ":" in value:
+        return value.split(":")
+    return split_list(value)
 
 
-def _rising(value: tuple[float, float]) -> tuple[float, float]:
+def _require_increasing(value: tuple[float, float]) -> tuple[float, float]:
     if value[0] >= value[1]:
         raise ValueError("the first number must be below the second")
     return value
 
 
-AnyCase = BeforeValidator(lambda word: word.strip().casefold() if isinstance(word, str) else word)
+AnyCase = BeforeValidator(_lower_case)
+"""Lets a field with a fixed choice of words accept them in any letter case."""
 Names = Annotated[tuple[str, ...], BeforeValidator(split_list)]
-Range = Annotated[tuple[float, float], BeforeValidator(_split_range), AfterValidator(_rising)]
+"""A list of names, which may also be written as ``C3,Cz,C4``."""
+Range = Annotated[
+    tuple[float, float], BeforeValidator(_split_range), AfterValidator(_require_increasing)
+]
+"""A lower and a higher number, written as ``[0, 4]``, ``0,4`` or ``0:4``."""
 Positive = Annotated[float, Field(gt=0)]
-Band = Annotated[tuple[Positive, Positive], BeforeValidator(_split_range), AfterValidator(_rising)]
+"""A number above zero."""
+Band = Annotated[
+    tuple[Positive, Positive], BeforeValidator(_split_range), AfterValidator(_require_increasing)
+]
+"""A ``Range`` of positive numbers, such as the edges of a frequency band."""
 Seconds = Annotated[float, Field(ge=0, le=3600)]
+"""A duration in seconds, from zero to one hour."""
 Text = Annotated[str, BeforeValidator(as_text)]
+"""Text that may also be given as a number, such as the name of a group."""

@@ -1,4 +1,4 @@
-"""Settings of the windows."""
+"""Settings of the participant's and the operator's window, and the texts shown to participants."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -9,7 +9,7 @@ from bci_online.config.base import AnyCase, Settings
 from bci_online.paradigm.markers import CLASS_CODES, class_code
 
 Corner = Literal["topleft", "topright", "bottomleft", "bottomright"]
-_MOVEMENTS = {
+_DEFAULT_MOVEMENTS = {
     CLASS_CODES["left"]: "imagine squeezing a ball with your left hand",
     CLASS_CODES["right"]: "imagine squeezing a ball with your right hand",
     CLASS_CODES["hands"]: "imagine squeezing a ball in each hand",
@@ -17,98 +17,165 @@ _MOVEMENTS = {
     CLASS_CODES["tongue"]: "imagine pressing your tongue against the roof of your mouth",
     CLASS_CODES["rest"]: "imagine nothing, and relax",
 }
+"""What to imagine for each of the standard classes, by the class's event code."""
 
 
 class Texts(Settings):
-    """Every word the participant reads.
+    """Every text that the participant reads, so that a lab can translate or reword it.
 
-    Numbers are added after them, so none needs a placeholder.
+    Numbers are added after a text, so none needs a placeholder.
     """
 
     classes: dict[str, str] = Field(default_factory=dict)
-    """What to call each class on screen, where that differs from its name."""
+    """What to call each class on the screen, by class name. The default is the name itself."""
     ready: str = "Get ready"
+    """Shown before the first trial of a run, and after a pause."""
     rest: str = "Rest"
+    """Shown between trials."""
     hit: str = "Correct"
+    """Shown when the bar reaches the threshold of the cued class."""
     miss: str = "Other side"
+    """Shown when the bar reaches the threshold of another class."""
     timeout: str = "Time is up"
+    """Shown when a feedback trial ends before the bar reaches any threshold."""
     guided: str = "Relax"
+    """Shown at the end of a calibration trial."""
     void: str = "This trial does not count"
+    """Shown when a trial is discarded, as after bad signal."""
     paused: str = "Paused"
+    """Shown while the run is paused."""
     eyes: str = "Eye movement"
+    """The alert while the signal is rejected because of a blink or an eye movement."""
     bad_signal: str = "Signal problem"
+    """The alert while the signal is rejected for another reason. The reason follows in English."""
     late: str = "The signal is late"
+    """The alert while samples arrive too late to be used for feedback."""
     no_signal: str = "No signal. Reconnecting…"
+    """The alert while no samples arrive."""
     simulated: str = "Simulated data"
+    """Shown in a corner whenever the signal is simulated."""
     calibration: str = "Calibration"
+    """The heading of a calibration run."""
     feedback: str = "Feedback"
+    """The heading of a feedback run."""
     baseline: str = "Resting baseline"
+    """The heading of a recording at rest."""
     eyes_open: str = (
         "Look at the cross, sit still and relax. Imagine nothing. A tone ends the rest."
     )
+    """The instructions before a recording at rest with open eyes."""
     eyes_closed: str = "Close your eyes, sit still and relax. Open them when you hear the tone."
+    """The instructions before a recording at rest with closed eyes."""
     close_eyes: str = "Eyes closed"
+    """Shown during a recording at rest with closed eyes."""
     control: str = "Free control"
+    """The heading of a run of self-paced control."""
     control_instructions: str = (
         "There are no cues. Relax until the bar appears. To give a command, imagine that movement "
         "until the bar reaches its line; otherwise imagine nothing."
     )
+    """The instructions before self-paced control."""
     run: str = "Run"
+    """The word before the run's number in a heading."""
     run_done: str = "Run complete"
+    """The title of the summary after a run."""
     trials: str = "Trials"
+    """The label of the number of trials in the summary of a calibration run."""
     welcome: str = "Welcome"
+    """The title of the page before the signal check."""
     welcome_back: str = "We carry on where we stopped"
+    """The title of the page before the signal check when an interrupted visit is resumed."""
     checking: str = "We are checking the electrodes. Please sit still and relax."
+    """The text of the page before the signal check."""
     calibration_instructions: str = (
         "Look at the cross. When an arrow appears, imagine that movement, without moving, until "
         "the bar is full. The bar fills by itself. Blink in the rests."
     )
+    """The instructions before a block of calibration runs."""
     feedback_instructions: str = (
         "Your imagery moves the bar. When an arrow appears, imagine that movement, without moving, "
         "until the bar reaches the line on the arrow's side. Blink in the rests."
     )
+    """The instructions before a block of feedback runs."""
     how_to_imagine: str = (
         "Feel the movement in your muscles, as if you were doing it, rather than watching it. "
         "Repeat it steadily, and keep your body still."
     )
+    """The advice on kinaesthetic imagery that ends the instructions."""
     movements: dict[str, str] = Field(default_factory=dict)
-    """What to imagine for each class, where the usual movement does not fit."""
+    """What to imagine for each class, by class name. The standard classes have English defaults."""
     wait: str = "Take a break"
+    """Shown while the program is busy, as when it trains a decoder."""
     thanks: str = "That was the last run. Thank you!"
+    """Shown at the end of the visit."""
     go_on: str = "Space: continue"
+    """The hint for the key that continues."""
     leave: str = "Esc: stop"
+    """The hint for the key that stops."""
 
     def instructions(self, task: str, classes: Sequence[str]) -> list[str]:
-        """The paragraphs before a block of runs. A lab's own text gets no English added to it."""
-        given = self.model_fields_set
-        translated = f"{task}_instructions" in given
-        usual = {} if translated else _MOVEMENTS
-        movements = [
-            f"{self.classes.get(name, name)}: {movement}"
-            for k, name in enumerate(classes)
-            if (movement := self.movements.get(name, usual.get(class_code(name, k))))
-        ]
-        how = self.how_to_imagine if "how_to_imagine" in given or not translated else ""
-        return list(
-            filter(None, (getattr(self, f"{task}_instructions"), "\n".join(movements), how))
-        )
+        """Compose the page of instructions that comes before a block of runs.
+
+        A lab that sets its own instructions may have translated them, so the English defaults of
+        ``movements`` and ``how_to_imagine`` are then left out.
+
+        Parameters
+        ----------
+        task : {"calibration", "feedback", "control"}
+            The kind of block.
+        classes : sequence of str
+            The names of the classes, in the order in which their movements are listed.
+
+        Returns
+        -------
+        list of str
+            The paragraphs: the task, what to imagine for each class, and how to imagine it. An
+            empty paragraph is left out.
+        """
+        has_own_instructions = f"{task}_instructions" in self.model_fields_set
+        defaults = {} if has_own_instructions else _DEFAULT_MOVEMENTS
+        movement_lines = []
+        for index, name in enumerate(classes):
+            movement = self.movements.get(name, defaults.get(class_code(name, index)))
+            if movement:
+                movement_lines.append(f"{self.classes.get(name, name)}: {movement}")
+        paragraphs = [getattr(self, f"{task}_instructions"), "\n".join(movement_lines)]
+        if "how_to_imagine" in self.model_fields_set or not has_own_instructions:
+            paragraphs.append(self.how_to_imagine)
+        return [paragraph for paragraph in paragraphs if paragraph]
 
 
 class DisplaySettings(Settings):
-    """The windows."""
+    """Where the windows open, and how cues are presented."""
 
     fullscreen: bool = False
+    """Whether the participant's window fills its monitor."""
     monitor: Annotated[int, Field(ge=0)] = 0
+    """The monitor of the participant's window, counted from 0. The operator's takes the next."""
     width: Annotated[int, Field(ge=320, le=8192)] = 1024
+    """The width of the participant's window in pixels.
+
+    It is not used in full screen, or when both windows have to share one monitor.
+    """
     height: Annotated[int, Field(ge=240, le=8192)] = 640
+    """The height of the participant's window in pixels. It is used whenever ``width`` is."""
     font: str | None = None
-    """A font file, or the name of an installed font. None is DejaVu Sans."""
+    """A font file or the name of an installed font. None is DejaVu Sans.
+
+    Set it for a script that DejaVu lacks. Text always runs from left to right.
+    """
     texts: Texts = Texts()
+    """The texts that the participant reads."""
     operator: bool | None = None
-    """Also open the operator's window. None opens it in ``session`` only."""
+    """Whether to open the operator's window too. None opens it in ``session`` only."""
     cue_tone_hz: Annotated[float, Field(ge=50, le=10_000)] | None = None
+    """The pitch in Hz of a 0.1 s tone at each cue. None plays no tone."""
     pictures: dict[str, str] = Field(default_factory=dict)
+    """A PNG or JPEG file to show with the cue, by class name."""
     sounds: dict[str, str] = Field(default_factory=dict)
-    """By class: files that are shown with the cue, and played at its start."""
+    """A WAV or OGG file to play at the start of the cue, by class name."""
     photodiode: Annotated[Corner | None, AnyCase] = None
-    """A corner for a patch that is white during the cue and black otherwise."""
+    """The corner for a patch that is white during the cue and black otherwise. None draws none.
+
+    A photodiode on the patch measures when the cue really appeared.
+    """

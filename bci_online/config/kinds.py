@@ -1,4 +1,9 @@
-"""Settings whose ``kind`` names the module, or the installed plug-in, that defines them."""
+"""Finds the class that a ``kind`` in a recipe or protocol names, built in or from a plug-in.
+
+An entry such as ``{kind: dcca, block_s: 0.5}`` is validated by the class ``Spec`` in the module
+``dcca`` of a given package. A plug-in is an installed package that offers further kinds as entry
+points. A file can only choose among those modules and entry points, and cannot import other code.
+"""
 
 import importlib
 import pkgutil
@@ -10,12 +15,40 @@ from bci_online.text import suggest
 
 
 def plug_ins(group: str) -> dict[str, metadata.EntryPoint]:
-    """What installed packages offer under ``bci_online.GROUP``. Nothing is imported."""
-    return {field_key(e.name): e for e in metadata.entry_points(group=f"bci_online.{group}")}
+    """List the installed plug-ins of one group, without importing any.
+
+    Parameters
+    ----------
+    group : str
+        The entry-point group without its prefix ``bci_online.``, such as ``"features"``.
+
+    Returns
+    -------
+    dict of str to EntryPoint
+        The entry points by name, in lower case and with underscores.
+    """
+    entries = metadata.entry_points(group=f"bci_online.{group}")
+    return {field_key(entry.name): entry for entry in entries}
 
 
 def load_plug_in(entry: metadata.EntryPoint) -> Any:
-    """Import one. A name can only ever choose among the entry points that are installed."""
+    """Import a plug-in.
+
+    Parameters
+    ----------
+    entry : EntryPoint
+        One of the entry points from ``plug_ins``.
+
+    Returns
+    -------
+    object
+        What the entry point refers to. The caller must check that it is the right kind of class.
+
+    Raises
+    ------
+    ValueError
+        If the import fails for any reason.
+    """
     try:
         return entry.load()
     except Exception as error:
@@ -23,24 +56,53 @@ def load_plug_in(entry: metadata.EntryPoint) -> Any:
 
 
 def build_kind(package: str, given: Any, base: type | None = None) -> Any:
-    """Validate an entry against the ``Spec`` of the package's module that its ``kind`` names.
+    """Validate an entry of a recipe or protocol with the class that its ``kind`` names.
 
-    With a ``base``, a plug-in's subclass of it may stand in for a module.
+    Parameters
+    ----------
+    package : str
+        The full name of the package that has a module for each built-in kind. Its last part is
+        also the name of the plug-in group.
+    given : dict or str
+        The entry's keys and values, or only the name of its kind. A value of any other type is
+        returned unchanged, for pydantic to accept or refuse.
+    base : type or None
+        The class that a plug-in must derive from. With None, plug-ins are not looked for.
+
+    Returns
+    -------
+    Settings
+        The validated entry.
+
+    Raises
+    ------
+    ValueError
+        If the kind is unknown, its plug-in is unusable, or a value is invalid.
     """
-    given = {"kind": given} if isinstance(given, str) else given
+    if isinstance(given, str):
+        given = {"kind": given}
     if not isinstance(given, dict):
         return given
-    given = {field_key(key): value for key, value in given.items()}
-    kinds = [
-        module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
-    ]
-    if (kind := field_key(given.get("kind", ""))) in kinds:
-        spec = importlib.import_module(f"{package}.{kind}").Spec
-    elif kind not in (offered := plug_ins(package.rpartition(".")[2]) if base else {}):
-        advice = " If it is a plug-in's, install that package." * bool(base)
-        raise ValueError(f"unknown kind '{kind}'. {suggest(kind, [*kinds, *offered])}{advice}")
-    elif base and not (
-        isinstance(spec := load_plug_in(offered[kind]), type) and issubclass(spec, base)
-    ):
+    values = {field_key(key): value for key, value in given.items()}
+    kind = field_key(values.get("kind", ""))
+    return _class_of_kind(package, kind, base).model_validate({**values, "kind": kind})
+
+
+def _class_of_kind(package: str, kind: str, base: type | None) -> Any:
+    """Return the built-in class of that kind, or else the plug-in's."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    built_in = [module.name for module in modules]
+    if kind in built_in:
+        return importlib.import_module(f"{package}.{kind}").Spec
+    if base is None:
+        raise ValueError(f"unknown kind '{kind}'. {suggest(kind, built_in)}")
+    installed = plug_ins(package.rpartition(".")[2])
+    if kind not in installed:
+        raise ValueError(
+            f"unknown kind '{kind}'. {suggest(kind, [*built_in, *installed])} "
+            "If it comes from a plug-in, install that package."
+        )
+    loaded = load_plug_in(installed[kind])
+    if not (isinstance(loaded, type) and issubclass(loaded, base)):
         raise ValueError(f"the plug-in '{kind}' is not a subclass of bci_online.{base.__name__}")
-    return spec.model_validate({**given, "kind": kind})
+    return loaded

@@ -1,9 +1,14 @@
-"""From preset names, paths and ``--set`` overrides to validated settings."""
+"""Builds validated settings from a preset or a YAML file, ``--set`` overrides and flags.
+
+A preset is a YAML file that ships with the package and is found by its name. There are presets for
+amplifiers, decoder recipes and visit protocols. The place that each value came from is kept, so
+that an error can name the file and line, or the override, that caused it.
+"""
 
 import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,16 +19,26 @@ from bci_online.config.yaml_file import KeyPath, Tree
 from bci_online.errors import InputError
 from bci_online.text import suggest
 
-M = TypeVar("M", bound=BaseModel)
-Shelf = Literal["configs", "calibration", "protocols"]
-_SHELVES = {
-    "configs": ("configs", "preset"),
-    "calibration": ("calibration", "recipe"),
-    "protocols": ("configs/protocols", "protocol"),
+SettingsModel = TypeVar("SettingsModel", bound=BaseModel)
+PresetGroup = Literal["configs", "calibration", "protocols"]
+"""The groups of presets: settings for amplifiers, decoder recipes, and visit protocols."""
+
+
+class _PresetFolder(NamedTuple):
+    """Where the presets of a group are, and what error messages call one of them."""
+
+    path: str
+    noun: str
+
+
+_PRESET_FOLDERS = {
+    "configs": _PresetFolder("configs", "preset"),
+    "calibration": _PresetFolder("calibration", "recipe"),
+    "protocols": _PresetFolder("configs/protocols", "protocol"),
 }
-_PACKAGE = Path(__file__).parent.parent
-_MAX_PROBLEMS = 5
-_FILE_KEYS = (
+_PACKAGE_FOLDER = Path(__file__).parent.parent
+_MAX_PROBLEMS_LISTED = 5
+_SETTINGS_THAT_NAME_FILES = (
     ("population",),
     ("control", "baseline"),
     ("sham", "source"),
@@ -32,34 +47,87 @@ _FILE_KEYS = (
 )
 
 
-def presets(shelf: Shelf) -> dict[str, Path]:
-    """The shipped files of one kind by name: inside the wheel, or beside a checkout's package."""
-    folder = _PACKAGE / "presets" / _SHELVES[shelf][0]
-    folder = folder if folder.is_dir() else _PACKAGE.parent / _SHELVES[shelf][0]
+def presets(group: PresetGroup) -> dict[str, Path]:
+    """List the presets of one group.
+
+    Parameters
+    ----------
+    group : {"configs", "calibration", "protocols"}
+        Settings for amplifiers, decoder recipes, or visit protocols.
+
+    Returns
+    -------
+    dict of str to Path
+        Each preset's file by its name, in alphabetical order.
+    """
+    relative = _PRESET_FOLDERS[group].path
+    folder = _PACKAGE_FOLDER / "presets" / relative
+    if not folder.is_dir():
+        # A wheel has the presets inside the package, and a source checkout has them beside it.
+        folder = _PACKAGE_FOLDER.parent / relative
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def find(name_or_path: str | Path, shelf: Shelf) -> Path:
-    """The file that a preset name or a path stands for."""
-    shipped = presets(shelf)
-    if (name := str(name_or_path).casefold()) in shipped:
+def find(name_or_path: str | Path, group: PresetGroup) -> Path:
+    """Find the file that a preset's name or a path refers to.
+
+    Parameters
+    ----------
+    name_or_path : str or Path
+        The name of a preset in any letter case, or else the path of a file.
+    group : {"configs", "calibration", "protocols"}
+        The presets to look among.
+
+    Returns
+    -------
+    Path
+        An existing file.
+
+    Raises
+    ------
+    InputError
+        If there is neither such a preset nor such a file.
+    """
+    shipped = presets(group)
+    name = str(name_or_path).casefold()
+    if name in shipped:
         return shipped[name]
     if Path(name_or_path).is_file():
         return Path(name_or_path)
-    kind = _SHELVES[shelf][1]
-    raise InputError(f"'{name_or_path}' is neither a file nor a {kind}. {suggest(name, shipped)}")
+    noun = _PRESET_FOLDERS[group].noun
+    raise InputError(f"'{name_or_path}' is neither a file nor a {noun}. {suggest(name, shipped)}")
 
 
-def validate(model: type[M], tree: Tree) -> M:
-    """Check a tree against a schema. Errors name the file, the line and the key."""
+def validate(model: type[SettingsModel], tree: Tree) -> SettingsModel:
+    """Validate parsed YAML against a settings model.
+
+    Parameters
+    ----------
+    model : type
+        The pydantic model, such as ``Config``.
+    tree : Tree
+        The values, and where each came from.
+
+    Returns
+    -------
+    BaseModel
+        An instance of ``model``.
+
+    Raises
+    ------
+    InputError
+        If the values are invalid. Each line gives a problem's file, line and key.
+    """
     try:
         return model.model_validate(tree.value)
     except ValidationError as error:
-        problems = [_explain(problem, tree) for problem in error.errors()[:_MAX_PROBLEMS]]
-        raise InputError("\n".join(dict.fromkeys(problems))) from error
+        problems = error.errors()[:_MAX_PROBLEMS_LISTED]
+        lines = [_describe_problem(problem, tree) for problem in problems]
+        raise InputError("\n".join(dict.fromkeys(lines))) from error
 
 
-def _explain(problem: Mapping[str, Any], tree: Tree) -> str:
+def _describe_problem(problem: Mapping[str, Any], tree: Tree) -> str:
+    """Word one of pydantic's errors as ``origin: dotted.key: what is wrong``."""
     path = tuple(problem["loc"])
     text = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "unknown_key":
@@ -68,38 +136,68 @@ def _explain(problem: Mapping[str, Any], tree: Tree) -> str:
         text = "expected indented 'key: value' lines"
     elif isinstance(problem["input"], str):
         text += f" (found '{problem['input'][:60]}')"
-    origins = {_folded(key): origin for key, origin in tree.origins.items()}
-    known = (_folded(path[:n]) for n in range(len(path), -1, -1))
-    origin = next((origins[key] for key in known if key in origins), "")
-    return ": ".join(part for part in (origin, ".".join(map(str, path)), text) if part)
+    parts = (_origin_of(path, tree), ".".join(map(str, path)), text)
+    return ": ".join(part for part in parts if part)
 
 
-def _folded(path: KeyPath) -> KeyPath:
+def _origin_of(path: KeyPath, tree: Tree) -> str:
+    """Return where a key was set, or else where the nearest section around it was."""
+    origins = {_normalised(key): origin for key, origin in tree.origins.items()}
+    for length in range(len(path), -1, -1):
+        key = _normalised(path[:length])
+        if key in origins:
+            return origins[key]
+    return ""
+
+
+def _normalised(path: KeyPath) -> KeyPath:
     return tuple(field_key(part) for part in path)
 
 
-def _put(tree: Tree, keys: Sequence[str], value: Any, origin: str) -> None:
-    node = tree.value
-    for depth, key in enumerate(keys, start=1):
-        key = next((old for old in node if field_key(old) == field_key(key)), key)
-        if depth == len(keys):
-            node[key] = value
-        elif not isinstance(node.get(key), dict):
-            node[key] = {}
-        node = node[key]
-        if depth == len(keys) or not node:
+def _existing_spelling(key: str, section: Mapping[str, Any]) -> str:
+    """Return the key as the section spells it already, so that setting it replaces the value."""
+    return next((old for old in section if field_key(old) == field_key(key)), key)
+
+
+def _set_value(tree: Tree, keys: Sequence[str], value: Any, origin: str) -> None:
+    """Set the value under a path of keys, creating sections as needed, and note its origin."""
+    section = tree.value
+    for depth, key in enumerate(keys[:-1], start=1):
+        key = _existing_spelling(key, section)
+        if not isinstance(section.get(key), dict):
+            section[key] = {}
+        section = section[key]
+        if not section:
             tree.origins[tuple(keys[:depth])] = origin
+    section[_existing_spelling(keys[-1], section)] = value
+    tree.origins[tuple(keys)] = origin
 
 
-def _anchor(node: Any, folder: Path, keys: tuple[str, ...] = ()) -> None:
-    """Files that a config names are looked for beside it first."""
-    for key, value in node.items() if isinstance(node, dict) else ():
-        at = (*keys, field_key(key))
+def _apply_override(tree: Tree, override: str) -> None:
+    """Apply one ``key=value``. Only a list, a mapping or null is parsed as YAML."""
+    key, equals_sign, text = override.partition("=")
+    if not equals_sign or not key.strip():
+        raise InputError(f"--set needs key=value, as in protocol.trials=10, not '{override}'.")
+    origin = f"--set {override}"
+    value: Any = text.strip()
+    if value.startswith(("[", "{")) or value in ("", "null", "~"):
+        value = yaml_file.parse(value, origin, lines=False).value
+    _set_value(tree, key.strip().split("."), value, origin)
+
+
+def _resolve_file_names(section: Any, folder: Path, section_keys: tuple[str, ...] = ()) -> None:
+    """Replace each file name among the settings by its path in ``folder``, if it exists there."""
+    if not isinstance(section, dict):
+        return
+    for key, value in section.items():
+        keys = (*section_keys, field_key(key))
         if not isinstance(value, str):
-            _anchor(value, folder, at)
-        elif at[:2] in _FILE_KEYS and value not in ("", "population"):
+            _resolve_file_names(value, folder, keys)
+        # The word "population" stands for the shipped population, not for a file.
+        elif keys[:2] in _SETTINGS_THAT_NAME_FILES and value not in ("", "population"):
             with contextlib.suppress(OSError, ValueError):
-                node[key] = str(folder / value) if (folder / value).exists() else value
+                if (folder / value).exists():
+                    section[key] = str(folder / value)
 
 
 def load_config(
@@ -109,25 +207,52 @@ def load_config(
     *,
     base: Config | None = None,
 ) -> Config:
-    """Build a configuration: a preset or file, then ``key=value`` overrides, then ``flags``.
+    """Build a configuration from a preset or a YAML file, and from changes to it.
 
-    ``flags`` maps dotted keys to values; None means not given. Without a file, ``base`` is the
-    starting point.
+    The preset or file is read first. ``overrides`` are applied to it in their order, and ``flags``
+    last. Whatever is not set keeps its default. Reading a file never runs code from it.
+
+    Parameters
+    ----------
+    name_or_path : str, Path or None
+        The name of a shipped preset, such as ``"ant-eego"``, or the path of a YAML file. Files
+        that it names, such as cue pictures, are looked for beside it first.
+    overrides : sequence of str
+        Changes in the form that ``--set`` takes, such as ``"protocol.trials=10"`` or
+        ``"channels=C3,Cz,C4"``. A value may be a YAML list, a YAML mapping or ``null``.
+    flags : mapping of str to object, or None
+        Python values by dotted key, such as ``{"protocol.trials": 10}``. A value of None means
+        that the flag was not given, and changes nothing.
+    base : Config or None
+        The settings to start from when ``name_or_path`` is None, in place of the defaults.
+
+    Returns
+    -------
+    Config
+        The validated settings.
+
+    Raises
+    ------
+    InputError
+        If the preset or file cannot be found or read, an override is not ``key=value``, or a key
+        or value is invalid. The message says where the mistake was made.
+
+    Examples
+    --------
+    >>> load_config("paper", ["protocol.trials=10"]).protocol.trials
+    10
     """
     if name_or_path is not None:
-        tree = yaml_file.read(path := find(name_or_path, "configs"))
-        _anchor(tree.value, path.parent)
+        path = find(name_or_path, "configs")
+        tree = yaml_file.read(path)
+        _resolve_file_names(tree.value, path.parent)
+    elif base is not None:
+        tree = Tree(base.model_dump(mode="json"))
     else:
-        tree = Tree(base.model_dump(mode="json") if base else {})
+        tree = Tree({})
     for override in overrides:
-        key, equals, text = override.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set needs key=value, as in protocol.trials=10, not '{override}'.")
-        origin, text = f"--set {override}", text.strip()
-        structured = text[:1] in ("[", "{", "") or text in ("null", "~")
-        value = yaml_file.parse(text, origin, lines=False).value if structured else text
-        _put(tree, key.strip().split("."), value, origin)
+        _apply_override(tree, override)
     for key, value in (flags or {}).items():
         if value is not None:
-            _put(tree, key.split("."), value, "Command line")
+            _set_value(tree, key.split("."), value, "Command line")
     return validate(Config, tree)

@@ -1,4 +1,4 @@
-"""Settings of the sources."""
+"""Settings of the sources of samples: LSL streams, BrainFlow boards and the simulator."""
 
 from typing import Annotated, Literal
 
@@ -8,34 +8,48 @@ from bci_online.config.base import AnyCase, Names, Positive, Settings
 
 
 class LslSettings(Settings):
-    """How streams are found."""
+    """How the EEG stream is found on the Lab Streaming Layer (LSL)."""
 
     scope: Annotated[Literal["machine", "network"] | None, AnyCase] = None
-    """None: the user's own LSL configuration if there is one, else this computer."""
+    """Whether streams are looked for on this computer only, or on the network too.
+
+    None follows the user's own LSL configuration if there is one, and else is ``machine``.
+    """
     type: str = "EEG"
+    """The content type of the stream to use when the source does not name one."""
     timeout_s: Positive = 10.0
+    """Seconds to wait for the stream to appear."""
 
 
 class BrainFlowSettings(Settings):
-    """How a board is opened."""
+    """How a BrainFlow board is opened."""
 
     params: dict[str, str] = Field(default_factory=dict)
-    """Fields of ``BrainFlowInputParams``, such as ``serial_port``."""
+    """Values for the fields of BrainFlow's ``BrainFlowInputParams``, such as ``serial_port``."""
     commands: tuple[str, ...] = ()
-    """Sent with ``config_board`` before streaming starts."""
+    """Commands that are sent to the board with ``config_board`` before streaming starts."""
 
 
 class SimulatorSettings(Settings):
-    """The simulated participant."""
+    """The simulated participant, whose sensorimotor rhythms weaken during imagery."""
 
     strength: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """Share of the rhythm's amplitude that imagery removes; at 0 nothing can be decoded."""
+    """The fraction of the rhythms' amplitude that imagery removes. At 0 nothing can be decoded."""
     sfreq: Annotated[float, Field(ge=125, le=2048)] = 512.0
+    """The sampling rate in Hz."""
     channels: Names | None = None
-    """10-05 sites; None is the paper's 22."""
+    """The EEG channels, as sites of the 10-05 system. Three EOG channels are added to them.
+
+    None is the 22 channels of Racz et al. (2024).
+    """
     blinks_per_min: Annotated[float, Field(ge=0, le=60)] = 4.0
+    """The mean number of blinks per minute."""
     drift: Annotated[float, Field(ge=0, le=1)] = 0.1
+    """How much the signal varies from run to run, as the standard deviation of a log gain.
+
+    It applies to each cortical source, and a quarter of it to each electrode.
+    """
     intents_per_min: Annotated[float, Field(ge=0, le=10)] = 0.0
-    """How often it imagines a hand for four seconds without a cue."""
+    """How many times a minute the participant imagines a hand for 4 s without a cue."""
     participant: Annotated[int, Field(ge=0)] = 0
-    """Seeds the head and its rhythms, so that a decoder fits the same participant again."""
+    """The seed of the head and its rhythms. A decoder fits the participant with the same number."""

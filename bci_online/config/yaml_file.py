@@ -1,7 +1,8 @@
-"""YAML as a tree of text, with line numbers.
+"""Parses YAML into dicts, lists and strings, and keeps the line that each value came from.
 
-Scalars stay text until the schema says what they are, so ``NO`` and ``007`` are kept as typed and
-``1e-3`` is a number. No tag is acted on, so reading a file never runs code.
+Scalars stay text until a settings model says what type they have. So ``NO`` and ``007`` are kept as
+they were typed, and ``1e-3`` can be a number. YAML tags are ignored, so reading a file never runs
+code. Limits on the size, the depth and the number of values keep a bad file from using up memory.
 """
 
 from dataclasses import dataclass, field
@@ -19,18 +20,41 @@ MAX_VALUES = 20_000
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead from the top of a document to one value."""
 
 
 @dataclass
 class Tree:
-    """Parsed values, and where each came from."""
+    """A parsed document, and where each of its values came from."""
 
     value: Any
+    """Nested dicts and lists whose leaves are strings or None."""
     origins: dict[KeyPath, str] = field(default_factory=dict)
+    """The place of each value as error messages name it, such as ``lab.yaml, line 3``."""
 
 
 def parse(text: str, name: str, *, lines: bool = True) -> Tree:
-    """Parse YAML text. ``name`` says in errors where it came from."""
+    """Parse YAML text.
+
+    Parameters
+    ----------
+    text : str
+        One YAML document.
+    name : str
+        What error messages call the text, such as the name of its file.
+    lines : bool
+        Whether origins and error messages also give the line number.
+
+    Returns
+    -------
+    Tree
+        The values and their origins. The value of an empty document is None.
+
+    Raises
+    ------
+    InputError
+        If the text is not YAML, gives a key twice, or is too large or too deeply nested.
+    """
     tree = Tree(None)
 
     def place(mark: Any) -> str:
@@ -43,7 +67,8 @@ def parse(text: str, name: str, *, lines: bool = True) -> Tree:
                 f"{place(node.start_mark)}: more than {MAX_DEPTH} levels or {MAX_VALUES:,} values."
             )
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in _NULLS else node.value
+            is_unquoted = node.style is None
+            return None if is_unquoted and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
             return [build(item, (*path, i)) for i, item in enumerate(node.value)]
         mapping = {}
@@ -71,22 +96,43 @@ def parse(text: str, name: str, *, lines: bool = True) -> Tree:
 
 
 def _check_depth(text: str, name: str) -> None:
-    """Refuse deep nesting from the flat event stream, before anything recurses into it."""
+    """Refuse deep nesting by counting the parser's events, before anything recurses into it."""
     depth = 0
     for event in yaml.parse(text, Loader=yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MAX_DEPTH:
             raise InputError(f"{name} is nested more than {MAX_DEPTH} levels deep.")
 
 
 def read(path: Path, list_key: str = "") -> Tree:
-    """Parse a file of ``key: value`` lines. A bare list is taken as the value of ``list_key``."""
+    """Read a YAML file of ``key: value`` lines.
+
+    Parameters
+    ----------
+    path : Path
+        The file. Its text encoding is detected.
+    list_key : str
+        If it is given and the whole file is a list, that list is taken as this key's value.
+
+    Returns
+    -------
+    Tree
+        The values and their origins. The top level is a dict, which is empty for an empty file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or parsed, or its top level is not a mapping.
+    """
+    # Text that was copied from a web page may be indented with non-breaking spaces.
     tree = parse(read_text(path, MAX_BYTES).replace("\u00a0", " "), str(path))
     if tree.value is None:
         tree.value = {}
     if list_key and isinstance(tree.value, list):
-        origins = {(list_key, *path): origin for path, origin in tree.origins.items()}
+        origins = {(list_key, *keys): origin for keys, origin in tree.origins.items()}
         tree = Tree({list_key: tree.value}, origins)
     if not isinstance(tree.value, dict):
         raise InputError(f"{path} should hold 'key: value' lines.")
