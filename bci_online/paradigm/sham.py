@@ -1,7 +1,13 @@
-"""Trials whose bar follows another participant's, while this one is truly decoded."""
+"""Yoked sham feedback: the bar replays another participant's trials.
+
+The participant sees the other's bar, hits and misses, turned so that they answer to the class that
+is cued. Their own EEG is decoded as usual, and it is the decoded outcome that is stored and scored.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+from typing_extensions import override
 
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
@@ -11,20 +17,58 @@ from bci_online.paradigm.trial_logic import OpenTrial, Rules, Signal
 
 @dataclass(frozen=True)
 class ShamTrial:
-    """Someone else's trial, with its cued class exchanged for the first."""
+    """The course of the bar in another participant's trial.
+
+    Its cued class has been swapped with class 0 by ``exchanged``, so it can be shown for any cue.
+    """
 
     shares: tuple[tuple[float, ...], ...]
-    """Per packet and class: how far the bar stood from the start (0) towards its line (1)."""
+    """The bar's position for each packet and class, from 0 at its start to 1 at the threshold."""
     command: int | None
+    """The command that ended the trial: 0 for a hit, another class for a miss, or else None."""
 
 
 def exchanged(k: int, target: int) -> int:
-    """A class's place when the first and the cued one change places."""
-    return {0: target, target: 0}.get(k, k)
+    """Map a class index through the swap of class 0 with the cued class.
+
+    Parameters
+    ----------
+    k : int
+        A class index.
+    target : int
+        The index of the cued class.
+
+    Returns
+    -------
+    int
+        The index after the swap. Applying the swap twice gives ``k`` again.
+    """
+    if k == target:
+        return 0
+    if k == 0:
+        return target
+    return k
 
 
 class ShamTrials(ScheduledTrials):
-    """The open trial is the one shown. The decoded one goes on beside it, and is the one kept."""
+    """The state machine of a run with sham feedback.
+
+    Each trial has two records. The shown one, which is the base class's open trial, follows the
+    script and decides when the trial ends. The decoded one follows the decoder.
+
+    Parameters
+    ----------
+    rules : Rules
+        The classes, thresholds, number of trials and limits on bad signal.
+    timing : Timing
+        The length of each phase.
+    seed : int
+        The seed of the order of the cues and the lengths of the rests.
+    done : sequence of int
+        The number of trials of each class that were finished before the run was interrupted.
+    script : sequence of ShamTrial
+        The trials to show, in order. It starts again from the first if it runs out.
+    """
 
     def __init__(
         self,
@@ -35,55 +79,79 @@ class ShamTrials(ScheduledTrials):
         script: Sequence[ShamTrial],
     ) -> None:
         super().__init__(rules, timing, seed, done)
-        self._script, self._first = script, self._n_done
-        self._decoded = self._shown = OpenTrial(0, [])
-        self._bar = self._uniform
+        self._script = script
+        self._n_done_at_start = self._n_done
+        self._decoded = OpenTrial(0, [])
+        self._shown_evidence = self._uniform
 
-    def _open(self, target: int) -> OpenTrial:
-        self._shown, self._bar = super()._open(target), self._uniform
-        self._decoded = OpenTrial(target, self._shown.votes)
-        return self._shown
+    @override
+    def _open_trial(self, target: int) -> OpenTrial:
+        shown = super()._open_trial(target)
+        self._shown_evidence = self._uniform
+        # Both records share one list of votes, so the finished trial gets the decoder's.
+        self._decoded = OpenTrial(target, shown.votes)
+        return shown
 
-    def _count(
-        self, trial: OpenTrial, end: int, proba: Sequence[float] | None, signal: Signal, bar: bool
+    @override
+    def _score_window(
+        self,
+        trial: OpenTrial,
+        end: int,
+        proba: Sequence[float] | None,
+        signal: Signal,
+        *,
+        moves_bar: bool,
     ) -> None:
-        super()._count(self._decoded, end, proba, signal, bar)
-        if proba is None:
-            return  # a true bar holds on bad signal, so this one must
-        theirs = self._script[(self._n_done - self._first) % len(self._script)]
-        elapsed, length = self._timing.task - self._left, self._timing.task
-        if theirs.command is not None:
-            length = min(length, len(theirs.shares))
-        shares = theirs.shares[(min(elapsed, length) * len(theirs.shares) - 1) // length]
+        super()._score_window(self._decoded, end, proba, signal, moves_bar=moves_bar)
+        # A true bar stands still on bad signal, so the sham bar must too.
+        if proba is not None:
+            self._follow_script(trial, end)
+
+    def _follow_script(self, shown: OpenTrial, end: int) -> None:
+        """Move the bar to where the scripted one stood, and give its command when that is due."""
+        scripted = self._script[(self._n_done - self._n_done_at_start) % len(self._script)]
+        elapsed = self._timing.task - self._packets_left
+        # A scripted timeout is fitted to the time allowed. A command keeps its time, if that fits.
+        duration = self._timing.task
+        if scripted.command is not None:
+            duration = min(duration, len(scripted.shares))
+        shares = scripted.shares[(min(elapsed, duration) * len(scripted.shares) - 1) // duration]
         start = self._uniform[0]
-        self._bar = tuple(
-            start + shares[exchanged(k, trial.target)] * (limit - start)
-            for k, limit in enumerate(self.thresholds)
+        self._shown_evidence = tuple(
+            start + shares[exchanged(k, shown.target)] * (threshold - start)
+            for k, threshold in enumerate(self.thresholds)
         )
-        if theirs.command is not None and elapsed >= length:
-            super()._deliver(trial, end, exchanged(theirs.command, trial.target))
+        if scripted.command is not None and elapsed >= duration:
+            super()._deliver_command(shown, end, exchanged(scripted.command, shown.target))
 
-    def _deliver(self, trial: OpenTrial, end: int, command: int) -> None:
-        trial.command, trial.command_sample = command, end
-        self._mark(end, f"decoded_{self._outcome(trial)}")
+    @override
+    def _deliver_command(self, trial: OpenTrial, end: int, command: int) -> None:
+        """Record the decoder's command, without showing it or ending the trial."""
+        trial.command = command
+        trial.command_sample = end
+        self._add_marker(end, f"decoded_{self._outcome(trial)}")
 
-    def _mark(self, sample: int, name: str) -> Marker:
-        plain = name in (Outcome.HIT, Outcome.MISS, Outcome.TIMEOUT)
-        return super()._mark(sample, f"sham_{name}" if plain else name)
+    @override
+    def _add_marker(self, sample: int, name: str) -> Marker:
+        if name in (Outcome.HIT, Outcome.MISS, Outcome.TIMEOUT):
+            name = f"sham_{name}"
+        return super()._add_marker(sample, name)
 
-    def _close(self, sample: int, void_reason: str = "") -> None:
-        super()._close(sample, void_reason)
-        seen, own = self._finished[-1], self._decoded
+    @override
+    def _close_trial(self, sample: int, void_reason: str = "") -> None:
+        super()._close_trial(sample, void_reason)
+        shown, decoded = self._finished[-1], self._decoded
         self._finished[-1] = replace(
-            seen,
-            outcome=seen.outcome if void_reason else self._outcome(own),
-            command=own.command,
-            command_sample=own.command_sample,
-            n_bar=own.n_bar,
-            n_bar_correct=own.n_bar_correct,
-            n_rejected=own.n_rejected,
-            shown=seen.outcome,
+            shown,
+            outcome=shown.outcome if void_reason else self._outcome(decoded),
+            command=decoded.command,
+            command_sample=decoded.command_sample,
+            n_bar=decoded.n_bar,
+            n_bar_correct=decoded.n_bar_correct,
+            n_rejected=decoded.n_rejected,
+            shown=shown.outcome,
         )
 
+    @override
     def view(self) -> View:
-        return super().view()._replace(evidence=self._bar, decoded=self._evidence)
+        return super().view()._replace(evidence=self._shown_evidence, decoded=self._evidence)
