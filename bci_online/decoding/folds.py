@@ -1,77 +1,152 @@
-"""Splits labelled windows into folds. Classifiers use it too, to weigh their own parts."""
+"""Splits labelled windows into folds for cross-validation.
+
+A window is a stretch of signal that overlaps its neighbours almost entirely, so all the windows of
+a trial always stay in one fold. Training uses these folds for a decoder's held-out scores, and some
+classifiers use them within their own fit.
+"""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 
 MAX_FOLDS = 5
 
 
-def _usable(examples: Examples, fold_of: np.ndarray) -> bool:
-    folds = np.unique(fold_of)
-    return len(folds) > 1 and all(
-        len(np.unique(examples.labels[fold_of != fold])) == examples.n_classes for fold in folds
-    )
+def _has_every_class(examples: Examples, windows: np.ndarray) -> bool:
+    return len(np.unique(examples.labels[windows])) == examples.n_classes
 
 
 def assign_folds(examples: Examples) -> tuple[str, np.ndarray]:
-    """What is held out ("run" or "trial") and each window's fold. Trials stay whole."""
-    runs, run_of = np.unique(examples.runs, return_inverse=True)
-    by_run = run_of * min(len(runs), MAX_FOLDS) // len(runs)
-    if _usable(examples, by_run):
+    """Assign each window to one of at most ``MAX_FOLDS`` folds.
+
+    Whole runs are held out if there are several, and every class is still there to train on in
+    each fold. Otherwise the folds are stratified: each takes consecutive trials of every class.
+
+    Parameters
+    ----------
+    examples : Examples
+        The windows. Only their labels, trials and runs are used.
+
+    Returns
+    -------
+    split : {"run", "trial"}
+        What is held out.
+    fold_of : ndarray of int, shape (n_windows,)
+        The fold in which each window is tested. If a class has only one trial, all are in fold 0.
+    """
+    runs, run_of_window = np.unique(examples.runs, return_inverse=True)
+    by_run = run_of_window * min(len(runs), MAX_FOLDS) // len(runs)
+    folds = np.unique(by_run)
+    if len(folds) > 1 and all(_has_every_class(examples, by_run != fold) for fold in folds):
         return "run", by_run
-    by_trial = np.zeros(len(examples), dtype=int)
-    counts = [
+    trials_per_class = [
         len(np.unique(examples.trials[examples.labels == k])) for k in range(examples.n_classes)
     ]
-    n_folds = min(MAX_FOLDS, *counts)
-    for k, count in enumerate(counts):
-        mine = examples.labels == k
-        by_trial[mine] = np.unique(examples.trials[mine], return_inverse=True)[1] * n_folds // count
+    n_folds = min(MAX_FOLDS, *trials_per_class)
+    by_trial = np.zeros(len(examples), dtype=int)
+    for k, n_trials in enumerate(trials_per_class):
+        in_class = examples.labels == k
+        _, trial_within_class = np.unique(examples.trials[in_class], return_inverse=True)
+        by_trial[in_class] = trial_within_class * n_folds // n_trials
     return "trial", by_trial
 
 
 def splits(fold_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The indices of the training and the test windows of each fold."""
+    """Go through the folds, as the ``split`` of a scikit-learn cross-validator does.
+
+    Parameters
+    ----------
+    fold_of : ndarray of int, shape (n_windows,)
+        The fold in which each window is tested.
+
+    Yields
+    ------
+    train, test : ndarray of int
+        The indices of the windows outside and inside one fold.
+    """
     for fold in np.unique(fold_of):
         yield np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
 
 
 def splits_in_order(examples: Examples) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each of the latest runs is tested after learning from those before it; the first, the second.
+    """Make chronological folds, in which a run is tested after training on the runs before it.
 
-    So a further run leaves the other folds as they were. Empty if a fold would lack a class.
+    Only the last ``MAX_FOLDS`` runs are tested. The first run has none before it, so it is tested
+    after training on the second. A further run leaves the other folds as they were, which lets
+    their results be reused.
+
+    Parameters
+    ----------
+    examples : Examples
+        The windows. Only their labels and runs are used.
+
+    Returns
+    -------
+    list of (ndarray, ndarray)
+        The indices of each fold's training and test windows. The list is empty if there is only
+        one run, or if the training windows of any fold would lack a class.
     """
     runs = np.unique(examples.runs)
     if len(runs) < 2:
         return []
-    folds = [
-        (examples.runs == runs[1] if run == runs[0] else examples.runs < run, examples.runs == run)
-        for run in runs[-MAX_FOLDS:]
-    ]
-    if any(len(np.unique(examples.labels[train])) < examples.n_classes for train, _ in folds):
-        return []
-    return [(np.flatnonzero(train), np.flatnonzero(test)) for train, test in folds]
+    folds = []
+    for run in runs[-MAX_FOLDS:]:
+        is_training = (examples.runs == runs[1]) if run == runs[0] else (examples.runs < run)
+        if not _has_every_class(examples, is_training):
+            return []
+        folds.append((np.flatnonzero(is_training), np.flatnonzero(examples.runs == run)))
+    return folds
 
 
 def out_of_fold(
     examples: Examples, predict: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Each window's result from ``predict(train, test)`` when it was in ``test``.
+    """Predict every window with a model fitted to the other folds, like ``cross_val_predict``.
 
-    With a single trial of some class nothing can be held out, and all windows are both.
+    If a class has only one trial, nothing can be held out. All windows are then both trained on
+    and predicted.
+
+    Parameters
+    ----------
+    examples : Examples
+        The windows, which ``assign_folds`` splits.
+    predict : callable
+        Takes the indices of the training and of the test windows. It fits a model to the former,
+        and returns an array with one row for each of the latter.
+
+    Returns
+    -------
+    ndarray, shape (n_windows, ...)
+        The predictions, in the order of the windows.
     """
-    folds = list(splits(assign_folds(examples)[1]))
-    folds = folds if len(folds) > 1 else [(folds[0][1],) * 2]
-    results = np.concatenate([predict(train, test) for train, test in folds])
-    return results[np.argsort(np.concatenate([test for _, test in folds]))]
+    _, fold_of = assign_folds(examples)
+    folds = list(splits(fold_of))
+    if len(folds) == 1:
+        everything = np.arange(len(examples))
+        folds = [(everything, everything)]
+    predictions = np.concatenate([predict(train, test) for train, test in folds])
+    tested = np.concatenate([test for _, test in folds])
+    return predictions[np.argsort(tested)]
 
 
 def trial_votes(examples: Examples, window_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each trial's class, and the class with the highest score summed over its windows."""
-    _, first, index = np.unique(examples.trials, return_index=True, return_inverse=True)
-    totals = np.zeros((len(first), examples.n_classes))
-    np.add.at(totals, index, np.nan_to_num(window_scores))
-    return examples.labels[first], totals.argmax(axis=1)
+    """Classify each trial by the sum of its windows' scores.
+
+    Parameters
+    ----------
+    examples : Examples
+        The windows. Only their labels and trials are used.
+    window_scores : ndarray, shape (n_windows, n_classes)
+        The classifier's scores. Those of a rejected window are NaN, and count as 0.
+
+    Returns
+    -------
+    labels, predicted : ndarray of int, shape (n_trials,)
+        The true and the predicted class index of each trial.
+    """
+    _, starts, trial_of_window = np.unique(examples.trials, return_index=True, return_inverse=True)
+    totals = np.zeros((len(starts), examples.n_classes))
+    np.add.at(totals, trial_of_window, np.nan_to_num(window_scores))
+    return examples.labels[starts], totals.argmax(axis=1)

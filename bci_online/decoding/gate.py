@@ -1,4 +1,12 @@
-"""Picks the channels out of raw packets and says whether the latest window can be trusted."""
+"""The gate, which rejects windows of bad signal so that they are never decoded or trained on.
+
+Raw samples come in packets of 62.5 ms, and a window is the latest packets, usually 16 of them. Each
+packet is tested for invalid values, flat or railed (saturated) channels, artifacts and eye
+movements. A window is rejected for as long as it holds a packet that failed.
+
+A faulty packet must not reach the decoder's filters, which restart after it. A packet with only an
+eye movement does reach them. The tests themselves are in ``bci_online.dsp.gate``.
+"""
 
 import numpy as np
 
@@ -9,9 +17,10 @@ from bci_online.dsp.gate import Status, gate_packet, gate_packets
 from bci_online.streams import StreamInfo, require_within_limits
 
 ARTIFACT_BAND_HZ = (8.0, 30.0)
+"""The passband in which the EEG's amplitude is held against the limits for artifacts."""
 SETTLE_PACKETS = 2
-"""Clean packets that the restarted filters get before a window may begin."""
-_CAUSES = {
+"""The number of clean packets after a fault in which the filters settle before a window begins."""
+_REASONS = {
     Status.OK: "",
     Status.WARMUP: "the first window is filling",
     Status.EOG: "eye movement on {}",
@@ -27,86 +36,196 @@ _CAUSES = {
 
 
 def describe(status: Status, culprit: str) -> str:
-    """Why a window was rejected, in a few words."""
-    return _CAUSES[status].format(culprit)
+    """Say in a few words why a window was rejected.
+
+    Parameters
+    ----------
+    status : Status
+        The window's status.
+    culprit : str
+        The name of the channel that caused it. It is ignored if the status concerns no channel.
+
+    Returns
+    -------
+    str
+        A phrase such as "C3 is flat". It is empty for ``Status.OK``.
+    """
+    return _REASONS[status].format(culprit)
 
 
 def eye_channels(info: StreamInfo, config: Config) -> tuple[str, ...]:
-    """The channels watched for eye movements; none when rejection is off."""
+    """Find the channels that are watched for eye movements.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The stream, with the role of each channel.
+    config : Config
+        The settings, of which ``rig.eog`` and ``rejection.eog_uv`` are used.
+
+    Returns
+    -------
+    tuple of str
+        The names in ``rig.eog`` if that is set, and else the EOG channels that are not marked as
+        bad. There are none if the rejection of eye movements is off.
+    """
     if config.rejection.eog_uv is None:
         return ()
-    usable = tuple(c.name for c in info.channels if c.role == "eog" and not c.bad)
-    return usable if config.rig.eog is None else config.rig.eog
+    if config.rig.eog is not None:
+        return config.rig.eog
+    return tuple(c.name for c in info.channels if c.role == "eog" and not c.bad)
 
 
 class Gate:
-    """After each ``push``, ``status`` and ``culprit`` describe the window that ends there."""
+    """Tests the packets of one stream, and keeps the status of the latest window.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The stream's sampling rate, channels and units.
+    montage : Montage
+        Its ``inputs`` are the EEG channels that are tested and passed on.
+    config : Config
+        The settings, with the limits in ``rejection``.
+    window : int
+        The length of a window in packets.
+
+    Attributes
+    ----------
+    status : Status
+        Whether the window that ends with the last packet may be decoded, and if not, why.
+    culprit : str
+        The name of the channel that caused the rejection. It is empty if no one channel did.
+
+    Raises
+    ------
+    InputError
+        If the stream lacks a channel, or its rate or number of channels cannot be decoded.
+    """
 
     def __init__(self, info: StreamInfo, montage: Montage, config: Config, window: int) -> None:
         require_within_limits(info)
-        rules, n_eeg, eyes = config.rejection, len(montage.inputs), eye_channels(info, config)
-        self._names = (*montage.inputs, *eyes)
-        columns = info.columns(self._names)
+        rejection = config.rejection
+        n_eeg = len(montage.inputs)
+        eog_channels = eye_channels(info, config)
+        self._channel_names = (*montage.inputs, *eog_channels)
+        columns = info.columns(self._channel_names)
         eeg_sos = design(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
-        eog_sos = design(rules.eog_band_hz, info.sfreq)
-        limits = (rules.flat_uv, rules.rail_uv or np.inf, rules.artifact_uv, rules.artifact_ratio)
-        self._arguments = (
+        eog_sos = design(rejection.eog_band_hz, info.sfreq)
+        limits = [
+            rejection.flat_uv,
+            np.inf if rejection.rail_uv is None else rejection.rail_uv,
+            rejection.artifact_uv,
+            rejection.artifact_ratio,
+            np.inf if rejection.eog_uv is None else rejection.eog_uv,
+        ]
+        recent_mean_squares = np.zeros(n_eeg)
+        self._kernel_arguments = (
             columns,
             info.scales()[columns],
-            np.array([*limits, rules.eog_uv or np.inf]),
-            np.zeros(n_eeg),
+            np.array(limits),
+            recent_mean_squares,
             *prepare(eeg_sos, n_eeg),
-            *prepare(eog_sos, len(eyes)),
+            *prepare(eog_sos, len(eog_channels)),
         )
+        """The settings and the state that ``gate_packet`` takes after its first two arguments."""
         self._window = window
-        self._restart, self._known = True, Status.OK
-        self._fault, self._fault_left = (Status.WARMUP, ""), window - 1
-        self._eyes, self._eyes_left = (Status.EOG, ""), 0
+        self._restart_filters = True
+        self._known_status = Status.OK
+        """What ``condemn`` has said of the next packet."""
+        # The last fault and the last eye movement, each as a status and a channel, and how many
+        # more windows each of them rejects.
+        self._fault = (Status.WARMUP, "")
+        self._fault_windows_left = window - 1
+        self._eye_movement = (Status.EOG, "")
+        self._eye_windows_left = 0
         self.status, self.culprit = self._fault
 
     def condemn(self, status: Status) -> None:
-        """The packet being filled is known to hold a gap or a marked stretch."""
-        self._known = status
+        """Reject the next packet without testing it, for a reason that its samples do not show.
+
+        Parameters
+        ----------
+        status : Status
+            The reason, such as ``Status.GAP`` or ``Status.MARKED``.
+        """
+        self._known_status = status
 
     def push(self, raw: np.ndarray) -> np.ndarray | None:
-        """The packet's inputs in microvolts, or None if they must not reach a filter."""
-        if self._known:
-            eeg, code, at = None, int(self._known), -1
+        """Test the next packet, and update ``status`` and ``culprit``.
+
+        Parameters
+        ----------
+        raw : ndarray, shape (n_times, n_stream_channels)
+            All channels of the packet, in the stream's own units.
+
+        Returns
+        -------
+        ndarray, shape (n_times, n_inputs), or None
+            The montage's input channels in microvolts, or None if the packet is faulty and must
+            not be filtered. A packet may be returned while its window is still rejected.
+        """
+        known_bad = bool(self._known_status)  # Status.OK is 0
+        if known_bad:
+            eeg, code, channel = None, int(self._known_status), -1
         else:
-            eeg, code, at = gate_packet(raw, self._restart, *self._arguments)
+            eeg, code, channel = gate_packet(raw, self._restart_filters, *self._kernel_arguments)
         if code == Status.OK and self.status is Status.OK:
             return eeg
-        self._restart, self._known = bool(self._known) or code == Status.INVALID, Status.OK
-        self._follow(code, at)
+        # In these cases the gate's own filters have missed the packet.
+        self._restart_filters = known_bad or code == Status.INVALID
+        self._known_status = Status.OK
+        self._update_window_status(code, channel)
         return eeg if code in (Status.OK, Status.EOG) else None
 
     def sweep(
         self, raw: np.ndarray, edges: np.ndarray, known: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-        """A whole recording, at once: which packets pass, and each window's status and culprit.
+        """Test a whole recording at once, with the results that ``push`` would give by packet.
 
-        ``known`` has the status of each packet that is condemned beforehand, and else 0.
+        Parameters
+        ----------
+        raw : ndarray, shape (n_times, n_stream_channels)
+            All channels of the recording, in its own units.
+        edges : ndarray of int, shape (n_packets + 1,)
+            The boundaries of the packets: packet k is ``raw[edges[k] : edges[k + 1]]``.
+        known : ndarray of int, shape (n_packets,)
+            The status of each packet that is known to be bad, such as one with a gap, and else 0.
+
+        Returns
+        -------
+        may_filter : ndarray of bool, shape (n_packets,)
+            Whether each packet may reach the decoder's filters.
+        statuses : ndarray of int, shape (n_packets,)
+            The ``Status`` of the window that ends with each packet.
+        culprits : tuple of str
+            The channel that caused each of those windows to be rejected, or an empty string.
         """
-        found = gate_packets(np.array(raw, np.float64, order="C"), edges, known, self._arguments)
+        samples = np.array(raw, np.float64, order="C")
+        results = gate_packets(samples, edges, known, self._kernel_arguments)
         statuses, culprits = [], []
-        for code, at in found.tolist():
+        for code, channel in results.tolist():
             if code or self.status is not Status.OK:
-                self._follow(code, at)
+                self._update_window_status(code, channel)
             statuses.append(self.status)
             culprits.append(self.culprit)
-        clean = np.isin(found[:, 0], (Status.OK, Status.EOG))
-        return clean, np.array(statuses, dtype=int), tuple(culprits)
+        may_filter = np.isin(results[:, 0], (Status.OK, Status.EOG))
+        return may_filter, np.array(statuses, dtype=int), tuple(culprits)
 
-    def _follow(self, code: int, at: int) -> None:
-        """From a packet's status to that of the window which ends with it."""
-        found = Status(code), self._names[at] if at >= 0 else ""
+    def _update_window_status(self, code: int, channel: int) -> None:
+        """Derive the window's status from its last packet's status and channel (−1 for none)."""
+        culprit = self._channel_names[channel] if channel >= 0 else ""
         if code == Status.EOG:
-            self._eyes, self._eyes_left = found, self._window
-        elif code:
-            self._fault, self._fault_left = found, self._window + SETTLE_PACKETS
-        if self._fault_left > 0:
+            self._eye_movement = (Status.EOG, culprit)
+            self._eye_windows_left = self._window
+        elif code != Status.OK:
+            self._fault = (Status(code), culprit)
+            self._fault_windows_left = self._window + SETTLE_PACKETS
+        if self._fault_windows_left > 0:
             self.status, self.culprit = self._fault
+        elif self._eye_windows_left > 0:
+            self.status, self.culprit = self._eye_movement
         else:
-            self.status, self.culprit = self._eyes if self._eyes_left > 0 else (Status.OK, "")
-        self._fault_left -= 1
-        self._eyes_left -= 1
+            self.status, self.culprit = Status.OK, ""
+        self._fault_windows_left -= 1
+        self._eye_windows_left -= 1

@@ -1,4 +1,4 @@
-"""Which channels a decoder reads, and how they are referenced."""
+"""The montage: which channels a decoder reads, and how they are re-referenced."""
 
 from dataclasses import dataclass
 
@@ -10,29 +10,62 @@ from bci_online.errors import InputError
 from bci_online.streams import StreamInfo
 
 AVERAGE = "average"
+"""The word that asks for the common average reference, in place of channel names."""
 MAX_DECODED_CHANNELS = 256
+
+
+def _default_channels(info: StreamInfo) -> tuple[str, ...]:
+    """Return the 22 channels of Racz et al. (2024) if the stream has all, and else all its EEG."""
+    eeg = info.names("eeg")
+    if set(map(channel_key, PAPER_CHANNELS)) <= set(map(channel_key, eeg)):
+        return PAPER_CHANNELS
+    return eeg
 
 
 @dataclass(frozen=True)
 class Montage:
-    """Channels by name, with the rig's re-reference and notch."""
+    """The channels that are decoded, with their reference and the notch filter."""
 
     channels: tuple[str, ...]
+    """The names of the decoded channels, in the decoder's order."""
     reference: tuple[str, ...] = ()
+    """The channels whose mean is subtracted from each decoded channel.
+
+    ``("average",)`` stands for all the decoded channels. With none, nothing is subtracted.
+    """
     notch_hz: float | None = None
+    """The frequency in Hz of the notch filter against line noise, or None for no notch."""
 
     @classmethod
     def choose(cls, info: StreamInfo, config: Config, *, with_marked: bool = False) -> "Montage":
-        """The configured channels; else the paper's 22 if all are EEG; else all EEG.
+        """Choose the channels of a stream that are to be decoded.
 
-        Those that the source marks as bad are left out, unless the caller sees to that.
+        They are ``config.channels`` if that is set, else the 22 channels of Racz et al. (2024) if
+        the stream has them all, else every EEG channel. Those in ``config.exclude`` are left out.
+
+        Parameters
+        ----------
+        info : StreamInfo
+            The stream or recording.
+        config : Config
+            The settings, which also give ``rig.reference`` and ``rig.notch_hz``.
+        with_marked : bool
+            Whether to keep channels that the source marks as bad, for the caller to deal with.
+
+        Returns
+        -------
+        Montage
+            The montage, with each channel spelt as the stream spells it.
+
+        Raises
+        ------
+        InputError
+            If a named channel is missing or listed twice, or if none or too many remain.
         """
-        eeg = info.names("eeg")
-        has_papers = set(map(channel_key, PAPER_CHANNELS)) <= set(map(channel_key, eeg))
-        wanted = config.channels or (PAPER_CHANNELS if has_papers else eeg)
+        wanted = config.channels if config.channels else _default_channels(info)
         marked = [] if with_marked else info.marked_bad(wanted)
         excluded = {channel_key(name) for name in (*config.exclude, *marked)}
-        info.columns(config.exclude)
+        info.columns(config.exclude)  # refuses a name that the stream does not have
         wanted = tuple(name for name in wanted if channel_key(name) not in excluded)
         if len(wanted) > MAX_DECODED_CHANNELS:
             raise InputError(
@@ -51,7 +84,18 @@ class Montage:
         return cls(names, config.rig.reference, config.rig.notch_hz)
 
     def require_unmarked(self, info: StreamInfo) -> None:
-        """Refuse a source that marks one of the inputs as bad."""
+        """Refuse a source that marks one of the ``inputs`` as a bad channel.
+
+        Parameters
+        ----------
+        info : StreamInfo
+            The stream or recording.
+
+        Raises
+        ------
+        InputError
+            If it does. The message says how to exclude the channel, or to use it anyway.
+        """
         if marked := info.marked_bad(self.inputs):
             raise InputError(
                 f"{info.name} marks {', '.join(marked)} as bad, and decoding needs it. Train "
@@ -60,21 +104,35 @@ class Montage:
             )
 
     @property
-    def _averaged(self) -> bool:
+    def _is_average_reference(self) -> bool:
         return [name.casefold() for name in self.reference] == [AVERAGE]
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The channels, then any others that the reference needs."""
-        known = {channel_key(name) for name in self.channels}
-        extra = () if self._averaged else self.reference
-        return self.channels + tuple(name for name in extra if channel_key(name) not in known)
+        """All channels that are read: the decoded ones, and then any other reference channels."""
+        if self._is_average_reference:
+            return self.channels
+        decoded = {channel_key(name) for name in self.channels}
+        others = tuple(name for name in self.reference if channel_key(name) not in decoded)
+        return self.channels + others
 
     def mixing(self, after: np.ndarray | None = None) -> np.ndarray | None:
-        """The matrix that re-references the inputs and then applies ``after``; None if idle."""
+        """Build the matrix that re-references samples of the ``inputs``.
+
+        Parameters
+        ----------
+        after : ndarray, shape (n_channels, n_outputs), or None
+            A further matrix to apply to the re-referenced channels, such as a spatial filter.
+
+        Returns
+        -------
+        ndarray, shape (n_inputs, n_channels) or (n_inputs, n_outputs), or None
+            The matrix to apply as ``samples @ matrix``. None if there is nothing to apply.
+        """
         if not self.reference:
             return after
-        keys = {channel_key(name) for name in (self.channels if self._averaged else self.reference)}
+        reference = self.channels if self._is_average_reference else self.reference
+        keys = {channel_key(name) for name in reference}
         weights = np.array([channel_key(name) in keys for name in self.inputs], dtype=float)
         matrix = np.eye(len(self.inputs), len(self.channels)) - weights[:, None] / weights.sum()
         return matrix if after is None else matrix @ after

@@ -1,4 +1,12 @@
-"""The reference R that features are recentered on, C ← R^-½ C R^-½, and its paper's rule."""
+"""Adaptive recentering that updates its reference with every window, as in Racz et al. (2024).
+
+Each matrix feature C is recentered as R^-½ C R^-½, so that its mean is near the identity on any
+day. The reference R starts at the mean of the training data, and then is the running Riemannian
+mean of the task windows: the stretches of signal, 16 a second, during which a movement is imagined.
+
+The updates get ever smaller, so R hardly follows a late change. ``trial_recentering.py`` has the
+rule that most recipes use instead. Both keep their state between runs as an ``Adaptation``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,62 +20,102 @@ from bci_online.dsp.vectorised import congruence, inverse_root
 
 @dataclass(frozen=True)
 class Adaptation:
-    """What one run hands to the next: R per matrix feature, and the windows that shaped it."""
+    """All that a decoder has adapted to, which one run hands on to the next."""
 
     references: tuple[np.ndarray, ...]
+    """The reference R of each matrix feature, ``(n_channels, n_channels)``."""
     n_windows: int = 0
+    """The number of task windows that the references have been adapted to."""
     classifier: dict[str, np.ndarray] | None = None
-    """The classifier's arrays, if it has learnt from feedback trials."""
+    """The classifier's arrays if it has learnt from feedback trials, and otherwise None."""
     tracking: dict[str, np.ndarray] | None = None
-    """What else the rule that moves R once a trial remembers."""
+    """The further state of the rule that updates R once a trial, such as its latest trials."""
 
 
-class Reference:
-    """One R, following the accepted task windows."""
+class _RunningReference:
+    """The reference R of one matrix feature."""
 
     def __init__(self, start: np.ndarray, rule: Recentering) -> None:
         self._adaptive = rule.scheme == "adaptive"
-        self._prior = rule.prior_windows
+        self._prior_windows = rule.prior_windows
         self._set(start)
 
     def _set(self, matrix: np.ndarray) -> None:
-        self.matrix, self._whitener = matrix.copy(), inverse_root(matrix)
+        self.matrix = matrix.copy()
+        self._whitener = inverse_root(matrix)
 
     def recentre(self, matrix: np.ndarray, number: int | None) -> np.ndarray:
-        """Recentre a window. If it is task window ``number`` (from 1), it also moves R.
-
-        With a prior, Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (prior + i)). Without, R₁ is the training mean,
-        R₂ = C₁, and then Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (i − 1)).
-        """
+        """Recentre a window's matrix, and update R if it is task window ``number`` (from 1)."""
         if number is None or not self._adaptive:
             return congruence(self._whitener, matrix)
-        if self._prior or number > 2:
-            share = 1 / (self._prior + number if self._prior else number - 1)
-            return move_reference(self.matrix, self._whitener, matrix, share)
-        centred = congruence(self._whitener, matrix)
+        if self._prior_windows:
+            step = 1 / (self._prior_windows + number)
+            return move_reference(self.matrix, self._whitener, matrix, step)
+        if number > 2:
+            return move_reference(self.matrix, self._whitener, matrix, 1 / (number - 1))
+        # Without a prior, window 1 is recentered on the training mean and window 2 on window 1.
+        recentred = congruence(self._whitener, matrix)
         if number == 1:
             self._set(matrix)
-        return centred
+        return recentred
 
 
 class WindowMeans:
-    """The references of all matrix features, moved by every task window and ever less."""
+    """Recentres each matrix feature on the running mean of its task windows.
+
+    Task window i has the matrix Cᵢ and is recentered on Rᵢ. Let geodesic(A, B, t) be the point a
+    fraction t of the way from A to B in the affine-invariant metric. If the training mean R₀
+    counts for n windows, then Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (n + i)). If n is 0, the rule is that of
+    Racz et al. (2024): R₁ = R₀, R₂ = C₁, and then Rᵢ = geodesic(Rᵢ₋₁, Cᵢ, 1 / (i − 1)).
+
+    Parameters
+    ----------
+    start : Adaptation
+        The references to start from, and the number of task windows that they hold already.
+    rule : Recentering
+        Whether R adapts at all, and n as ``prior_windows``.
+
+    Attributes
+    ----------
+    changes : list
+        Always empty, because this rule does not detect changes in the signal as ``Tracker`` does.
+    """
 
     def __init__(self, start: Adaptation, rule: Recentering) -> None:
-        self._references = [Reference(matrix, rule) for matrix in start.references]
+        self._references = [_RunningReference(matrix, rule) for matrix in start.references]
         self._n_windows = start.n_windows
         self.changes: list[np.ndarray] = []
-        """It notices none."""
 
-    def recentre(self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool) -> list:
-        """A window's recentered matrices. Classifiers flatten them if they need to."""
-        self._n_windows += task
-        number = self._n_windows if task else None
-        return [r.recentre(m, number) for r, m in zip(self._references, matrices, strict=True)]
+    def recentre(
+        self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool
+    ) -> list[np.ndarray]:
+        """Recentre the matrix features of one window.
+
+        Parameters
+        ----------
+        matrices : sequence of ndarray, each of shape (n_channels, n_channels)
+            The window's matrix for each reference.
+        task : bool
+            Whether it is a task window. Only those update the references.
+        flat : bool
+            Whether the classifier asks for tangent vectors. This rule ignores it.
+
+        Returns
+        -------
+        list of ndarray, each of shape (n_channels, n_channels)
+            The recentered matrices.
+        """
+        number = None
+        if task:
+            self._n_windows += 1
+            number = self._n_windows
+        pairs = zip(self._references, matrices, strict=True)
+        return [reference.recentre(matrix, number) for reference, matrix in pairs]
 
     def end_trial(self, *, counts: bool) -> None:
-        """Trials mean nothing to this rule."""
+        """Do nothing, because this rule takes no account of trials."""
 
     def adaptation(self) -> Adaptation:
-        """The state to start the next run from."""
-        return Adaptation(tuple(r.matrix.copy() for r in self._references), self._n_windows)
+        """Return a copy of the present state, for the next run to start from."""
+        references = tuple(reference.matrix.copy() for reference in self._references)
+        return Adaptation(references, self._n_windows)

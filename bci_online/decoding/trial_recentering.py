@@ -1,8 +1,13 @@
-"""Recentering that moves R once a trial, never freezes, and notices a change in the signal.
+"""Adaptive recentering that updates its reference once a trial, and detects changes in the signal.
 
-A trial's residual is its mean tangent vector less the part that its class accounts for. R takes a
-step along it, of a size that has a floor. When the last residuals all point the same way, the
-signal has changed, and R jumps there.
+Each matrix feature C is recentered as R^-½ C R^-½, where the reference R is a running mean of the
+task windows: the stretches of signal, 16 a second, during which a movement is imagined.
+
+A trial is summarised by the mean of its windows' tangent vectors at R. The part of that which is
+due to the trial's class is subtracted, which leaves its residual. After each trial R moves along
+the residual by 1 / (the number of trials in R), but never by less than 1 / ``MEMORY_TRIALS``, so it
+keeps following slow drift. If the last few trials all deviate from R in the same direction, the
+signal has changed, as when an electrode has moved. R then jumps to their mean.
 """
 
 from collections.abc import Sequence
@@ -19,29 +24,65 @@ from bci_online.notices.notice import Notice
 from bci_online.notices.runs import signal_changed
 
 TRIAL_WINDOWS = 48
-"""What a trial counts for against ``prior_windows``."""
+"""The number of windows that count as one trial, when a weight in windows is converted."""
 MEMORY_TRIALS = 40
+"""The most trials that R counts for. From then on it is an exponential moving average."""
 LONGEST_WINDOWS = 160
-"""A longer trial is taken in pieces."""
+"""A trial with more task windows than this (10 s) is treated as several trials."""
 CHANGE_LIMITS = {3: 0.5, 5: 0.2}
-"""A change: each pair of the last so many trials shares this much of their usual square."""
-_SETTLED_TRIALS = 8
-"""Until R rests on so many, a jump is only the fitting to this day's cap."""
-_RECENT_TRIALS, _UNSURE_TRIALS = 10, 14
-_SPREADS_KEPT = 20
-_COLD_WINDOWS = 32
+"""The limits of the test for a change, by the number n of latest trials that it looks at.
+
+Without a change, the deviations dᵢ of different trials from R are independent noise, so dᵢ · dⱼ is
+near 0. After a shift s it is near |s|². A change is declared if dᵢ · dⱼ > limit · σ² for every pair
+of the last n trials, where σ² is the usual |d|² of the noise. So a large shift is found after three
+trials and a smaller one after five. Lower limits find smaller shifts but give more false alarms.
+"""
+_MIN_TRIALS_TO_REPORT = 8
+"""While R counts for fewer trials, a jump only fits it to the day's cap and is not reported."""
+_RECENT_TRIALS = 10
+"""The number of latest trials that are kept for the tests."""
+_SHIFT_TEST_TRIALS = 14
+"""While R counts for fewer trials, it is checked for lying off to one class's side."""
+_NOISE_ESTIMATES = 20
+"""σ² is the median of so many estimates, one from each of the latest trials."""
+_COLD_START_WINDOWS = 32
+"""The number of windows (2 s) that is enough for a first estimate of R."""
+_NOT_COLD = -1
 
 
-def _own_amplitudes(reference: np.ndarray) -> np.ndarray:
-    """Of the part of each channel that the others do not explain. A gain scales it alone."""
-    return np.diag(np.linalg.pinv(reference, 1e-8, hermitian=True)) ** -0.5
+def _residual_amplitudes(covariance: np.ndarray) -> np.ndarray:
+    """Return the amplitude of the part of each channel that the other channels do not predict."""
+    # A gain on one channel scales this value of that channel and of no other.
+    return np.diag(np.linalg.pinv(covariance, 1e-8, hermitian=True)) ** -0.5
 
 
 class Tracker:
-    """The references of all matrix features. The first of them is watched for a change.
+    """Recentres each matrix feature on a reference that is updated after every trial.
 
-    A ``cold`` one knows nothing of the participant. Until its first trial it is the running mean of
-    every window, task or not.
+    Only the first feature is tested for a change, but all references jump when it finds one.
+
+    Parameters
+    ----------
+    start : Adaptation
+        The references to start from, and any further state that an earlier run left.
+    rule : Recentering
+        Whether R adapts at all, and how many windows the starting references count for.
+    offsets : ClassOffsets or None
+        The part of a trial's mean that is due to its class. With None, R follows that part too.
+    cold : bool
+        Whether the starting references say nothing about this participant. During such a cold
+        start, which lasts until a trial ends, R is the running mean of the windows that ``warm``
+        is given. If ``start`` holds an earlier run's state, that decides instead.
+    piece : int
+        The number of task windows after which R is updated even if no trial has ended.
+
+    Attributes
+    ----------
+    whiteners : ndarray, shape (n_features, n_channels, n_channels)
+        R^-½ of each matrix feature.
+    changes : list of ndarray, each of shape (n_channels,)
+        For each change that was detected, every channel's new amplitude divided by its old one.
+        The caller removes those that it has reported.
     """
 
     def __init__(
@@ -53,125 +94,220 @@ class Tracker:
         cold: bool,
         piece: int = LONGEST_WINDOWS,
     ) -> None:
-        self._adaptive, self._offsets = rule.scheme == "adaptive", offsets
-        self._piece = piece
-        self._prior = rule.prior_windows / TRIAL_WINDOWS
-        self._set(start.references)
-        size = len(start.references[0]) * (len(start.references[0]) + 1) // 2
-        self._classes = offsets.span(size) if offsets else np.zeros((0, size))
-        state = start.tracking or {}
+        self._adaptive = rule.scheme == "adaptive"
+        self._offsets = offsets
+        self._max_windows = piece
+        self._prior_trials = rule.prior_windows / TRIAL_WINDOWS
+        self._set_references(start.references)
+        n_channels = len(start.references[0])
+        self._tangent_size = n_channels * (n_channels + 1) // 2
+        if offsets is None:
+            self._class_directions = np.zeros((0, self._tangent_size))
+        else:
+            self._class_directions = offsets.span(self._tangent_size)
         self._n_windows = start.n_windows
-        self.n_cold = int(state.get("n_cold", 0 if cold else -1))
-        """Windows in the running mean; −1 once that phase is over."""
-        self._weight = float(state.get("weight", self._prior))
-        self._recent = list(state.get("recent", ()))
-        self._spreads = list(state.get("spreads", ()))
-        self._sums = np.zeros((len(start.references), size))
-        self._count = 0
+        state = start.tracking or {}
+        self._n_cold_windows = int(state.get("n_cold", 0 if cold else _NOT_COLD))
+        """The number of windows in the running mean of a cold start, or ``_NOT_COLD``."""
+        self._weight = float(state.get("weight", self._prior_trials))
+        """The number of trials that R counts for."""
+        self._recent_trials = list(state.get("recent", ()))
+        """The latest trials' mean tangent vectors at the present R, all features concatenated."""
+        self._noise_estimates = list(state.get("spreads", ()))
+        self._trial_sums = np.zeros((len(start.references), self._tangent_size))
+        """Each feature's tangent vectors, summed over the windows of the trial under way."""
+        self._n_trial_windows = 0
         self.changes: list[np.ndarray] = []
-        """For each change that was noticed, every channel's new amplitude over its old."""
 
-    def _set(self, references: Sequence[np.ndarray]) -> None:
+    def _set_references(self, references: Sequence[np.ndarray]) -> None:
         self._references = [matrix.copy() for matrix in references]
         self.whiteners = np.array([inverse_root(matrix) for matrix in self._references])
 
     def warm(self, matrices: Sequence[np.ndarray], *, task: bool) -> None:
-        """While cold, add a window to the running mean; a task window only for lack of others."""
-        if self.n_cold < 0 or (task and self.n_cold >= _COLD_WINDOWS):
-            return
-        self.n_cold += 1
-        self._weight = min(self.n_cold / TRIAL_WINDOWS, self._prior)
-        if self.n_cold == 1:
-            self._set(matrices)
-            return
-        for both in zip(self._references, self.whiteners, matrices, strict=True):
-            move_reference(*both, 1 / self.n_cold)
+        """Add a window to the running mean of a cold start. At any other time, do nothing.
 
-    def recentre(self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool) -> list:
-        """A window's recentered matrices, or if ``flat`` their tangent vectors."""
+        Parameters
+        ----------
+        matrices : sequence of ndarray, each of shape (n_channels, n_channels)
+            The window's matrix for each reference.
+        task : bool
+            Whether it is a task window. Such a one is used only while the mean has too few.
+        """
+        if self._n_cold_windows == _NOT_COLD:
+            return
+        if task and self._n_cold_windows >= _COLD_START_WINDOWS:
+            return
+        self._n_cold_windows += 1
+        self._weight = min(self._n_cold_windows / TRIAL_WINDOWS, self._prior_trials)
+        if self._n_cold_windows == 1:
+            self._set_references(matrices)
+            return
+        step = 1 / self._n_cold_windows
+        for reference, whitener, matrix in zip(
+            self._references, self.whiteners, matrices, strict=True
+        ):
+            move_reference(reference, whitener, matrix, step)
+
+    def recentre(
+        self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool
+    ) -> list[np.ndarray]:
+        """Recentre the matrix features of one window.
+
+        Parameters
+        ----------
+        matrices : sequence of ndarray, each of shape (n_channels, n_channels)
+            The window's matrix for each reference.
+        task : bool
+            Whether it is a task window. Only those count towards the next update of R.
+        flat : bool
+            Whether to return tangent vectors instead of matrices.
+
+        Returns
+        -------
+        list of ndarray
+            For each feature, the recentered matrix ``(n_channels, n_channels)`` or its tangent
+            vector ``(n_channels * (n_channels + 1) / 2,)``.
+        """
         if flat:
             vectors = whitened_tangents(np.array(matrices), self.whiteners)
             if task and self._adaptive:
-                self._add(vectors)
+                self._add_to_trial(vectors)
             return list(vectors)
-        centred = [congruence(self.whiteners[k], matrix) for k, matrix in enumerate(matrices)]
+        recentred = [congruence(self.whiteners[k], matrix) for k, matrix in enumerate(matrices)]
         if task and self._adaptive:
-            self._add(np.array([*map(tangent_vector, centred)]))
-        return centred
+            self._add_to_trial(np.array([tangent_vector(matrix) for matrix in recentred]))
+        return recentred
 
     def has_room(self, n_windows: int) -> bool:
-        """Whether a whole trial of so many windows can begin now, and pass with R unchanged."""
-        return self.n_cold < 0 and not self._count and n_windows < self._piece
+        """Test whether a whole trial could be recentered at once, by ``flatten_trial``.
+
+        Parameters
+        ----------
+        n_windows : int
+            The number of task windows in the trial.
+
+        Returns
+        -------
+        bool
+            Whether no trial is under way, and R would stay the same throughout this one.
+        """
+        return (
+            self._n_cold_windows == _NOT_COLD
+            and self._n_trial_windows == 0
+            and n_windows < self._max_windows
+        )
 
     def flatten_trial(self, matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """As ``recentre`` for each window of such a trial, given each feature's matrices."""
+        """Recentre all the task windows of a trial for which ``has_room`` is true.
+
+        Parameters
+        ----------
+        matrices : sequence of ndarray, each of shape (n_windows, n_channels, n_channels)
+            The trial's matrices for each reference.
+
+        Returns
+        -------
+        list of ndarray, each of shape (n_windows, n_channels * (n_channels + 1) / 2)
+            The tangent vectors that ``recentre`` would give for each window in turn.
+        """
         vectors = list(map(whitened_tangents, matrices, self.whiteners[:, None]))
         if self._adaptive:
-            self._sums, self._count = np.array([x.sum(axis=0) for x in vectors]), len(vectors[0])
-            self._n_windows += self._count
+            self._trial_sums = np.array([x.sum(axis=0) for x in vectors])
+            self._n_trial_windows = len(vectors[0])
+            self._n_windows += self._n_trial_windows
         return vectors
 
-    def _add(self, vectors: np.ndarray) -> None:
+    def _add_to_trial(self, vectors: np.ndarray) -> None:
+        """Add one window's tangent vectors, a row per feature, to the trial under way."""
         self._n_windows += 1
-        self._count += 1
-        self._sums = self._sums + vectors if self._count > 1 else vectors
-        if self._count >= self._piece:
+        self._n_trial_windows += 1
+        self._trial_sums = self._trial_sums + vectors if self._n_trial_windows > 1 else vectors
+        if self._n_trial_windows >= self._max_windows:
             self.end_trial(counts=True)
 
     def end_trial(self, *, counts: bool) -> None:
-        """Move R by the trial's windows, unless it was voided."""
-        count, self._count = self._count, 0
-        if counts and (self.n_cold >= _COLD_WINDOWS or (count and self.n_cold > 0)):
-            self.n_cold = -1
-        if not (counts and count) or not np.isfinite(trial := self._sums.ravel()).all():
+        """Update R with the task windows since the last call.
+
+        Parameters
+        ----------
+        counts : bool
+            False if the trial was discarded. Its windows are then forgotten, and R stays.
+        """
+        n_windows = self._n_trial_windows
+        self._n_trial_windows = 0
+        if not counts:
             return
-        self._recent = [*self._recent[1 - _RECENT_TRIALS :], trial / count]
-        if n_since := self._changed_since():
-            self._recent = self._recent[-n_since:]
-            if self._weight >= _SETTLED_TRIALS:
-                seen = from_tangent(np.mean(self._recent, axis=0)[: len(self._sums[0])])
-                before, after = self._references[0], step_along(self._references[0], seen)
-                self.changes.append(_own_amplitudes(after) / _own_amplitudes(before))
-            self._weight = n_since
-            self._move(np.mean([*map(self._residual, self._recent)], axis=0))
+        if self._n_cold_windows >= _COLD_START_WINDOWS or (n_windows and self._n_cold_windows > 0):
+            self._n_cold_windows = _NOT_COLD
+        if not n_windows or not np.isfinite(self._trial_sums).all():
+            return
+        trial = self._trial_sums.ravel() / n_windows
+        self._recent_trials = [*self._recent_trials, trial][-_RECENT_TRIALS:]
+        n_changed = self._test_for_change()
+        if n_changed:
+            self._jump_to_latest_trials(n_changed)
         else:
             self._weight = min(self._weight + 1, MEMORY_TRIALS)
-            self._move(self._residual(self._recent[-1]) / self._weight)
-        # A change can mislead the guess at the class, and so leave R off to one class's side.
-        offsets = self._offsets if self._weight < _UNSURE_TRIALS else None
-        if offsets and (shift := offsets.common_shift(self._recent)) is not None:
-            self._move(shift)
+            self._move(self._residual(trial) / self._weight)
+        # After a change, trials may be taken for the wrong class, which leaves R off to one side.
+        if self._offsets is not None and self._weight < _SHIFT_TEST_TRIALS:
+            shift = self._offsets.common_shift(self._recent_trials)
+            if shift is not None:
+                self._move(shift)
 
     def _residual(self, trial: np.ndarray) -> np.ndarray:
-        return trial - self._offsets.expected(trial) if self._offsets else trial
+        """Return a trial's mean tangent vector without the part that is due to its class."""
+        if self._offsets is None:
+            return trial
+        return trial - self._offsets.expected(trial)
 
-    def _changed_since(self) -> int:
-        """How many of the latest trials show a change; 0 if there is none."""
-        watched = np.array(self._recent)[:, : len(self._sums[0])]
-        # A block of trials of one class must not pass for a change.
-        watched -= watched @ self._classes.T @ self._classes
-        if len(watched) > 1:
-            # Neighbours' differences measure the noise, whatever shift they have in common.
-            spread = ((watched[-1] - watched[-2]) ** 2).sum() / 2
-            self._spreads = [*self._spreads[1 - _SPREADS_KEPT :], spread]
-        shared = watched @ watched.T
-        for n, limit in CHANGE_LIMITS.items():
-            if len(watched) >= n and shared[-n:, -n:].min() > limit * np.median(self._spreads):
-                return n
+    def _test_for_change(self) -> int:
+        """Update the noise estimate, and return how many of the latest trials show a change."""
+        deviations = np.array(self._recent_trials)[:, : self._tangent_size]
+        # The directions in which the classes differ are projected out, so that a series of trials
+        # of one class is not taken for a change.
+        deviations -= deviations @ self._class_directions.T @ self._class_directions
+        if len(deviations) > 1:
+            # The difference of successive trials measures the noise, whatever shift they share.
+            estimate = ((deviations[-1] - deviations[-2]) ** 2).sum() / 2
+            self._noise_estimates = [*self._noise_estimates, estimate][-_NOISE_ESTIMATES:]
+        products = deviations @ deviations.T
+        for n_trials, limit in CHANGE_LIMITS.items():
+            if len(deviations) < n_trials:
+                continue
+            if products[-n_trials:, -n_trials:].min() > limit * np.median(self._noise_estimates):
+                return n_trials
         return 0
 
+    def _jump_to_latest_trials(self, n_trials: int) -> None:
+        """Forget all but the latest trials, move R to their mean, and note the change."""
+        self._recent_trials = self._recent_trials[-n_trials:]
+        if self._weight >= _MIN_TRIALS_TO_REPORT:
+            shift = np.mean(self._recent_trials, axis=0)[: self._tangent_size]
+            before = self._references[0]
+            after = step_along(before, from_tangent(shift))
+            self.changes.append(_residual_amplitudes(after) / _residual_amplitudes(before))
+        self._weight = n_trials
+        self._move(np.mean([self._residual(trial) for trial in self._recent_trials], axis=0))
+
     def _move(self, step: np.ndarray) -> None:
-        parts = step.reshape(self._sums.shape)
-        self._set([*map(step_along, self._references, map(from_tangent, parts), self.whiteners)])
-        self._recent = [trial - step for trial in self._recent]
+        """Move the references by a tangent vector of all features, and re-express recent trials."""
+        steps = step.reshape(self._trial_sums.shape)
+        moved = [
+            step_along(reference, from_tangent(steps[k]), self.whiteners[k])
+            for k, reference in enumerate(self._references)
+        ]
+        self._set_references(moved)
+        self._recent_trials = [trial - step for trial in self._recent_trials]
 
     def adaptation(self) -> Adaptation:
-        """The state to start the next run from."""
+        """Return a copy of the present state, for the next run to start from."""
+        # Recordings store these keys.
         state = {
-            "n_cold": self.n_cold,
+            "n_cold": self._n_cold_windows,
             "weight": self._weight,
-            "recent": self._recent,
-            "spreads": self._spreads,
+            "recent": self._recent_trials,
+            "spreads": self._noise_estimates,
         }
         references = tuple(matrix.copy() for matrix in self._references)
         arrays = {name: np.array(value, dtype=float) for name, value in state.items()}
@@ -179,9 +315,24 @@ class Tracker:
 
 
 def describe_change(gains: np.ndarray, channels: Sequence[str]) -> Notice:
-    """A change in the signal, for the operator."""
-    logs = np.log(gains)
-    odd, overall = int(np.abs(logs - np.median(logs)).argmax()), float(np.median(logs))
-    if abs(overall) > abs(logs[odd] - overall):
-        return signal_changed(float(np.exp(overall)))
-    return signal_changed(float(gains[odd]), channels[odd])
+    """Tell the operator of a change in the signal, and where it is.
+
+    Parameters
+    ----------
+    gains : ndarray, shape (n_channels,)
+        Each channel's new amplitude divided by its old one, from ``Tracker.changes``.
+    channels : sequence of str
+        The names of the channels.
+
+    Returns
+    -------
+    Notice
+        A warning. It names the channel whose log gain is furthest from the median, unless the
+        median is further still from 0. Then it says that all channels have changed.
+    """
+    log_gains = np.log(gains)
+    median = float(np.median(log_gains))
+    outlier = int(np.abs(log_gains - median).argmax())
+    if abs(median) > abs(log_gains[outlier] - median):
+        return signal_changed(float(np.exp(median)))
+    return signal_changed(float(gains[outlier]), channels[outlier])

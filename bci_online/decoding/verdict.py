@@ -1,4 +1,9 @@
-"""A decoder's held-out scores, and what they allow one to say."""
+"""A decoder's cross-validated scores, and the verdict on whether it is better than guessing.
+
+Each trial is scored by a decoder that was fitted without it, which is what "held out" means. The
+decoder classifies 16 overlapping windows of signal a second. Those are not independent, so
+significance is judged by trial.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,105 +11,136 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from bci_online.notices import decoders as notices
+from bci_online.notices.notice import Notice
 from bci_online.paradigm import chance
 
 VERDICT_LEVEL = 0.01
-"""The share of useless decoders that may be called better than chance."""
+"""The greatest fraction of useless decoders that are called better than chance.
+
+It is higher than the 0.001 of ``HeldOut.chance``, because held-out trials are not independent.
+"""
 PROMISING_P = 0.05
+"""The p-value below which a decoder that is not yet above chance is called promising."""
 USEFUL_ACCURACY = 0.7
-"""Of two classes: the usual mark for control."""
+"""The accuracy with two classes that is commonly taken as the minimum for control."""
+_ENCOURAGING_MARGIN = 0.2
+"""An accuracy this far above guessing is worth recording more for, even if not significant."""
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Cross-validated scores. Windows overlap, so significance is judged by trial."""
+    """The cross-validated scores of a decoder. Accuracies are fractions from 0 to 1."""
 
     split: str
+    """What was held out in each fold, such as ``"run"`` or ``"trial"``."""
     n_trials: int
+    """The number of trials that were scored."""
     n_windows: int
+    """The number of windows that were scored, which leaves out the rejected ones."""
     accuracy: float
+    """The fraction of windows that were classified correctly."""
     kappa: float | None
+    """Cohen's κ of the windows, or None if they hold only one class."""
     trial_accuracy: float
+    """The fraction of trials whose window scores, summed, are highest for the cued class."""
     chance: float
-    """The trial accuracy that independent guesses exceed once in a thousand."""
+    """The significance bound: the trial accuracy that independent guesses exceed with p ≤ 0.001.
+
+    This is not the accuracy that guessing gets on average, which is ``guess``.
+    """
     p_value: float
+    """The one-sided binomial p-value of the trial accuracy, corrected for cross-validation."""
     guess: float = 0.5
-    """The trial accuracy that needs no difference between the classes."""
+    """The trial accuracy that is possible without any difference between the classes.
+
+    It is usually that of always naming the most frequent class.
+    """
     guess_from_runs: bool = False
-    """It is that of knowing the run, since the runs hold different classes."""
+    """Whether ``guess`` is instead that of recognising the run, as the runs differ in classes."""
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any], n_classes: int) -> "HeldOut":
-        """From a decoder's metadata. The first release kept no guess, and too small a p."""
-        held = TypeAdapter(cls).validate_python({"guess": 1 / n_classes, **entry})
+        """Read the scores from a file's metadata.
+
+        The first release stored no ``guess``, and a p-value without the correction for
+        cross-validation. For its files, balanced classes are assumed and the p-value is corrected.
+
+        Parameters
+        ----------
+        entry : mapping
+            The stored fields by name.
+        n_classes : int
+            The number of classes that the decoder has.
+
+        Returns
+        -------
+        HeldOut
+            The validated scores.
+        """
+        scores = TypeAdapter(cls).validate_python({"guess": 1 / n_classes, **entry})
         if "guess" in entry:
-            return held
-        p = chance.guessing_p(held.n_right, held.n_trials, held.guess, chance.CV_DISPERSION)
-        return replace(held, p_value=max(p, held.p_value))
+            return scores
+        p = chance.guessing_p(scores.n_right, scores.n_trials, scores.guess, chance.CV_DISPERSION)
+        return replace(scores, p_value=max(p, scores.p_value))
 
     @property
     def n_right(self) -> int:
-        """Trials whose windows, summed, point to their class."""
+        """The number of trials that were classified correctly."""
         return round(self.trial_accuracy * self.n_trials)
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Where the true trial accuracy lies, with 95 % confidence."""
+        """The 95 % Clopper–Pearson interval of the trial accuracy, widened for cross-validation."""
         return chance.interval(self.n_right, self.n_trials, chance.CV_DISPERSION)
 
     @property
     def confounded(self) -> bool:
-        """The run, or the stretch of it, gives the class away."""
+        """Whether each run or block of trials holds one class, so that drift could score 100 %."""
         return self.guess == 1
 
     @property
     def above_chance(self) -> bool:
-        """Whether the trial accuracy exceeds the bound, at ``VERDICT_LEVEL`` or better."""
+        """Whether the trial accuracy exceeds the significance bound ``chance``."""
         return self.trial_accuracy > self.chance
 
-    def describe(self) -> list[str]:
-        """The scores beside what guessing gets, and the verdict. Each is a sentence or more."""
-        kappa = "–" if self.kappa is None else f"{self.kappa:.2f}"
-        low, high = self.interval
-        rival = "knowing only the run" if self.guess_from_runs else "guessing"
+    def describe(self) -> list[Notice]:
+        """Put the scores into words.
+
+        Returns
+        -------
+        list of Notice
+            Three strings: the window scores, the trial accuracy beside that of guessing, and the
+            ``verdict``. Only the last can be a warning.
+        """
         return [
-            f"Held out by {self.split}: window accuracy {self.accuracy:.1%}, κ {kappa} "
-            f"({self.n_windows} windows).",
-            f"{self.n_right} of {self.n_trials} trials were right: {self.trial_accuracy:.0%} (95% "
-            f"interval {low:.0%} to {high:.0%}); {rival} gets {self.guess:.0%}.",
+            notices.held_out_window_scores(self.split, self.accuracy, self.kappa, self.n_windows),
+            notices.held_out_trial_scores(
+                self.n_right,
+                self.n_trials,
+                self.trial_accuracy,
+                self.interval,
+                self.guess,
+                self.guess_from_runs,
+            ),
             self.verdict,
         ]
 
     @property
-    def verdict(self) -> str:
-        """The result in plain words, with what to do next."""
+    def verdict(self) -> Notice:
+        """The conclusion in plain words, with what to do next.
+
+        It is a string, and a warning unless the decoder is better than chance.
+        """
         if self.confounded:
-            return (
-                "No verdict: class and run are confounded. Each run or block holds one class, so "
-                "any drift between them scores as if it were imagery. Record the classes mixed in "
-                "random order."
-            )
+            return notices.class_confounded_with_run()
         if self.above_chance:
-            return "The decoder is better than chance."
+            return notices.better_than_chance()
         if self.p_value < PROMISING_P:
-            return (
-                f"This looks promising (p = {self.p_value:.2g}) but is not yet certain. Try "
-                "feedback, or record another calibration run to settle it."
-            )
-        high = self.interval[1]
-        if self.trial_accuracy > self.guess + 0.2:
-            return (
-                f"This leans the right way but is not yet certain: {self.n_trials} trials are too "
-                "few to rule out luck. Record more."
-            )
-        useful = self.guess + (1 - self.guess) * (2 * USEFUL_ACCURACY - 1)
-        advice = (
-            "More calibration runs may settle it."
-            if high >= useful
-            else "That is too little for control: check the electrodes and go over the "
-            "instructions before recording more."
-        )
-        return (
-            f"These trials cannot tell the decoder from guessing: it may be no better than chance, "
-            f"or right in up to {high:.0%} of trials. {advice}"
-        )
+            return notices.decoder_promising(self.p_value)
+        if self.trial_accuracy > self.guess + _ENCOURAGING_MARGIN:
+            return notices.too_few_trials_for_verdict(self.n_trials)
+        # This lies as far from guessing towards 100 % as USEFUL_ACCURACY does from 50 %.
+        useful_accuracy = self.guess + (1 - self.guess) * (2 * USEFUL_ACCURACY - 1)
+        _, upper_limit = self.interval
+        return notices.not_better_than_guessing(upper_limit, upper_limit >= useful_accuracy)

@@ -32,10 +32,11 @@ from bci_online.decoding.classifiers import csp, fgmdm, linear
 from bci_online.decoding.classifiers.stack import diversity
 from bci_online.decoding.features import connectivity
 from bci_online.decoding.spatial import hubs, ica
-from bci_online.decoding.stages import Examples, TrainingTrials
+from bci_online.decoding.training_data import Examples, TrainingTrials
 from bci_online.dsp import covariance
 from bci_online.dsp.connectivity import envelope_correlation
 from bci_online.dsp.means import recentre, riemann_mean
+from bci_online.notices.decoders import strongest_features
 from tests.helpers import BRISK, SITES, SMALL, cli_json, participant, runs, sets
 
 
@@ -70,7 +71,7 @@ def test_instantaneous_coherence_and_aec_equal_the_libraries(window):
         window.T, window=64, overlap=0.75, fmin=8, fmax=35, fs=256, coh="instantaneous"
     )[0]
     np.testing.assert_allclose(
-        running("instantaneous", window).raw(), expected.mean(axis=2), atol=1e-10
+        running("instantaneous", window).connectivity_matrix(), expected.mean(axis=2), atol=1e-10
     )
     expected = mne_connectivity.envelope_correlation(window.T[None], orthogonalize=False).get_data(
         "dense"
@@ -96,7 +97,9 @@ def test_phase_estimators_equal_mne_connectivity(window, ours, theirs):
         verbose="error",
     )
     np.testing.assert_allclose(
-        np.tril(running(ours, window).raw(), -1), expected.get_data("dense")[..., 0], atol=1e-10
+        np.tril(running(ours, window).connectivity_matrix(), -1),
+        expected.get_data("dense")[..., 0],
+        atol=1e-10,
     )
 
 
@@ -131,8 +134,8 @@ def test_diversity_counts_rescued_trials():
     )
 
 
-@pytest.mark.parametrize(("site", "twin"), [("C3", "C4"), ("P4", "P3"), ("F3", "F4")])
-def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, twin):
+@pytest.mark.parametrize(("site", "mirror"), [("C3", "C4"), ("P4", "P3"), ("F3", "F4")])
+def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, mirror):
     rng, names, labels = np.random.default_rng(0), head.cap(64), np.arange(60) % 2
     places = head.directions([site, "Oz", "T8", "Fz"])
     field = head.lead_field(names, places * 0.72, places)
@@ -143,7 +146,7 @@ def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, tw
         localisation.source_power(names, x.transpose(0, 2, 1) @ x), labels
     )
     assert np.degrees(np.arccos(localisation.source_points()[found.argmax()] @ places[0])) < 12
-    assert {site, twin} <= {names[c] for c in localisation.nearest_channels(names, found, 10)}
+    assert {site, mirror} <= {names[c] for c in localisation.nearest_channels(names, found, 10)}
 
 
 def test_ica_takes_blinks_out_and_hubs_are_where_the_coupling_changes():
@@ -170,7 +173,9 @@ def test_every_recipe_trains_saves_runs_and_verifies(recipe, tmp_path):
     classes = ("hands", "rest") if recipe == "lrtc-lda" else ("left", "right")
     decoder = train(runs(2, 10, classes, strength=1), Config(recipe=recipe, classes=classes))
     decoder.save(tmp_path / "d.npz")
-    assert Decoder.load(tmp_path / "d.npz").same_as(decoder) and decoder.heldout.kappa > 0.15
+    loaded = Decoder.load(tmp_path / "d.npz")
+    assert loaded.same_as(decoder) and loaded.notices == decoder.notices
+    assert decoder.heldout.kappa > 0.15
     flags = [
         "--source",
         "sim",
@@ -201,7 +206,7 @@ def test_a_learning_decoder_sees_a_label_only_after_its_trial():
         train(training, Config(recipe="auto-learning")),
         {"left": "right", "right": "left"},
     )
-    assert decoder.notices[1].startswith("Chose")
+    assert decoder.notices[1].is_kind(strongest_features)
     events = list(test.events)
     events[2] = replace(events[2], label=flipped[events[2].label])
     one, other = (

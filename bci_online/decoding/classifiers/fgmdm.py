@@ -1,37 +1,50 @@
-"""MDM after geodesic filtering (Barachant et al. 2010)."""
+"""Minimum distance to the mean after geodesic filtering (FgMDM; Barachant et al. 2010).
+
+Geodesic filtering maps a recentered matrix to the tangent space, keeps only the directions in
+which the classes differ, and maps the result back to a positive definite matrix.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from typing_extensions import override
 
 from bci_online.decoding.classifiers import mdm
-from bci_online.decoding.stages import Arrays, Examples, Scorer
-from bci_online.decoding.vectors import fit_linear, flatten_all
+from bci_online.decoding.stages import Arrays, Scorer
+from bci_online.decoding.training_data import Examples
+from bci_online.decoding.vectors import fit_linear, vectors_by_feature
 from bci_online.dsp.spd import exponential, from_tangent, tangent_vector
 
 
-def _filtered(directions: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return exponential(from_tangent(directions @ tangent_vector(matrix) @ directions))
+def _geodesic_filter(directions: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Project a matrix's tangent vector onto orthonormal rows, and return it as a matrix again."""
+    projected = directions @ tangent_vector(matrix) @ directions
+    return exponential(from_tangent(projected))
 
 
 class Spec(mdm.Spec):
-    """Keeps only the directions of the tangent space that a shrinkage LDA finds discriminant."""
+    """MDM within the discriminant directions of a shrinkage LDA. It takes one matrix feature.
 
+    The fitted arrays are the ``n_classes - 1`` orthonormal ``directions`` in the tangent space,
+    and the class ``means`` of the filtered matrices.
+    """
+
+    @override
     def fit(self, examples: Examples) -> Arrays:
         examples.require_matrices(self.kind, single=True)
-        (x,) = flatten_all(examples.features)
+        (x,) = vectors_by_feature(examples.features)
         weights = fit_linear(x, examples.labels, "shrinkage-lda", 1.0)[:, :-1]
-        directions = np.linalg.svd(weights - weights.mean(axis=0), full_matrices=False)[2][
-            : examples.n_classes - 1
-        ]
-        kept = np.array([_filtered(directions, matrix) for matrix in examples.features[0]])
-        return super().fit(replace(examples, features=(kept,))) | {"directions": directions}
+        _, _, basis = np.linalg.svd(weights - weights.mean(axis=0), full_matrices=False)
+        directions = basis[: examples.n_classes - 1]
+        filtered = np.array([_geodesic_filter(directions, c) for c in examples.features[0]])
+        return super().fit(replace(examples, features=(filtered,))) | {"directions": directions}
 
+    @override
     def open(self, arrays: Arrays) -> Scorer:
-        distances = super().open(arrays)
+        mdm_score = super().open(arrays)
 
         def score(features: Sequence[np.ndarray]) -> np.ndarray:
-            return distances([_filtered(arrays["directions"], features[0])])
+            return mdm_score([_geodesic_filter(arrays["directions"], features[0])])
 
         return score

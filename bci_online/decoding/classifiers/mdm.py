@@ -1,15 +1,23 @@
-"""Minimum distance to the Riemannian mean (Barachant et al. 2010)."""
+"""Minimum distance to the Riemannian mean (MDM; Barachant et al. 2010)."""
 
 import numpy as np
+from typing_extensions import override
 
-from bci_online.decoding.stages import Arrays, Classifier, Examples, Scorer
+from bci_online.decoding.stages import Arrays, Classifier, Scorer
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.means import riemann_mean
 from bci_online.dsp.spd import closeness, power
 
 
 class Spec(Classifier):
-    """Scores are −d², the squared affine-invariant distance to each class's mean."""
+    """Scores each class by the distance to its mean matrix. It takes one matrix feature.
 
+    The score of a matrix C for a class with the Riemannian mean G is −d², where
+    d = ‖log(G^-½ C G^-½)‖ is the affine-invariant distance. The only fitted array is ``means``, of
+    shape ``(n_classes, n_channels, n_channels)``.
+    """
+
+    @override
     def fit(self, examples: Examples) -> Arrays:
         examples.require_matrices(self.kind, single=True)
         matrices = examples.features[0]
@@ -19,6 +27,7 @@ class Spec(Classifier):
         ]
         return {"means": np.array(means)}
 
+    @override
     def open(self, arrays: Arrays) -> Scorer:
-        whiteners = np.array([power(mean, -0.5) for mean in arrays["means"]])
-        return lambda features: closeness(whiteners, features[0])
+        inverse_roots = np.array([power(mean, -0.5) for mean in arrays["means"]])
+        return lambda features: closeness(inverse_roots, features[0])
