@@ -1,5 +1,6 @@
-description: Filter-bank DCCA and one shrinkage discriminant, with the population as a prior
+description: Detrended covariance (DCCA) in nine bands and shrinkage LDA, with other people's data as a prior
 features:
+  # A detrended covariance matrix for each band. block_s is the length of the detrended blocks.
   - {kind: dcca, band_hz: [8, 30], block_s: 0.25}
   - {kind: dcca, band_hz: [7, 10], block_s: 0.5}
   - {kind: dcca, band_hz: [9, 12], block_s: 0.5}
@@ -10,6 +11,8 @@ features:
   - {kind: dcca, band_hz: [25, 32], block_s: 0.25}
   - {kind: dcca, band_hz: [30, 40], block_s: 0.25}
 recentering:
+  # Each training run is recentered on its own mean.
   per_run: true
+# Training uses one window in 4, both for fitting and for the cross-validated scores.
 heldout_stride: 4
 classifier: discriminant

@@ -1,4 +1,4 @@
-description: Baseline of Corsi et al. (2022); elastic-net logistic regression in the tangent space
+description: Baseline of Corsi et al. (2022); elastic-net logistic regression on the tangent vectors of the covariance
 features:
   - kind: covariance
     estimator: ledoit-wolf
@@ -6,4 +6,5 @@ features:
 classifier:
   kind: linear
   model: elastic-net
+# Neighbouring windows mostly overlap, so the classifier is fitted to one in 8.
 stride: 8

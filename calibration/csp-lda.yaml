@@ -1,12 +1,14 @@
-description: Baseline of Racz et al. (2024); three CSP filters and LDA
+description: Baseline of Racz et al. (2024); three common spatial patterns (CSP) and LDA
 features:
   - kind: covariance
     estimator: ledoit-wolf
     trace_normalise: true
 recentering:
+  # As in Racz et al. (2024), the training mean is discarded, and every window updates the reference.
   prior_windows: 0
 classifier:
   kind: csp
   n_filters: 3
   model: lda
+# The probabilities are the plain softmax of the scores, without calibration.
 fit_temperature: false

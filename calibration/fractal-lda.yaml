@@ -1,4 +1,4 @@
-description: ERD lateralisation, DFA exponents and multifractal widths over the motor cortex, and LDA
+description: Mu lateralisation, DFA exponents and multifractal spectrum widths over the motor cortex, with shrinkage LDA
 channels: [C3, Cz, C4]
 features:
   - kind: lateralisation

@@ -1,4 +1,4 @@
-description: Baseline of Corsi et al. (2022); CSP on shrunk covariance, and shrinkage LDA
+description: Baseline of Corsi et al. (2022); common spatial patterns (CSP) of the Ledoit-Wolf covariance, and shrinkage LDA
 features:
   - kind: covariance
     estimator: ledoit-wolf

@@ -1,4 +1,4 @@
-description: Zhang et al. (2023); ICA, the electrodes nearest the active sources, tangent SVM
+description: Zhang et al. (2023); ICA cleaning, the electrodes nearest the active sources, and a linear SVM in the tangent space
 spatial: [ica, source_guided]
 features:
   - kind: covariance
@@ -7,4 +7,5 @@ classifier:
   kind: linear
   model: svm
   c: 0.1
+# Neighbouring windows mostly overlap, so the classifier is fitted to one in 8.
 stride: 8

@@ -1,4 +1,4 @@
-description: Zhang et al. (2023) on all channels; a linear one-against-one SVM in the tangent space
+description: Zhang et al. (2023) without ICA or electrode selection; a linear one-against-one SVM in the tangent space
 features:
   - kind: covariance
     estimator: oas
@@ -6,4 +6,5 @@ classifier:
   kind: linear
   model: svm
   c: 0.1
+# Neighbouring windows mostly overlap, so the classifier is fitted to one in 8.
 stride: 8

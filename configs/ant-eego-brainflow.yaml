@@ -1,8 +1,8 @@
 description: ANT Neuro eego EE-223 through BrainFlow, 32-channel waveguard cap, EOG on bipolar inputs 1 to 3
-# The board must be the exact model on the amplifier's label.
+# Name the exact model that is printed on the amplifier's label.
 source: brainflow:ant-neuro-ee-223
 brainflow:
-  # Several models start at 16 kHz.
+  # Several models sample at 16 kHz unless they are given a rate.
   commands: ["sampling_rate:512"]
 rig:
   labels: {

@@ -9,5 +9,5 @@ rig:
     Ch24: P3, Ch25: Pz, Ch26: P4, Ch27: P8, Ch28: POz, Ch29: O1, Ch30: Oz, Ch31: O2,
     Ch32: EOG1, Ch33: EOG2, Ch34: EOG3,
   }
-  # It declares microvolts but sends volts.
+  # The stream declares microvolts, but its samples are in volts.
   units: volts

@@ -1,4 +1,4 @@
-description: g.tec g.HIamp over LSL, labels as set in the app; its stream is called g.USBamp-N
+description: g.tec g.HIamp over LSL, with the channel names set in the app; its stream is called g.USBamp-N
 source: lsl
 rig:
   units: microvolts

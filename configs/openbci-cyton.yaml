@@ -1,12 +1,14 @@
 description: OpenBCI Cyton through BrainFlow; set brainflow.params.serial_port
 source: brainflow:cyton
 rig:
-  # Pins 1 to 8. OpenBCI's own default montage has little over the motor cortex.
+  # The electrodes on pins 1 to 8. OpenBCI's default montage has too few over the motor cortex.
   labels: [Fp1, FC1, FC2, C3, Cz, C4, CP1, CP2]
+  # The frequency of the line noise. Set 60 where the mains have 60 Hz.
   notch_hz: 50
+  # There is no EOG channel, so Fp1 is watched for blinks, and is not decoded.
   eog: [Fp1]
 rejection:
   eog_uv: 120
-  # The input range at the usual gain of 24 is ±187.5 mV.
+  # The amplifier saturates at ±187.5 mV at the usual gain of 24.
   rail_uv: 187000
 exclude: [Fp1]

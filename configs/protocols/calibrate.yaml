@@ -1,4 +1,4 @@
-description: The command calibrate
+description: What the command calibrate does; calibration runs, and then training
 blocks:
   - calibration: {instructions: false}
   - train
