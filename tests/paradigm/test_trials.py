@@ -13,8 +13,10 @@ from bci_online.paradigm.chance import chance_level
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing, balanced_order
+from bci_online.paradigm.sham import ShamTrial, ShamTrials
 from bci_online.paradigm.state import Outcome, Phase, Trial
 from bci_online.paradigm.trial_logic import Rules, Signal
+from bci_online.paradigm.uncued import SelfPaced
 
 PAPER = Timing(lead_in=16, fixation=16, cue=24, task=112, result=32, rest=32, rest_jitter=16)
 
@@ -113,6 +115,30 @@ def test_cued_trials_score_every_window_even_after_the_command():
         ("hit", (49, 0), 25),
         ("miss", (49, 0), 89),
     ]
+
+
+def test_a_seed_gives_the_cues_and_rests_that_recordings_were_made_with():
+    _, trials = drive(ScheduledTrials(rules(), PAPER, 7), perfect)
+    assert [(t.target, t.cue) for t in trials] == [(0, 32), (0, 132), (1, 246), (1, 345)]
+
+
+def test_a_sham_bar_holds_on_bad_signal_and_the_decoded_outcome_is_scored():
+    script = [ShamTrial(tuple((n / 20, 0.0) for n in range(1, 21)), command=0)]
+    bars = {}
+
+    def wrong_and_blinking(end, view):
+        bars[end] = view.evidence
+        return Signal.EYES if 60 <= end < 64 else perfect(end, view)[::-1]
+
+    _, (trial,) = drive(ShamTrials(rules(n_trials=1), PAPER, 0, (), script), wrong_and_blinking)
+    assert bars[59] != bars[60] == bars[64] != bars[65]
+    assert (trial.shown, trial.outcome, trial.n_rejected) == (Outcome.HIT, Outcome.MISS, 4)
+
+
+def test_self_paced_evidence_starts_again_after_bad_signal():
+    logic = SelfPaced(rules(n_trials=0), 25, settle=0, refractory=32)
+    markers, _ = drive(logic, lambda end, _: Signal.BAD if end == 9 else [1.0, 0.0])
+    assert [m.sample for m in markers if m.name == "command_left"] == [9 + 10]
 
 
 @given(st.integers(0, 2**31), st.integers(2, 6))
