@@ -1,4 +1,4 @@
-"""``python -m bci_online``"""
+"""Runs the command line as ``python -m bci_online``."""
 
 from bci_online.cli import main
 

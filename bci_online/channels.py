@@ -1,4 +1,9 @@
-"""What a channel's label, type and unit mean, however they are spelt."""
+"""Interprets the label, type and unit that a device or file gives for a channel.
+
+Vendors spell one electrode in many ways ("Fc5.", "EEG FC5", "FC5-REF"), and many declare every
+channel as EEG. A *site* is a standard electrode position of the 10-20, 10-10 or 10-05 system. A
+channel's *role* says how it is used: as EEG, as EOG, or neither.
+"""
 
 import re
 from typing import Literal
@@ -9,14 +14,15 @@ PAPER_CHANNELS = (
     *("F7", "F3", "Fz", "F4", "F8", "FC5", "FC1", "FC2", "FC6", "C3", "Cz", "C4"),
     *("CP5", "CP1", "CP2", "CP6", "P7", "P3", "Pz", "P4", "P8", "POz"),
 )
+"""The 22 electrodes of Racz et al. (2024), the paper that the main decoder follows."""
 
 _RENAMED_SITES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
-_BETWEEN_SITE = re.compile(
-    r"(AF[FP]?|F[FCT]?[CT]?|FP|C[CP]?P?|T[TP]?P?|P[PO]?O?|OI?)(Z|10|[1-9])H?"
-)
-_DECORATION = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
-_NOT_A_SIGNAL = re.compile(
+"""The 10-20 names that the 10-10 system replaced."""
+_SITE_10_10 = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
+_SITE_10_05 = re.compile(r"(AF[FP]?|F[FCT]?[CT]?|FP|C[CP]?P?|T[TP]?P?|P[PO]?O?|OI?)(Z|10|[1-9])H?")
+_PREFIX_OR_REFERENCE = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
+"""What vendors add to the name of a site: "EEG " before it, or the reference after it."""
+_NON_EEG_LABEL = re.compile(
     r"^(TRIG|TRG|STI|STATUS|EVENT|ACC|GYR|MAG|BAT|CNT|VALID|GSR|EDA|RESP|BIP|PPG|PLET|PULSE.|TEMP)"
     r"|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL|EPOCH|SECONDS)"
     r"|^(PACK(ET|AGE)|SEQ|SYNC|PHOTO|AUDIO|MISC|ERG\d|HSI|RSSI|FW|(CQ|EQ|POW|MOT|PM)[._ ]|[XYZ]$)"
@@ -26,70 +32,152 @@ _TRIGGER_TYPES = (
     *("trigger", "triggers", "trig", "marker", "markers", "event", "events"),
     *("stim", "digital", "digitalios"),
 )
-_OTHER_TYPES = re.compile(
+_NON_EEG_TYPE = re.compile(
     r"e[cmk]g|misc|aux|other|resp|gsr|eda|ppg|bio|temp|audio|eye|pupil|gaze|sys|acc|gyr|mag|meg"
     r"|.*count|sync|batt|.*quality|valid|imped"
 )
-_NO_VOLTAGE = re.compile(
+_NON_VOLTAGE_UNIT = re.compile(
     r"%|bpm|deg.*|°.*|celsius|m?g|m/s.*|[umμ]?s|k?ohms?|mmhg|hz|boolean|samples"
 )
-_TRIGGER_NAME = re.compile(
+_TRIGGER_LABEL = re.compile(
     r"(HARDWARE[ _]?)?(TRIG(GER)?|TRG|STI(M|MULUS)?|STATUS|MARKER|EVENT|LABEL|CLASS|CUE)"
     r"(S|[ _]?(CHANNEL|\d+|ID|CODE|VALUE(INT)?|HARDWARE))?"
 )
-_TO_UV = {
+_MICROVOLTS_PER_UNIT = {
     **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
     **dict.fromkeys(("millivolts", "millivolt", "mv", "-3"), 1e3),
     **dict.fromkeys(("volts", "volt", "v", "0"), 1e6),
     **dict.fromkeys(("nanovolts", "nanovolt", "nv", "-9"), 1e-3),
 }
+"""A bare number is a power of ten of volts. The first name of each unit is the one we write."""
 
 
-def _bare(label: str) -> str:
-    return _DECORATION.sub("", label.strip().upper()).strip(". ")
+def _bare_label(label: str) -> str:
+    """Return the label in upper case, without a vendor's prefix, reference or padding dots."""
+    return _PREFIX_OR_REFERENCE.sub("", label.strip().upper()).strip(". ")
 
 
 def channel_key(label: str) -> str:
-    """A key that is equal for two spellings of one electrode ("Fc5.", "EEG FC5"; T3, T7)."""
-    bare = _bare(label)
+    """Return a key that is equal for all spellings of one electrode.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label. "Fc5." and "EEG FC5" give the same key, and so do "T3" and "T7".
+
+    Returns
+    -------
+    str
+        An upper-case key, meant for comparing and not for display.
+    """
+    bare = _bare_label(label)
     return _RENAMED_SITES.get(bare, bare)
 
 
 def is_site(label: str) -> bool:
-    """Whether a label names a place of the 10-05 system."""
-    bare = _bare(label)
-    return bool(_SITE.fullmatch(bare) or _BETWEEN_SITE.fullmatch(bare))
+    """Return whether a label has the form of a 10-05 site's name, in any spelling."""
+    bare = _bare_label(label)
+    return bool(_SITE_10_10.fullmatch(bare) or _SITE_10_05.fullmatch(bare))
 
 
 def tidy_name(label: str) -> str:
-    """The usual spelling of a 10-10 site; any other label is only trimmed."""
+    """Return the name under which a channel is shown and stored.
+
+    Parameters
+    ----------
+    label : str
+        The label as the source gives it, such as "EEG FPZ-REF".
+
+    Returns
+    -------
+    str
+        The standard spelling of a site, such as "Fpz". Any other label is only stripped of spaces.
+    """
     if not is_site(label):
         return label.strip()
-    return _bare(label).replace("FP", "Fp").replace("Z", "z").replace("H", "h")
+    return _bare_label(label).replace("FP", "Fp").replace("Z", "z").replace("H", "h")
 
 
 def guess_role(label: str, declared_type: str = "", unit: str = "") -> Role:
-    """The role of a channel. Either label or type can rule EEG out: many apps type all as EEG."""
+    """Decide from its metadata whether a channel is EEG, EOG or something else.
+
+    Either the label or the type is enough to rule EEG out, because many programs declare all
+    their channels as EEG.
+
+    Parameters
+    ----------
+    label : str
+        The channel's label, in any spelling.
+    declared_type : str
+        The channel type in the source's metadata, or "" if it gives none.
+    unit : str
+        The declared unit. One that is known not to be a voltage rules EEG out, unless the label
+        is a 10-10 site.
+
+    Returns
+    -------
+    {"eeg", "eog", "other"}
+        The role.
+    """
     name, kind = label.strip().upper(), declared_type.strip().lower()
     if "EOG" in name or "eog" in kind:
         return "eog"
-    if _NOT_A_SIGNAL.search(_bare(name)) or is_trigger(name, kind) or _OTHER_TYPES.match(kind):
+    bare = _bare_label(label)
+    if _NON_EEG_LABEL.search(bare) or is_trigger(name, kind) or _NON_EEG_TYPE.match(kind):
         return "other"
-    plausible = kind in ("", "eeg", "exg") and not _NO_VOLTAGE.fullmatch(unit.strip().casefold())
-    return "eeg" if plausible or _SITE.fullmatch(_bare(label)) else "other"
+    if _SITE_10_10.fullmatch(bare):
+        return "eeg"
+    if kind in ("", "eeg", "exg") and not _NON_VOLTAGE_UNIT.fullmatch(unit.strip().casefold()):
+        return "eeg"
+    return "other"
 
 
 def is_trigger(label: str, declared_type: str = "") -> bool:
-    """Whether a channel holds event codes."""
+    """Return whether a channel holds event codes rather than a signal.
+
+    Parameters
+    ----------
+    label : str
+        The channel's label, such as "STI 014" or "Status".
+    declared_type : str
+        The channel type in the source's metadata, or "" if it gives none.
+
+    Returns
+    -------
+    bool
+        True if either of the two is usual for a trigger channel.
+    """
     kind = declared_type.strip().lower()
-    return kind in _TRIGGER_TYPES or bool(_TRIGGER_NAME.fullmatch(_bare(label)))
+    return kind in _TRIGGER_TYPES or bool(_TRIGGER_LABEL.fullmatch(_bare_label(label)))
 
 
 def unit_to_uv(unit: str) -> float | None:
-    """Microvolts per unit, or None when the text names no voltage."""
-    return _TO_UV.get(unit.strip().casefold())
+    """Return the factor that converts values in a unit to microvolts.
+
+    Parameters
+    ----------
+    unit : str
+        A name or symbol in any letter case, such as "millivolts" or "mV".
+
+    Returns
+    -------
+    float or None
+        Microvolts per unit, or None if the text names no voltage.
+    """
+    return _MICROVOLTS_PER_UNIT.get(unit.strip().casefold())
 
 
 def unit_name(to_uv: float) -> str:
-    """The XDF and LSL name of a scale; empty when it has none."""
-    return next((name for name, scale in _TO_UV.items() if scale == to_uv), "")
+    """Return the name that XDF and LSL use for a unit.
+
+    Parameters
+    ----------
+    to_uv : float
+        Microvolts per unit.
+
+    Returns
+    -------
+    str
+        A name such as "millivolts", or "" if no named unit has that size.
+    """
+    return next((name for name, scale in _MICROVOLTS_PER_UNIT.items() if scale == to_uv), "")

@@ -1,33 +1,45 @@
-"""This computer's clock for timestamps."""
+"""Gives this computer's monotonic time, and converts wall-clock timestamps to it."""
 
 import time
 from collections import deque
 
-_REMEMBERED, _STEP_S = 256, 0.1
+_N_OFFSETS_KEPT = 256
+_LONGEST_TICK_S = 0.1
+"""A tick of the wall clock is shorter than this. A larger jump means that the clock was set."""
 
 
 def local_clock() -> float:
-    """Monotonic seconds at the best resolution the system has."""
+    """Return monotonic time in seconds, at the best resolution that the system has."""
     return time.perf_counter()
 
 
 class WallClock:
-    """Relates ``time.time`` to ``local_clock``, also where it moves in ticks of 15.6 ms.
+    """Estimates the offset from the wall clock (``time.time``) to ``local_clock``.
 
-    Between two ticks it only lags, so the least difference seen of late is the true one.
+    On Windows the wall clock may advance in ticks of 15.6 ms. Between two ticks it can only lag
+    behind the true time, so the smallest recent difference between the two clocks is the best
+    estimate. Creating an instance waits for the next tick, which makes the first estimate exact.
     """
 
     def __init__(self) -> None:
-        self._seen: deque[float] = deque(maxlen=_REMEMBERED)
-        before, deadline = time.time(), local_clock() + _STEP_S
-        while time.time() == before and local_clock() < deadline:
+        self._recent_offsets: deque[float] = deque(maxlen=_N_OFFSETS_KEPT)
+        last_tick = time.time()
+        deadline = local_clock() + _LONGEST_TICK_S
+        while time.time() == last_tick and local_clock() < deadline:
             pass
         self.offset()
 
     def offset(self) -> float:
-        """Seconds to add to a wall-clock time. The more often it is asked, the better it knows."""
-        wall = time.time()
-        if (seen := local_clock() - wall) > min(self._seen, default=seen) + _STEP_S:
-            self._seen.clear()  # the wall clock was set back
-        self._seen.append(seen)
-        return min(self._seen)
+        """Measure the offset once more, and return the best estimate so far.
+
+        Returns
+        -------
+        float
+            Seconds to add to a wall-clock time to get ``local_clock`` time.
+        """
+        wall_time = time.time()
+        measured = local_clock() - wall_time
+        if self._recent_offsets and measured > min(self._recent_offsets) + _LONGEST_TICK_S:
+            self._recent_offsets.clear()  # the wall clock was set back
+        self._recent_offsets.append(measured)
+        return min(self._recent_offsets)

@@ -1,4 +1,4 @@
-"""Work side by side in threads. It pays for kernels and NumPy, which let go of the GIL."""
+"""A parallel ``map`` in threads, for numba kernels and NumPy calls that release the GIL."""
 
 import os
 import threading
@@ -6,19 +6,42 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-T = TypeVar("T")
-R = TypeVar("R")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _MOST_THREADS = 4
-_inside = threading.local()
+_this_thread = threading.local()
 
 
-def in_parallel(function: Callable[[T], R], items: Iterable[T], *, threads: bool = True) -> list[R]:
-    """Like ``map``. Results never depend on the number of cores, and a nested call runs in turn."""
+def _mark_as_worker() -> None:
+    _this_thread.is_worker = True
+
+
+def in_parallel(
+    function: Callable[[Item], Result], items: Iterable[Item], *, threads: bool = True
+) -> list[Result]:
+    """Apply a function to each item, in up to four threads.
+
+    A call from inside one of those threads starts no further threads.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one item. If it raises, the items not yet started are dropped and the error passes on.
+    items : iterable
+        The independent pieces of work.
+    threads : bool
+        If False, work through the items in the calling thread.
+
+    Returns
+    -------
+    list
+        The results in the order of the items, whatever the number of cores.
+    """
     items = list(items)
     n_threads = min(len(items), os.cpu_count() or 1, _MOST_THREADS)
-    if not threads or n_threads < 2 or getattr(_inside, "busy", False):
+    if not threads or n_threads < 2 or getattr(_this_thread, "is_worker", False):
         return list(map(function, items))
-    pool = ThreadPoolExecutor(n_threads, initializer=lambda: setattr(_inside, "busy", True))
+    pool = ThreadPoolExecutor(n_threads, initializer=_mark_as_worker)
     try:
         return list(pool.map(function, items))
     finally:

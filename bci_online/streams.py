@@ -1,4 +1,8 @@
-"""The values that describe a stream of samples, live or recorded."""
+"""The values that describe a stream of samples, whether it is live or recorded.
+
+``StreamInfo`` gives the sampling rate and the ``Channel``s. An ``Event`` is a marker or an
+annotation. A ``Finding`` is the result of checking one piece of the stream's metadata.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,90 +16,209 @@ from bci_online.notices.findings import metadata_checked
 from bci_online.notices.notice import Notice
 
 MIN_SFREQ, MAX_SFREQ = 100.0, 8192.0
+"""The range of sampling rates that can be decoded, in Hz."""
 MAX_CHANNELS = 1024
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One column of samples. Raw values times ``to_uv`` are microvolts."""
+    """One channel of a stream, which is one column of its samples.
+
+    Attributes
+    ----------
+    name : str
+        The label, such as "C3".
+    role : {"eeg", "eog", "other"}
+        How the channel is used. EEG can be decoded, EOG shows eye movements, and the rest is only
+        recorded.
+    to_uv : float
+        The factor that converts its raw values to microvolts.
+    unit : str
+        The unit as the source declared it, which may be absent or wrong.
+    kind : str
+        The channel type as the source declared it.
+    bad : bool
+        Whether the source marks the channel as unusable.
+    assumed : bool
+        Whether the name is only a device's default, and so does not say where the electrode is.
+    """
 
     name: str
     role: Role = "eeg"
     to_uv: float = 1.0
     unit: str = ""
-    """The unit as the source declared it, which may be absent or wrong."""
     kind: str = ""
-    """The type as the source declared it."""
     bad: bool = False
-    """The source marks it as unusable."""
     assumed: bool = False
-    """The name is a device's default, and says nothing of where the electrode was put."""
 
     @classmethod
     def declared(cls, label: str, kind: str = "", unit: str = "") -> "Channel":
-        """Interpret the label, type and unit found in a stream's or file's metadata."""
+        """Make a channel from the metadata of a stream or file.
+
+        Parameters
+        ----------
+        label : str
+            The label in any spelling, such as "EEG Fc5.".
+        kind : str
+            The declared channel type, such as "EEG", or "" if there is none.
+        unit : str
+            The declared unit, such as "mV". One that names no voltage gives a ``to_uv`` of 1.
+
+        Returns
+        -------
+        Channel
+            The channel, with its standard name and the role that the metadata suggests.
+        """
         role = guess_role(label, kind, unit)
-        return cls(tidy_name(label), role, unit_to_uv(unit) or 1.0, unit, kind)
+        to_uv = unit_to_uv(unit)
+        return cls(tidy_name(label), role, 1.0 if to_uv is None else to_uv, unit, kind)
 
 
 @dataclass(frozen=True)
 class StreamInfo:
-    """The layout of a stream."""
+    """The sampling rate and the channels of a stream.
+
+    The methods that take channel names accept any usual spelling: "Fc5." finds "FC5".
+
+    Attributes
+    ----------
+    name : str
+        What messages call the stream or file.
+    sfreq : float
+        The sampling rate in Hz.
+    channels : tuple of Channel
+        One for each column of the samples, in order.
+    dtype : {"float32", "float64"}
+        The narrowest type that holds the raw values exactly.
+    simulated : bool
+        Whether the signal is synthetic. Files and reports made from it then say so.
+    cued : bool
+        Whether the stream brings its own cues, as a played recording does. A run then follows
+        those instead of scheduling trials.
+    """
 
     name: str
     sfreq: float
     channels: tuple[Channel, ...]
     dtype: Literal["float32", "float64"] = "float64"
-    """The narrowest type that holds the raw values exactly."""
     simulated: bool = False
     cued: bool = False
-    """The stream brings its own cues, as a played recording does, so a run follows them."""
 
     def names(self, role: Role | None = None) -> tuple[str, ...]:
-        """The channel names, all or those of one role."""
+        """Return the names of the channels.
+
+        Parameters
+        ----------
+        role : {"eeg", "eog", "other"} or None
+            Keep only the channels with this role. None keeps all.
+
+        Returns
+        -------
+        tuple of str
+            The names, in the order of the columns.
+        """
         return tuple(channel.name for channel in self.channels if role in (None, channel.role))
 
     def marked_bad(self, names: Sequence[str]) -> list[str]:
-        """Those of ``names`` that the source marks as unusable."""
+        """Find out which of some channels the source marks as unusable.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The channels to look up.
+
+        Returns
+        -------
+        list of str
+            The bad ones, spelt as in ``names``.
+        """
         bad = {channel_key(channel.name) for channel in self.channels if channel.bad}
         return [name for name in names if channel_key(name) in bad]
 
     def missing(self, names: Sequence[str]) -> list[str]:
-        """Those of ``names`` that the stream lacks in any spelling."""
+        """Find out which of some channels the stream lacks.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The channels to look up.
+
+        Returns
+        -------
+        list of str
+            The absent ones, spelt as in ``names``.
+        """
         present = {channel_key(name) for name in self.names()}
         return [name for name in names if channel_key(name) not in present]
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
-        """The column of each name. Refuses names that are absent or that stand twice."""
+        """Find the columns of the samples that hold some channels.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The channels, in the order wanted.
+
+        Returns
+        -------
+        ndarray of int, shape (n_names,)
+            The index of each channel's column.
+
+        Raises
+        ------
+        InputError
+            If a channel is absent, or if several channels have its name.
+        """
         if missing := self.missing(names):
             raise InputError(
                 f"{self.name} has no channel {', '.join(missing)}. "
                 f"Its channels are {', '.join(self.names())}."
             )
         keys = [channel_key(name) for name in self.names()]
-        if twice := [name for name in names if keys.count(channel_key(name)) > 1]:
+        ambiguous = [name for name in names if keys.count(channel_key(name)) > 1]
+        if ambiguous:
             raise InputError(
-                f"{self.name} has more than one channel called {', '.join(twice)}. "
+                f"{self.name} has more than one channel called {', '.join(ambiguous)}. "
                 "Give each its own name with rig.labels, or leave them out with --channels."
             )
         return np.array([keys.index(channel_key(name)) for name in names], dtype=np.int64)
 
     def scales(self) -> np.ndarray:
-        """Microvolts per raw unit, ``(n_channels,)``."""
+        """Return the factors that convert the raw samples to microvolts.
+
+        Returns
+        -------
+        ndarray, shape (n_channels,)
+            Each channel's ``to_uv``, so that ``samples * info.scales()`` is in microvolts.
+        """
         return np.array([channel.to_uv for channel in self.channels])
 
 
 @dataclass(frozen=True)
 class Event:
-    """A labelled moment or stretch of a stream, in samples."""
+    """A labelled moment or stretch of a stream, such as a cue.
+
+    Attributes
+    ----------
+    sample : int
+        The index of the sample at which it begins.
+    label : str
+        The marker's text or code.
+    length : int
+        Its duration in samples, or 0 if none is given.
+    feedback_after : int or None
+        For a trial that this program ran, the number of samples from the cue to the start of the
+        feedback bar. ``length`` then covers the whole task period. None for any other event.
+    alias : str
+        A second label by which the event can be selected, such as ``column:value`` for one that
+        comes from a table. It is ignored when events are compared.
+    """
 
     sample: int
     label: str
     length: int = 0
     feedback_after: int | None = None
-    """Set for a trial we ran ourselves: when its bar started. ``length`` is then its whole task."""
     alias: str = field(default="", compare=False)
-    """Another label that it answers to, such as ``column:value``."""
 
 
 Topic = Literal[
@@ -106,7 +229,21 @@ Verdict = Literal["agreed", "corrected", "noted", "refused"]
 
 @dataclass(frozen=True)
 class Finding:
-    """What became of one claim of a stream or file. All but agreement is told to the user."""
+    """The result of checking one thing that a stream or file says about itself.
+
+    Metadata is often wrong, so the declared rate, units, labels and so on are compared with the
+    samples and the settings before they are used.
+
+    Attributes
+    ----------
+    topic : str
+        What was checked, such as "rate", "labels" or "scale".
+    verdict : {"agreed", "corrected", "noted", "refused"}
+        Whether the metadata held, was replaced, was kept with a remark, or made the source
+        unusable. The user is told of all findings except those that agreed.
+    text : str
+        A sentence that says what was found.
+    """
 
     topic: Topic
     verdict: Verdict
@@ -114,24 +251,38 @@ class Finding:
 
     @property
     def notice(self) -> Notice:
-        """The finding as the user is told of it."""
+        """The finding as a notice for the user."""
         return metadata_checked(self.topic, self.verdict, self.text)
 
 
 def require_size(name: str, sfreq: float, n_channels: int) -> None:
-    """Refuse a rate or channel count that cannot be decoded."""
+    """Refuse a sampling rate or a number of channels that cannot be decoded.
+
+    Parameters
+    ----------
+    name : str
+        What the message calls the stream or file.
+    sfreq : float
+        The sampling rate in Hz.
+    n_channels : int
+        The number of channels of all roles.
+
+    Raises
+    ------
+    InputError
+        If the rate is outside ``MIN_SFREQ`` to ``MAX_SFREQ``, or there are over ``MAX_CHANNELS``.
+    """
     if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
-        advice = " On ANT boards, set brainflow.commands to ['sampling_rate:512']." * (
-            sfreq > MAX_SFREQ
+        message = (
+            f"{name} is sampled at {sfreq:g} Hz; decoding needs {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz."
         )
-        raise InputError(
-            f"{name} is sampled at {sfreq:g} Hz; decoding needs {MIN_SFREQ:g} to {MAX_SFREQ:g} "
-            f"Hz.{advice}"
-        )
+        if sfreq > MAX_SFREQ:
+            message += " On ANT boards, set brainflow.commands to ['sampling_rate:512']."
+        raise InputError(message)
     if n_channels > MAX_CHANNELS:
         raise InputError(f"{name} has {n_channels} channels; the limit is {MAX_CHANNELS}.")
 
 
 def require_within_limits(info: StreamInfo) -> None:
-    """``require_size`` for a described stream."""
+    """Raise ``InputError`` if a stream's sampling rate or number of channels cannot be decoded."""
     require_size(info.name, info.sfreq, len(info.channels))

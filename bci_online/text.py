@@ -1,4 +1,8 @@
-"""The one place where files that people type or save become text."""
+"""Reads text files in whatever encoding they were saved, and formats text for people.
+
+Every file that a person may have typed or exported goes through ``read_text``. The other
+functions word spelling suggestions and lists of names, and escape cells for spreadsheets.
+"""
 
 import codecs
 import difflib
@@ -13,60 +17,92 @@ from pathlib import Path
 
 from bci_online.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DECLARED = re.compile(rb"[#%]\s*(?:en)?coding[:=]\s*([-\w]+)", re.IGNORECASE)
-_BLOCK = 1 << 20
+"""UTF-32 comes first, because its little-endian mark begins with that of UTF-16."""
+_ENCODING_COMMENT = re.compile(rb"[#%]\s*(?:en)?coding[:=]\s*([-\w]+)", re.IGNORECASE)
+_BLOCK_BYTES = 1 << 20
 _log = logging.getLogger("bci_online")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    """The encoding that a file shows or declares, if it does."""
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        return marked
-    head = data[:400]
-    for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2:
-            return name
-    declared = _DECLARED.search(b"\n".join(head.splitlines()[:2]))
-    return declared[1].decode() if declared else None
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding shown by a byte-order mark, by zero bytes or by a comment, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    opening = data[:400]
+    # In UTF-16, every other byte of Latin text is zero.
+    for high_bytes, encoding in ((opening[1::2], "utf-16-le"), (opening[::2], "utf-16-be")):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    comment = _ENCODING_COMMENT.search(b"\n".join(opening.splitlines()[:2]))
+    return comment[1].decode() if comment else None
 
 
-def _legacy(data: bytes, path: Path, at: int) -> str:
-    """Text in a code page, which no file names. The guess is shown, never made silently."""
-    page = locale.getencoding() if sys.platform == "win32" else "cp1252"
-    # UTF-8 with a stray byte still has more good multi-byte characters than bad bytes.
-    nearly = data.decode(errors="replace")
-    if 2 * nearly.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", nearly)) / 2:
-        page = "utf-8"
-    text = data.decode(page, errors="replace")
-    number = len(data[: at + 1].splitlines())
-    line = re.split("\r\n?|\n", text)[number - 1].strip()[:60]
+def _decode_by_guessing(data: bytes, path: Path, first_bad_byte: int) -> str:
+    """Decode text that is not valid UTF-8, and log the guessed encoding with a line to check."""
+    encoding = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    # UTF-8 with a stray byte still has far more good multi-byte characters than bad bytes.
+    as_utf8 = data.decode(errors="replace")
+    n_non_ascii = len(re.findall(r"[^\x00-\x7f]", as_utf8))
+    if as_utf8.count("\ufffd") < n_non_ascii / 4:
+        encoding = "utf-8"
+    text = data.decode(encoding, errors="replace")
+    line_number = len(data[: first_bad_byte + 1].splitlines())
+    line = re.split("\r\n?|\n", text)[line_number - 1].strip()[:60]
     _log.warning(
-        f"{path} is not valid UTF-8; it is read as {page}; line {number} then says {line!r}. "
-        "If that "
-        "is wrong, save it as UTF-8 or start it with a line such as '# encoding: cp1251'."
+        f"{path} is not valid UTF-8; it is read as {encoding}; line {line_number} then says "
+        f"{line!r}. If that is wrong, save it as UTF-8 or start it with a line such as "
+        "'# encoding: cp1251'."
     )
     return text
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with ``\\n`` line ends and accents in composed form."""
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Return the file's content, unless it is unreadable or larger than ``max_bytes``."""
     try:
         if path.stat().st_size > max_bytes:
             raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes.")
         with path.open("rb") as file:
-            # One read of the limit would set that much memory aside, however small the file.
-            blocks = islice(iter(lambda: file.read(_BLOCK), b""), max_bytes // _BLOCK + 1)
-            data = b"".join(blocks)
+            # A single read of max_bytes would allocate that much, however small the file.
+            blocks = iter(lambda: file.read(_BLOCK_BYTES), b"")
+            return b"".join(islice(blocks, max_bytes // _BLOCK_BYTES + 1))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    encoding = _marked_encoding(data)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    r"""Read a text file, detecting its encoding.
+
+    A byte-order mark or a comment such as ``# encoding: cp1251`` in the first two lines decides.
+    Otherwise the file is taken as UTF-8. If that fails, a code page is guessed and a warning is
+    logged.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    max_bytes : int
+        The size above which the file is refused.
+
+    Returns
+    -------
+    str
+        The text, with ``\n`` line ends and accents in composed form (NFC).
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, too large or binary, or its declared encoding is unknown or
+        does not fit.
+    """
+    data = _read_bytes(path, max_bytes)
+    encoding = _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError as error:
@@ -74,14 +110,27 @@ def read_text(path: Path, max_bytes: int) -> str:
     except UnicodeError as error:
         if encoding is not None or b"\0" in data:
             raise InputError(f"{path} is not {encoding or 'plain'} text.") from error
-        text = _legacy(data, path, getattr(error, "start", 0))
-    # Ctrl-Z ends some DOS files, and joined files keep their byte-order marks.
+        text = _decode_by_guessing(data, path, getattr(error, "start", 0))
+    # Ctrl-Z ends some DOS files, and concatenated files keep their byte-order marks.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     return unicodedata.normalize("NFC", text)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence naming the likeliest choice, or all of them if none is close."""
+    """Word a hint for a name that was not recognised.
+
+    Parameters
+    ----------
+    word : str
+        What the user typed. Letter case is ignored.
+    choices : iterable of str
+        The valid names.
+
+    Returns
+    -------
+    str
+        "Did you mean ...?" with the closest choice, or a list of all choices if none is close.
+    """
     by_key = {choice.casefold(): choice for choice in choices}
     if close := difflib.get_close_matches(word.casefold(), by_key, n=1):
         return f"Did you mean '{by_key[close[0]]}'?"
@@ -89,10 +138,37 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    """Join names for a message, shortening a long list.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The names, in the order in which they are to appear.
+    most : int
+        How many are spelt out. The others are only counted.
+
+    Returns
+    -------
+    str
+        For example "C3, Cz and 20 more".
+    """
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown
 
 
 def inert(cell: str) -> str:
-    """Text that a spreadsheet will show, not run as a formula."""
+    """Escape a table cell, so that a spreadsheet shows it and does not run it as a formula.
+
+    Parameters
+    ----------
+    cell : str
+        Text that may come from a recording or from the user.
+
+    Returns
+    -------
+    str
+        The text, with an apostrophe in front if it starts with =, +, - or @.
+    """
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

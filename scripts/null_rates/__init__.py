@@ -1,1 +1,5 @@
-"""Simulations of each verdict on data with no effect. The tests run them with fewer repeats."""
+"""Measures how often each statistical test finds an effect in simulated data that has none.
+
+``decoders`` covers the tests of ``train`` and ``evaluate``, ``reports`` those of ``report``, and
+``analyses`` those of ``analyze``. The test suite runs the same simulations with fewer repeats.
+"""

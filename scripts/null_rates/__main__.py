@@ -1,6 +1,8 @@
-"""How often each verdict is wrongly given, as a Markdown table.
+"""Print the false-alarm rate of each statistical test as a Markdown table.
 
-python -m scripts.null_rates [REPEATS]
+    python -m scripts.null_rates [REPEATS]
+
+Each test is made on REPEATS simulated data sets without an effect, 1000 by default.
 """
 
 import sys
@@ -12,7 +14,7 @@ from scripts.null_rates import analyses, decoders, reports
 
 
 def main(n_repeats: int) -> None:
-    """Print each verdict's level beside its share of false alarms."""
+    """Print each test's nominal level beside its share of false alarms."""
     print("| Verdict | Level | False alarms |\n|---|---|---|")
     for module in (decoders, reports, analyses):
         with threadpool_limits(1):

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from bci_online.analysis.neuro import contrasts, trial_series
+from bci_online.analysis.neuro.significance import with_fdr_columns
 from bci_online.analysis.neuro.trends import session_numbers
-from scripts.null_rates.analyses import SCENARIOS, share
+from scripts.null_rates.analyses import SCENARIOS, share_significant
 
 SLOW = {
     "r of broadband and alpha courses": 12,
@@ -21,21 +22,32 @@ SLOW = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_false_alarms_stay_within_sampling_error_of_the_level(name):
     n = SLOW.get(name, 150)
-    assert share(name, n, np.random.default_rng(0)) <= stats.binom.ppf(0.995, n, 0.05) / n
+    assert (
+        share_significant(name, n, np.random.default_rng(0)) <= stats.binom.ppf(0.995, n, 0.05) / n
+    )
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_planted_effect_is_found(name):
-    assert share(name, 3 if name in SLOW else 10, np.random.default_rng(0), effect=1) >= 0.8
+    assert (
+        share_significant(name, 3 if name in SLOW else 10, np.random.default_rng(0), effect=1)
+        >= 0.8
+    )
 
 
 def test_with_one_run_the_tests_are_welchs_and_fishers():
     values, labels = np.random.default_rng(0).standard_normal((20, 3)), np.arange(20) % 3
     runs, first = np.zeros(20), labels == 0
     welch = stats.ttest_ind(values[first], values[~first], equal_var=False)
-    np.testing.assert_allclose(contrasts.within_runs(values, first, runs)[1], welch.pvalue)
+    np.testing.assert_allclose(contrasts.welch_within_runs(values, first, runs)[1], welch.pvalue)
     anova = stats.f_oneway(*(values[labels == k] for k in range(3)))
-    np.testing.assert_allclose(contrasts.classes_differ_p(values, labels, runs), anova.pvalue)
+    np.testing.assert_allclose(contrasts.anova_within_runs(values, labels, runs), anova.pvalue)
+
+
+def test_a_table_is_significant_by_its_adjusted_p_and_untested_rows_do_not_count():
+    rows = with_fdr_columns([{"p": p} for p in (0.01, 0.04, np.nan, 0.6)])
+    np.testing.assert_allclose([row["fdr_p"] for row in rows], [0.03, 0.06, np.nan, 0.6])
+    assert [row["significant"] for row in rows] == [True, False, False, False]
 
 
 @pytest.mark.parametrize("n_subjects", [1, 4])

@@ -1,4 +1,11 @@
-"""Patterns over the scalp, per class: networks, DFA exponents and band power (Racz et al. 2024)."""
+"""Compares classes over the scalp in connectivity, scaling and band power (Racz et al. 2024).
+
+Connectivity is the detrended cross-correlation coefficient (DCCC): the correlation of two channels
+after a straight line has been removed from each short block. Scaling is the exponent of detrended
+fluctuation analysis (DFA). Both come from the running detrended cross-correlation analysis (DCCA)
+that the online decoder uses. It takes the signal in *packets*, short consecutive pieces, and gives
+a covariance matrix of the last second. Each trial's value is the mean over its task period.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,115 +14,189 @@ from itertools import combinations
 import numpy as np
 
 from bci_online.analysis.neuro.significance import Row
-from bci_online.analysis.neuro.study import Study, Unsupported
+from bci_online.analysis.neuro.study import Study, UnsupportedAnalysis
 from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
 from bci_online.dsp.dcca import RunningDcca, dccc
 from bci_online.dsp.fractal import slopes
 
+_WINDOWS_PER_S = 4
+_DFA_PACKETS_PER_S = 32
 _DFA_SCALES = (1, 2, 4, 8, 16)
-"""In steps of 1/32 s: the paper's 16 to 256 samples at 512 Hz."""
-SIGNS = ("positive in both", "negative in both", "opposite signs")
-
-
-def _windows(
-    x: np.ndarray, sfreq: float, per_s: int, scales: Sequence[int], integrate: bool
-) -> Iterator[RunningDcca]:
-    """rtDCCA at each clean 1 s window, four a second."""
-    step, n_clean = round(sfreq / per_s), 0
-    running = RunningDcca(x.shape[1], per_s, scales, integrate=integrate)
-    for start in range(0, len(x) - step + 1, step):
-        packet = x[start : start + step]
-        n_clean = 0 if np.isnan(packet[:, 0]).any() else n_clean + 1
-        if n_clean:
-            running.push(packet)
-        if n_clean >= per_s and n_clean % (per_s // 4) == 0:
-            yield running
-
-
-def _trial_networks(trials: TrialSet) -> np.ndarray:
-    upper = np.triu_indices(len(trials.channels), 1)
-    per_trial = (
-        [dccc(r.value())[upper] for r in _windows(x[s.task], trials.sfreq, 4, [1], False)]
-        for s, x in trials.signals((8, 30))
-    )
-    return np.array([mean_of(np.reshape(values, (-1, len(upper[0])))) for values in per_trial])
-
-
-def _trial_exponents(trials: TrialSet) -> np.ndarray:
-    def exponents(running: RunningDcca) -> np.ndarray:
-        variances = np.array([running.value(k).diagonal() for k in range(len(_DFA_SCALES))])
-        return slopes(_DFA_SCALES, np.log(variances) / 2)
-
-    per_trial = (
-        list(map(exponents, _windows(x[s.task], trials.sfreq, 32, _DFA_SCALES, True)))
-        for s, x in trials.signals((1, 45), 4)
-    )
-    return np.array(
-        [mean_of(np.reshape(values, (-1, len(trials.channels)))) for values in per_trial]
-    )
+"""Block lengths in packets of 1/32 s, which are the paper's 16 to 256 samples at 512 Hz."""
+BOTH_POSITIVE = "positive in both"
+BOTH_NEGATIVE = "negative in both"
+OPPOSITE_SIGNS = "opposite signs"
+SIGN_CATEGORIES = (BOTH_POSITIVE, BOTH_NEGATIVE, OPPOSITE_SIGNS)
+"""The groups into which a connection falls by the sign of its DCCC in two classes."""
 
 
 @dataclass(frozen=True)
 class ClassMaps:
-    """A value per channel. The tests run over bands, then pairs of classes, then channels."""
+    """A value for each channel and class, and the tests between classes.
+
+    Attributes
+    ----------
+    bands : list of str
+        The names of the frequency bands.
+    means : ndarray, shape (n_bands, n_classes, n_channels)
+        The mean values.
+    tests : list of dict
+        Rows ordered by band, then by pair of classes, then by channel, corrected as one family.
+    """
 
     bands: list[str]
     means: np.ndarray
-    """``(n_bands, n_classes, n_channels)``"""
     tests: list[Row]
 
 
-def _contrasts(study: Study, values: Sequence[np.ndarray], places: Sequence[Row]) -> list[Row]:
-    """Every pair of classes at every place, not yet corrected."""
+def _dcca_of_clean_windows(
+    eeg: np.ndarray, sfreq: float, packets_per_s: int, scales: Sequence[int], *, integrate: bool
+) -> Iterator[RunningDcca]:
+    """Slide a 1 s window over the EEG, and yield the estimator at every clean quarter second."""
+    packet_length = round(sfreq / packets_per_s)
+    packets_per_step = packets_per_s // _WINDOWS_PER_S
+    dcca = RunningDcca(eeg.shape[1], packets_per_s, scales, integrate=integrate)
+    n_clean_in_a_row = 0
+    for start in range(0, len(eeg) - packet_length + 1, packet_length):
+        packet = eeg[start : start + packet_length]
+        if np.isnan(packet[:, 0]).any():
+            n_clean_in_a_row = 0
+            continue
+        dcca.push(packet)
+        n_clean_in_a_row += 1
+        if n_clean_in_a_row >= packets_per_s and n_clean_in_a_row % packets_per_step == 0:
+            yield dcca
+
+
+def _trial_connectivity(trials: TrialSet) -> np.ndarray:
+    """Return the ``(n_trials, n_channel_pairs)`` DCCC at 8–30 Hz, with blocks of 0.25 s."""
+    pairs = np.triu_indices(len(trials.channels), 1)
+    per_trial = []
+    for span, eeg in trials.signals((8, 30)):
+        windows = _dcca_of_clean_windows(
+            eeg[span.task], trials.sfreq, packets_per_s=4, scales=[1], integrate=False
+        )
+        coefficients = [dccc(dcca.value())[pairs] for dcca in windows]
+        per_trial.append(mean_of(np.reshape(coefficients, (-1, len(pairs[0])))))
+    return np.array(per_trial)
+
+
+def _window_exponents(dcca: RunningDcca) -> np.ndarray:
+    """Return each channel's slope of log fluctuation against log block length."""
+    variances = np.array([dcca.value(k).diagonal() for k in range(len(_DFA_SCALES))])
+    return slopes(_DFA_SCALES, np.log(variances) / 2)
+
+
+def _trial_exponents(trials: TrialSet) -> np.ndarray:
+    """Return the ``(n_trials, n_channels)`` DFA exponents at 1–45 Hz."""
+    per_trial = []
+    for span, eeg in trials.signals((1, 45), 4):
+        windows = _dcca_of_clean_windows(
+            eeg[span.task], trials.sfreq, _DFA_PACKETS_PER_S, _DFA_SCALES, integrate=True
+        )
+        exponents = [_window_exponents(dcca) for dcca in windows]
+        per_trial.append(mean_of(np.reshape(exponents, (-1, len(trials.channels)))))
+    return np.array(per_trial)
+
+
+def _pairwise_rows(study: Study, values: Sequence[np.ndarray], columns: Sequence[Row]) -> list[Row]:
+    """Test each pair of classes in each column of the values, which ``columns`` labels."""
     rows = []
     for a, b in combinations(range(len(study.classes)), 2):
-        found = study.contrast(values, a, b)
-        columns = np.column_stack(
-            (mean_of(found.first), mean_of(found.second), found.p, found.difference)
-        )
-        names = {"class_a": study.classes[a], "class_b": study.classes[b]}
+        result = study.contrast(values, a, b)
+        mean_a, mean_b = mean_of(result.first), mean_of(result.second)
         rows += [
-            names | place | {"mean_a": x, "mean_b": y, "p": p, "difference": d}
-            for place, (x, y, p, d) in zip(places, columns.tolist(), strict=True)
+            {
+                "class_a": study.classes[a],
+                "class_b": study.classes[b],
+                **labels,
+                "mean_a": float(mean_a[column]),
+                "mean_b": float(mean_b[column]),
+                "p": float(result.p[column]),
+                "difference": float(result.difference[column]),
+            }
+            for column, labels in enumerate(columns)
         ]
     return rows
 
 
-def networks(study: Study) -> list[Row]:
-    """Detrended cross-correlation between each pair of channels."""
+def _sign_category(mean_a: float, mean_b: float) -> str:
+    if mean_a * mean_b < 0:
+        return OPPOSITE_SIGNS
+    return BOTH_NEGATIVE if mean_a < 0 else BOTH_POSITIVE
+
+
+def compare_networks(study: Study) -> list[Row]:
+    """Test whether the DCCC of each pair of channels differs between classes.
+
+    Parameters
+    ----------
+    study : Study
+        The subjects.
+
+    Returns
+    -------
+    list of dict
+        A row per pair of classes and pair of channels, corrected as one family. The column
+        ``signs`` holds one of ``SIGN_CATEGORIES``.
+
+    Raises
+    ------
+    UnsupportedAnalysis
+        If there is only one channel.
+    """
     if len(study.channels) < 2:
-        raise Unsupported("a network needs two channels")
-    places = [{"channel_1": a, "channel_2": b} for a, b in combinations(study.channels, 2)]
-    rows = study.judged(
-        _contrasts(study, [_trial_networks(p.trials) for p in study.people], places)
-    )
+        raise UnsupportedAnalysis("a network needs two channels")
+    connections = [{"channel_1": a, "channel_2": b} for a, b in combinations(study.channels, 2)]
+    connectivity = [_trial_connectivity(subject.trials) for subject in study.subjects]
+    rows = study.correct_family(_pairwise_rows(study, connectivity, connections))
     for row in rows:
-        row["signs"] = SIGNS[2 if row["mean_a"] * row["mean_b"] < 0 else int(row["mean_a"] < 0)]
+        row["signs"] = _sign_category(row["mean_a"], row["mean_b"])
     return rows
 
 
-def _class_maps(study: Study, bands: dict[str, list[np.ndarray]]) -> ClassMaps:
-    rows = [
-        row
-        for band, values in bands.items()
-        for row in _contrasts(study, values, [{"band": band, "channel": c} for c in study.channels])
-    ]
-    means = [
-        [mean_of(study.of_class(values, k)) for k in range(len(study.classes))]
-        for values in bands.values()
-    ]
-    return ClassMaps(list(bands), np.array(means), study.judged(rows))
+def _class_maps(study: Study, values_by_band: dict[str, list[np.ndarray]]) -> ClassMaps:
+    """Average and test each subject's ``(n_trials, n_channels)`` values, in each band."""
+    rows = []
+    for band, values in values_by_band.items():
+        columns = [{"band": band, "channel": channel} for channel in study.channels]
+        rows += _pairwise_rows(study, values, columns)
+    means = np.array([study.class_means(values) for values in values_by_band.values()])
+    return ClassMaps(list(values_by_band), means, study.correct_family(rows))
 
 
-def exponents(study: Study) -> ClassMaps:
-    """DFA exponents from multi-scale rtDCCA with the cumulative sum."""
-    return _class_maps(study, {"1–45 Hz": [_trial_exponents(p.trials) for p in study.people]})
+def compare_dfa_exponents(study: Study) -> ClassMaps:
+    """Test whether each channel's DFA exponent differs between classes.
+
+    Parameters
+    ----------
+    study : Study
+        The subjects.
+
+    Returns
+    -------
+    ClassMaps
+        The exponents over blocks of 1/32 s to 1/2 s, in the one band 1–45 Hz.
+    """
+    exponents = [_trial_exponents(subject.trials) for subject in study.subjects]
+    return _class_maps(study, {"1–45 Hz": exponents})
 
 
-def power(study: Study) -> ClassMaps:
-    """Mu and beta power during the task."""
-    bands = {
-        name: [10 * np.log10(p.trials.band_power(hz)[0]) for p in study.people]
-        for name, hz in BANDS_HZ.items()
+def compare_band_power(study: Study) -> ClassMaps:
+    """Test whether each channel's mu and beta power during the task differs between classes.
+
+    Parameters
+    ----------
+    study : Study
+        The subjects.
+
+    Returns
+    -------
+    ClassMaps
+        The power in dB relative to 1 µV², in the bands mu (8–13 Hz) and beta (13–30 Hz).
+    """
+    power_db = {
+        band: [10 * np.log10(subject.trials.band_power(band_hz)[0]) for subject in study.subjects]
+        for band, band_hz in BANDS_HZ.items()
     }
-    return _class_maps(study, bands)
+    return _class_maps(study, power_db)

@@ -1,16 +1,25 @@
-"""The section on long-range temporal correlation."""
+"""Draws and words the section on long-range temporal correlation (LRTC).
+
+LRTC is measured by the exponent of detrended fluctuation analysis, in 2 s windows around the cue.
+A *course* is that exponent as a function of time, for the broadband EEG or the alpha envelope.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bci_online.analysis.drawing import COLOURS, Picture, picture
-from bci_online.analysis.neuro import lrtc as analysis
-from bci_online.analysis.neuro.lrtc import LEAST_STITCHED, SITES, TIMES_S, Lrtc
-from bci_online.analysis.neuro.pages.wording import Items, verdict
+from bci_online.analysis.neuro.lrtc import (
+    MIN_ENVELOPE_TRIALS,
+    SITES,
+    TIMES_S,
+    LrtcResult,
+    analyse_lrtc,
+)
+from bci_online.analysis.neuro.pages.wording import SectionItems, summarise_tests
 from bci_online.analysis.neuro.study import Study
 from bci_online.analysis.page import Table
 
-_LIMITS = (
+_SURROGATE_CAVEAT = (
     "A difference from shuffled samples shows only that the signal is not white noise, which is "
     "true of all EEG. It does not show long memory. The paper's ARFIMA and ML-DFA verdicts are "
     "not given, and their columns are empty: in 2 s windows, a signal that forgets within a "
@@ -18,15 +27,17 @@ _LIMITS = (
 )
 
 
-def _courses(study: Study, found: Lrtc) -> Picture:
-    def draw_courses(figure: Figure) -> None:
+def _courses_figure(study: Study, result: LrtcResult) -> Picture:
+    """Plot a column per site, with each class's broadband course above the alpha course."""
+
+    def draw(figure: Figure) -> None:
         grid = figure.subplots(2, len(SITES), sharex=True, sharey="row")
-        for c, site in enumerate(SITES):
-            for name, mean, marker in zip(study.classes, found.broadband, "os^vDP", strict=False):
-                grid[0, c].plot(TIMES_S, mean[:, c], marker=marker, ms=3, label=name[:20])
-            grid[1, c].plot(TIMES_S, found.envelope[:, c], "k")
-            grid[0, c].set_title(site)
-            grid[1, c].set_xlabel("end of the 2 s window, s from the cue")
+        for column, site in enumerate(SITES):
+            for name, mean, marker in zip(study.classes, result.broadband, "os^vDP", strict=False):
+                grid[0, column].plot(TIMES_S, mean[:, column], marker=marker, ms=3, label=name[:20])
+            grid[1, column].plot(TIMES_S, result.envelope[:, column], "k")
+            grid[0, column].set_title(site)
+            grid[1, column].set_xlabel("end of the 2 s window, s from the cue")
         for axes in grid.ravel():
             axes.axvspan(TIMES_S[0], 0, color="0.92")
         grid[0, 0].set_ylabel("broadband exponent")
@@ -38,20 +49,20 @@ def _courses(study: Study, found: Lrtc) -> Picture:
         "fluctuations weigh more during imagery. A passing bump after the cue, or at the start of "
         "the rest, may be only the response to the screen changing."
     )
-    return picture((9, 4.6), caption, draw_courses)
+    return picture((9, 4.6), caption, draw)
 
 
-def _accuracy(found: Lrtc) -> Picture:
-    times, accuracy, marked = (
-        np.array([row[key] for row in found.accuracy])
-        for key in ("time_s", "accuracy", "significant")
-    )
+def _accuracy_figure(result: LrtcResult) -> Picture:
+    """Plot how well single windows are told from rest, against the time from the cue."""
+    times = np.array([row["time_s"] for row in result.accuracy_tests])
+    accuracy = np.array([row["accuracy"] for row in result.accuracy_tests])
+    significant = np.array([row["significant"] for row in result.accuracy_tests])
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.axhline(50, color="grey", ls=":")
         axes.plot(times, 100 * accuracy, "o-", ms=5, mfc="w", color=COLOURS[0])
-        axes.plot(times[marked], 100 * accuracy[marked], "o", ms=5, color=COLOURS[0])
+        axes.plot(times[significant], 100 * accuracy[significant], "o", ms=5, color=COLOURS[0])
         axes.set(
             xlabel="end of the 2 s window, s from the cue", ylabel="accuracy (%)", ylim=(25, 102)
         )
@@ -65,35 +76,48 @@ def _accuracy(found: Lrtc) -> Picture:
     return picture((5, 2.4), caption, draw)
 
 
-def lrtc(study: Study) -> Items:
-    """Time courses, task against rest, and the surrogates."""
-    found = analysis.lrtc(study)
-    items: Items = [_courses(study, found)]
-    if np.isnan(found.envelope).all():
-        items.append(f"No alpha-envelope exponents: they need {LEAST_STITCHED} clean trials.")
-    how = (
+def section(study: Study) -> SectionItems:
+    """Run the LRTC analysis, and lay out its section.
+
+    Parameters
+    ----------
+    study : Study
+        The subjects, who need C3, Cz and C4 and a rest before each cue.
+
+    Returns
+    -------
+    list of str, Table or Picture
+        The courses, the tests of task against rest, and the comparison with shuffled samples.
+    """
+    result = analyse_lrtc(study)
+    items: SectionItems = [_courses_figure(study, result)]
+    if np.isnan(result.envelope).all():
+        items.append(f"No alpha-envelope exponents: they need {MIN_ENVELOPE_TRIALS} clean trials.")
+    caption = (
         f"t-tests over {study.unit}. r says whether the upper and lower curves move together. "
         "Curves from the same trials share their noise, so r is tested only between separate "
         "halves of the trials, and only over subjects."
     )
     return [
         *items,
-        Table("lrtc", found.tests, how),
-        verdict(study, found.accuracy, "time points", "tell task from rest better than guessing"),
-        _accuracy(found),
-        Table("lrtc_accuracy", found.accuracy, "Each time's count and test:", shown=False),
-        verdict(
+        Table("lrtc", result.site_tests, caption),
+        summarise_tests(
+            study, result.accuracy_tests, "time points", "tell task from rest better than guessing"
+        ),
+        _accuracy_figure(result),
+        Table("lrtc_accuracy", result.accuracy_tests, "Each time's count and test:", shown=False),
+        summarise_tests(
             study,
-            found.validity,
+            result.surrogate_tests,
             "mean exponents (rest and task, per subject)",
             "differ from those of samples that were shuffled and then filtered alike",
         ),
-        _LIMITS,
+        _SURROGATE_CAVEAT,
         Table(
             "lrtc_validity",
-            found.validity,
+            result.surrogate_tests,
             "t-tests over each subject's trials:",
-            shown=len(found.validity) <= 8,
+            shown=len(result.surrogate_tests) <= 8,
         ),
-        Table("lrtc_course", found.course, "The time courses:", shown=False),
+        Table("lrtc_course", result.course_rows, "The time courses:", shown=False),
     ]

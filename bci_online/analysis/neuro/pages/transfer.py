@@ -1,19 +1,30 @@
-"""The section on transfer between days."""
+"""Lays out the section on how well a decoder trained on one day works on another."""
 
 from bci_online.analysis.evaluation import comparison_page
-from bci_online.analysis.neuro import transfer as analysis
-from bci_online.analysis.neuro.pages.wording import Items
+from bci_online.analysis.neuro.pages.wording import SectionItems
 from bci_online.analysis.neuro.study import Study
+from bci_online.analysis.neuro.transfer import evaluate_transfer
 from bci_online.analysis.page import Table
 
 
-def transfer(study: Study) -> Items:
-    """κ for each pair of days."""
-    folds = analysis.transfer(study)
-    items: Items = []
+def section(study: Study) -> SectionItems:
+    """Train on each day and test on each other, and lay out the section.
+
+    Parameters
+    ----------
+    study : Study
+        The subjects, at least one of whom needs two sessions.
+
+    Returns
+    -------
+    list of str, Table or Picture
+        Any caveats, then Cohen's κ for each pair of days as a figure and as a table.
+    """
+    folds = evaluate_transfer(study)
+    items: SectionItems = []
     if study.hits_only:
         items.append("The decoders are trained and tested on all trials, not only on hits.")
-    if any(person.confounded for person in study.people):
+    if any(subject.confounded for subject in study.subjects):
         items.append("Where class and run are confounded (see Data), κ may reflect the runs.")
     return [
         *items,
