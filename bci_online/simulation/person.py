@@ -1,4 +1,10 @@
-"""A simulated participant: dipoles in a layered sphere, whose rhythms follow the cues."""
+"""A simulated participant, whose sensorimotor rhythms desynchronise during motor imagery.
+
+The EEG comes from dipoles in a layered spherical head. Eleven of them carry a mu and a beta
+rhythm, and eighty carry 1/f background activity. Sensor noise and blinks are added at the
+electrodes. When the participant is cued to imagine a movement, the rhythm over the matching part
+of the motor cortex weakens: this is the event-related desynchronisation (ERD) that decoders use.
+"""
 
 import numpy as np
 import scipy
@@ -11,9 +17,11 @@ from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES
 from bci_online.streams import Channel, StreamInfo
 
-# Each rhythmic source lies under an electrode. The last two are the visual alpha rhythm.
 _RHYTHM_SITES = ("C3", "C4", "Cz", "C5", "C6", "FC3", "CP4", "CP3", "FC4", "O1", "O2")
-_ENGAGED = {
+"""The electrode under which each rhythmic source lies. The last two are the visual alpha rhythm."""
+_RHYTHM_UV = np.array([5.0] * 3 + [3.5] * 6 + [7.0] * 2)
+"""The RMS amplitude of each source's mu rhythm, at the electrode where it is largest."""
+_ERD_SITES = {
     CLASS_CODES["left"]: ("C4",),
     CLASS_CODES["right"]: ("C3",),
     CLASS_CODES["feet"]: ("Cz",),
@@ -27,40 +35,104 @@ _ENGAGED = {
         )
     },
 }
-_RHYTHM_UV = np.array([5.0] * 3 + [3.5] * 6 + [7.0] * 2)
-_BETA_SHARE = 0.5
-_N_BACKGROUND = 80
-_BACKGROUND_UV, _SENSOR_UV = 14.0, 0.8
-_DEPTH = 0.75
-_RESPONSE_S, _INTENT_S = 0.3, 4.0
-_BLINK_S, _BLINK_UV = 0.3, (450.0, 800.0)
-_EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
+"""For each cue's marker code, the sources that weaken. Classes that the user names get one each."""
+_BETA_TO_MU_AMPLITUDE = 0.5
+_N_BACKGROUND_SOURCES = 80
+_BACKGROUND_UV = 14.0
+_SENSOR_NOISE_UV = 0.8
+_SOURCE_RADIUS = 0.75
+"""The distance of all sources from the centre of the head, in head radii."""
+_ERD_TIME_CONSTANT_S = 0.3
+_UNCUED_IMAGERY_S = 4.0
+_BLINK_S = 0.3
+_BLINK_RANGE_UV = (450.0, 800.0)
+_BLINK_GAIN_OF_EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
 
 
-def _pink(sfreq: float) -> np.ndarray:
-    """Alternating real poles and zeros, whose power falls as 1/f from 0.2 Hz to 50 Hz."""
-    poles = 0.2 * 4.0 ** np.arange(5)
+def _pink_noise_filter(sfreq: float) -> np.ndarray:
+    """Return second-order sections whose power falls as 1/f from 0.2 Hz to 50 Hz."""
+    # Real poles and zeros alternate, an octave apart.
+    poles_hz = 0.2 * 4.0 ** np.arange(5)
+    zeros_hz = 2 * poles_hz
     return scipy.signal.zpk2sos(
-        *(np.exp(-2 * np.pi * hz / sfreq) for hz in (2 * poles, poles)), 1.0
+        np.exp(-2 * np.pi * zeros_hz / sfreq), np.exp(-2 * np.pi * poles_hz / sfreq), 1.0
     )
 
 
-class _Noise:
-    """Independent streams of coloured noise with unit variance."""
+class _ColouredNoise:
+    """Independent series of white noise, passed through one filter and scaled to unit variance."""
 
-    def __init__(self, sos: np.ndarray, n: int, sfreq: float, rng: np.random.Generator) -> None:
-        response = scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(round(8 * sfreq)))
-        self._scale = 1 / np.linalg.norm(response)
-        self._filter, self._n, self._rng = CausalFilter(sos, n), n, rng
-        self._filter(np.zeros((1, n)))
+    def __init__(
+        self, sos: np.ndarray, n_series: int, sfreq: float, rng: np.random.Generator
+    ) -> None:
+        impulse_response = scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(round(8 * sfreq)))
+        self._scale = 1 / np.linalg.norm(impulse_response)
+        self._filter = CausalFilter(sos, n_series)
+        self._n_series = n_series
+        self._rng = rng
+        # Start the filter from zero, and discard two seconds in which it settles.
+        self._filter(np.zeros((1, n_series)))
         self(round(2 * sfreq))
 
     def __call__(self, n_times: int) -> np.ndarray:
-        return self._filter(self._rng.standard_normal((n_times, self._n))) * self._scale
+        """Return the next ``(n_times, n_series)`` samples."""
+        return self._filter(self._rng.standard_normal((n_times, self._n_series))) * self._scale
+
+
+def _random_lead_field(names: list[str], rng: np.random.Generator) -> np.ndarray:
+    """Place the dipoles of one participant, and compute what each gives at each channel.
+
+    Returns
+    -------
+    ndarray, shape (n_sources, n_channels)
+        Microvolts per unit of a source's activity. The rhythmic sources come first. The last
+        columns are the EOG channels, which see no brain activity.
+    """
+    n_rhythms = len(_RHYTHM_SITES)
+    rhythms = head.directions(_RHYTHM_SITES) + rng.normal(0, 0.04, (n_rhythms, 3))
+    background = rng.standard_normal((_N_BACKGROUND_SOURCES, 3))
+    background[:, 2] = np.abs(background[:, 2]) - 0.2  # mostly in the upper half of the head
+    points = np.vstack((rhythms, background))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    moments = points + rng.normal(0, 0.25, points.shape)  # roughly radial
+
+    # Amplitudes are set on a fixed cap, so that they do not depend on the channels asked for.
+    fixed_cap = list(dict.fromkeys((*_RHYTHM_SITES, *PAPER_CHANNELS)))
+    sites = list(dict.fromkeys((*fixed_cap, *names)))
+    field = head.lead_field(sites, points * _SOURCE_RADIUS, moments)
+    rhythm_peaks = np.abs(field[:n_rhythms, : len(fixed_cap)]).max(axis=1)
+    background_rms = np.sqrt((field[n_rhythms:, : len(fixed_cap)] ** 2).sum(axis=0).mean())
+    field[:n_rhythms] *= (_RHYTHM_UV / rhythm_peaks)[:, None]
+    field[n_rhythms:] *= _BACKGROUND_UV / background_rms
+
+    eeg = field[:, [sites.index(name) for name in names]]
+    return np.hstack((eeg, np.zeros((len(eeg), len(_BLINK_GAIN_OF_EOG)))))
 
 
 class SimulatedPerson:
-    """Generates EEG and EOG in microvolts. ``seed`` drives the noise, not who the person is."""
+    """Generates the EEG and EOG of a participant who imagines what the cues ask for.
+
+    Parameters
+    ----------
+    settings : SimulatorSettings
+        The channels, the sampling rate and the strength of the ERD, among others. Its field
+        ``participant`` seeds the anatomy and the mu frequency.
+    seed : int or None
+        Seeds the noise, the blinks and the variation between trials and runs. Another seed gives
+        another recording of the same participant.
+    name : str
+        The name of the stream.
+
+    Attributes
+    ----------
+    info : StreamInfo
+        The sampling rate and the channels: the EEG, then three EOG channels.
+
+    Raises
+    ------
+    InputError
+        If a channel is not a 10-05 site, or is listed twice.
+    """
 
     def __init__(self, settings: SimulatorSettings, seed: int | None, name: str = "sim") -> None:
         names = [tidy_name(site) for site in settings.channels or PAPER_CHANNELS]
@@ -68,95 +140,117 @@ class SimulatedPerson:
             raise InputError(f"simulator.channels: {', '.join(unknown)} is not a 10-05 site.")
         if len(set(names)) < len(names) or not names:
             raise InputError("simulator.channels must list one or more sites, each once.")
+        sfreq = settings.sfreq
         channels = [Channel(site, "eeg", unit="microvolts") for site in names]
-        channels += [Channel(site, "eog", unit="microvolts") for site in _EOG]
-        self.info = StreamInfo(name, settings.sfreq, tuple(channels), "float32", simulated=True)
-        self._settings, self._rng = settings, np.random.default_rng(seed)
-        person, sfreq, n_rhythms = (
-            np.random.default_rng(settings.participant),
-            settings.sfreq,
-            len(_RHYTHM_SITES),
+        channels += [Channel(site, "eog", unit="microvolts") for site in _BLINK_GAIN_OF_EOG]
+        self.info = StreamInfo(name, sfreq, tuple(channels), "float32", simulated=True)
+        self._settings = settings
+        self._rng = np.random.default_rng(seed)
+
+        participant_rng = np.random.default_rng(settings.participant)
+        self._lead_field = _random_lead_field(names, participant_rng)
+        self._run_lead_field = self._lead_field
+        mu_hz = participant_rng.uniform(10, 12)
+
+        n_rhythms = len(_RHYTHM_SITES)
+        mu_band, beta_band = (mu_hz - 1.5, mu_hz + 1.5), (2 * mu_hz - 4, 2 * mu_hz + 4)
+        self._mu = _ColouredNoise(design(mu_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._beta = _ColouredNoise(design(beta_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._background = _ColouredNoise(
+            _pink_noise_filter(sfreq), _N_BACKGROUND_SOURCES, sfreq, self._rng
         )
-        self._anatomy = self._lead_field(names, person)
-        self._mixing = self._anatomy
-        mu_hz = person.uniform(10, 12)
-        self._mu = _Noise(design((mu_hz - 1.5, mu_hz + 1.5), sfreq), n_rhythms, sfreq, self._rng)
-        self._beta = _Noise(
-            design((2 * mu_hz - 4, 2 * mu_hz + 4), sfreq), n_rhythms, sfreq, self._rng
+        # Each rhythm's amplitude relative to rest, and the value that it is approaching.
+        self._amplitude = np.ones(n_rhythms)
+        self._target_amplitude = np.ones(n_rhythms)
+        self._elapsed_s = 0.0
+
+        distance_to_eyes = np.linalg.norm(head.directions(names) - (0.0, 1.0, 0.0), axis=1)
+        self._blink_topography = np.concatenate(
+            (0.9 * np.exp(-3.2 * distance_to_eyes), list(_BLINK_GAIN_OF_EOG.values()))
         )
-        self._background = _Noise(_pink(sfreq), _N_BACKGROUND, sfreq, self._rng)
-        self._level, self._goal = np.ones(n_rhythms), np.ones(n_rhythms)
-        to_eyes = np.linalg.norm(head.directions(names) - (0.0, 1.0, 0.0), axis=1)
-        self._blink_field = np.concatenate((0.9 * np.exp(-3.2 * to_eyes), list(_EOG.values())))
-        self._blink_uv, self._blink_at, self._clock_s = 0.0, 0, 0.0
+        self._blink_uv = 0.0
+        self._blink_onset = 0  # in samples from the next one; negative during a blink
         self._schedule_blink()
 
-    @staticmethod
-    def _lead_field(names: list[str], person: np.random.Generator) -> np.ndarray:
-        """``(n_sources, n_channels)``, rhythms first, scaled to microvolts on a fixed cap."""
-        rhythms = head.directions(_RHYTHM_SITES) + person.normal(0, 0.04, (len(_RHYTHM_SITES), 3))
-        background = person.standard_normal((_N_BACKGROUND, 3))
-        background[:, 2] = np.abs(background[:, 2]) - 0.2
-        points = np.vstack((rhythms, background))
-        points /= np.linalg.norm(points, axis=1, keepdims=True)
-        moments = points + person.normal(0, 0.25, points.shape)
-        cap = list(dict.fromkeys((*_RHYTHM_SITES, *PAPER_CHANNELS)))
-        sites = list(dict.fromkeys((*cap, *names)))
-        field = head.lead_field(sites, points * _DEPTH, moments)
-        n = len(_RHYTHM_SITES)
-        field[:n] *= (_RHYTHM_UV / np.abs(field[:n, : len(cap)]).max(axis=1))[:, None]
-        field[n:] *= _BACKGROUND_UV / np.sqrt((field[n:, : len(cap)] ** 2).sum(axis=0).mean())
-        eeg = field[:, [sites.index(name) for name in names]]
-        return np.hstack((eeg, np.zeros((len(eeg), len(_EOG)))))
-
     def new_run(self) -> None:
-        """Let electrode contact and rhythm strength wander from the last run's."""
-        drift, (n_sources, n_channels) = self._settings.drift, self._anatomy.shape
-        sources = np.exp(self._rng.normal(0, drift, (n_sources, 1)))
-        self._mixing = self._anatomy * sources * np.exp(self._rng.normal(0, drift / 4, n_channels))
-        self._goal[:] = 1.0
+        """Stop any imagery, and draw this run's gain of each source and of each electrode."""
+        drift = self._settings.drift
+        n_sources, n_channels = self._lead_field.shape
+        source_gains = np.exp(self._rng.normal(0, drift, (n_sources, 1)))
+        channel_gains = np.exp(self._rng.normal(0, drift / 4, n_channels))
+        self._run_lead_field = self._lead_field * source_gains * channel_gains
+        self._target_amplitude[:] = 1.0
 
     def hear(self, code: int) -> None:
-        """Start imagining at a class's marker, and stop at its end marker."""
-        if code in _ENGAGED:
-            depth = min(1.0, self._settings.strength * self._rng.uniform(0.7, 1.3))
-            self._goal = np.array([1 - depth * (site in _ENGAGED[code]) for site in _RHYTHM_SITES])
-        elif code - END_OFFSET in _ENGAGED:
-            self._goal[:] = 1.0
+        """React to a marker by starting or stopping imagery.
+
+        Parameters
+        ----------
+        code : int
+            A class's code, such as 769 for the left hand, starts imagery. That code plus
+            ``END_OFFSET`` stops it. Any other marker is ignored.
+        """
+        if code in _ERD_SITES:
+            erd = min(1.0, self._settings.strength * self._rng.uniform(0.7, 1.3))
+            self._target_amplitude = np.array(
+                [1 - erd if site in _ERD_SITES[code] else 1.0 for site in _RHYTHM_SITES]
+            )
+        elif code - END_OFFSET in _ERD_SITES:
+            self._target_amplitude[:] = 1.0
 
     def generate(self, n_times: int) -> np.ndarray:
-        """The next ``(n_times, n_channels)`` samples."""
+        """Generate the next samples.
+
+        Parameters
+        ----------
+        n_times : int
+            How many, at least one.
+
+        Returns
+        -------
+        ndarray of float32, shape (n_times, n_channels)
+            The signal in microvolts, continuing from the previous call.
+        """
         sfreq = self._settings.sfreq
         if self._settings.intents_per_min:
-            self._intend(n_times / sfreq)
-        fading = np.exp(-np.arange(1, n_times + 1) / (_RESPONSE_S * sfreq))[:, None]
-        envelope = self._goal + (self._level - self._goal) * fading
-        self._level = envelope[-1]
-        rhythms = envelope * (self._mu(n_times) + _BETA_SHARE * self._beta(n_times))
-        samples = np.hstack((rhythms, self._background(n_times))) @ self._mixing
-        samples += _SENSOR_UV * self._rng.standard_normal(samples.shape)
-        while self._blink_at < n_times:
-            phase = np.clip((np.arange(n_times) - self._blink_at) / (_BLINK_S * sfreq), 0, 1)
-            samples += np.outer(self._blink_uv * np.sin(np.pi * phase) ** 2, self._blink_field)
-            if phase[-1] < 1:
-                break
-            self._schedule_blink()
-        self._blink_at -= n_times
+            self._imagine_without_cues(n_times / sfreq)
+        decay = np.exp(-np.arange(1, n_times + 1) / (_ERD_TIME_CONSTANT_S * sfreq))[:, None]
+        envelope = self._target_amplitude + (self._amplitude - self._target_amplitude) * decay
+        self._amplitude = envelope[-1]
+        rhythms = envelope * (self._mu(n_times) + _BETA_TO_MU_AMPLITUDE * self._beta(n_times))
+        samples = np.hstack((rhythms, self._background(n_times))) @ self._run_lead_field
+        samples += _SENSOR_NOISE_UV * self._rng.standard_normal(samples.shape)
+        self._add_blinks(samples)
         return samples.astype(np.float32)
 
-    def _intend(self, elapsed_s: float) -> None:
-        """Left and right in turn, each at the end of its share of the minute."""
+    def _imagine_without_cues(self, duration_s: float) -> None:
+        """Imagine the left and the right hand in turn, in the last seconds of each period."""
         period_s = 60 / self._settings.intents_per_min
-        before, self._clock_s = self._clock_s % period_s, self._clock_s + elapsed_s
-        code = CLASS_CODES["right" if self._clock_s // period_s % 2 else "left"]
-        if before < period_s - _INTENT_S <= self._clock_s % period_s:
+        phase_before_s = self._elapsed_s % period_s
+        self._elapsed_s += duration_s
+        n_periods, phase_s = divmod(self._elapsed_s, period_s)
+        code = CLASS_CODES["right" if n_periods % 2 else "left"]
+        if phase_before_s < period_s - _UNCUED_IMAGERY_S <= phase_s:
             self.hear(code)
-        elif self._clock_s % period_s < before:
+        elif phase_s < phase_before_s:
             self.hear(code + END_OFFSET)
 
+    def _add_blinks(self, samples: np.ndarray) -> None:
+        """Add, in place, the blinks that fall in these ``(n_times, n_channels)`` samples."""
+        n_times = len(samples)
+        blink_length = _BLINK_S * self._settings.sfreq
+        while self._blink_onset < n_times:
+            progress = np.clip((np.arange(n_times) - self._blink_onset) / blink_length, 0, 1)
+            waveform = self._blink_uv * np.sin(np.pi * progress) ** 2
+            samples += np.outer(waveform, self._blink_topography)
+            if progress[-1] < 1:
+                break  # this blink goes on in the next samples
+            self._schedule_blink()
+        self._blink_onset -= n_times
+
     def _schedule_blink(self) -> None:
-        rate = max(self._settings.blinks_per_min, 1e-9)
-        self._blink_at += round(
-            (_BLINK_S + self._rng.exponential(60 / rate)) * self._settings.sfreq
-        )
-        self._blink_uv = self._rng.uniform(*_BLINK_UV)
+        """Draw the size of the next blink, and an exponentially distributed wait for it."""
+        blinks_per_min = max(self._settings.blinks_per_min, 1e-9)
+        interval_s = _BLINK_S + self._rng.exponential(60 / blinks_per_min)
+        self._blink_onset += round(interval_s * self._settings.sfreq)
+        self._blink_uv = self._rng.uniform(*_BLINK_RANGE_UV)

@@ -1,4 +1,8 @@
-"""Puts a recording or the simulated participant on LSL, as an amplifier's app would."""
+"""Publishes a recording or the simulated participant on Lab Streaming Layer (LSL).
+
+To any other program, the stream then looks like that of an amplifier. The commands ``play`` and
+``simulate`` do this.
+"""
 
 import contextlib
 import time
@@ -12,18 +16,33 @@ from bci_online.acquisition import discovery_relay, liblsl
 from bci_online.acquisition.lsl_cues import PLAYBACK_END
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.notices.simulation import (
+    recording_published,
+    simulator_follows_run,
+    simulator_published,
+)
 from bci_online.outputs import outlets
 from bci_online.simulation.sources import FileSource, SimulatorSource
 from bci_online.streams import StreamInfo
 
 _LINGER_S = 1.0
-"""Receivers drop what they have not read when the connection closes."""
+"""How long the stream stays open after its last sample. Readers lose what they have not read."""
 
 
-class _Sender:
-    """Sends a source's chunks in microvolts."""
+class _EegOutlet:
+    """An LSL outlet that sends EEG and EOG in microvolts, and other channels as they are.
 
-    def __init__(self, pylsl: Any, name: str, info: StreamInfo, desc: dict[str, str]) -> None:
+    Attributes
+    ----------
+    outlet : pylsl.StreamOutlet
+        The outlet. Its description includes the entries of ``metadata``.
+    lsl_offset_s : float
+        What to add to a ``local_clock`` time to get LSL's time.
+    chunk_size : int
+        How many samples to send at a time: half of what the decoder takes in one step.
+    """
+
+    def __init__(self, pylsl: Any, name: str, info: StreamInfo, metadata: dict[str, str]) -> None:
         channels = [
             {
                 "label": c.name,
@@ -40,21 +59,36 @@ class _Sender:
             info.sfreq,
             "float32" if info.dtype == "float32" else "double64",
             channels,
-            {"simulated": str(info.simulated).lower(), **desc},
+            {"simulated": str(info.simulated).lower(), **metadata},
         )
-        self.to_lsl = pylsl.local_clock() - local_clock()
-        self.n_wanted = max(1, round(info.sfreq / PACKETS_PER_S / 2))
+        self.lsl_offset_s = pylsl.local_clock() - local_clock()
+        self.chunk_size = max(1, round(info.sfreq / PACKETS_PER_S / 2))
 
     def send(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        """Send ``(n_times, n_channels)`` raw samples with their ``local_clock`` timestamps."""
         if len(timestamps):
             values = (samples * self._scales).astype(self._dtype)
-            self.outlet.push_chunk(values, (timestamps + self.to_lsl).tolist())
+            self.outlet.push_chunk(values, (timestamps + self.lsl_offset_s).tolist())
 
 
 def play(
     source: FileSource, name: str, scope: str | None, *, wait: bool, announce: Callable[[str], None]
 ) -> None:
-    """Publish a recording once, in real time, with its events as ``NAME-markers``."""
+    """Publish a recording once, in real time, and return when it has ended.
+
+    Parameters
+    ----------
+    source : FileSource
+        The recording.
+    name : str
+        The name of the EEG stream. The events go to a second stream, ``NAME-markers``.
+    scope : {"machine", "network"} or None
+        From where the streams can be found. None follows the user's LSL configuration, if any.
+    wait : bool
+        Start only when a program has connected to the EEG stream.
+    announce : callable
+        Shows a notice to the user.
+    """
     pylsl = liblsl.load(scope)
     for advice in discovery_relay.help_clients(scope):
         announce(advice)
@@ -63,46 +97,45 @@ def play(
     cues = outlets.open_outlet(
         pylsl, (f"{name}-markers", "Markers", cue_id), 0, "string", labels, {}
     )
-    sender = _Sender(pylsl, name, source.info, {"cues": cue_id} if source.info.cued else {})
-    announce(f"'{name}' is on LSL." + (" Playback starts when a program connects." if wait else ""))
-    while wait and not sender.outlet.wait_for_consumers(0.2):
+    eeg = _EegOutlet(pylsl, name, source.info, {"cues": cue_id} if source.info.cued else {})
+    announce(recording_published(name, wait))
+    while wait and not eeg.outlet.wait_for_consumers(0.2):
         pass
     source.start()
     while True:
-        chunk = source.read(sender.n_wanted, 1.0)
+        chunk = source.read(eeg.chunk_size, 1.0)
         for event in chunk.events:
-            stamp = chunk.timestamps[0] + event.sample / source.info.sfreq + sender.to_lsl
+            stamp = chunk.timestamps[0] + event.sample / source.info.sfreq + eeg.lsl_offset_s
             feedback = "" if event.feedback_after is None else str(event.feedback_after)
             cues.push_sample([event.label, str(event.length), feedback], stamp)
         if chunk.ended:
-            cues.push_sample([PLAYBACK_END, "0", ""], chunk.timestamps[-1] + sender.to_lsl)
-        sender.send(chunk.samples, chunk.timestamps)
+            cues.push_sample([PLAYBACK_END, "0", ""], chunk.timestamps[-1] + eeg.lsl_offset_s)
+        eeg.send(chunk.samples, chunk.timestamps)
         if chunk.ended:
             time.sleep(_LINGER_S)
             return
 
 
 class _MarkerFollower:
-    """Connects, without ever waiting long, to the markers of whichever run reads our stream."""
+    """Receives the markers of any run that reads a given EEG stream, without blocking for long."""
 
     def __init__(self, pylsl: Any, eeg_stream: str) -> None:
         self._lsl = pylsl
-        self._wanted = outlets.outlet_id(outlets.MARKERS, eeg_stream)
+        self._source_id = outlets.outlet_id(outlets.MARKERS, eeg_stream)
         self._resolver = pylsl.ContinuousResolver("name", outlets.MARKERS)
         self._inlets: dict[str, Any] = {}
 
-    def connect(self) -> bool:
-        """Whether a run has newly appeared."""
-        found = {s.uid(): s for s in self._resolver.results() if s.source_id() == self._wanted}
-        known = self._inlets
-        self._inlets = {
-            uid: known.get(uid) or self._lsl.StreamInlet(s, recover=False)
-            for uid, s in found.items()
-        }
-        return not found.keys() <= known.keys()
+    def connect_to_new_runs(self) -> bool:
+        """Open inlets for new runs, drop those of ended runs, and return whether any run is new."""
+        found = {s.uid(): s for s in self._resolver.results() if s.source_id() == self._source_id}
+        self._inlets = {uid: inlet for uid, inlet in self._inlets.items() if uid in found}
+        new_uids = [uid for uid in found if uid not in self._inlets]
+        for uid in new_uids:
+            self._inlets[uid] = self._lsl.StreamInlet(found[uid], recover=False)
+        return bool(new_uids)
 
-    def codes(self) -> list[int]:
-        """The codes of the markers that have come in."""
+    def pull_codes(self) -> list[int]:
+        """Return the codes of the markers that have arrived since the last call."""
         codes: list[int] = []
         for inlet in self._inlets.values():
             with contextlib.suppress(self._lsl.util.LostError):
@@ -118,19 +151,34 @@ def simulate(
     duration_s: float | None,
     announce: Callable[[str], None],
 ) -> None:
-    """Publish the simulated participant, who follows the cues of a run on this stream."""
+    """Publish the simulated participant, who follows the cues of any run that reads the stream.
+
+    Parameters
+    ----------
+    source : SimulatorSource
+        The participant.
+    name : str
+        The name of the EEG stream.
+    scope : {"machine", "network"} or None
+        From where the stream can be found. None follows the user's LSL configuration, if any.
+    duration_s : float or None
+        When to stop. None goes on until the program is interrupted.
+    announce : callable
+        Shows a notice to the user.
+    """
     pylsl = liblsl.load(scope)
     for advice in discovery_relay.help_clients(scope):
         announce(advice)
-    sender, follower = _Sender(pylsl, name, source.info, {}), _MarkerFollower(pylsl, name)
-    announce(f"The simulated participant is on LSL as '{name}'. Ctrl-C stops it.")
+    eeg = _EegOutlet(pylsl, name, source.info, {})
+    follower = _MarkerFollower(pylsl, name)
+    announce(simulator_published(name))
     source.start()
     deadline = local_clock() + (np.inf if duration_s is None else duration_s)
     while local_clock() < deadline:
-        if follower.connect():
-            announce("Following the cues of a run.")
+        if follower.connect_to_new_runs():
+            announce(simulator_follows_run())
             source.participant.new_run()
-        for code in follower.codes():
+        for code in follower.pull_codes():
             source.participant.hear(code)
-        chunk = source.read(sender.n_wanted, 1.0)
-        sender.send(chunk.samples, chunk.timestamps)
+        chunk = source.read(eeg.chunk_size, 1.0)
+        eeg.send(chunk.samples, chunk.timestamps)

@@ -1,4 +1,4 @@
-"""Recordings of the simulated participant made in memory, for benchmarks and checks."""
+"""Makes recordings of the simulated participant in memory, for benchmarks and tests."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,15 +20,39 @@ def simulated_run(
     rest_s: float = 2.0,
     seed: int = 0,
 ) -> Recording:
-    """Balanced trials in random order, each after a rest."""
+    """Record a run of cued trials, with balanced classes in random order.
+
+    Parameters
+    ----------
+    participant : SimulatedPerson
+        Generates the signal, and carries its random state on to the next run.
+    n_trials : int
+        The number of trials of all classes together.
+    classes : sequence of str
+        The names of the classes, which become the labels of the events.
+    task_s : float
+        The duration of the imagery in each trial.
+    rest_s : float
+        The duration of the rest before each trial, and after the last.
+    seed : int
+        Seeds the order of the trials.
+
+    Returns
+    -------
+    Recording
+        The samples in microvolts, with one event per trial. Its path names no real file.
+    """
     participant.new_run()
-    n_task, n_rest = (round(seconds * participant.info.sfreq) for seconds in (task_s, rest_s))
+    n_task = round(task_s * participant.info.sfreq)
+    n_rest = round(rest_s * participant.info.sfreq)
+    labels = np.random.default_rng(seed).permutation(n_trials) % len(classes)
     parts, events = [], []
-    for trial, k in enumerate(np.random.default_rng(seed).permutation(n_trials) % len(classes)):
+    for trial, label in enumerate(labels):
+        code = class_code(classes[label], label)
         parts.append(participant.generate(n_rest))
-        events.append(Event(trial * (n_rest + n_task) + n_rest, classes[k], n_task))
-        participant.hear(class_code(classes[k], k))
+        events.append(Event(trial * (n_rest + n_task) + n_rest, classes[label], n_task))
+        participant.hear(code)
         parts.append(participant.generate(n_task))
-        participant.hear(class_code(classes[k], k) + END_OFFSET)
+        participant.hear(code + END_OFFSET)
     parts.append(participant.generate(n_rest))
     return Recording(Path(f"simulated-{seed}"), participant.info, np.vstack(parts), tuple(events))

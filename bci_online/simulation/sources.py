@@ -1,4 +1,8 @@
-"""Sources made in this process: the simulator, and a recording played back."""
+"""Sources of samples that need no device: the simulated participant and a played recording.
+
+A run reads them as it reads an amplifier, one *chunk* of samples with their timestamps at a time.
+They deliver in real time, or without any waiting if ``fast`` is set.
+"""
 
 import time
 from bisect import bisect_left
@@ -15,90 +19,148 @@ from bci_online.storage.recording import Recording
 from bci_online.streams import Event, Finding, StreamInfo
 
 
-class _Generated:
-    """Hands out samples when they are due, or at once if ``fast``."""
+class _PacedSource:
+    """What both sources share: timestamps from the sample count, and waiting until they are due."""
 
     live = False
+    """Unlike those of a device, these samples cannot stall, lag or go missing."""
 
     def __init__(self, info: StreamInfo, fast: bool) -> None:
         self.info = info
         self.fast = fast
         self.findings: list[Finding] = []
         self._position = 0
-        self._origin = local_clock()
+        self._first_timestamp = local_clock()
 
     def start(self) -> None:
-        self._origin = local_clock() - self._position / self.info.sfreq
+        """Begin a run, so that the next sample is due now."""
+        self._first_timestamp = local_clock() - self._position / self.info.sfreq
 
-    def _due(self, n_wanted: int, timeout_s: float) -> np.ndarray:
-        """Wait for up to ``n_wanted`` samples, and return their timestamps."""
+    def _advance(self, n_wanted: int, timeout_s: float) -> np.ndarray:
+        """Wait for the next ``n_wanted`` samples and return their timestamps; none on a timeout."""
         sfreq = self.info.sfreq
+        start = self._position
+        stop = start + n_wanted
         if not self.fast:
-            wait_s = self._origin + (self._position + n_wanted - 1) / sfreq - local_clock()
+            wait_s = self._first_timestamp + (stop - 1) / sfreq - local_clock()
             time.sleep(min(max(wait_s, 0), timeout_s))
-            n_wanted = n_wanted if wait_s <= timeout_s else 0
-        self._position += n_wanted
-        return self._origin + np.arange(self._position - n_wanted, self._position) / sfreq
+            if wait_s > timeout_s:
+                stop = start
+        self._position = stop
+        return self._first_timestamp + np.arange(start, stop) / sfreq
 
     def clock_offset(self) -> float:
+        """Return 0, because the timestamps are on this computer's clock already."""
         return 0.0
 
     def observe(self, marker: Marker) -> None:
-        """A recording cannot react."""
+        """Ignore what the participant is shown."""
 
     def reopen(self) -> bool:
+        """Report success, because there is no connection that could have been lost."""
         return True
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, because there is no device to release."""
 
 
-class SimulatorSource(_Generated):
-    """The simulated participant, who sees the run's markers."""
+class SimulatorSource(_PacedSource):
+    """The simulated participant as a source, which reacts to the cues of the run that reads it.
+
+    Parameters
+    ----------
+    participant : SimulatedPerson
+        Generates the signal.
+    fast : bool
+        Deliver samples at once, instead of in real time.
+    """
 
     def __init__(self, participant: SimulatedPerson, *, fast: bool = False) -> None:
         super().__init__(participant.info, fast)
         self.participant = participant
 
     def start(self) -> None:
+        """Begin a run, in which the participant's signal differs slightly from the last."""
         super().start()
         self.participant.new_run()
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
-        stamps = self._due(n_wanted, timeout_s)
-        if not len(stamps):
+        """Generate the next samples once they are due.
+
+        Parameters
+        ----------
+        n_wanted : int
+            The number of samples.
+        timeout_s : float
+            The longest time to wait for them.
+
+        Returns
+        -------
+        Chunk
+            ``(n_wanted, n_channels)`` samples in microvolts, or none if the time ran out.
+        """
+        timestamps = self._advance(n_wanted, timeout_s)
+        if not len(timestamps):
             return empty_chunk(self.info)
-        return Chunk(self.participant.generate(len(stamps)), stamps)
+        return Chunk(self.participant.generate(len(timestamps)), timestamps)
 
     def observe(self, marker: Marker) -> None:
+        """Pass a marker of the run on to the participant, who starts or stops imagery at a cue."""
         self.participant.hear(marker.code)
 
 
-class FileSource(_Generated):
-    """A recording, with its events as cues."""
+class FileSource(_PacedSource):
+    """A recording as a source. Its events serve as the cues of the run that reads it.
+
+    Parameters
+    ----------
+    recording : Recording
+        What to play. A later run continues where the last one stopped.
+    fast : bool
+        Deliver samples at once, instead of in real time.
+    """
 
     def __init__(self, recording: Recording, *, fast: bool = False) -> None:
         super().__init__(replace(recording.info, cued=bool(recording.cue_events)), fast)
         self.recording = recording
         self.findings = list(recording.findings)
         events = list(recording.cue_events)
+        # Other formats have their bad stretches among those events; ours keep them in the log.
         if recording.log is not None:
             events += [Event(start, "BAD", stop - start) for start, stop in recording.bad_stretches]
         self._events = sorted(events, key=lambda event: event.sample)
         self._onsets = [max(0, event.sample) for event in self._events]
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
-        samples, start = self.recording.samples, self._position
-        stamps = self._due(min(n_wanted, len(samples) - start), timeout_s)
+        """Return the next samples once they are due.
+
+        Parameters
+        ----------
+        n_wanted : int
+            The number of samples. Fewer come at the end of the recording.
+        timeout_s : float
+            The longest time to wait for them. If it runs out, the chunk is empty.
+
+        Returns
+        -------
+        Chunk
+            ``(n_times, n_channels)`` samples in the file's units, with the events and gaps among
+            them. Their positions count from the chunk's first sample.
+        """
+        samples = self.recording.samples
+        start = self._position
+        timestamps = self._advance(min(n_wanted, len(samples) - start), timeout_s)
         stop = self._position
         events = self._events[bisect_left(self._onsets, start) : bisect_left(self._onsets, stop)]
+        gaps = tuple(
+            Gap(at - start, "a break in the recording", self.recording.gap_length_s(at))
+            for at in self.recording.gaps
+            if start <= at < stop
+        )
         return Chunk(
             samples[start:stop],
-            stamps,
+            timestamps,
             tuple(replace(event, sample=event.sample - start) for event in events),
-            tuple(self._gap(at, start) for at in self.recording.gaps if start <= at < stop),
+            gaps,
             ended=stop == len(samples),
         )
-
-    def _gap(self, at: int, start: int) -> Gap:
-        return Gap(at - start, "a break in the recording", self.recording.gap_length_s(at))
