@@ -1,4 +1,9 @@
-"""A FUCONE step, beside the same arithmetic in mne-connectivity and pyRiemann."""
+"""Times a step of the FUCONE decoder beside the same work in mne-connectivity and pyRiemann.
+
+FUCONE (Corsi et al. 2022) classifies the tangent vectors of three matrices at 8–35 Hz: covariance,
+instantaneous coherence and imaginary coherence. A second classifier combines the three results.
+A *step* takes one *packet*, 1/16 s of samples, and classifies the *window* of the last second.
+"""
 
 from collections import deque
 from typing import Any
@@ -10,7 +15,7 @@ from pyriemann.geometry.tangentspace import tangent_space
 from scipy.special import softmax
 
 from bci_online.benchmarks import stock
-from bci_online.benchmarks.step import endless_trial, packets_of, proba_of, simulated_rig
+from bci_online.benchmarks.step import endless_trial, packets_of, probabilities_of, simulated_rig
 from bci_online.benchmarks.timing import comparison, take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
@@ -23,26 +28,39 @@ from bci_online.training.train import train
 
 
 class StockFucone:
-    """Uses a trained decoder's weights. The rate must be a multiple of 16 Hz."""
+    """FUCONE written with the stock libraries, recentering after every window.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        A trained ``fucone`` decoder, whose weights are used. Its rate must be a multiple of 16 Hz.
+    """
 
     def __init__(self, decoder: Decoder) -> None:
-        self._decoder, self._filter = decoder, stock.Filter((8, 35), decoder.sfreq)
+        self._decoder = decoder
+        self._filter = stock.Filter((8, 35), decoder.sfreq)
         self._packets: deque[np.ndarray] = deque(maxlen=stock.WINDOW)
-        self._references, self._count = list(decoder.model.references), 0
+        self._references = list(decoder.model.references)
+        self._n_windows = 0
 
-    def _matrices(self, x: np.ndarray) -> list[np.ndarray]:
+    def _matrices(self, window: np.ndarray) -> list[np.ndarray]:
+        """Return the three positive definite matrices of an ``(n_channels, n_times)`` window."""
         from mne_connectivity import spectral_connectivity_epochs
 
-        sfreq, identity, length = self._decoder.sfreq, np.eye(len(x)), x.shape[1] // 4
-        shrunk = covariances(x[None], estimator="lwf")[0]
-        real = coherence(
-            x, window=length, overlap=0.75, fmin=8, fmax=35, fs=sfreq, coh="instantaneous"
+        sfreq = self._decoder.sfreq
+        n_channels, n_times = window.shape
+        identity = np.eye(n_channels)
+        covariance = covariances(window[None], estimator="lwf")[0]
+        covariance = covariance + RIDGE * np.trace(covariance) / n_channels * identity
+
+        # Spectra are averaged over segments of a quarter window that overlap by 75 %.
+        length = n_times // 4
+        instantaneous = coherence(
+            window, window=length, overlap=0.75, fmin=8, fmax=35, fs=sfreq, coh="instantaneous"
         )[0].mean(axis=2)
-        segments = np.array(
-            [x[:, at : at + length] for at in range(0, 3 * length + 1, length // 4)]
-        )
-        lower = spectral_connectivity_epochs(
-            segments,
+        starts = range(0, 3 * length + 1, length // 4)
+        lower_triangle = spectral_connectivity_epochs(
+            np.array([window[:, start : start + length] for start in starts]),
             method="imcoh",
             sfreq=sfreq,
             mode="fourier",
@@ -51,49 +69,72 @@ class StockFucone:
             faverage=True,
             verbose="error",
         ).get_data("dense")[..., 0]
-        lifted = [
-            m + max(0, LEAST_EIGENVALUE - np.linalg.eigvalsh(m)[0]) * identity
-            for m in (real, lower + lower.T + identity)
+        imaginary = lower_triangle + lower_triangle.T + identity
+
+        # A coherence matrix need not be positive definite, so its diagonal is loaded if necessary.
+        loaded = [
+            matrix + max(0, LEAST_EIGENVALUE - np.linalg.eigvalsh(matrix)[0]) * identity
+            for matrix in (instantaneous, imaginary)
         ]
-        return [shrunk + RIDGE * np.trace(shrunk) / len(x) * identity, *lifted]
+        return [covariance, *loaded]
 
     def step(self, eeg: np.ndarray) -> np.ndarray | None:
-        """The probabilities of the window that this packet ends."""
+        """Take a packet, and classify the window that it ends.
+
+        Parameters
+        ----------
+        eeg : ndarray, shape (n_times, n_channels)
+            The unfiltered packet, in microvolts.
+
+        Returns
+        -------
+        ndarray of shape (n_classes,), or None
+            The class probabilities, or None until the first window is full.
+        """
         self._packets.append(self._filter(eeg))
         if len(self._packets) < stock.WINDOW:
             return None
-        self._count += 1
-        model, outputs = self._decoder.model, []
-        share = 1 / (self._decoder.recipe.recentering.prior_windows + self._count)
+        self._n_windows += 1
+        model = self._decoder.model
+        step_size = 1 / (self._decoder.recipe.recentering.prior_windows + self._n_windows)
+        first_level = []
         for i, matrix in enumerate(self._matrices(np.concatenate(self._packets).T)):
-            self._references[i] = geodesic_riemann(self._references[i], matrix, share)
+            self._references[i] = geodesic_riemann(self._references[i], matrix, step_size)
             vector = tangent_space(matrix[None], self._references[i])[0]
-            outputs.append(softmax(affine(model.classifier[f"first_{i}"], vector)))
-        return softmax(
-            affine(model.classifier["second"], np.concatenate(outputs)) / model.temperature
-        )
+            first_level.append(softmax(affine(model.classifier[f"first_{i}"], vector)))
+        scores = affine(model.classifier["second"], np.concatenate(first_level))
+        return softmax(scores / model.temperature)
 
 
 def bench_fucone(n_steps: int = 300) -> list[dict[str, Any]]:
-    """22 channels at 512 Hz. On both sides R moves with every window."""
+    """Time FUCONE on 22 simulated channels at 512 Hz, with both sides recentering at every step.
+
+    Parameters
+    ----------
+    n_steps : int
+        The number of steps to time, after the first window has filled.
+
+    Returns
+    -------
+    list of dict
+        One ``comparison`` row, of the median steps.
+    """
     config, runs, test = simulated_rig(Config(recipe="fucone"), n_steps / 16 + 3)
     recipe = load_recipe("fucone").model_copy(update={"recentering": Recentering(every="window")})
     decoder = train(runs, config, recipe=recipe)
     warm_up(decoder)
-    raw, eeg, first = packets_of(test), packets_of(test, decoder.montage.channels), stock.WINDOW
+    raw = packets_of(test)
+    eeg = packets_of(test, decoder.montage.channels)
     with keeping_time():
-        engine, rival = endless_trial(test, config, decoder), StockFucone(decoder)
-        times, (ours, theirs) = take_turns(
-            n_steps + first, lambda k: proba_of(engine.push(raw[k])), lambda k: rival.step(eeg[k])
+        engine = endless_trial(test, config, decoder)
+        baseline = StockFucone(decoder)
+        times_us, (ours, theirs) = take_turns(
+            n_steps + stock.WINDOW,
+            lambda k: probabilities_of(engine.push(raw[k])),
+            lambda k: baseline.step(eeg[k]),
         )
-    difference = max(np.abs(a - b).max() for a, b in zip(ours[first:], theirs[first:], strict=True))
-    ours_us, theirs_us = np.median(times[:, first:], axis=1)
-    return [
-        comparison(
-            "fucone step, 22 channels",
-            ours_us,
-            "mne-connectivity + pyRiemann",
-            theirs_us,
-            difference,
-        )
-    ]
+    timed = slice(stock.WINDOW, None)
+    difference = max(np.abs(a - b).max() for a, b in zip(ours[timed], theirs[timed], strict=True))
+    ours_us, theirs_us = np.median(times_us[:, timed], axis=1)
+    what = "fucone step, 22 channels"
+    return [comparison(what, ours_us, "mne-connectivity + pyRiemann", theirs_us, difference)]
