@@ -1,1 +1,1 @@
-"""Set-up, checks and measurements. None is part of the installed package."""
+"""Scripts that set the project up, check it and measure it. They are not installed with it."""

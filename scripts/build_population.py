@@ -1,8 +1,12 @@
-"""Derive the shipped population from PhysioNet's motor-imagery set.
+"""Build the population that ships with the package, from PhysioNet's motor-imagery data.
+
+A *population* holds statistics of other people's EEG, with which a new participant can be decoded
+with little or no calibration::
 
     python -m scripts.build_population FOLDER [FILE]
 
-FOLDER holds S001, S002, … with runs 4, 8 and 12, and 6, 10 and 14 where they are at hand.
+FOLDER holds S001, S002, … with runs 4, 8 and 12, and 6, 10 and 14 where they are at hand. FILE is
+where to write; by default the shipped file is replaced.
 """
 
 import sys
@@ -17,10 +21,10 @@ from bci_online.training.population.members import SHIPPED_FILE
 from bci_online.training.population.pooling import assemble, member_of, try_out
 
 CREDIT = "EEG Motor Movement/Imagery Dataset, Schalk et al. 2004, PhysioNet, ODC-By 1.0"
-PAIRS = (("left", "right"), ("hands", "feet"))
+LEFT_RIGHT, HANDS_FEET = ("left", "right"), ("hands", "feet")
 
 
-def read(subject: Subject) -> list[Recording]:
+def _read_or_exit(subject: Subject) -> list[Recording]:
     recordings, problems = subject.read(Config())
     if problems:
         sys.exit("\n".join(problems))
@@ -28,20 +32,25 @@ def read(subject: Subject) -> list[Recording]:
 
 
 def main(folder: Path, out: Path = SHIPPED_FILE) -> None:
-    labels, runs = study_classes([name for pair in PAIRS for name in pair])
+    """Pool the people in ``folder``, score each with the others' data, and write ``out``."""
+    labels, runs = study_classes([*LEFT_RIGHT, *HANDS_FEET])
     people = []
     for subject in study_subjects([folder], runs):
-        both = any(path.stem.endswith("R06") for path in subject.files)
-        classes = {name: labels[name] for pair in PAIRS[: 1 + both] for name in pair}
-        config = Config(classes=classes | {"rest": "T0"})
-        people.append(member_of(subject.name, read(subject), config)[:2])
-    population, tried = replace(assemble(people, CREDIT), symmetric=True), []
-    for pair in PAIRS:
+        has_hands_feet_runs = any(path.stem.endswith("R06") for path in subject.files)
+        names = (*LEFT_RIGHT, *HANDS_FEET) if has_hands_feet_runs else LEFT_RIGHT
+        config = Config(classes={name: labels[name] for name in names} | {"rest": "T0"})
+        member, channels, _ = member_of(subject.name, _read_or_exit(subject), config)
+        people.append((member, channels))
+    population = replace(assemble(people, CREDIT), symmetric=True)
+
+    scores = []
+    for pair in (LEFT_RIGHT, HANDS_FEET):
         labels, runs = study_classes(pair)
-        members = ((subject.name, read(subject)) for subject in study_subjects([folder], runs))
-        tried.append(try_out(population, members, Config(classes=labels)))
-        print(" and ".join(pair), *tried[-1].heldout.describe(), sep="\n  ")
-    out.write_bytes(replace(population, tried=tuple(tried)).to_bytes())
+        subjects = study_subjects([folder], runs)
+        recordings = ((subject.name, _read_or_exit(subject)) for subject in subjects)
+        scores.append(try_out(population, recordings, Config(classes=labels)))
+        print(" and ".join(pair), *scores[-1].heldout.describe(), sep="\n  ")
+    out.write_bytes(replace(population, tried=tuple(scores)).to_bytes())
     print(f"{out}: {len(people)} people, {out.stat().st_size / 1e6:.2f} MB")
 
 

@@ -2,7 +2,8 @@
 
     python scripts/check_minimum.py FOLDER [PYTEST_FLAGS]
 
-FOLDER gets an environment of its own. Needs the package index, and the lowest Python we support.
+A virtual environment is made in FOLDER. Run this with the oldest Python that the project supports.
+It needs the package index.
 """
 
 import os
@@ -16,8 +17,9 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def main(folder: Path, flags: list[str]) -> None:
+    """Make the environment in ``folder``, run pytest with ``flags``, and exit with its status."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    pins = [need.replace(">=", "==") for need in project["dependencies"] if ">=" in need]
+    pins = [line.replace(">=", "==") for line in project["dependencies"] if ">=" in line]
     venv.create(folder, with_pip=True)
     python = str(folder / ("Scripts" if os.name == "nt" else "bin") / "python")
     install = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ".[dev]"]

@@ -1,15 +1,20 @@
-"""False commands at rest and detections during imagery, in self-paced control on real people.
+"""Measure self-paced control on recorded people, for the table in docs/devices.md.
 
     python -m scripts.measure_control PHYSIONET GRAZ OPENBCI
 
-A person's last run is tested and the others are trained on. These sets have no long rest, so a
-run's rest periods are joined end to end: those of the last training run are the baseline, and those
-of the tested run give the false commands. Detections are counted in that run as it is.
+The arguments are the folders of three public data sets. In self-paced control there are no cues, so
+what counts is how many false commands come at rest, and how many imageries are detected.
+
+A person's last run is tested, and the decoder is trained on the others. These data sets have no
+long rest, so a run's rest periods are joined end to end. Those of the last training run serve as
+the *baseline* from which thresholds are set, and those of the tested run give the false commands.
+Detections are counted in the tested run as it was recorded.
 """
 
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -23,69 +28,93 @@ from bci_online.training.cues import find_trials
 from bci_online.training.population.uncalibrated import decoder_for_recording
 from scripts.measure_cohorts import cohorts
 
-AFTER_S = 0.5
-"""A command this long after a trial's end still belongs to it."""
+_GRACE_S = 0.5
+"""A command up to this long after the end of a trial still belongs to it."""
+_REST_PERIOD_S = 4
 
 
-def rest_of(run: Recording) -> Recording:
-    """Each period starts at the level where the last one ended."""
-    length, parts = round(4 * run.info.sfreq), [run.samples[:1]]
-    for event in (e for e in run.events if e.label == "T0" or e.label.endswith("Tongue")):
-        part = run.samples[event.sample : event.sample + length]
-        parts.append(part[1:] - part[0] + parts[-1][-1])
+class _Counts(NamedTuple):
+    """What happened in one person's tested run. A trial counts by its first command."""
+
+    n_false: int
+    rest_minutes: float
+    n_right: int
+    n_wrong: int
+    n_trials: int
+
+
+def _joined_rest(run: Recording) -> Recording:
+    """Join a run's rest periods, shifting each to start at the level where the last one ended."""
+    length = round(_REST_PERIOD_S * run.info.sfreq)
+    parts = [run.samples[:1]]
+    for event in run.events:
+        # PhysioNet marks rest as T0, and the OpenBCI data uses the marker for the tongue.
+        if event.label == "T0" or event.label.endswith("Tongue"):
+            period = run.samples[event.sample : event.sample + length]
+            parts.append(period[1:] - period[0] + parts[-1][-1])
     return replace(run, samples=np.vstack(parts), events=(), gaps=(), timestamps=None)
 
 
-def commands(run: Recording, decoder: Decoder, config: Config, ready: Readiness) -> np.ndarray:
-    """Rows of sample and class."""
-    config = config.changed(
-        "feedback", thresholds=dict(zip(decoder.classes, ready.thresholds, strict=True))
-    )
-    seen = without_cues(
-        run, decoder, config, Uncued("control", settle_s=ready.settle_s), ready.adaptation
-    )
-    windows = (output.window for output in seen.outputs if output.window)
-    return np.array([(w.end, w.command) for w in windows if w.command is not None]).reshape(-1, 2)
+def _commands(
+    run: Recording, decoder: Decoder, config: Config, ready: Readiness
+) -> list[tuple[int, int]]:
+    """Replay a run as self-paced control, and return the sample and the class of each command."""
+    thresholds = dict(zip(decoder.classes, ready.thresholds, strict=True))
+    config = config.changed("feedback", thresholds=thresholds)
+    task = Uncued("control", settle_s=ready.settle_s)
+    replayed = without_cues(run, decoder, config, task, ready.adaptation)
+    windows = (output.window for output in replayed.outputs if output.window is not None)
+    return [(window.end, window.command) for window in windows if window.command is not None]
 
 
-def measure(subject: Subject, config: Config, recipe: str) -> list[list[float]]:
-    """Without and with a baseline: false commands, minutes, right, wrong and all trials."""
-    *training, test = subject.read(config)[0]
+def _measure_subject(subject: Subject, config: Config, recipe: str) -> list[_Counts]:
+    """Count one person's commands, first without a baseline and then with one."""
+    recordings, _ = subject.read(config)
+    *training, test = recordings
     if recipe == "population":
         decoder = decoder_for_recording(test, config)
     else:
         decoder = train(training, config.model_copy(update={"recipe": recipe}))
-    sfreq, rest, rows = test.info.sfreq, rest_of(test), []
+    sfreq = test.info.sfreq
+    rest = _joined_rest(test)
     cues = find_trials(test, decoder.labelling, 1).cues
-    cues = [cue for cue in cues if cue.target != rest_class(decoder.classes)]
-    for baseline in (None, rest_of(training[-1])):
+    imagery_cues = [cue for cue in cues if cue.target != rest_class(decoder.classes)]
+    counts = []
+    for baseline in (None, _joined_rest(training[-1])):
         ready = get_ready(decoder, baseline, config)
-        sent, n_false = (
-            commands(test, decoder, config, ready),
-            len(commands(rest, decoder, config, ready)),
+        sent = _commands(test, decoder, config, ready)
+        is_right = []
+        for cue in imagery_cues:
+            in_trial = [
+                label for at, label in sent if cue.start < at <= cue.stop + _GRACE_S * sfreq
+            ]
+            if in_trial:
+                is_right.append(in_trial[0] == cue.target)
+        counts.append(
+            _Counts(
+                n_false=len(_commands(rest, decoder, config, ready)),
+                rest_minutes=(len(rest.samples) / sfreq - ready.settle_s) / 60,
+                n_right=is_right.count(True),
+                n_wrong=is_right.count(False),
+                n_trials=len(imagery_cues),
+            )
         )
-        inside = (
-            sent[(sent[:, 0] > c.start) & (sent[:, 0] <= c.stop + AFTER_S * sfreq), 1] for c in cues
-        )
-        first = [
-            found[0] == cue.target for found, cue in zip(inside, cues, strict=True) if len(found)
-        ]
-        minutes = (len(rest.samples) / sfreq - ready.settle_s) / 60
-        rows.append([n_false, minutes, sum(first), len(first) - sum(first), len(cues)])
-    return rows
+    return counts
 
 
 def main(folders: list[Path]) -> None:
-    sets = cohorts(*folders)
+    """Print a row of the Markdown table for each data set, decoder and use of a baseline."""
+    cohort_by_name = cohorts(*folders)
     for name, recipe in (("OpenBCI", "auto"), ("PhysioNet", "auto"), ("PhysioNet", "population")):
-        subjects, config, _ = sets[name]
-        people = np.array(Parallel(-1)(delayed(measure)(s, config, recipe) for s in subjects))
-        for basis, rows in zip(("no", "yes"), people.swapaxes(0, 1), strict=True):
-            n_false, minutes, right, wrong, n_trials = rows.sum(axis=0)
+        subjects, config, _ = cohort_by_name[name]
+        results = Parallel(-1)(delayed(_measure_subject)(s, config, recipe) for s in subjects)
+        for with_baseline, people in zip(("no", "yes"), zip(*results, strict=True), strict=True):
+            n_false, minutes, n_right, n_wrong, n_trials = np.sum(people, axis=0)
+            best_share = max(person.n_right / person.n_trials for person in people)
             print(
-                f"| {name} | `{recipe}` | {basis} | {n_false / minutes:.1f} ({n_false:.0f} in "
-                f"{minutes:.0f}) | {right / n_trials:.0%} | {(rows[:, 2] / rows[:, 4]).max():.0%} "
-                f"| {wrong / n_trials:.0%} |",
+                f"| {name} | `{recipe}` | {with_baseline} "
+                f"| {n_false / minutes:.1f} ({n_false:.0f} in {minutes:.0f}) "
+                f"| {n_right / n_trials:.0%} | {best_share:.0%} | {n_wrong / n_trials:.0%} |",
                 flush=True,
             )
 
