@@ -2,12 +2,13 @@ import csv
 
 import pytest
 
+from bci_online.analysis.neuro.catalogue import ANALYSES
 from tests.helpers import cli, cli_json, save_cohort
 
 
-def analysed(folder, strength):
+def analysed(folder, strength, *options):
     save_cohort(folder, 6, 2, 16, strength=strength)
-    result = cli_json("analyze", folder, "--out", folder / "out", "--recipe", "paper")
+    result = cli_json("analyze", folder, "--out", folder / "out", "--recipe", "paper", *options)
     assert result["skipped"] == {} and result["simulated"]
     # That EEG has more memory than shuffled samples is true with or without a task.
     return [row for row in result["findings"] if row["table"] != "lrtc_validity"]
@@ -46,7 +47,9 @@ def test_one_persons_network_changes_where_the_effect_was_planted(tmp_path):
 
 def test_a_cohort_without_an_effect_gives_no_more_than_chance(tmp_path):
     # Six families at 5 %: findings in two or more of them have a chance of 3 %.
-    assert len({row["table"] for row in analysed(tmp_path, 0)}) <= 1
+    # Transfer is left out, because it makes no test and so can have no finding.
+    only = ",".join(name for name in ANALYSES if name != "transfer")
+    assert len({row["table"] for row in analysed(tmp_path, 0, "--only", only)}) <= 1
 
 
 def test_what_the_data_cannot_support_is_skipped_with_the_reason(data, tmp_path):

@@ -4,6 +4,7 @@ import csv
 
 import mne
 import numpy as np
+import pytest
 
 from tests.helpers import SITES, cli_json, copy_tree
 
@@ -36,6 +37,18 @@ def test_white_noise_is_like_its_surrogates_and_has_no_sources(tmp_path):
     for row in table(tmp_path, "lrtc_validity"):
         assert row["p"] and row["arfima_share"] == row["ml_dfa_shape"] == ""
     assert {row["windows"] for row in table(tmp_path, "lrtc_accuracy")} == {"40"}
+
+
+def test_the_lateralisation_index_is_ipsilateral_minus_contralateral(tmp_path):
+    save_noise(tmp_path / "a_raw.fif", ["left", "right"] * 3)
+    analysed(tmp_path, "mfdfa")
+    ipsilateral, contralateral = [], []
+    for row in table(tmp_path, "mfdfa_trials"):
+        same_side = (row["class"], row["channel"]) in (("left", "C3"), ("right", "C4"))
+        (ipsilateral if same_side else contralateral).append(float(row["erd_db"]))
+    tests = {(row["contrast"], row["measure"]): row for row in table(tmp_path, "mfdfa")}
+    index = float(tests["lateralisation index", "erd_db"]["difference"])
+    assert index == pytest.approx(np.mean(ipsilateral) - np.mean(contralateral))
 
 
 def test_one_class_per_file_is_called_confounded(tmp_path):
