@@ -1,5 +1,9 @@
 """The ``bci-online`` command: argument parsing and printing.
 
+``app`` holds the application and its handling of errors. ``options``, ``opening``, ``printing`` and
+``results`` are shared by the commands. Each of the other modules defines a few commands, which are
+registered by being imported here. A command's docstring is its ``--help`` text.
+
 Commands import what they need when they run, so that ``--help`` loads no numerical library.
 """
 

@@ -1,17 +1,35 @@
-"""``evaluate``, ``analyze`` and ``pool``: work on whole studies."""
+"""The commands ``evaluate``, ``analyze`` and ``pool``, which work on the recordings of a study.
+
+A *recipe* is a named decoding method: its filters, features and classifier. A *scheme* is a way of
+recentering the test data on its own mean covariance. A *population* is a file of many people's
+calibration data, from which a decoder for a new person is made without calibration.
+"""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from bci_online.cli import options as o
+from bci_online.cli import options
 from bci_online.cli.app import OFFLINE, command
 from bci_online.cli.printing import Printer, decimal, notify, percent, progress_bar
 from bci_online.errors import InputError
+from bci_online.notices.commands import (
+    analysis_skipped,
+    input_left_out,
+    more_notices_stored,
+    population_saved,
+)
+from bci_online.notices.visits import earlier_file_kept
 
-_MOST_NOTICES = 12
+if TYPE_CHECKING:
+    from bci_online.analysis.evaluation.cross_validation import Design
+    from bci_online.config.schema import Config
+    from bci_online.decoding.recipe import Recipe
+
+_MAX_NOTICES_SHOWN = 12
 Paths = Annotated[
     list[Path] | None,
     typer.Argument(
@@ -20,11 +38,107 @@ Paths = Annotated[
 ]
 
 
-def _tell(notices: list[str]) -> None:
-    for text in notices[:_MOST_NOTICES]:
-        notify(text)
-    if len(notices) > _MOST_NOTICES:
-        notify(f"{len(notices) - _MOST_NOTICES} more notices are in the JSON, and on any page.")
+def _show_first_notices(notices: Sequence[str]) -> None:
+    for notice in notices[:_MAX_NOTICES_SHOWN]:
+        notify(notice)
+    if len(notices) > _MAX_NOTICES_SHOWN:
+        notify(more_notices_stored(len(notices) - _MAX_NOTICES_SHOWN))
+
+
+def _load_recipes(names: str, config: "Config", *, curve: bool) -> "list[Recipe]":
+    """Load the recipes that ``--recipes`` lists, and the population's if a curve starts from it."""
+    from bci_online.config.loading import presets
+    from bci_online.decoding.recipe import load_recipe
+
+    listed = presets("calibration") if names == "all" else options.split_list(names)
+    recipes = [load_recipe(name) for name in listed]
+    if len({recipe.name for recipe in recipes}) < len(recipes):
+        raise InputError("Two recipes have the same name. Give one of them a 'name:' line.")
+    if curve and config.population:
+        # With no calibration trial, a recipe that uses the population is the population's decoder.
+        # That gives the learning curve its first point, unless a listed recipe does so already.
+        any_uses_population = any(recipe.classifier.uses_population for recipe in recipes)
+        if any_uses_population and all(recipe.classifier.needs_calibration for recipe in recipes):
+            recipes.append(load_recipe("population"))
+    return recipes
+
+
+def _session_label(name: str) -> str:
+    """Reduce "ses-01", "01" and "1" to the same label."""
+    label = name.removeprefix("ses-").lstrip("0")
+    return label if label else "0"
+
+
+def _combine_jobs(
+    job_results: list[dict[str, Any]], config: "Config", design: "Design"
+) -> dict[str, Any]:
+    """Pool the folds of all jobs into the JSON values of ``evaluate``, and show the notices."""
+    from bci_online.analysis.evaluation import comparison
+    from bci_online.analysis.evaluation.learning_curve import mean_curve
+    from bci_online.training.thresholds import proposes
+
+    job_results, copies = comparison.without_copies(job_results)
+    job_problems = [problem for job in job_results for problem in job["problems"]]
+    problems = list(dict.fromkeys([*job_problems, *copies]))
+    folds = [fold for job in job_results for fold in job["folds"]]
+    if not folds:
+        raise InputError("Nothing could be evaluated.\n" + "\n".join(problems[:5]))
+    notices = list(dict.fromkeys(notice for job in job_results for notice in job["notices"]))
+    _show_first_notices(notices)
+    for problem in problems:
+        notify(input_left_out(problem))
+    results = comparison.pooled(folds, "subject", "recipe", "scheme")
+    return {
+        "results": results,
+        "statistics": comparison.statistics(results),
+        "folds": folds,
+        "curve": mean_curve([point for job in job_results for point in job["curve"]]),
+        "problems": problems,
+        "notices": notices,
+        "remarks": [
+            *comparison.caveats(folds, design),
+            comparison.describe_thresholds(folds, proposed=proposes(config)),
+            *comparison.describe_errors(folds, config.feedback.max_error),
+        ],
+        "simulated": any(job["simulated"] for job in job_results),
+    }
+
+
+def _print_evaluation(printer: Printer, content: dict[str, Any]) -> None:
+    """Print the mean scores of each recipe and scheme, any learning curve, and the remarks."""
+    from bci_online.analysis.evaluation import comparison
+    from bci_online.cli.results import SIMULATED
+
+    printer.table(
+        ("recipe", "scheme", "accuracy", "κ", "trial accuracy", "κ_norm"),
+        (
+            (
+                mean["recipe"],
+                mean["scheme"],
+                percent(mean["accuracy"]),
+                decimal(mean["kappa"]),
+                percent(mean["trial_accuracy"]),
+                decimal(mean["kappa_norm"]),
+            )
+            for mean in comparison.pooled(content["results"], "recipe", "scheme")
+        ),
+    )
+    n_subjects = len({result["subject"] for result in content["results"]})
+    caption = f"Means over {n_subjects} subject(s)."
+    printer.line(f"{caption} {SIMULATED}" if content["simulated"] else caption)
+    if content["curve"]:
+        rows = (
+            (
+                point["recipe"],
+                point["calibration_trials"],
+                point["subjects"],
+                decimal(point["kappa"]),
+            )
+            for point in content["curve"]
+        )
+        printer.table(("recipe", "calibration trials", "subjects", "κ"), rows)
+    for remark in content["remarks"]:
+        printer.line(remark)
 
 
 @command(OFFLINE)
@@ -70,114 +184,60 @@ def evaluate(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    seed: o.Seed = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    as_json: o.Json = False,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    seed: options.Seed = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Compare recipes by cross-validation."""
     from bci_online.analysis.cohort import find_subjects
-    from bci_online.analysis.evaluation import comparison, cross_validation
-    from bci_online.analysis.evaluation import physionet as study
+    from bci_online.analysis.evaluation import physionet as physionet_study
+    from bci_online.analysis.evaluation.cross_validation import Design, Split
     from bci_online.analysis.evaluation.jobs import run_jobs
-    from bci_online.analysis.evaluation.learning_curve import mean_curve
-    from bci_online.cli.results import SIMULATED
-    from bci_online.config.loading import presets
-    from bci_online.decoding.recipe import Scheme, load_recipe
+    from bci_online.decoding.recipe import Scheme
     from bci_online.storage.files import write_anyhow
-    from bci_online.training.thresholds import proposes
     from bci_online.training.windows import Filtering
 
-    config = o.configure(
+    config = options.configure(
         config_name, overrides, channels=channels, classes=classes, task=task, seed=seed
     )
     paths = [path.absolute() for path in paths or ()]
     if physionet:
-        labels, runs = study.study_classes(list(config.classes or ("left", "right")))
-        config, subjects = (
-            config.model_copy(update={"classes": labels}),
-            study.study_subjects(paths, runs),
-        )
-        recipes, filtering = recipes or study.RECIPES, filtering or "zero-phase"
+        class_names = list(config.classes) if config.classes else ["left", "right"]
+        labels, runs = physionet_study.study_classes(class_names)
+        config = config.model_copy(update={"classes": labels})
+        subjects = physionet_study.study_subjects(paths, runs)
+        default_recipes = physionet_study.RECIPES
+        default_filtering = "zero-phase"
     else:
         subjects = find_subjects(paths)
-    chosen = [
-        load_recipe(name)
-        for name in (
-            presets("calibration") if recipes == "all" else o.items(recipes or config.recipe)
-        )
-    ]
-    if len({recipe.name for recipe in chosen}) < len(chosen):
-        raise InputError("Two recipes have the same name. Give one of them a 'name:' line.")
-    design = cross_validation.Design(
-        o.choices("--cv", cv, get_args(cross_validation.Split))[0],
-        o.choices("--schemes", schemes, get_args(Scheme)),
-        o.choices("--filter", filtering or "causal", get_args(Filtering))[0],
-        tuple(name.removeprefix("ses-").lstrip("0") or "0" for name in o.items(train_sessions)),
-        (config.seed or 0) if shuffle else None,
-        curve,
+        default_recipes = config.recipe
+        default_filtering = "causal"
+    chosen = _load_recipes(recipes if recipes else default_recipes, config, curve=curve)
+    if not filtering:
+        filtering = default_filtering
+    seed = 0 if config.seed is None else config.seed
+    design = Design(
+        split=options.parse_choices("--cv", cv, get_args(Split))[0],
+        schemes=options.parse_choices("--schemes", schemes, get_args(Scheme)),
+        filtering=options.parse_choices("--filter", filtering, get_args(Filtering))[0],
+        train_sessions=tuple(map(_session_label, options.split_list(train_sessions))),
+        shuffle_seed=seed if shuffle else None,
+        curve=curve,
     )
-    # With no calibration trial, a recipe that leans on the population is the population.
-    leaning = curve and any(recipe.classifier.uses_population for recipe in chosen)
-    if leaning and config.population and all(r.classifier.needs_calibration for r in chosen):
-        chosen.append(load_recipe("population"))
+    # One job for each recipe and subject, except that holding out subjects needs them all at once.
     groups = [subjects] if design.split == "subject" else [[subject] for subject in subjects]
     work = [(group, recipe, config, design) for group in groups for recipe in chosen]
+    cache = None if out is None else out / "cache"
+    n_jobs = -1 if jobs is None else jobs
     with progress_bar("Evaluating") as progress:
-        done = run_jobs(
-            work, out and out / "cache", progress, n_jobs=jobs or -1, scheduler=scheduler
-        )
-    done, copies = comparison.without_copies(done)
-    problems = list(dict.fromkeys([*(x for result in done for x in result["problems"]), *copies]))
-    folds = [row for result in done for row in result["folds"]]
-    if not folds:
-        raise InputError("Nothing could be evaluated.\n" + "\n".join(problems[:5]))
-    notices = list(dict.fromkeys(text for result in done for text in result["notices"]))
-    _tell(notices)
-    for problem in problems:
-        notify(f"Left out: {problem}")
-    results = comparison.pooled(folds, "subject", "recipe", "scheme")
-    content: dict[str, Any] = {
-        "results": results,
-        "statistics": comparison.statistics(results),
-        "folds": folds,
-        "curve": mean_curve([point for result in done for point in result["curve"]]),
-        "problems": problems,
-        "notices": notices,
-        "remarks": [
-            *comparison.caveats(folds, design),
-            comparison.describe_thresholds(folds, proposed=proposes(config)),
-            *comparison.describe_errors(folds, config.feedback.max_error),
-        ],
-    }
-    content |= {"simulated": any(result["simulated"] for result in done)}
+        job_results = run_jobs(work, cache, progress, n_jobs=n_jobs, scheduler=scheduler)
+    content = _combine_jobs(job_results, config, design)
     printer = Printer(as_json)
-    printer.table(
-        ("recipe", "scheme", "accuracy", "κ", "trial accuracy", "κ_norm"),
-        (
-            (
-                r["recipe"],
-                r["scheme"],
-                percent(r["accuracy"]),
-                decimal(r["kappa"]),
-                percent(r["trial_accuracy"]),
-                decimal(r["kappa_norm"]),
-            )
-            for r in comparison.pooled(results, "recipe", "scheme")
-        ),
-    )
-    printer.line(
-        f"Means over {len({r['subject'] for r in results})} subject(s). "
-        + SIMULATED * bool(content["simulated"])
-    )
-    if content["curve"]:
-        points = ((*list(p.values())[:-1], decimal(p["kappa"])) for p in content["curve"])
-        printer.table(("recipe", "calibration trials", "subjects", "κ"), points)
-    for remark in content["remarks"]:
-        printer.line(remark)
+    _print_evaluation(printer, content)
     if out is not None:
         from bci_online.analysis.evaluation import comparison_page
 
@@ -188,7 +248,7 @@ def evaluate(
 
 @command(OFFLINE)
 def analyze(
-    out: o.Out,
+    out: options.Out,
     paths: Paths = None,
     only: Annotated[
         str | None,
@@ -199,31 +259,31 @@ def analyze(
     hits_only: Annotated[
         bool, typer.Option("--hits-only", help="Use successful trials only.")
     ] = False,
-    recipe: o.Recipe = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    as_json: o.Json = False,
+    recipe: options.Recipe = None,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Show what the brain did: connectivity, fractal measures and sources, as HTML and CSV."""
     from bci_online.analysis.cohort import find_subjects
     from bci_online.analysis.neuro import catalogue
 
-    config = o.configure(
+    config = options.configure(
         config_name, overrides, recipe=recipe, channels=channels, classes=classes, task=task
     )
-    names = o.choices("--only", only or ",".join(catalogue.ANALYSES), tuple(catalogue.ANALYSES))
+    available = tuple(catalogue.ANALYSES)
+    names = options.parse_choices("--only", only, available) if only else available
     with progress_bar("Analysing") as progress:
         study, problems = catalogue.gather(find_subjects(paths or ()), config, hits_only=hits_only)
         content = catalogue.analyze(study, problems, names, out, progress)
-    _tell(content["notices"])
-    for text in (
-        *(f"Left out: {p}" for p in problems),
-        *(f"Skipped {n}: {why}" for n, why in content["skipped"].items()),
-    ):
-        notify(text)
+    _show_first_notices(content["notices"])
+    for problem in problems:
+        notify(input_left_out(problem))
+    for analysis, reason in content["skipped"].items():
+        notify(analysis_skipped(analysis, reason))
     printer = Printer(as_json)
     printer.line(f"Page: {content['files'][0]}")
     printer.result(content)
@@ -233,12 +293,12 @@ def analyze(
 def pool(
     out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")],
     paths: Paths = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    as_json: o.Json = False,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Build a population from a study's recordings, for `--decoder` and the setting population."""
     from bci_online.analysis import pool as pooling
@@ -246,16 +306,20 @@ def pool(
     from bci_online.cli.results import report_population
     from bci_online.storage.files import write_new
 
-    config = o.configure(config_name, overrides, channels=channels, classes=classes, task=task)
+    config = options.configure(
+        config_name, overrides, channels=channels, classes=classes, task=task
+    )
     subjects = find_subjects(paths or ())
     if out.resolve() in {path.resolve() for subject in subjects for path in subject.files}:
         raise InputError(f"--out names the recording {out}. Give the population a name of its own.")
-    credit = f"pooled from {(paths or [out])[0].resolve().name}"
+    origin = paths[0] if paths else out
+    credit = f"pooled from {origin.resolve().name}"
     with progress_bar("Pooling") as progress:
         population, notices = pooling.pool(subjects, config, credit, progress)
-    _tell(notices)
-    if (kept := write_new(out, population.to_bytes())) is not None:
-        notify(f"The earlier {out.name} is kept as {kept.name}.")
-    notify(f"Population → {out}")
+    _show_first_notices(notices)
+    backup = write_new(out, population.to_bytes())
+    if backup is not None:
+        notify(earlier_file_kept(out.name, backup.name))
+    notify(population_saved(out))
     printer = Printer(as_json)
     printer.result({**report_population(printer, population), "file": out, "notices": notices})

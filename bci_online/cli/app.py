@@ -1,4 +1,8 @@
-"""The application object, and how errors and signals end a command."""
+"""The Typer application, and how errors and signals end a command.
+
+An expected error ends a command with a few lines and an exit code: 1 if the command failed, and 2
+for bad usage or input. A traceback is shown only with ``--debug``.
+"""
 
 import contextlib
 import functools
@@ -24,9 +28,17 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-RECORD, LOOK, OFFLINE = "Record", "Look", "Work on recordings"
-"""The groups of commands in ``--help``."""
-_YOUNG_OBJECTS = 200_000
+
+# The headings under which ``--help`` groups the commands.
+RECORD = "Record"
+LOOK = "Look"
+OFFLINE = "Work on recordings"
+PUBLISH = "Stand in for an amplifier"
+
+_GC_THRESHOLD = 200_000
+"""New objects between two garbage collections. Imports make many lasting objects, which at Python's
+usual threshold the collector would go through again and again."""
+
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 
@@ -44,10 +56,10 @@ def _root(
     ] = False,
     debug: Debug = False,
 ) -> None:
-    """``--debug`` is accepted before the command as well as after it."""
+    """Accept ``--version``, and ``--debug`` before the command as well as after it."""
 
 
-def _explain(error: BaseException) -> tuple[str, int]:
+def _message_and_exit_code(error: BaseException) -> tuple[str, int]:
     if isinstance(error, BciError):
         return str(error), error.exit_code
     if isinstance(error, KeyboardInterrupt):
@@ -58,7 +70,21 @@ def _explain(error: BaseException) -> tuple[str, int]:
 
 
 def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Register a command, with ``--debug`` and errors as a few lines and an exit code."""
+    """Make a decorator that registers a function as a command.
+
+    The command gets the flag ``--debug``. Without that flag, an error ends it with a message and an
+    exit code. If it has a parameter ``as_json`` that is set, only its result goes to stdout.
+
+    Parameters
+    ----------
+    panel : str
+        The heading under which ``--help`` lists the command.
+
+    Returns
+    -------
+    callable
+        The decorator.
+    """
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
@@ -71,15 +97,16 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
             except (Exception, KeyboardInterrupt) as error:
                 if debug or "--debug" in sys.argv:
                     raise
-                text, code = _explain(error)
+                text, code = _message_and_exit_code(error)
                 complain(text)
                 raise typer.Exit(code) from error
 
+        # Typer finds a command's flags in its signature, so --debug has to be added there.
         signature = inspect.signature(function)
-        extra = inspect.Parameter(
+        debug_parameter = inspect.Parameter(
             "debug", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Debug
         )
-        parameters = [*signature.parameters.values(), extra]
+        parameters = [*signature.parameters.values(), debug_parameter]
         vars(guarded)["__signature__"] = signature.replace(parameters=parameters)
         guarded.__annotations__ = {**function.__annotations__, "debug": Debug}
         return app.command(rich_help_panel=panel)(guarded)
@@ -87,35 +114,46 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return register
 
 
-def _interrupt(number: int, frame: FrameType | None) -> None:
+def _raise_interrupt(number: int, frame: FrameType | None) -> None:
     cause = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
     raise KeyboardInterrupt(f"interrupted by {cause}")
 
 
-def _keep_stdout_to_ourselves() -> None:
-    """Whatever a C library or a worker process prints then goes to stderr."""
+def _treat_signals_as_ctrl_c() -> None:
+    """Let every request to end take the path of Ctrl-C, which closes a run's file in order."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)  # not every system has all four
+        if number is None:
+            continue
+        if name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN:
+            continue  # started with nohup, so it is meant to outlive its terminal
+        signal.signal(number, _raise_interrupt)
+
+
+def _reserve_stdout() -> None:
+    """Send what C libraries and worker processes print to stderr, and keep stdout for Python."""
     with contextlib.suppress(OSError):
-        ours = os.dup(1)
+        real_stdout = os.dup(1)
         os.dup2(2, 1)
-        sys.stdout = os.fdopen(ours, "w", encoding="utf-8")
+        sys.stdout = os.fdopen(real_stdout, "w", encoding="utf-8")
+
+
+def _use_utf8_when_redirected() -> None:
+    """Write UTF-8 to pipes and files. On Windows they get a code page that has no κ or →."""
+    for stream in (sys.stdout, sys.stderr):
+        if stream is not None and hasattr(stream, "reconfigure"):
+            keep_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if keep_encoding else "utf-8", errors="replace")
 
 
 def main() -> None:
-    """The entry point."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-            signal.signal(number, _interrupt)
+    """Run the ``bci-online`` command with the arguments of this process."""
+    _treat_signals_as_ctrl_c()
     if "--json" in sys.argv:
-        _keep_stdout_to_ourselves()
-    for stream in (sys.stdout, sys.stderr):
-        if stream is not None and hasattr(stream, "reconfigure"):
-            # On Windows a pipe or file gets the legacy code page, which has no κ or →.
-            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
-            stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
-    # Imports make many lasting objects, which the collector would go through again and again.
-    gc.set_threshold(_YOUNG_OBJECTS)
+        _reserve_stdout()
+    _use_utf8_when_redirected()
+    gc.set_threshold(_GC_THRESHOLD)
     try:
         app(prog_name="bci-online")
     finally:
-        gc.freeze()
+        gc.freeze()  # spares Python's exit a last collection through all those objects

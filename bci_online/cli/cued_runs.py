@@ -1,8 +1,12 @@
-"""``demo``, ``calibrate`` and ``online``: short protocols in a plain folder."""
+"""The commands ``demo``, ``calibrate`` and ``online``, which record runs of cued trials.
+
+Each goes through the short shipped protocol of the same name. Unlike ``session``, they write to a
+plain folder, with no subject and no log, so they are never resumed.
+"""
 
 from pathlib import Path
 
-from bci_online.cli import options as o
+from bci_online.cli import options
 from bci_online.cli.app import RECORD, command
 from bci_online.cli.opening import open_visit
 from bci_online.cli.printing import Printer
@@ -11,73 +15,81 @@ from bci_online.errors import BciError
 
 @command(RECORD)
 def demo(
-    out: o.Out = Path("bci-demo"),
-    runs: o.Runs = 1,
-    trials: o.Trials = None,
-    seed: o.Seed = None,
-    recipe: o.Recipe = None,
-    classes: o.Classes = None,
-    channels: o.Channels = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    headless: o.Headless = False,
-    fast: o.Fast = False,
-    as_json: o.Json = False,
+    out: options.Out = Path("bci-demo"),
+    runs: options.Runs = 1,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    recipe: options.Recipe = None,
+    classes: options.Classes = None,
+    channels: options.Channels = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    headless: options.Headless = False,
+    fast: options.Fast = False,
+    as_json: options.Json = False,
 ) -> None:
     """Calibrate, train and run feedback with a simulated participant. Needs no hardware."""
-    from bci_online.cli.results import check_ending, ending_json, report_runs
+    from bci_online.cli.results import ending_json, report_early_ending, report_runs
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
-    config = o.configure(
+    config = options.configure(
         config_name, overrides, source="sim", feedback_runs=runs, trials=trials, seed=seed,
         recipe=recipe, classes=classes, channels=channels, outlets=False,
     )  # fmt: skip
-    folder, printer = VisitFolder(out), Printer(as_json)
+    folder = VisitFolder(out)
+    printer = Printer(as_json)
     with open_visit(config, folder, load_protocol("demo"), headless=headless, fast=fast) as visit:
         visit.run()
     content = report_runs(printer, visit.feedback_results(), simulated=True)
     printer.result({**content, **ending_json(visit.results), "decoder": str(folder.decoder)})
-    check_ending(visit.results)
+    report_early_ending(visit.results)
 
 
 @command(RECORD)
 def calibrate(
-    out: o.Out,
-    source: o.Source = None,
-    runs: o.Runs = None,
-    trials: o.Trials = None,
-    seed: o.Seed = None,
-    recipe: o.Recipe = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    scope: o.Scope = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    headless: o.Headless = False,
-    fast: o.Fast = False,
-    as_json: o.Json = False,
+    out: options.Out,
+    source: options.Source = None,
+    runs: options.Runs = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    recipe: options.Recipe = None,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    scope: options.Scope = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    headless: options.Headless = False,
+    fast: options.Fast = False,
+    as_json: options.Json = False,
 ) -> None:
     """Record cued runs, then train a decoder into the same folder."""
-    from bci_online.cli.results import check_ending, ending_json, report_decoder
+    from bci_online.cli.results import ending_json, report_decoder, report_early_ending
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
-    config = o.configure(
+    config = options.configure(
         config_name, overrides, source=source, calibration_runs=runs, trials=trials, seed=seed,
         recipe=recipe, channels=channels, classes=classes, task=task, scope=scope,
     )  # fmt: skip
-    folder, protocol, printer = VisitFolder(out), load_protocol("calibrate"), Printer(as_json)
+    folder = VisitFolder(out)
+    protocol = load_protocol("calibrate")
+    printer = Printer(as_json)
     with open_visit(config, folder, protocol, headless=headless, fast=fast) as visit:
         try:
             visit.run()
         finally:
-            trained = report_decoder(printer, visit.decoder) if visit.decoder else {}
-            path = str(folder.decoder) if trained else None
-            printer.result({**ending_json(visit.results), **trained, "decoder": path})
-    check_ending(visit.results)
-    if not trained:
+            # Even if training fails, a script is told which recordings were made.
+            content = ending_json(visit.results)
+            if visit.decoder is None:
+                content["decoder"] = None
+            else:
+                content |= report_decoder(printer, visit.decoder)
+                content["decoder"] = str(folder.decoder)
+            printer.result(content)
+    report_early_ending(visit.results)
+    if visit.decoder is None:
         raise BciError(
             "Calibration was not finished, so nothing was trained. To use what there is, "
             f"give the recordings in {out} to 'bci-online train'."
@@ -86,37 +98,38 @@ def calibrate(
 
 @command(RECORD)
 def online(
-    decoder: o.Decoder,
-    out: o.Out,
-    source: o.Source = None,
-    runs: o.Runs = None,
-    trials: o.Trials = None,
-    seed: o.Seed = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    scope: o.Scope = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    headless: o.Headless = False,
-    fast: o.Fast = False,
-    as_json: o.Json = False,
+    decoder: options.Decoder,
+    out: options.Out,
+    source: options.Source = None,
+    runs: options.Runs = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    scope: options.Scope = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    headless: options.Headless = False,
+    fast: options.Fast = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run and record feedback runs. Space pauses; Esc ends the run and keeps its data."""
-    from bci_online.cli.results import check_ending, report_runs
+    from bci_online.cli.results import report_early_ending, report_runs
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
-    config = o.configure(
+    config = options.configure(
         config_name, overrides, source=source, feedback_runs=runs, trials=trials, seed=seed,
         channels=channels, classes=classes, task=task, scope=scope,
     )  # fmt: skip
-    folder, protocol = VisitFolder(out), load_protocol("online")
+    folder = VisitFolder(out)
+    protocol = load_protocol("online")
     with open_visit(config, folder, protocol, decoder, headless=headless, fast=fast) as visit:
         visit.run()
     printer = Printer(as_json)
-    simulated = visit.runner.source.info.simulated or bool(visit.given and visit.given.simulated)
+    simulated = visit.stream.simulated or (visit.given is not None and visit.given.simulated)
     printer.result(
         report_runs(printer, visit.results, simulated=simulated, blind=config.sham.blind)
     )
-    check_ending(visit.results)
+    report_early_ending(visit.results)

@@ -1,15 +1,30 @@
-"""``train``, ``replay`` and ``convert``: work on recordings."""
+"""The commands ``train``, ``replay`` and ``convert``, which work on single recordings.
+
+A *replay* feeds a recording's samples and key presses through the same engine that ran online. With
+the run's own decoder and settings, it gives the same decisions.
+"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bci_online.cli import options as o
+from bci_online.cli import options
 from bci_online.cli.app import OFFLINE, command
 from bci_online.cli.opening import open_decoder, open_display, read_all
 from bci_online.cli.printing import Printer, notify, progress_bar
 from bci_online.errors import InputError
+from bci_online.notices.commands import (
+    channels_flag_ignored,
+    input_left_out,
+    replay_is_hypothetical,
+)
+from bci_online.notices.visits import decoder_saved, earlier_file_kept
+
+if TYPE_CHECKING:
+    from bci_online.config.schema import Config
+    from bci_online.runtime.replay import Replay
+    from bci_online.storage.recording import Recording
 
 
 @command(OFFLINE)
@@ -18,18 +33,18 @@ def train(
     out: Annotated[
         Path, typer.Option("--out", metavar="DECODER", help="The decoder file to write.")
     ],
-    recipe: o.Recipe = None,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    seed: o.Seed = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    as_json: o.Json = False,
+    recipe: options.Recipe = None,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    seed: options.Seed = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
     """Train a decoder from recorded runs, and test it on held-out ones."""
     from bci_online.cli.results import report_decoder
-    from bci_online.training.train import train as fit
+    from bci_online.training.train import train as train_decoder
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
     resolved = [path.resolve() for path in files]
@@ -37,20 +52,79 @@ def train(
         raise InputError("A file is given twice, which would put test trials into training.")
     if out.resolve() in resolved:
         raise InputError(f"--out names the recording {out}. Give the decoder a name of its own.")
-    recordings = read_all(files, o.configure(config_name, overrides, **flags))
-    config = o.configure(config_name, overrides, recordings[0].config, **flags)
+    recordings = read_all(files, options.configure(config_name, overrides, **flags))
+    # Without --config, training starts from the settings that the first run was recorded with.
+    config = options.configure(config_name, overrides, recordings[0].config, **flags)
     with progress_bar("Training") as progress:
-        decoder = fit(recordings, config, progress=progress)
-    if (kept := decoder.save(out)) is not None:
-        notify(f"The earlier {out.name} is kept as {kept.name}.")
-    notify(f"Decoder → {out}")
+        decoder = train_decoder(recordings, config, progress=progress)
+    backup = decoder.save(out)
+    if backup is not None:
+        notify(earlier_file_kept(out.name, backup.name))
+    notify(decoder_saved(out))
     printer = Printer(as_json)
     printer.result({**report_decoder(printer, decoder), "decoder": str(out)})
 
 
+def _for_one_threshold(overrides: list[str], threshold: float | None) -> list[str]:
+    """Extend ``--set`` so that one threshold for all classes takes effect, if one is given."""
+    is_set = any(item.replace(" ", "").startswith("feedback.threshold=") for item in overrides)
+    if threshold is None and not is_set:
+        return overrides
+    # A run stores the threshold that it used for each class, and those would outrank a general one.
+    return ["feedback.thresholds={}", "feedback.max_error=null", *overrides]
+
+
+def _play_on_screen(
+    replayed: "Replay", name: str, config: "Config", speed: float, *, headless: bool
+) -> None:
+    """Show a replay in the participant's window, if one is wanted and can be opened."""
+    from bci_online.runtime.playback import Playback
+
+    caption = f"Replay of {name}"
+    if replayed.what_if:
+        caption += ": the participant saw different feedback"
+    with open_display(config.changed("display", operator=False), headless=headless) as display:
+        if display.attended:
+            display.watch(Playback(replayed, caption, speed))
+
+
+def _report_replay(printer: Printer, replayed: "Replay", *, simulated: bool) -> dict[str, Any]:
+    """Print a replay's scores and the cues that it left out, and return them as JSON values."""
+    from bci_online.cli.results import report_commands, report_runs
+    from bci_online.training.cues import describe_unused
+
+    content = report_runs(printer, [replayed.result], simulated=simulated)
+    if replayed.setup.uncued and replayed.setup.uncued.task == "control":
+        content |= report_commands(printer, [replayed.result], simulated=simulated)
+    for line in describe_unused(replayed.unused_cues):
+        printer.line(line)
+    content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
+    return content
+
+
+def _report_verification(
+    printer: Printer, recording: "Recording", replayed: "Replay"
+) -> dict[str, Any]:
+    """Print how a replay differs from the recorded run, and return that as JSON values."""
+    from bci_online.runtime.verify import verify
+
+    verdict = verify(recording, replayed)
+    identical = not verdict.differences
+    if identical:
+        printer.line("Identical: every probability, marker and command repeats.")
+    else:
+        printer.line("\n".join(verdict.differences))
+    return {
+        "identical": identical,
+        "differences": verdict.differences,
+        # Another processor or library may round the probabilities differently.
+        "same_decisions": identical or verdict.rounding_only,
+    }
+
+
 @command(OFFLINE)
 def replay(
-    file: o.File,
+    file: options.File,
     decoder_path: Annotated[
         str | None,
         typer.Option(
@@ -67,82 +141,68 @@ def replay(
     speed: Annotated[
         float, typer.Option(min=0.125, max=16, help="On screen, as a multiple of real time.")
     ] = 1.0,
-    channels: o.Channels = None,
-    classes: o.Classes = None,
-    task: o.Task = None,
-    trials: o.Trials = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
-    headless: o.Headless = False,
-    fast: o.Fast = False,
-    as_json: o.Json = False,
+    channels: options.Channels = None,
+    classes: options.Classes = None,
+    task: options.Task = None,
+    trials: options.Trials = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    headless: options.Headless = False,
+    fast: options.Fast = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run a recording through the engine and the screen."""
-    from bci_online.cli.results import report_commands, report_runs
-    from bci_online.runtime import replay as replaying
-    from bci_online.runtime import verify as verifying
-    from bci_online.runtime.playback import Playback
-    from bci_online.training.cues import describe_unused
+    from bci_online.runtime.replay import replay as replay_recording
     from bci_online.training.population.uncalibrated import decoder_for_recording
-    from bci_online.visit.headless import Headless
 
-    flags: dict[str, object] = {
+    flags = {
         "channels": channels,
         "classes": classes,
         "task": task,
         "trials": trials,
+        "feedback__threshold": threshold,
     }
-    # A run stores the threshold it used for each class, and those would outrank a general one.
-    if threshold is not None or any(
-        x.replace(" ", "").startswith("feedback.threshold=") for x in overrides or ()
-    ):
-        overrides, flags["feedback__threshold"] = (
-            ["feedback.thresholds={}", "feedback.max_error=null", *(overrides or ())],
-            threshold,
-        )
-    (recording,) = read_all([file], o.configure(config_name, overrides, **flags))
-    config = o.configure(config_name, overrides, recording.config, **flags)
-    decoder, naming_it = open_decoder(decoder_path, config)
+    overrides = _for_one_threshold(overrides or [], threshold)
+    (recording,) = read_all([file], options.configure(config_name, overrides, **flags))
+    config = options.configure(config_name, overrides, recording.config, **flags)
+    decoder, population_config = open_decoder(decoder_path, config)
     if verify and recording.log is None:
         raise InputError(
             f"{file} was not recorded by bci-online, so it holds no decisions to verify."
         )
-    if uncalibrated := bool(decoder_path) and not decoder:
-        decoder = decoder_for_recording(recording, naming_it)
+    notices: list[str] = []
+    if decoder_path and decoder is None:  # --decoder names a population
+        decoder = decoder_for_recording(recording, population_config)
+        notices += decoder.notices
     elif channels:
-        notify("--channels has no effect: a trained decoder keeps its own.")
+        notify(channels_flag_ignored())
     with progress_bar("Replaying"):
-        replayed = replaying.replay(recording, decoder, config)
-    notices = [*(decoder.notices if decoder and uncalibrated else ()), *replayed.notices]
-    for text in notices:
-        notify(text)
-    caption = f"Replay of {file.name}"
+        replayed = replay_recording(recording, decoder, config)
+    notices += replayed.notices
+    for notice in notices:
+        notify(notice)
     if replayed.what_if:
-        caption += ": the participant saw different feedback"
-        notify("This is what would have happened; the participant saw different feedback.")
-    with open_display(
-        config.changed("display", operator=False), headless=headless or fast or verify
-    ) as display:
-        if not isinstance(display, Headless):
-            display.watch(Playback(replayed, caption, speed))
+        notify(replay_is_hypothetical())
+    _play_on_screen(replayed, file.name, config, speed, headless=headless or fast or verify)
     printer = Printer(as_json)
-    content = report_runs(printer, [replayed.result], simulated=recording.info.simulated)
-    if replayed.setup.uncued and replayed.setup.uncued.task == "control":
-        content |= report_commands(printer, [replayed.result], simulated=recording.info.simulated)
-    content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
+    content = _report_replay(printer, replayed, simulated=recording.info.simulated)
     content["notices"] = notices
-    for line in describe_unused(replayed.unused_cues):
-        printer.line(line)
-    verdict = verifying.verify(recording, replayed) if verify else verifying.Verdict([])
-    same = verdict.rounding_only or not verdict.differences
     if verify:
-        identical = "Identical: every probability, marker and command repeats."
-        printer.line("\n".join(verdict.differences) or identical)
-        content |= {"identical": not verdict.differences, "differences": verdict.differences}
-        content["same_decisions"] = same
+        content |= _report_verification(printer, recording, replayed)
     printer.result(content)
-    if not same:
+    if verify and not content["same_decisions"]:
         raise typer.Exit(1)
+
+
+def _files_and_copies(paths: list[Path], out: Path) -> list[tuple[Path, Path]]:
+    """Pair each file to convert with its copy in ``out``. A folder's subfolders are kept."""
+    pairs = []
+    for path in paths:
+        if path.is_dir():
+            pairs += [(file, out / file.relative_to(path)) for file in sorted(path.rglob("*.xdf"))]
+        else:
+            pairs.append((path, out / path.name))
+    return pairs
 
 
 @command(OFFLINE)
@@ -150,28 +210,24 @@ def convert(
     paths: Annotated[
         list[Path], typer.Argument(metavar="PATH...", help="Runs, or folders of them.")
     ],
-    out: o.Out,
-    as_json: o.Json = False,
+    out: options.Out,
+    as_json: options.Json = False,
 ) -> None:
     """Copy recordings of the first release in a form that EEGLAB and FieldTrip read rightly."""
     from bci_online.storage.files import make_folder, replace_file
     from bci_online.storage.upgrade import upgraded
 
-    pairs = [
-        (file, out / file.relative_to(path if path.is_dir() else path.parent))
-        for path in paths
-        for file in (sorted(path.rglob("*.xdf")) if path.is_dir() else [path])
-    ]
+    pairs = _files_and_copies(paths, out)
     written = []
     with progress_bar("Converting") as progress:
-        for done, (file, copy) in enumerate(pairs):
-            progress(done, len(pairs))
+        for n_done, (file, copy) in enumerate(pairs):
+            progress(n_done, len(pairs))
             try:
                 if copy.exists():
                     raise InputError(f"{copy} is already there.")
                 content = upgraded(file)
             except InputError as error:
-                notify(f"Left out: {error}")
+                notify(input_left_out(str(error)))
                 continue
             replace_file(make_folder(copy.parent) / copy.name, content)
             written.append(copy)

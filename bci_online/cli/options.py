@@ -1,4 +1,7 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and the settings that they add up to.
+
+Each capitalised name is an annotation that declares one flag or argument to Typer.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,35 +71,77 @@ Scope = Annotated[
 Name = Annotated[str, typer.Option("--name", metavar="NAME", help="The LSL stream's name.")]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
 
-_KEYS = {
+_SETTING_OF_FLAG = {
     "trials": "protocol.trials",
     "calibration_runs": "protocol.calibration_runs",
     "feedback_runs": "protocol.feedback_runs",
     "task": "task_s",
     "scope": "lsl.scope",
 }
+"""The keywords of ``configure`` that differ from the name of the setting that they change."""
 
 
 def configure(
     name: str | None, overrides: list[str] | None, base: "Config | None" = None, /, **flags: Any
 ) -> "Config":
-    """The configuration that ``--config``, ``--set`` and the other flags add up to."""
+    """Combine ``--config``, ``--set`` and the other flags, of which the later outrank the earlier.
+
+    Parameters
+    ----------
+    name : str or None
+        The preset or YAML file that ``--config`` names.
+    overrides : list of str or None
+        The ``key=value`` of each ``--set``.
+    base : Config, optional
+        The settings to start from if there is no ``--config``, such as those stored in a recording.
+    **flags
+        Values by the name of their setting, with ``__`` for a dot, or by a short name such as
+        ``trials`` or ``scope``. None stands for a flag that was not given.
+
+    Returns
+    -------
+    Config
+        The checked settings.
+    """
     from bci_online.config.loading import load_config
 
-    keyed = {_KEYS.get(flag, flag.replace("__", ".")): value for flag, value in flags.items()}
-    return load_config(name, overrides or (), keyed, base=base)
+    by_setting = {
+        _SETTING_OF_FLAG.get(flag, flag.replace("__", ".")): value for flag, value in flags.items()
+    }
+    return load_config(name, overrides or (), by_setting, base=base)
 
 
-def items(text: str) -> list[str]:
-    """The distinct words of ``a,b,c``."""
+def split_list(text: str) -> list[str]:
+    """Split a flag's value such as "a, b,c" into its distinct words, in order."""
     return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
 
 
-def choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, ...]:
-    """A flag's words, each of which must be allowed."""
+def parse_choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, ...]:
+    """Split a flag's value into words, and check each against those that are allowed.
+
+    Parameters
+    ----------
+    flag : str
+        The flag's name, for the error message.
+    text : str
+        Its value: words in any letter case, separated by commas.
+    allowed : tuple of str
+        The words that may be given, in lower case.
+
+    Returns
+    -------
+    tuple of str
+        The distinct words in lower case; at least one.
+
+    Raises
+    ------
+    InputError
+        If there is no word, or one that is not allowed.
+    """
     from bci_online.text import suggest
 
-    for word in items(text.casefold()) or [""]:
-        if word not in allowed:
-            raise InputError(f"{flag} cannot be '{word}'. {suggest(word, allowed)}")
-    return tuple(items(text.casefold()))
+    words = split_list(text.casefold())
+    refused = [word for word in words if word not in allowed] if words else [""]
+    if refused:
+        raise InputError(f"{flag} cannot be '{refused[0]}'. {suggest(refused[0], allowed)}")
+    return tuple(words)

@@ -1,58 +1,60 @@
-"""``play`` and ``simulate``: stand in for an amplifier on LSL."""
+"""The commands ``play`` and ``simulate``, which stand in for an amplifier on LSL.
+
+They let the whole set-up be tried without hardware: another process reads their stream with
+``--source lsl:NAME``.
+"""
 
 import contextlib
 from typing import Annotated
 
 import typer
 
-from bci_online.cli import options as o
-from bci_online.cli.app import command
+from bci_online.cli import options
+from bci_online.cli.app import PUBLISH, command
 from bci_online.cli.opening import read_all
 from bci_online.cli.printing import notify
 
-PANEL = "Stand in for an amplifier"
 
-
-@command(PANEL)
+@command(PUBLISH)
 def play(
-    file: o.File,
-    name: o.Name,
+    file: options.File,
+    name: options.Name,
     wait: Annotated[bool, typer.Option(help="Start when a program connects.")] = True,
-    scope: o.Scope = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
+    scope: options.Scope = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
 ) -> None:
     """Publish a recording and its events on LSL, once, in real time."""
     from bci_online.simulation import publishing
     from bci_online.simulation.sources import FileSource
 
-    config = o.configure(config_name, overrides, scope=scope)
+    config = options.configure(config_name, overrides, scope=scope)
     (recording,) = read_all([file], config)
     with contextlib.suppress(KeyboardInterrupt):
         publishing.play(FileSource(recording), name, config.lsl.scope, wait=wait, announce=notify)
 
 
-@command(PANEL)
+@command(PUBLISH)
 def simulate(
-    name: o.Name,
+    name: options.Name,
     strength: Annotated[
         float | None, typer.Option(help="How much imagery weakens the rhythms, from 0 to 1.")
     ] = None,
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")
     ] = None,
-    channels: o.Channels = None,
-    seed: o.Seed = None,
-    scope: o.Scope = None,
-    config_name: o.ConfigName = None,
-    overrides: o.Set = None,
+    channels: options.Channels = None,
+    seed: options.Seed = None,
+    scope: options.Scope = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
 ) -> None:
     """Publish the simulated participant on LSL. It follows the cues of a run that reads it."""
     from bci_online.simulation import publishing
     from bci_online.simulation.person import SimulatedPerson
     from bci_online.simulation.sources import SimulatorSource
 
-    config = o.configure(
+    config = options.configure(
         config_name,
         overrides,
         seed=seed,

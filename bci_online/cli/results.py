@@ -1,4 +1,9 @@
-"""How runs and decoders are reported."""
+"""Prints the results of runs, decoders and populations, and gives them as values for ``--json``.
+
+A *window* is the last second of signal, which the decoder classifies 16 times a second. Accuracy
+and Cohen's κ are over windows. A trial ends in a *command*, which is a hit or a miss, or in a
+timeout; κ_norm is over those outcomes. The keys of the JSON values are released.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -7,67 +12,87 @@ from typing import Any
 from bci_online.cli.printing import Printer, decimal, notify, percent
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError
+from bci_online.notices.commands import run_ended_early
 from bci_online.paradigm.scores import Scores, score
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.results import RunResult
 from bci_online.training.population.members import Population
 
 SIMULATED = "These results come from simulated data."
+_SCORE_COLUMNS = (
+    "run",
+    "trials",
+    "windows",
+    "rejected",
+    "accuracy",
+    "κ",
+    "hits",
+    "misses",
+    "timeouts",
+    "κ_norm",
+)
 
 
-def scores_json(scores: Scores) -> dict[str, Any]:
-    """The keys that ``replay``, ``online`` and ``demo`` share."""
-    flat = asdict(scores)
-    commands = {key: flat.pop(key) for key in ("hits", "misses", "timeouts", "kappa_norm")}
-    commands["accuracy"] = flat.pop("command_accuracy")
-    commands["accuracy_with_timeouts"] = flat.pop("command_accuracy_all")
-    return {**flat, "commands": commands}
+def _scores_json(scores: Scores) -> dict[str, Any]:
+    """Return the scores under the keys that ``replay``, ``online`` and ``demo`` share."""
+    values = asdict(scores)
+    commands = {key: values.pop(key) for key in ("hits", "misses", "timeouts", "kappa_norm")}
+    commands["accuracy"] = values.pop("command_accuracy")
+    commands["accuracy_with_timeouts"] = values.pop("command_accuracy_all")
+    return {**values, "commands": commands}
+
+
+def _score_row(name: str, scores: Scores) -> tuple[object, ...]:
+    """Return the cells that belong under ``_SCORE_COLUMNS``."""
+    return (
+        name,
+        scores.trials,
+        scores.windows,
+        scores.rejected,
+        percent(scores.accuracy),
+        decimal(scores.kappa),
+        scores.hits,
+        scores.misses,
+        scores.timeouts,
+        decimal(scores.kappa_norm),
+    )
 
 
 def report_runs(
     printer: Printer, results: Sequence[RunResult], *, simulated: bool, blind: bool = False
 ) -> dict[str, Any]:
-    """Print a row per run, and return their pooled scores as JSON values."""
+    """Print a table with the scores of each cued run, and of all together.
+
+    Parameters
+    ----------
+    printer : Printer
+        Where the table goes.
+    results : sequence of RunResult
+        The runs, in order. There may be none.
+    simulated : bool
+        Whether to mark the results as coming from simulated data.
+    blind : bool
+        Print only the number of trials, as the scores could tell true feedback from sham.
+
+    Returns
+    -------
+    dict
+        JSON values: the scores over all trials, the files, and why the last run ended early.
+    """
     n_classes = len(results[0].classes) if results else 2
-    pooled = score([trial for result in results for trial in result.trials], n_classes)
-    rows = [(result.path.name if result.path else "–", result.scores) for result in results]
-    rows += [("all", pooled)] * (len(results) > 1)
-    sham = any(trial.shown for result in results for trial in result.trials)
-    content = {**scores_json(pooled), **ending_json(results), "simulated": simulated, "sham": sham}
+    trials = [trial for result in results for trial in result.trials]
+    pooled = score(trials, n_classes)
+    sham = any(trial.shown for trial in trials)  # only a sham trial stores what the bar showed
+    content = {**_scores_json(pooled), **ending_json(results), "simulated": simulated, "sham": sham}
     if blind:
         printer.line(
             f"{pooled.trials} trials. The visit is blind, so its scores are in the report alone."
         )
         return content
-    printer.table(
-        (
-            "run",
-            "trials",
-            "windows",
-            "rejected",
-            "accuracy",
-            "κ",
-            "hits",
-            "misses",
-            "timeouts",
-            "κ_norm",
-        ),
-        (
-            (
-                name,
-                s.trials,
-                s.windows,
-                s.rejected,
-                percent(s.accuracy),
-                decimal(s.kappa),
-                s.hits,
-                s.misses,
-                s.timeouts,
-                decimal(s.kappa_norm),
-            )
-            for name, s in rows
-        ),
-    )
+    rows = [_score_row(run.path.name if run.path else "–", run.scores) for run in results]
+    if len(results) > 1:
+        rows.append(_score_row("all", pooled))
+    printer.table(_SCORE_COLUMNS, rows)
     if simulated:
         printer.line(SIMULATED)
     if sham:
@@ -80,66 +105,130 @@ def report_runs(
 def report_commands(
     printer: Printer, results: Sequence[RunResult], *, simulated: bool
 ) -> dict[str, Any]:
-    """Print the commands of self-paced runs, and return them as JSON values."""
+    """Print how many commands of each class were given in runs of self-paced control.
+
+    Parameters
+    ----------
+    printer : Printer
+        Where the table goes.
+    results : sequence of RunResult
+        The runs, in order. There may be none.
+    simulated : bool
+        Whether to mark the results as coming from simulated data.
+
+    Returns
+    -------
+    dict
+        JSON values: the counts, the commands per minute, the files, and why the last run ended
+        early. A rest class gives no commands, and is left out.
+    """
     classes = results[0].classes if results else ()
-    sent = [k for result in results for k in result.commands]
+    sent = [command for result in results for command in result.commands]
     counts = {name: sent.count(k) for k, name in enumerate(classes) if k != rest_class(classes)}
     minutes = sum(result.duration_s for result in results) / 60
     per_min = len(sent) / minutes if minutes else None
     printer.table(("command", "count"), counts.items())
-    printer.line(
-        f"{decimal(per_min, 1)} a minute, in {minutes:.1f} minutes. {SIMULATED * simulated}"
-    )
+    rate = f"{decimal(per_min, 1)} a minute, in {minutes:.1f} minutes."
+    printer.line(f"{rate} {SIMULATED}" if simulated else rate)
     content = {"commands_by_class": counts, "commands_per_min": per_min, "simulated": simulated}
     return {**content, **ending_json(results)}
 
 
 def ending_json(results: Sequence[RunResult]) -> dict[str, Any]:
-    """The files written, and why the last run ended early if it did."""
+    """Give the JSON values that every command which records has.
+
+    Parameters
+    ----------
+    results : sequence of RunResult
+        The runs, in order. There may be none.
+
+    Returns
+    -------
+    dict
+        "recordings", the paths written, and "stopped": why the last run ended early, or None.
+    """
     paths = [str(result.path) for result in results if result.path]
-    return {"recordings": paths, "stopped": results[-1].stopped or None if results else None}
+    ended_early = bool(results and results[-1].stopped)
+    return {"recordings": paths, "stopped": results[-1].stopped if ended_early else None}
 
 
-def check_ending(results: Sequence[RunResult]) -> None:
-    """Say why the last run ended early, and raise if that was a failure."""
+def report_early_ending(results: Sequence[RunResult]) -> None:
+    """Say why the last run ended early, if it did.
+
+    Parameters
+    ----------
+    results : sequence of RunResult
+        The runs, in order. There may be none.
+
+    Raises
+    ------
+    BciError
+        If a failure or Ctrl-C ended it. An ending that the operator chose is only a notice.
+    """
     if not results or not results[-1].stopped:
         return
     last = results[-1]
-    kept = f" Its data is kept in {last.path}." if last.path else ""
-    text = f"The run ended early: {last.stopped.rstrip('.')}.{kept}"
+    notice = run_ended_early(last.stopped, last.path)
     if last.error is not None:
-        raise BciError(text) from last.error
-    notify(text)
+        raise BciError(notice) from last.error
+    notify(notice)
 
 
 def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
-    """Print what a decoder is and how it did on held-out data, and return that as JSON values."""
-    held, (start, stop) = decoder.heldout, decoder.labelling.task_s
+    """Print what a decoder is, and how it did in cross-validation.
+
+    Parameters
+    ----------
+    printer : Printer
+        Where the lines go.
+    decoder : Decoder
+        The decoder to describe.
+
+    Returns
+    -------
+    dict
+        JSON values: the metadata of its file, its held-out scores, and the verdict on them.
+    """
+    heldout = decoder.heldout
+    start_s, stop_s = decoder.labelling.task_s
     printer.line(
         f"Recipe {decoder.recipe.name}: {' / '.join(decoder.classes)}, {decoder.sfreq:g} Hz, "
-        f"task {start:g} to {stop:g} s"
+        f"task {start_s:g} to {stop_s:g} s"
     )
     printer.line(f"{len(decoder.montage.channels)} channels: {' '.join(decoder.montage.channels)}")
-    for line in (*decoder.notices, *held.describe()):
+    for line in (*decoder.notices, *heldout.describe()):
         printer.line(line)
     if decoder.simulated:
         printer.line(SIMULATED)
-    headline = {"accuracy": held.accuracy, "kappa": held.kappa, "chance": held.chance}
+    headline = {"accuracy": heldout.accuracy, "kappa": heldout.kappa, "chance": heldout.chance}
     verdict = {
-        "above_chance": held.above_chance,
-        "confounded": held.confounded,
-        "trial_interval": held.interval,
-        "verdict": held.verdict,
+        "above_chance": heldout.above_chance,
+        "confounded": heldout.confounded,
+        "trial_interval": heldout.interval,
+        "verdict": heldout.verdict,
     }
     return {**decoder.metadata(), **headline, **verdict}
 
 
 def report_population(printer: Printer, population: Population) -> dict[str, Any]:
-    """Print who is in a population and how it decodes them, and return that as JSON values."""
+    """Print who is in a population, and how well each member is decoded from the others.
+
+    Parameters
+    ----------
+    printer : Printer
+        Where the lines go.
+    population : Population
+        Other people's calibration data, from which a decoder is made without calibration.
+
+    Returns
+    -------
+    dict
+        JSON values: the metadata of its file.
+    """
     printer.line(f"A population of {len(population.members)} people: {population.credit}")
     printer.line(f"{len(population.channels)} channels: {' '.join(population.channels)}")
-    for tried in population.tried:
-        printer.line(f"{' / '.join(tried.classes)}: {' '.join(tried.heldout.describe())}")
+    for scores in population.tried:
+        printer.line(f"{' / '.join(scores.classes)}: {' '.join(scores.heldout.describe())}")
     if population.simulated:
         printer.line(SIMULATED)
     return population.metadata()

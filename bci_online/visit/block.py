@@ -1,138 +1,144 @@
-"""The contract of a block.
+"""What a block must provide. A block is one step of a visit's protocol, such as calibration.
 
-A block is one module in ``blocks/`` that defines a class ``Spec``. A protocol names it by ``kind``,
-the module's name.
+To add a kind of block, put a module into ``blocks/`` that defines a subclass of ``Block`` called
+``Spec``. A protocol names it by the module's name, and the fields of ``Spec`` are its options. This
+one, as ``blocks/pause.py``, would let a protocol say ``pause: {words: Stretch}``::
+
+    class Spec(Block):
+        words: str
+
+        def advance(self, context: BlockContext, index: int) -> None:
+            if context.pages.show(self.words, []):
+                context.log(log.BlockDone(block=index))
+
+``context.py`` has all that a block may use. A block that records runs starts from one of the
+classes in ``recording_blocks.py``.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Self
+from enum import Enum
+from typing import ClassVar, Self
 
 from bci_online.config.base import Settings
-from bci_online.config.schema import Config, Count
-from bci_online.runtime.setup import DEFAULT_TRIALS
-from bci_online.visit import log
-from bci_online.visit.runner import Plan
+from bci_online.config.schema import Config
+from bci_online.visit.context import BlockContext
 from bci_online.visit.state import VisitState
 
-if TYPE_CHECKING:
-    from bci_online.visit.visit import Visit
 
-_LAST_SUMMARY_S = 8.0
+class Resource(Enum):
+    """Something that one block gives and a later one needs. The value is its name in messages."""
+
+    TRIALS = "recorded trials"
+    DECODER = "a decoder"
 
 
 class Block(Settings):
-    """A block keeps nothing itself. Whatever must be remembered goes into the visit's log."""
+    """A step of a protocol, with its options.
 
-    needs: ClassVar[str] = ""
-    gives: ClassVar[str] = ""
+    A block is immutable. Whatever must be remembered goes into the visit's log, so that a block
+    behaves the same after a crash as without one.
+
+    Attributes
+    ----------
+    needs : Resource or None
+        What a block before this one must give. Like the next three, it is set for the whole class.
+    gives : Resource or None
+        What this block makes available to those after it.
+    needs_participant : bool
+        If false, the block may also run during a break, and after the operator has quit.
+    repeats_on_resume : bool
+        Whether the block is done again each time that the visit resumes. The operator is then told
+        that the visit resumes at the next block.
+    kind : str
+        The name of the block's module in ``blocks/``.
+    skip : bool
+        If true, the block is never due. It keeps its place, as the log names blocks by index.
+    """
+
+    needs: ClassVar[Resource | None] = None
+    gives: ClassVar[Resource | None] = None
     needs_participant: ClassVar[bool] = True
+    repeats_on_resume: ClassVar[bool] = False
 
     kind: str
     skip: bool = False
 
-    def fitted(self, config: Config, *, cued: bool) -> Self:
-        """With whatever the protocol leaves to the settings filled in."""
-        return self
-
-    def require(self, visit: "Visit") -> None:
-        """Refuse at the start what would fail only later."""
-
-    def is_done(self, state: VisitState, index: int) -> bool:
-        """A pure function. ``index`` is the block's place in the protocol."""
-        return index in state.done | state.done_for_now
-
     @property
     def title(self) -> str:
-        """What the operator's window calls it."""
+        """The block's name in the operator's window."""
         return self.kind.capitalize()
 
-    def position(self, state: VisitState, index: int) -> str:
-        """Where in the block the visit stands."""
+    def resolved(self, config: Config, *, cued: bool) -> Self:
+        """Fill in the options that the protocol leaves to the settings and the source.
+
+        Parameters
+        ----------
+        config : Config
+            The visit's settings.
+        cued : bool
+            Whether the source brings its own cues, as a played recording does.
+
+        Returns
+        -------
+        Block
+            The block as it will be run.
+        """
+        return self
+
+    def check_requirements(self, context: BlockContext) -> None:
+        """Raise ``InputError`` at the start of the visit for what would otherwise fail later.
+
+        Parameters
+        ----------
+        context : BlockContext
+            The visit, before it has been opened. Nothing may be logged or shown yet.
+        """
+
+    def is_done(self, state: VisitState, index: int) -> bool:
+        """Tell from the state alone whether the block has nothing left to do.
+
+        Parameters
+        ----------
+        state : VisitState
+            Where the visit stands.
+        index : int
+            The block's index in the protocol.
+
+        Returns
+        -------
+        bool
+            By default, whether the block has logged ``BlockDone``.
+        """
+        return index in state.done or index in state.done_until_resumed
+
+    def describe_position(self, state: VisitState, index: int) -> str:
+        """Say where in this block the visit stands.
+
+        Parameters
+        ----------
+        state : VisitState
+            Where the visit stands.
+        index : int
+            The block's index in the protocol.
+
+        Returns
+        -------
+        str
+            Words that can follow "Resuming at", such as "feedback run 2 of 5".
+        """
         return self.title.lower()
 
     @abstractmethod
-    def advance(self, visit: "Visit", index: int) -> None:
-        """Take one step, and log it. This is called until the block is done."""
+    def advance(self, context: BlockContext, index: int) -> None:
+        """Take one step, such as showing a page or recording a run, and log it.
 
+        This is called again and again until the block is done. Other blocks may run in between,
+        since a choice of the operator can make an earlier block due again.
 
-class _Recorded(Block):
-    """A block that records, after a page of instructions."""
-
-    instructions: bool = True
-
-    def is_cleared(self, visit: "Visit", index: int, title: str, lines: Sequence[str]) -> bool:
-        """Whether its next run may start. If not, the page has been shown and answered."""
-        if not self.instructions or visit.state.cleared == index:
-            return True
-        if visit.page(title, lines):
-            visit.log(log.Go(block=index))
-        return False
-
-
-class OneRun(_Recorded):
-    """A run without trials. One that is interrupted is recorded again, whole."""
-
-    def is_done(self, state: VisitState, index: int) -> bool:
-        return any(run.complete for run in state.runs_of(index))
-
-
-class Runs(_Recorded):
-    """A block of runs of cued trials. An interrupted run goes on with its missing trials."""
-
-    runs: Count | None = None
-    trials: Count | None = None
-    """Settings that are given, and so ``--runs`` and ``--trials``, outrank both."""
-
-    def fitted(self, config: Config, *, cued: bool) -> Self:
-        settings, key = config.protocol, f"{self.kind}_runs"
-        runs = self.runs if self.runs and key not in settings.model_fields_set else None
-        trials = settings.trials or self.trials or (None if cued else DEFAULT_TRIALS)
-        # A source that brings its own cues is a single recording.
-        counts = {"runs": 1 if cued else runs or getattr(settings, key), "trials": trials}
-        return self.model_copy(update=counts)
-
-    def _next(self, state: VisitState, index: int) -> tuple[int, tuple[int, ...]]:
-        """The number of the run to record, and the trials per class that it already has."""
-        runs = {run.number: run for run in state.runs_of(index)}
-        number = next(n for n in range(1, len(runs) + 2) if n not in runs or not runs[n].complete)
-        return number, runs[number].counts if number in runs else ()
-
-    def is_done(self, state: VisitState, index: int) -> bool:
-        return self._next(state, index)[0] > (self.runs or 1)
-
-    def position(self, state: VisitState, index: int) -> str:
-        number, counts = self._next(state, index)
-        begun = f", after {sum(counts)} of its trials" * bool(sum(counts))
-        return f"{self.kind} run {number} of {self.runs}{begun}"
-
-    def prepare(self, visit: "Visit") -> Plan:
-        """Get the next run ready."""
-        return Plan()
-
-    def advance(self, visit: "Visit", index: int) -> None:
-        plan, texts = self.prepare(visit), visit.config.display.texts
-        lines = texts.instructions(self.kind, visit.classes)
-        if not self.is_cleared(visit, index, getattr(texts, self.kind), lines):
-            return
-        number, counts = self._next(visit.state, index)
-        begun = [run.planned for run in visit.state.runs_of(index) if run.number == number]
-        started = log.RunStarted(
-            block=index,
-            task=self.kind,
-            number=number,
-            file=visit.runner.next_file(self.kind),
-            planned=begun[0] if begun else self.trials or 0,
-            decoder=plan.decoder.fingerprint if plan.decoder else "",
-        )
-        label = visit.record(started, self.runs or 1, counts, plan)
-        if label is None:
-            return
-        visit.catch_up(index)
-        wait_s = visit.config.protocol.break_s
-        if not self.is_done(visit.state, index):
-            self.prepare(visit)  # so that the operator sees the next thresholds during the break
-        elif not self.instructions:
-            wait_s = _LAST_SUMMARY_S
-        if visit.summary(label, wait_s):
-            visit.log(log.Go(block=index))
+        Parameters
+        ----------
+        context : BlockContext
+            The block's access to the visit.
+        index : int
+            The block's index in the protocol, which its entries in the log must carry.
+        """

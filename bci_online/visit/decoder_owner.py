@@ -1,21 +1,34 @@
-"""Whose decoder it is."""
+"""Finds out whether a decoder was trained on another person, by the names of its training files."""
 
 import re
 
 from bci_online.decoding.decoder import Decoder
-from bci_online.text import listed
+from bci_online.notices.visits import decoder_of_other_subjects, decoder_of_unknown_subject
 
-_SUBJECT = re.compile(r"sub-([A-Za-z0-9]+)_")
+_SUBJECT_IN_FILE_NAME = re.compile(r"sub-([A-Za-z0-9]+)_")
 
 
 def borrowed(decoder: Decoder, label: str) -> str:
-    """A warning if a decoder was not trained on the subject with this label; else nothing."""
-    owners = {match[1] if (match := _SUBJECT.match(n)) else "" for n in decoder.trained_on}
+    """Warn if a decoder was not trained on this subject.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        The decoder to be used.
+    label : str
+        The subject's label as in file names: "P01" for ``sub-P01_ses-01_...``.
+
+    Returns
+    -------
+    str
+        A ``Notice`` that says whose decoder it is. An empty string if any of its training files is
+        this subject's, or if it is the population's uncalibrated decoder, which is nobody's.
+    """
+    matches = (_SUBJECT_IN_FILE_NAME.match(name) for name in decoder.trained_on)
+    owners = {match[1] if match else "" for match in matches}
     if label in owners or decoder.model.cold:
         return ""
-    if named := sorted(owners - {""}):
-        origin = f"This decoder is {listed(named)}'s, NOT {label}'s"
-    else:
-        files = listed(decoder.trained_on, 2)
-        origin = f"This decoder was NOT trained in a visit of {label}, but on {files}"
-    return f"{origin}. Its held-out scores come from those recordings, and promise nothing here."
+    named_owners = sorted(owners - {""})
+    if named_owners:
+        return decoder_of_other_subjects(named_owners, label)
+    return decoder_of_unknown_subject(decoder.trained_on, label)

@@ -1,4 +1,4 @@
-"""The seam between a visit and whatever shows it."""
+"""The interface between a visit and whatever shows it: the windows, or text on the terminal."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,30 +13,100 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Choice:
-    """What the operator wants next."""
+    """What the operator wants to happen after a run or a page.
+
+    Attributes
+    ----------
+    action : {"go", "quit", "repeat", "drop", "retrain"}
+        Go on; stop the visit for now; discard the latest run and record it again; drop a channel
+        from decoding, or restore it; or train again with the feedback runs added.
+    channel : str
+        For "drop", the channel's name.
+    """
 
     action: Literal["go", "quit", "repeat", "drop", "retrain"] = "go"
     channel: str = ""
-    """The one to drop."""
 
 
 class Display(Protocol):
-    """Shows runs and what comes between them. Called on the main thread only."""
+    """Shows the runs of a visit and the pages between them. It is called on the main thread only.
+
+    Attributes
+    ----------
+    operator : OperatorState
+        What the operator's window shows. The visit keeps it up to date.
+    attended : bool
+        Whether there is a window in which someone can press keys.
+    """
 
     operator: OperatorState
     attended: bool
-    """Someone can press keys."""
 
     def watch(self, run: Watched) -> Choice:
-        """Show a run until it is done."""
+        """Show a run until it is done.
+
+        Parameters
+        ----------
+        run : Watched
+            The run, which goes on in another thread.
+
+        Returns
+        -------
+        Choice
+            The choice with which the operator stopped the run, and otherwise "go".
+        """
 
     def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
-        """Show a run's result for ``wait_s``, or until a key if None."""
+        """Show the participant the result of a run.
+
+        Parameters
+        ----------
+        label : RunLabel
+            Which run it was.
+        scores : Scores
+            The scores of its trials, as the participant saw them.
+        wait_s : float or None
+            The longest time to show it, in seconds. None waits for a key.
+
+        Returns
+        -------
+        Choice
+            What the operator chose; "go" if the time ran out.
+        """
 
     def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
-        """Show the participant text for ``wait_s``, or until a key if None."""
+        """Show the participant a page of text.
+
+        Parameters
+        ----------
+        title : str
+            The heading.
+        lines : sequence of str
+            The paragraphs below it.
+        wait_s : float or None
+            The longest time to show it, in seconds. None waits for a key.
+
+        Returns
+        -------
+        Choice
+            What the operator chose; "go" if the time ran out.
+        """
 
     def working(self, text: str, job: Callable[[], T]) -> T:
-        """Run a slow job, staying responsive meanwhile. Returns or raises what the job does."""
+        """Run a slow job, and stay responsive meanwhile.
 
-    def close(self) -> None: ...
+        Parameters
+        ----------
+        text : str
+            The heading of the page that the participant sees while waiting.
+        job : callable
+            The work. It may be called in another thread, and what it raises is raised here.
+
+        Returns
+        -------
+        object
+            What the job returned.
+        """
+
+    def close(self) -> None:
+        """Close any windows."""

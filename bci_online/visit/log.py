@@ -1,7 +1,13 @@
-"""All that happens in a visit, as entries that are only ever appended."""
+"""The entries of a visit's log, and the file ``log.jsonl`` that holds them.
+
+The log records all that happens in a visit, as one JSON object per line. It is only ever appended
+to. The ``kind`` and the fields of each entry are the keys of that object, so they are a released
+format. A *block* is one step of the visit's protocol, and an entry names it by its index there.
+"""
 
 import json
 import os
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,134 +21,197 @@ from bci_online.text import read_text
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 50_000_000
-_PATIENCE_S = 10.0
+_OPEN_TIMEOUT_S = 10.0
+"""How long to keep trying while another program, such as a virus scanner, holds the file."""
 
 
 class _Entry(BaseModel):
+    """The fields that every entry has."""
+
     model_config = ConfigDict(frozen=True)
 
     time: AwareDatetime = Field(default_factory=lambda: datetime.now().astimezone())
+    """When it happened, with the computer's time zone."""
     text: str = ""
-    """The same in words, for the list of actions."""
+    """The entry in words. Entries that have a text are the "actions" of ``session.json``."""
 
 
-class Opened(_Entry):
+class VisitOpened(_Entry):
     """The program started or resumed the visit."""
 
     kind: Literal["opened"] = "opened"
     format_version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
+    """The version of the log's format. A newer one than this program knows is refused."""
     conditions: dict[str, Any] = {}
-    """What must be the same for the visit to resume."""
+    """The source, channels, classes and so on, which must be the same for the visit to resume."""
 
 
-class Done(_Entry):
-    """A block without runs is over."""
+class BlockDone(_Entry):
+    """A block that records no run is over."""
 
     kind: Literal["done"] = "done"
     block: int
+    """The block's index in the protocol."""
     lasting: bool = True
-    """Otherwise it is due again whenever the visit resumes."""
+    """If false, the block is due again whenever the visit resumes."""
 
 
-class Go(_Entry):
-    """The operator says that the block's next run may start."""
+class RunApproved(_Entry):
+    """The operator has left the page before a run, so that run may start."""
 
     kind: Literal["go"] = "go"
     block: int
+    """The index in the protocol of the block that the run belongs to."""
 
 
 class RunStarted(_Entry):
-    """A run begins, or goes on in a further file."""
+    """A run begins, or an interrupted run goes on in a further file."""
 
     kind: Literal["run_started"] = "run_started"
     block: int
+    """The index in the protocol of the block that the run belongs to."""
     task: str
+    """What the participant does, such as "calibration" or "rest". It is part of the file's name."""
     number: int
+    """The run's number within its block, from 1. All parts of one run share it."""
     file: str
+    """The name of the XDF file, which lies in the visit's folder."""
     planned: int
-    """Trials in the whole run; 0 leaves that to the source."""
+    """The trials of the whole run; 0 if it has none, or takes all that the source brings."""
     decoder: str = ""
-    """Its fingerprint."""
+    """The fingerprint of the run's decoder; empty if it has none."""
 
 
 class RunEnded(_Entry):
-    """A run's file was closed, or found after a crash."""
+    """A run's file was closed, or was examined after a crash."""
 
     kind: Literal["run_ended"] = "run_ended"
     file: str
+    """The name of the XDF file."""
     counts: tuple[int, ...] | None
-    """Finished trials per class; None if the file is gone or holds nothing."""
+    """The finished trials of each class in the file; None if it is gone or holds no run."""
     whole: bool = False
+    """Whether the run reached its end in this file, rather than being stopped."""
 
 
-class Repeated(_Entry):
-    """The latest run no longer counts."""
+class RunDiscarded(_Entry):
+    """The operator repeats the latest run. Its files stay, but count for nothing."""
 
     kind: Literal["repeated"] = "repeated"
 
 
-class Dropped(_Entry):
-    """The channels that the operator has taken out of decoding, from now on."""
+class ChannelsDropped(_Entry):
+    """The operator has taken a channel out of decoding, or put one back."""
 
     kind: Literal["dropped"] = "dropped"
     channels: tuple[str, ...]
+    """All the channels that are left out from here on."""
 
 
-class Thresholds(_Entry):
-    """The operator's thresholds from now on; none goes back to the proposed ones."""
+class ThresholdsSet(_Entry):
+    """The operator has changed the thresholds at which evidence becomes a command."""
 
     kind: Literal["thresholds"] = "thresholds"
     values: tuple[float, ...]
+    """One threshold for each class; empty to go back to the proposed ones."""
 
 
-class Retrain(_Entry):
-    """The feedback runs so far are to be learnt from."""
+class RetrainingRequested(_Entry):
+    """The operator wants the decoder to learn from the feedback runs so far as well."""
 
     kind: Literal["retrain"] = "retrain"
 
 
-class Trained(_Entry):
+class DecoderTrained(_Entry):
     """The visit's decoder file was written."""
 
     kind: Literal["trained"] = "trained"
     block: int
+    """The index in the protocol of the block that trained it."""
     files: tuple[str, ...]
-    """Those of this visit that it has learnt from."""
+    """The files of this visit that it was trained on."""
     dropped: tuple[str, ...]
+    """The channels that were dropped at the time."""
     saved_as: str = ""
-    """Its name, if another program held the usual one."""
+    """The file's name if another program held the usual one, and otherwise empty."""
 
 
-class Happened(_Entry):
-    """Something that needs no details."""
+class SimpleEvent(_Entry):
+    """Something happened that needs no fields of its own."""
 
     kind: Literal["note", "noted", "decoder_lost", "stopped", "finished"]
+    """
+    - "note": the operator typed a note.
+    - "noted": an action was copied from the ``session.json`` of a visit that had no log.
+    - "decoder_lost": the saved decoder cannot be used, so it must be trained again.
+    - "stopped": the visit was left with blocks still to do.
+    - "finished": the visit is over, and will not be resumed.
+    """
 
 
 Entry = (
-    Opened
-    | Done
-    | Go
+    VisitOpened
+    | BlockDone
+    | RunApproved
     | RunStarted
     | RunEnded
-    | Repeated
-    | Dropped
-    | Thresholds
-    | Retrain
-    | Trained
-    | Happened
+    | RunDiscarded
+    | ChannelsDropped
+    | ThresholdsSet
+    | RetrainingRequested
+    | DecoderTrained
+    | SimpleEvent
 )
-_ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
+"""Any entry of the log."""
+_ENTRY_PARSER: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
+
+
+def run_ended(file: str, counts: tuple[int, ...], stop_reason: str) -> RunEnded:
+    """Make the entry for a file that holds a run.
+
+    Parameters
+    ----------
+    file : str
+        The name of the XDF file.
+    counts : tuple of int
+        The finished trials of each class in it.
+    stop_reason : str
+        Why the run stopped early; empty if it reached its end.
+
+    Returns
+    -------
+    RunEnded
+        The entry, with its text.
+    """
+    ending = stop_reason if stop_reason else "complete"
+    return RunEnded(file=file, counts=counts, whole=not stop_reason, text=f"{file}: {ending}")
 
 
 def read_log(folder: Path) -> list[Entry] | None:
-    """None if the folder has no log. A line that a crash cut short is as if never written."""
-    if not (path := folder / LOG_FILE).is_file():
+    """Read a visit's log. A line that a crash cut short is skipped, as if never written.
+
+    Parameters
+    ----------
+    folder : Path
+        The visit's folder.
+
+    Returns
+    -------
+    list of Entry or None
+        The entries, oldest first; None if the folder has no log.
+
+    Raises
+    ------
+    InputError
+        If a line is valid JSON but no entry that this version knows.
+    """
+    path = folder / LOG_FILE
+    if not path.is_file():
         return None
     entries = []
     for number, line in enumerate(read_text(path, _MAX_BYTES).split("\n"), start=1):
         try:
-            entries.append(_ENTRY.validate_python(json.loads(line)))
+            entries.append(_ENTRY_PARSER.validate_python(json.loads(line)))
         except (json.JSONDecodeError, RecursionError):
             continue
         except ValidationError as error:
@@ -154,15 +223,37 @@ def read_log(folder: Path) -> list[Entry] | None:
     return entries
 
 
-def encoded(entries: list[Entry]) -> bytes:
-    """Each entry starts a line, so that it never joins one that was cut short."""
-    lines = (json.dumps({"kind": e.kind, **e.model_dump(mode="json")}) for e in entries)
+def encode(entries: Sequence[Entry]) -> bytes:
+    """Turn entries into lines of ``log.jsonl``.
+
+    The line break comes before each entry, not after it, so that an entry never joins a line that
+    a crash cut short.
+
+    Parameters
+    ----------
+    entries : sequence of Entry
+        The entries, oldest first.
+
+    Returns
+    -------
+    bytes
+        What to append to the file.
+    """
+    lines = (json.dumps({"kind": entry.kind, **entry.model_dump(mode="json")}) for entry in entries)
     return "".join(f"\n{line}" for line in lines).encode()
 
 
 def append(folder: Path, entry: Entry) -> None:
-    """Return once the entry is on the disk."""
-    with patiently(lambda: (make_folder(folder) / LOG_FILE).open("ab"), _PATIENCE_S) as file:
-        file.write(encoded([entry]))
+    """Append an entry to a visit's log, and return only once it is on the disk.
+
+    Parameters
+    ----------
+    folder : Path
+        The visit's folder, which is created if need be.
+    entry : Entry
+        What has happened.
+    """
+    with patiently(lambda: (make_folder(folder) / LOG_FILE).open("ab"), _OPEN_TIMEOUT_S) as file:
+        file.write(encode([entry]))
         file.flush()
         os.fsync(file.fileno())

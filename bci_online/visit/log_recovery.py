@@ -1,4 +1,8 @@
-"""A visit's log, also for folders from before there was one."""
+"""Reads a visit's log, and rebuilds from the recordings what the log lacks.
+
+After a crash, the log does not say how the last run ended. A visit of the first release has no log
+at all, only its recordings and the summary ``session.json``.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -9,86 +13,150 @@ from bci_online.paradigm.state import finished_per_class
 from bci_online.runtime.setup import DEFAULT_TRIALS, RunSetup
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
-from bci_online.storage.visits import counted_runs, decoder_path, read_summary
+from bci_online.storage.visits import VisitSummary, counted_runs, decoder_path, read_summary
 from bci_online.visit import log
-from bci_online.visit.conditions import conditions_of
+from bci_online.visit.conditions import Conditions, conditions_of
 from bci_online.visit.state import CALIBRATION, FEEDBACK, derive
 
 Reader = Callable[[Path], Recording]
-_FIRST_PROTOCOL = ("check", CALIBRATION, "train", FEEDBACK)
+"""A function that reads a recording, perhaps from a cache."""
+
+_FIRST_RELEASE_BLOCKS = ("check", CALIBRATION, "train", FEEDBACK)
+"""The only protocol that the first release had."""
 
 
 def ending_of(path: Path, read: Reader = read_recording) -> log.RunEnded:
-    """What a run's own file says of how far it came."""
+    """Find out from a run's own file how far the run came.
+
+    Parameters
+    ----------
+    path : Path
+        The XDF file, which may be missing, empty or cut short.
+    read : callable
+        Reads a recording.
+
+    Returns
+    -------
+    RunEnded
+        The entry for the visit's log. Its ``counts`` are None if the file holds no run.
+    """
     try:
-        run = read(path).log
+        run_log = read(path).log
     except InputError:
-        run = None  # a crash can leave a file with no samples yet, which is no run at all
-    if run is None:
+        run_log = None  # a crash can leave a file with no samples yet, which is no run at all
+    if run_log is None:
         return log.RunEnded(file=path.name, counts=None, text=f"{path.name}: holds no run")
-    stopped = run.ending["stopped"] if run.ending else "the program was killed"
-    counts = finished_per_class(run.trials, len(run.classes))
-    text = f"{path.name}: {stopped or 'complete'}"
-    return log.RunEnded(file=path.name, counts=counts, whole=not stopped, text=text)
+    stop_reason = run_log.ending["stopped"] if run_log.ending else "the program was killed"
+    counts = finished_per_class(run_log.trials, len(run_log.classes))
+    return log.run_ended(path.name, counts, stop_reason)
 
 
-def _runs(folder: Path, task: str, entries: list[log.Entry], read: Reader) -> RunSetup | None:
-    """Append the task's runs. One that was cut short and the next are parts of one."""
-    block, setup = _FIRST_PROTOCOL.index(task), None
+def _append_runs(
+    entries: list[log.Entry], folder: Path, task: str, read: Reader
+) -> RunSetup | None:
+    """Append entries for the folder's runs of one task, and return the last one's setup, if any."""
+    block = _FIRST_RELEASE_BLOCKS.index(task)
+    setup = None
     for path in counted_runs(folder, task):
-        if (ended := ending_of(path, read)).counts is None:
+        ended = ending_of(path, read)
+        if ended.counts is None:
             continue
-        run = read(path).log
-        assert run is not None
-        setup = RunSetup.from_entry(run.setup, path.name)
+        run_log = read(path).log
+        assert run_log is not None
+        setup = RunSetup.from_entry(run_log.setup, path.name)
+        n_planned = run_log.config.protocol.trials
+        if n_planned is None:
+            n_planned = 0 if setup.stream.cued else DEFAULT_TRIALS
+        # A file that was cut short and the next get one number, and so are parts of one run.
+        n_complete = sum(run.complete for run in derive(entries).runs_of_block(block))
         started = log.RunStarted(
             block=block,
             task=task,
-            number=1 + sum(run.complete for run in derive(entries).runs_of(block)),
+            number=n_complete + 1,
             file=path.name,
-            planned=run.config.protocol.trials or DEFAULT_TRIALS * (not setup.stream.cued),
+            planned=n_planned,
             decoder=setup.decoder.fingerprint if setup.decoder else "",
         )
         entries += [started, ended]
     return setup
 
 
-def _from_summary(folder: Path, read: Reader) -> list[log.Entry]:
-    """The first release kept ``session.json`` alone, and worked the rest out from the files."""
-    if (summary := read_summary(folder)) is None:
-        return []
-    entries: list[log.Entry] = []
-    for name in summary.discarded:
-        entries += [
-            log.RunStarted(block=-1, task="", number=1, file=name, planned=0),
-            log.Repeated(),
-        ]
-    calibrated, fed_back = (_runs(folder, task, entries, read) for task in (CALIBRATION, FEEDBACK))
-    entries += [
-        log.Dropped(channels=tuple(summary.dropped)),
-        log.Thresholds(values=summary.thresholds),
-    ]
-    if summary.retrain and any("retrains" in text for _, text in summary.actions):
-        entries.append(log.Retrain())
-    elif decoder_path(folder).is_file() and not summary.retrain:
-        files, dropped = derive(entries).files(CALIBRATION), tuple(summary.dropped)
-        entries.append(
-            log.Trained(block=_FIRST_PROTOCOL.index("train"), files=files, dropped=dropped)
+def _append_training(entries: list[log.Entry], folder: Path, summary: VisitSummary) -> None:
+    """Append an entry for a decoder that is up to date, or for a retraining that is pending."""
+    if summary.retrain:
+        # The flag only says that the decoder is out of date, which a dropped channel also causes.
+        # That the operator asked to retrain is stored nowhere but in the wording of an action.
+        # This matches what released files hold, so it stays if that wording ever changes.
+        if any("retrains" in text for _, text in summary.actions):
+            entries.append(log.RetrainingRequested())
+    elif decoder_path(folder).is_file():
+        trained = log.DecoderTrained(
+            block=_FIRST_RELEASE_BLOCKS.index("train"),
+            files=derive(entries).files(CALIBRATION),
+            dropped=tuple(summary.dropped),
         )
-    conditions = {}
-    if setup := calibrated or fed_back:
-        conditions = conditions_of(
-            setup.config, setup.stream, setup.classes, _FIRST_PROTOCOL, given=not calibrated
-        )
-    silent = [entry.model_copy(update={"text": ""}) for entry in entries]
-    actions = [log.Happened(kind="noted", time=time, text=text) for time, text in summary.actions]
-    ending = [log.Happened(kind="finished")] * summary.finished
-    return [log.Opened(time=summary.started, conditions=conditions), *actions, *silent, *ending]
+        entries.append(trained)
+
+
+def _first_release_conditions(
+    calibration: RunSetup | None, feedback: RunSetup | None
+) -> Conditions:
+    """Take the visit's conditions from its last calibration run, or else its last feedback run."""
+    setup = feedback if calibration is None else calibration
+    if setup is None:
+        return {}
+    return conditions_of(
+        setup.config,
+        setup.stream,
+        setup.classes,
+        _FIRST_RELEASE_BLOCKS,
+        decoder_given=calibration is None,
+    )
+
+
+def _rebuild_log(folder: Path, summary: VisitSummary, read: Reader) -> list[log.Entry]:
+    """Make a log that leads to the state that the summary and the recordings describe."""
+    rebuilt: list[log.Entry] = []
+    for file in summary.discarded:
+        rebuilt.append(log.RunStarted(block=-1, task="", number=1, file=file, planned=0))
+        rebuilt.append(log.RunDiscarded())
+    last_calibration = _append_runs(rebuilt, folder, CALIBRATION, read)
+    last_feedback = _append_runs(rebuilt, folder, FEEDBACK, read)
+    rebuilt.append(log.ChannelsDropped(channels=tuple(summary.dropped)))
+    rebuilt.append(log.ThresholdsSet(values=summary.thresholds))
+    _append_training(rebuilt, folder, summary)
+
+    conditions = _first_release_conditions(last_calibration, last_feedback)
+    entries: list[log.Entry] = [log.VisitOpened(time=summary.started, conditions=conditions)]
+    # The summary's own actions are kept, so the rebuilt entries have no text to repeat them.
+    entries += [log.SimpleEvent(kind="noted", time=at, text=text) for at, text in summary.actions]
+    entries += [entry.model_copy(update={"text": ""}) for entry in rebuilt]
+    if summary.finished:
+        entries.append(log.SimpleEvent(kind="finished"))
+    return entries
 
 
 def entries_of(folder: Path, read: Reader | None = None) -> list[log.Entry]:
-    """All that has happened in a folder's visit; nothing if it is not a visit's."""
+    """Read the log of a folder's visit, or rebuild it if there is only a ``session.json``.
+
+    Parameters
+    ----------
+    folder : Path
+        The visit's folder. Nothing is written to it.
+    read : callable, optional
+        Reads a recording. A caller that needs the recordings too can pass a caching reader.
+
+    Returns
+    -------
+    list of Entry
+        All that has happened, oldest first; empty if the folder is not a visit's.
+    """
     entries = log.read_log(folder)
-    return (
-        _from_summary(folder, read or lru_cache(1)(read_recording)) if entries is None else entries
-    )
+    if entries is not None:
+        return entries
+    summary = read_summary(folder)
+    if summary is None:
+        return []
+    if read is None:
+        read = lru_cache(maxsize=1)(read_recording)  # each file is asked for twice in a row
+    return _rebuild_log(folder, summary, read)

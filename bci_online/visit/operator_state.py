@@ -1,4 +1,8 @@
-"""What the operator has before them. Other threads write here; the window only looks."""
+"""What the operator's window shows, shared between the visit and the window.
+
+The *operator* is the experimenter who runs the visit. A *threshold* is the level that a class's
+evidence (its smoothed probability) must reach to give a command.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -10,60 +14,112 @@ from bci_online.runtime.history import RunHistory
 from bci_online.runtime.recent_signal import RecentSignal
 from bci_online.runtime.signal_check import SignalCheck
 
+_NOTICES_KEPT = 20
+
 
 @dataclass
 class OperatorState:
-    """Outlives the runs of a visit."""
+    """What the operator sees and has set. It lasts through all the runs of a visit.
+
+    The visit writes here, also from other threads, and the window draws what it finds. The keys
+    change ``override``, and report through ``on_override`` and ``on_note``.
+
+    Attributes
+    ----------
+    title : str
+        The subject and the visit.
+    stage : str
+        The title of the protocol's current block.
+    in_session : bool
+        Whether this is a subject's visit with a log, in which runs can be repeated and channels
+        dropped.
+    notices : deque of str
+        The latest notices, oldest first.
+    history : RunHistory or None
+        What has been decoded in the current run, or in the last one.
+    check : SignalCheck or None
+        The signal check that listens between runs; None during a run.
+    classes : tuple of str
+        The names of the decoder's classes.
+    suggested : tuple of float
+        The threshold of each class, as proposed by the program or given in the settings.
+    override : tuple of float
+        The operator's own thresholds, which hold until given up; empty if there are none.
+    on_override : callable
+        Is called with ``override`` at each change, so that a crash cannot undo the change.
+    on_note : callable
+        Is called with the text and the time of each note that the operator types.
+    blind : bool
+        Whether to hide everything from which true feedback could be told from sham feedback.
+    dropped : tuple of str
+        The channels that the operator has taken out of decoding.
+    can_repeat : bool
+        Whether there is a run that could be repeated.
+    has_decoder : bool
+        Whether a decoder has been taken into use.
+    decoder_warning : str
+        A warning if that decoder is another person's, and otherwise empty.
+    busy_with : str or None
+        The slow job under way, such as "Training…". Empty for a job that is not worth naming, and
+        None if there is no job.
+    progress : float or None
+        The share of that job that is done, from 0 to 1; None if it is not known.
+    """
 
     title: str = ""
     stage: str = ""
     in_session: bool = False
-    """Runs can be repeated, and channels dropped."""
-    notices: deque[str] = field(default_factory=lambda: deque(maxlen=20))
+    notices: deque[str] = field(default_factory=lambda: deque(maxlen=_NOTICES_KEPT))
     history: RunHistory | None = None
     check: SignalCheck | None = None
     classes: tuple[str, ...] = ()
     suggested: tuple[float, ...] = ()
     override: tuple[float, ...] = ()
-    """The operator's thresholds, which hold until given up."""
     on_override: Callable[[tuple[float, ...]], None] = lambda values: None
-    """Hears of each change at once, so that a crash cannot undo it."""
     on_note: Callable[[str, datetime], None] = lambda text, time: None
     blind: bool = False
-    """Nothing may be shown from which true feedback could be told from sham."""
     dropped: tuple[str, ...] = ()
     can_repeat: bool = False
     has_decoder: bool = False
     decoder_warning: str = ""
-    """Says so if the decoder is another person's."""
     busy_with: str | None = None
-    """The work behind the participant's waiting page; empty if it is not worth a word."""
     progress: float | None = None
-    """Of what it is busy with, from 0 to 1."""
 
     @contextmanager
-    def other_thresholds(self, values: tuple[float, ...]) -> Iterator[None]:
-        """For one run, after which those of the feedback runs hold again."""
-        kept = self.suggested, self.override, self.on_override
-        self.suggested, self.override, self.on_override = values, (), lambda values: None
+    def temporary_thresholds(self, values: tuple[float, ...]) -> Iterator[None]:
+        """Suggest other thresholds for one run, and restore those of the feedback runs afterwards.
+
+        Parameters
+        ----------
+        values : tuple of float
+            The threshold of each class.
+
+        Yields
+        ------
+        None
+            Meanwhile the operator's changes are not logged, and they are forgotten at the end.
+        """
+        saved = (self.suggested, self.override, self.on_override)
+        self.suggested = values
+        self.override = ()
+        self.on_override = lambda values: None
         try:
             yield
         finally:
-            self.suggested, self.override, self.on_override = kept
+            self.suggested, self.override, self.on_override = saved
 
     @property
     def thresholds(self) -> tuple[float, ...]:
-        """Those that the next run starts with."""
+        """The thresholds that the next run starts with: the operator's, or else the suggested."""
         return self.override if len(self.override) == len(self.suggested) else self.suggested
 
     @property
     def recent(self) -> RecentSignal | None:
-        """The freshest signal."""
-        watcher = self.check or self.history
-        return watcher.recent if watcher else None
+        """The last seconds of signal, from the signal check if one listens, else from the run."""
+        if self.check is not None:
+            return self.check.recent
+        return None if self.history is None else self.history.recent
 
-    def describe(self, thresholds: tuple[float, ...]) -> str:
-        """Thresholds with their class names."""
-        return ", ".join(
-            f"{name} {x:.2f}" for name, x in zip(self.classes, thresholds, strict=True)
-        )
+    def by_class(self, thresholds: tuple[float, ...]) -> dict[str, float]:
+        """Return the thresholds, which are in the order of ``classes``, under the class names."""
+        return dict(zip(self.classes, thresholds, strict=True))

@@ -1,4 +1,8 @@
-"""A protocol: the blocks of a visit, in order."""
+"""A visit's protocol: the list of its blocks, such as signal check, calibration and feedback.
+
+Protocols are YAML files. A block is *due* if it is neither skipped nor done, and the visit always
+advances the first block that is due.
+"""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -10,64 +14,155 @@ from bci_online.config import yaml_file
 from bci_online.config.base import Settings, field_key
 from bci_online.config.kinds import build_kind
 from bci_online.config.loading import find, validate
+from bci_online.config.schema import Config
 from bci_online.errors import InputError
-from bci_online.visit.block import Block
+from bci_online.visit.block import Block, Resource
 from bci_online.visit.state import VisitState
 
 
-def _block(given: Any) -> Any:
-    """``feedback: {runs: 3}`` may stand for ``{kind: feedback, runs: 3}``."""
+def _parse_block(given: Any) -> Any:
+    """Build a block from an item of the YAML list."""
+    # Besides {kind: feedback, runs: 3}, one may write feedback: {runs: 3} or a bare feedback, and
+    # "block" or "type" in the place of "kind".
     if isinstance(given, dict) and given and "kind" not in map(field_key, given):
-        (key, value), *rest = given.items()
-        if field_key(key) in ("block", "type"):
-            given = {"kind": value, **dict(rest)}
-        elif value is None or isinstance(value, dict):
-            given = {"kind": key, **(value or {}), **dict(rest)}
+        (first_key, first_value), *other_items = given.items()
+        options = dict(other_items)
+        if field_key(first_key) in ("block", "type"):
+            given = {"kind": first_value, **options}
+        elif first_value is None:
+            given = {"kind": first_key, **options}
+        elif isinstance(first_value, dict):
+            given = {"kind": first_key, **first_value, **options}
     return build_kind("bci_online.visit.blocks", given)
 
 
 class Protocol(Settings):
-    """What comes next follows from these and the visit's state alone."""
+    """The blocks of a visit. What comes next follows from these and the visit's state alone.
+
+    Attributes
+    ----------
+    description : str
+        What the protocol is for, in a line.
+    blocks : tuple of Block
+        The blocks in order. The visit's log names each by its index here.
+    """
 
     description: str = ""
     blocks: Annotated[
-        tuple[Annotated[SerializeAsAny[Block], BeforeValidator(_block)], ...],
+        tuple[Annotated[SerializeAsAny[Block], BeforeValidator(_parse_block)], ...],
         Field(min_length=1, max_length=100),
     ]
 
-    def skipping(self, kinds: Collection[str]) -> Self:
-        """With the blocks of these kinds left in their places, but never due."""
-        blocks = (b.model_copy(update={"skip": b.skip or b.kind in kinds}) for b in self.blocks)
-        return self.model_copy(update={"blocks": tuple(blocks)})
+    @property
+    def can_train(self) -> bool:
+        """Whether any of the blocks makes a decoder."""
+        return any(block.gives is Resource.DECODER for block in self.blocks)
 
-    def described(self) -> list[str]:
-        """Each block, with what the protocol's file says of it."""
-        options = (
-            b.model_dump(exclude_defaults=True, exclude={"kind", "skip"}) for b in self.blocks
+    def skipping(self, kinds: Collection[str]) -> Self:
+        """Skip all blocks of some kinds.
+
+        Parameters
+        ----------
+        kinds : collection of str
+            The kinds of block, such as "check".
+
+        Returns
+        -------
+        Protocol
+            A copy in which those blocks keep their places, but are never due.
+        """
+        blocks = tuple(
+            block.model_copy(update={"skip": block.skip or block.kind in kinds})
+            for block in self.blocks
         )
-        return [
-            block.kind + "".join(f" {key}={value}" for key, value in given.items())
-            for block, given in zip(self.blocks, options, strict=True)
-        ]
+        return self.model_copy(update={"blocks": blocks})
+
+    def resolved(self, config: Config, *, cued: bool) -> Self:
+        """Fill in what the blocks leave to the settings and the source, such as numbers of runs.
+
+        Parameters
+        ----------
+        config : Config
+            The visit's settings.
+        cued : bool
+            Whether the source brings its own cues, as a played recording does.
+
+        Returns
+        -------
+        Protocol
+            A copy with the blocks as they will be run.
+        """
+        blocks = tuple(block.resolved(config, cued=cued) for block in self.blocks)
+        return self.model_copy(update={"blocks": blocks})
+
+    def describe_blocks(self) -> list[str]:
+        """Return a line for each block, with its kind and the options that are not defaults."""
+        descriptions = []
+        for block in self.blocks:
+            options = block.model_dump(exclude_defaults=True, exclude={"kind", "skip"})
+            words = [block.kind, *(f"{name}={value}" for name, value in options.items())]
+            descriptions.append(" ".join(words))
+        return descriptions
 
     def due(self, state: VisitState) -> list[int]:
-        """The blocks that are not done, in order. An earlier one can become due again."""
-        return [i for i, b in enumerate(self.blocks) if not (b.skip or b.is_done(state, i))]
+        """List the blocks that are still to be done.
+
+        Parameters
+        ----------
+        state : VisitState
+            Where the visit stands.
+
+        Returns
+        -------
+        list of int
+            Their indices, in order. A block that was done can become due again, as training does
+            when the operator drops a channel.
+        """
+        return [
+            index
+            for index, block in enumerate(self.blocks)
+            if not block.skip and not block.is_done(state, index)
+        ]
 
     def require_decoder(self, *, given: bool) -> None:
-        """Refuse now what would fail with the participant in the chair."""
-        has: set[str] = set()
+        """Check that each block gets what it needs, before the participant is in the chair.
+
+        Parameters
+        ----------
+        given : bool
+            Whether the visit starts from ``--decoder``, which meets every need.
+
+        Raises
+        ------
+        InputError
+            If a block needs a decoder or recorded trials, and no block before it gives that.
+        """
+        if given:
+            return
+        available: set[Resource | None] = set()
         for number, block in enumerate(self.blocks, start=1):
             if block.skip:
                 continue
-            if block.needs and block.needs not in has and not given:
+            if block.needs is not None and block.needs not in available:
                 raise InputError(
-                    f"Block {number} of the protocol ({block.kind}) needs {block.needs}, and no "
-                    "block before it gives that. Add one, or start from --decoder."
+                    f"Block {number} of the protocol ({block.kind}) needs {block.needs.value}, and "
+                    "no block before it gives that. Add one, or start from --decoder."
                 )
-            has.add(block.gives)
+            available.add(block.gives)
 
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
-    """A shipped protocol by name, or a YAML file by path. The file may be the bare list."""
+    """Read a protocol.
+
+    Parameters
+    ----------
+    name_or_path : str or Path
+        The name of a shipped protocol, such as "paper", or the path of a YAML file. The file may
+        hold only the list of blocks.
+
+    Returns
+    -------
+    Protocol
+        The protocol, with each block's options checked.
+    """
     return validate(Protocol, yaml_file.read(find(name_or_path, "protocols"), list_key="blocks"))

@@ -1,4 +1,9 @@
-"""An open source and a display, and the runs made with them."""
+"""Records single runs from an open source, and shows them on a display.
+
+A *run* is one series of trials, or one stretch of rest or self-paced control, in one XDF file. The
+runner knows nothing of protocols or of the visit's log. It holds what lasts from run to run: the
+source, the display, and the *outputs* (LSL outlets and triggers) that other programs listen to.
+"""
 
 import re
 import secrets
@@ -16,6 +21,8 @@ from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, InputError, SourceError
+from bci_online.notices import visits as notices
+from bci_online.notices.notice import Notice, as_notice
 from bci_online.notices.wiring import no_eog_channel
 from bci_online.outputs.fan_out import Outputs
 from bci_online.outputs.outlets import Outlets
@@ -34,16 +41,33 @@ from bci_online.text import suggest
 from bci_online.visit.display import Choice, Display
 from bci_online.visit.log import RunStarted
 
-_LEAST_FREE_S = 600
+_MIN_FREE_SPACE_S = 600
+"""A run starts only if the disk has room for this many seconds of samples."""
+_BYTES_PER_VALUE = 8
+_BYTES_PER_TIMESTAMP = 9
+"""In XDF, a sample starts with one length byte and a 64-bit timestamp."""
 
 
 class Interrupted(BciError):
-    """Ctrl-C, or a request from the system to end."""
+    """A run was stopped by Ctrl-C, or by a request from the system to end."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a block decides of its next run. Each is as in ``RunSetup``."""
+    """What a block of the protocol decides about its next run. The default is a calibration run.
+
+    Attributes
+    ----------
+    decoder : Decoder or None
+        The decoder that gives the feedback; None if nothing is decoded.
+    adaptation : Adaptation or None
+        The state of the decoder's recentering to start from; None starts afresh.
+    uncued : Uncued or None
+        The task and the length of a run without trials; None for cued trials.
+    sham : tuple of ShamTrial
+        Someone else's trials, which the bar follows instead of the decoder; empty for true
+        feedback.
+    """
 
     decoder: Decoder | None = None
     adaptation: Adaptation | None = None
@@ -53,78 +77,131 @@ class Plan:
 
 @dataclass
 class Runner:
-    """Runs are written to ``folder`` as ``{prefix}{task}_run-NN.xdf``, never over an older one."""
+    """Records runs as ``{folder}/{prefix}{task}_run-NN.xdf``, never over an older file.
+
+    Attributes
+    ----------
+    source : Source
+        Where the samples come from. The caller opens and closes it.
+    config : Config
+        The settings of the runs to come.
+    display : Display
+        The windows, or what stands in for them. The caller opens and closes it.
+    folder : Path
+        Where the files go.
+    notify : callable
+        Shows a notice to the operator.
+    publish : bool
+        Whether to open the LSL outlets that the settings ask for.
+    prefix : str
+        What the name of each file starts with, such as "sub-01_ses-01_task-".
+    montage : Montage or None
+        The channels that the signal check treats as decoded; None takes them from the settings.
+    """
 
     source: Source
     config: Config
     display: Display
     folder: Path
-    notify: Callable[[str], None]
+    notify: Callable[[Notice], None]
     publish: bool = True
     prefix: str = ""
     montage: Montage | None = None
-    """The channels to show between runs; None is the configured ones."""
     _outputs: Outputs = field(default_factory=Outputs, init=False)
-    _others: OtherStreams | None = field(default=None, init=False)
-    _notes: list[str] = field(default_factory=list, init=False)
-    _warned: set[str] = field(default_factory=set, init=False)
+    _other_streams: OtherStreams | None = field(default=None, init=False)
+    _for_next_run: list[Notice] = field(default_factory=list, init=False)
+    _already_noted: set[Notice] = field(default_factory=set, init=False)
 
-    def note(self, text: str) -> None:
-        """Tell the operator something, and put it in the next run's journal."""
-        self.notify(text)
-        self._notes.append(text)
-        self._warned.add(text)
+    def note(self, notice: Notice) -> None:
+        """Show a notice to the operator, and store it in the file of the next run."""
+        self.notify(notice)
+        self._for_next_run.append(notice)
+        self._already_noted.add(notice)
 
-    def note_once(self, text: str) -> None:
-        """Unless it is empty, or has been said."""
-        if text and text not in self._warned:
-            self.note(text)
+    def note_once(self, notice: Notice) -> None:
+        """Show and store a notice as ``note`` does, unless the same one has been noted before."""
+        if notice not in self._already_noted:
+            self.note(notice)
 
     def open_outputs(self, classes: tuple[str, ...]) -> None:
-        """Outlets, triggers, cues and further streams, so that a mistake shows before any run."""
-        config, info = self.config, self.source.info
-        for setting in ("pictures", "sounds"):
-            for name in getattr(config.display, setting).keys() - set(classes):
-                raise InputError(
-                    f"display.{setting}: '{name}' is not a class. {suggest(name, classes)}"
-                )
-            if getattr(config.display, setting) and not self.display.attended:
-                self.note(f"display.{setting} has no effect without a window.")
+        """Open the triggers, the LSL outlets and the further streams that are to be recorded.
+
+        This is done once for all runs, so that a mistake in the settings shows before the first.
+
+        Parameters
+        ----------
+        classes : tuple of str
+            The names of the classes that will be cued.
+        """
+        config = self.config
+        self._check_custom_cues(classes)
         self.close()
         self._outputs = Outputs(open_triggers(config.triggers, classes))
         if self.publish and config.outlets:
+            stream = self.source.info
             try:
                 self._outputs.add(
-                    Outlets(info.name, classes, simulated=info.simulated, scope=config.lsl.scope)
+                    Outlets(
+                        stream.name, classes, simulated=stream.simulated, scope=config.lsl.scope
+                    )
                 )
             except SourceError as error:
-                self.notify(f"Nothing is published on LSL: {error}")
+                self.notify(notices.outlets_unavailable(str(error)))
         if config.record.streams:
-            self._others = OtherStreams(config.record.streams, config.lsl)
-            for text in self.display.working("Connecting…", self._others.connect):
-                self.note(text)
+            self._other_streams = OtherStreams(config.record.streams, config.lsl)
+            for notice in self.display.working("Connecting…", self._other_streams.connect):
+                self.note(as_notice(notice))
+
+    def _check_custom_cues(self, classes: tuple[str, ...]) -> None:
+        display = self.config.display
+        for setting, cues in (("pictures", display.pictures), ("sounds", display.sounds)):
+            unknown = [name for name in cues if name not in classes]
+            if unknown:
+                name = unknown[0]
+                raise InputError(
+                    f"display.{setting}: '{name}' is not a class. {suggest(name, classes)}"
+                )
+            if cues and not self.display.attended:
+                self.note(notices.cues_need_window(setting))
 
     def close(self) -> None:
         """Release what ``open_outputs`` opened."""
         self._outputs.close()
-        if self._others:
-            self._others.close()
+        if self._other_streams:
+            self._other_streams.close()
 
     def next_file(self, task: str) -> str:
-        """A name that no run of this task has yet."""
+        """Choose the name of the next file.
+
+        Parameters
+        ----------
+        task : str
+            What the participant will do, such as "calibration".
+
+        Returns
+        -------
+        str
+            A name whose number follows the highest that a file of this task has in the folder.
+        """
         pattern = re.compile(re.escape(f"{self.prefix}{task}_run-") + r"(\d+)\.xdf")
         matches = (pattern.fullmatch(path.name) for path in make_folder(self.folder).iterdir())
-        last = max((int(match[1]) for match in matches if match), default=0)
-        return f"{self.prefix}{task}_run-{last + 1:02}.xdf"
+        highest = max((int(match[1]) for match in matches if match), default=0)
+        return f"{self.prefix}{task}_run-{highest + 1:02}.xdf"
+
+    def start_signal_check(self) -> SignalCheck:
+        """Start a signal check, show it in the operator's window, and return it."""
+        check = SignalCheck(self.source, self.config, self.montage, notify=self.note)
+        self.display.operator.check = check
+        return check
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Between runs, keep the operator's view of the signal alive."""
+        """Keep reading the source between runs, so that the operator still sees the signal."""
+        # A source with its own cues is a played recording, which listening would use up.
         if not self.display.attended or self.source.info.cued:
             yield
             return
-        check = SignalCheck(self.source, self.config, self.montage, notify=self.note)
-        with check.in_background() as self.display.operator.check:
+        with self.start_signal_check().in_background():
             yield
 
     def run(
@@ -134,68 +211,115 @@ class Runner:
         done: tuple[int, ...],
         plan: Plan,
     ) -> tuple[RunLabel, RunResult, Choice]:
-        """Record one file. Whatever ends it, it is closed before this returns."""
-        info, path, number = self.source.info, self.folder / started.file, started.number
-        config = self.config.changed("protocol", trials=started.planned or None)
-        decoder, uncued = plan.decoder, plan.uncued
-        index = int(path.stem.rpartition("-")[2])
-        seed = (
-            secrets.randbits(32)
-            if config.seed is None
-            else config.seed * 1000 + 500 * bool(decoder) + index
-        )
-        if decoder is None:
-            setup = RunSetup.calibration(info, config, seed)
-        else:
-            operator = self.display.operator
-            if operator.thresholds:
-                chosen = dict(zip(decoder.classes, operator.thresholds, strict=True))
-                config = config.changed("feedback", thresholds=chosen)
-            if operator.thresholds == operator.override != ():
-                self.note(f"The operator's thresholds: {operator.describe(operator.override)}.")
-            setup = RunSetup.feedback(info, config, decoder, seed, plan.adaptation)
-        setup = replace(setup, done=done, uncued=uncued, sham=plan.sham)
+        """Record one file. Whatever ends the run, the file is closed before this returns.
+
+        Parameters
+        ----------
+        started : RunStarted
+            The log's entry for the run, with its task, number, file and number of trials.
+        n_runs : int
+            The number of runs in the block, as in "Run 2 of 4".
+        done : tuple of int
+            The finished trials of each class in earlier files of this run; empty for a new run.
+        plan : Plan
+            The decoder and the kind of run.
+
+        Returns
+        -------
+        label : RunLabel
+            What the display was told about the run.
+        result : RunResult
+            How it went. An error or Ctrl-C during the run is its ``error``, and is not raised.
+        choice : Choice
+            What the operator wants next.
+        """
+        path = self.folder / started.file
+        setup = self._make_setup(started, done, plan)
         label = RunLabel(
-            setup.classes, decoder is None, info.simulated, number, n_runs, uncued=uncued
+            setup.classes,
+            guided=plan.decoder is None,
+            simulated=setup.stream.simulated,
+            number=started.number,
+            n_runs=n_runs,
+            uncued=plan.uncued,
         )
         self.montage = setup.montage
-        self._preflight(setup)
+        self._require_disk_space()
+        self._warn_before_run(plan.decoder)
         with keeping_time():
-            notes, self._notes = self._notes, []
+            notes = self._for_next_run
+            self._for_next_run = []
             run = LiveRun(
                 setup,
                 self.source,
                 path,
                 label,
                 outputs=self._outputs,
-                others=self._others,
+                others=self._other_streams,
                 notify=self.notify,
                 notes=notes,
                 on_screen=self.display.attended,
             )
-            self.display.operator.history, self.display.operator.check = run.history, None
-            self.notify(f"Run {number} of {n_runs} ({started.task}) → {path}")
-            return label, *self._see_through(run)
+            self.display.operator.history = run.history
+            self.display.operator.check = None
+            self.notify(notices.run_starts(started.number, n_runs, started.task, path))
+            result, choice = self._watch_until_closed(run)
+            return label, result, choice
 
-    def _preflight(self, setup: RunSetup) -> None:
-        info = setup.stream
-        needed = _LEAST_FREE_S * info.sfreq * (8 * len(info.channels) + 9)
-        if (free := shutil.disk_usage(self.folder).free) < needed:
+    def _make_setup(self, started: RunStarted, done: tuple[int, ...], plan: Plan) -> RunSetup:
+        """Combine the plan with the settings and the operator's thresholds."""
+        stream = self.source.info
+        n_trials = started.planned if started.planned else None
+        config = self.config.changed("protocol", trials=n_trials)
+        seed = self._trial_order_seed(started.file, decoded=plan.decoder is not None)
+        if plan.decoder is None:
+            setup = RunSetup.calibration(stream, config, seed)
+        else:
+            operator = self.display.operator
+            if operator.thresholds:
+                thresholds = dict(zip(plan.decoder.classes, operator.thresholds, strict=True))
+                config = config.changed("feedback", thresholds=thresholds)
+                if operator.thresholds == operator.override:
+                    self.note(notices.operator_thresholds_in_use(thresholds))
+            setup = RunSetup.feedback(stream, config, plan.decoder, seed, plan.adaptation)
+        return replace(setup, done=done, uncued=plan.uncued, sham=plan.sham)
+
+    def _trial_order_seed(self, file: str, *, decoded: bool) -> int:
+        """Draw a seed; or, if the settings fix one, derive a different one for each file."""
+        if self.config.seed is None:
+            return secrets.randbits(32)
+        file_number = int(Path(file).stem.rpartition("-")[2])
+        # Calibration and feedback files are numbered separately; the offset keeps them apart.
+        offset = 500 if decoded else 0
+        return self.config.seed * 1000 + offset + file_number
+
+    def _require_disk_space(self) -> None:
+        stream = self.source.info
+        bytes_per_sample = _BYTES_PER_VALUE * len(stream.channels) + _BYTES_PER_TIMESTAMP
+        needed = _MIN_FREE_SPACE_S * stream.sfreq * bytes_per_sample
+        free = shutil.disk_usage(self.folder).free
+        if free < needed:
             raise BciError(
                 f"Only {free / 1e6:.0f} MB are free in {self.folder}, too little for a run "
                 f"({needed / 1e6:.0f} MB). Make room or choose another folder."
             )
-        if not eye_channels(info, self.config):
-            self.note_once(no_eog_channel())
-        if setup.decoder and setup.decoder.simulated and not info.simulated:
-            self.note_once(
-                "This decoder was trained on simulated data, and the stream is not simulated."
-            )
-        theirs = self.display.operator.decoder_warning or self.config.sham.blind
-        if setup.decoder and not (setup.decoder.heldout.above_chance or theirs):
-            self.note_once(setup.decoder.heldout.verdict)
 
-    def _see_through(self, run: LiveRun) -> tuple[RunResult, Choice]:
+    def _warn_before_run(self, decoder: Decoder | None) -> None:
+        """Tell the operator of anything that makes the coming run doubtful."""
+        stream = self.source.info
+        if not eye_channels(stream, self.config):
+            self.note_once(no_eog_channel())
+        if decoder is None:
+            return
+        if decoder.simulated and not stream.simulated:
+            self.note_once(notices.decoder_is_simulated())
+        # Another person's scores say nothing about this participant, and a blind visit shows none.
+        shows_scores = not self.display.operator.decoder_warning and not self.config.sham.blind
+        if shows_scores and not decoder.heldout.above_chance:
+            self.note_once(as_notice(decoder.heldout.verdict))
+
+    def _watch_until_closed(self, run: LiveRun) -> tuple[RunResult, Choice]:
+        """Start the run and show it. If the display fails or Ctrl-C comes, stop it in order."""
         error: BaseException | None = None
         choice = Choice()
         run.start()
@@ -205,11 +329,14 @@ class Runner:
                     choice = self.display.watch(run)
                 run.wait(0.05)
             except KeyboardInterrupt as interrupt:
-                error = error or Interrupted(str(interrupt) or "interrupted by Ctrl-C")
+                if error is None:
+                    error = Interrupted(str(interrupt) or "interrupted by Ctrl-C")
                 run.post(Stop(str(error)))
             except Exception as failure:
                 error = failure
                 run.post(Stop(f"the display failed: {failure!r}"))
         self._outputs.linger()
         result = run.result()
-        return replace(result, error=result.error or error), choice
+        if result.error is None:
+            result = replace(result, error=error)
+        return result, choice

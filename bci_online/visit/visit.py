@@ -1,330 +1,250 @@
-"""Leads operator and participant through a protocol.
+"""Leads the operator and the participant through a protocol.
 
-Each step asks the protocol which block is due in the state that the log gives, so resuming after a
-crash is no special case.
+A protocol is a list of blocks, such as signal check, calibration, training and feedback. At each
+step, the visit computes its state from its log, and advances the first block that is not done in
+that state. Resuming after a crash is therefore no special case.
 """
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+from datetime import datetime
 
-from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.errors import BciError, InputError
-from bci_online.paradigm.scores import score
-from bci_online.paradigm.sham import ShamTrial
-from bci_online.paradigm.state import Trial, finished_per_class
-from bci_online.runtime.realtime import warm_up
+from bci_online.notices.notice import Notice
 from bci_online.runtime.results import RunResult
 from bci_online.runtime.setup import DEFAULT_CLASSES
-from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.participants import write_participant
-from bci_online.storage.reading import read_recording
-from bci_online.storage.recording import Recording, RunLog
-from bci_online.storage.visits import VisitFolder, counted_runs
-from bci_online.training.preparing import Kept
-from bci_online.visit import choices, log
-from bci_online.visit.conditions import conditions_of, differences
-from bci_online.visit.decoder_owner import borrowed
-from bci_online.visit.display import Choice, Display, T
-from bci_online.visit.log import Entry, RunStarted
-from bci_online.visit.log_recovery import ending_of
+from bci_online.storage.visits import VisitFolder
+from bci_online.streams import StreamInfo
+from bci_online.visit import log, resuming
+from bci_online.visit.choices import OperatorChoices, StopVisit
+from bci_online.visit.conditions import conditions_of
+from bci_online.visit.context import BlockContext
+from bci_online.visit.decoders import Decoders
+from bci_online.visit.display import Display
 from bci_online.visit.logbook import Logbook
-from bci_online.visit.runner import Plan, Runner
-from bci_online.visit.state import FEEDBACK, Run, VisitState
-
-if TYPE_CHECKING:
-    from bci_online.visit.protocol import Protocol
-
-
-class _Quit(Exception):
-    """The operator has had enough for now."""
+from bci_online.visit.pages import Pages
+from bci_online.visit.protocol import Protocol
+from bci_online.visit.run_recorder import RunRecorder
+from bci_online.visit.runner import Runner
+from bci_online.visit.slow_jobs import SlowJobs
+from bci_online.visit.state import FEEDBACK, VisitState
 
 
 class Visit:
-    """The public methods other than ``run`` and ``finish`` are what blocks work with."""
+    """One visit of a participant, new or resumed. Nothing is written until ``run`` is called.
+
+    Parameters
+    ----------
+    runner : Runner
+        Has the open source, the display and the settings.
+    folder : VisitFolder
+        Where the files go. A subject's folder gets a log, and is resumed if it has one.
+    protocol : Protocol
+        The blocks to go through.
+    given : Decoder, optional
+        A decoder to start from, which stands in for calibration.
+    with_earlier : bool
+        Whether training uses the runs of the subject's earlier visits too.
+
+    Attributes
+    ----------
+    protocol : Protocol
+        The blocks as they are run, with the numbers of runs and trials filled in.
+    jobs : SlowJobs
+        Does slow work, such as writing the report, while the windows stay responsive.
+    folder, given
+        As passed in.
+    """
 
     def __init__(
         self,
         runner: Runner,
         folder: VisitFolder,
-        protocol: "Protocol",
+        protocol: Protocol,
         given: Decoder | None = None,
         *,
         with_earlier: bool = False,
     ) -> None:
-        """``given`` stands in for calibration. ``with_earlier`` trains on earlier visits too."""
-        self.runner, self.folder, self.given, self.with_earlier = (
+        config = runner.config
+        self._runner = runner
+        self._initial_config = config
+        self.folder = folder
+        self.given = given
+        self.protocol = protocol.resolved(config, cued=self.stream.cued)
+        if given is not None:
+            classes = given.classes
+        elif config.classes:
+            classes = tuple(config.classes)
+        else:
+            classes = DEFAULT_CLASSES
+        # The protocol counts as it was written, so a visit may resume with more runs or trials.
+        self._conditions = conditions_of(
+            config,
+            self.stream,
+            classes,
+            protocol.describe_blocks(),
+            decoder_given=given is not None,
+        )
+
+        self._logbook = Logbook(folder, runner.notify, on_change=self._follow_state)
+        self.jobs = SlowJobs(runner)
+        decoders = Decoders(
             runner,
             folder,
-            given,
-            with_earlier,
+            self.jobs,
+            given=given,
+            with_earlier=with_earlier,
+            has_blocks_left=lambda: bool(self._due()),
         )
-        self._settings, stream = runner.config, runner.source.info
-        self.classes = given.classes if given else tuple(runner.config.classes or DEFAULT_CLASSES)
-        self._conditions = conditions_of(
-            runner.config, stream, self.classes, protocol.described(), given is not None
+        self._choices = OperatorChoices(
+            runner, self._logbook, decoders, can_train=protocol.can_train
         )
-        blocks = tuple(block.fitted(runner.config, cued=stream.cued) for block in protocol.blocks)
-        self.protocol = protocol.model_copy(update={"blocks": blocks})
-        self._book = Logbook(folder, runner.notify)
-        self.resumed = False
-        self.decoder: Decoder | None = None
-        self.results: list[RunResult] = []
-        """Of the files recorded by this call."""
-        self._run_logs: dict[str, RunLog] = {}
-        self.learnt_from: dict[Path, Recording] = {}
-        self.kept: Kept = {}
-        """The last training's runs and its work on them, so that the next need not repeat it."""
-        self.yoked: list[ShamTrial] = []
-        """The trials of ``sham.source``, once they are read."""
+        self._context = BlockContext(
+            runner,
+            self._logbook,
+            folder=folder,
+            classes=classes,
+            pages=Pages(runner, self._choices, can_resume=bool(folder.subject)),
+            runs=RunRecorder(runner, folder.path, self._logbook, self._choices),
+            decoders=decoders,
+            jobs=self.jobs,
+            catch_up=self._catch_up,
+        )
 
     @property
     def state(self) -> VisitState:
         """Where the visit stands."""
-        return self._book.state
+        return self._logbook.state
 
     @property
-    def config(self) -> Config:
-        """The settings, with the dropped channels excluded."""
-        return self.runner.config
+    def stream(self) -> StreamInfo:
+        """The channels and the rate of the source, and whether it is simulated."""
+        return self._runner.source.info
 
     @property
     def display(self) -> Display:
         """The windows, or what stands in for them."""
-        return self.runner.display
+        return self._runner.display
 
-    def run(self) -> bool:
-        """Go as far as possible; say whether every block is done."""
-        try:
-            self._open()
-            return self._go_through()
-        finally:
-            self.runner.close()
+    @property
+    def decoder(self) -> Decoder | None:
+        """The decoder in use; None if there is none yet."""
+        return self._context.decoders.current
 
-    def _go_through(self) -> bool:
-        quitting = False
-        while due := self.protocol.due(self.state):
-            block = self.protocol.blocks[due[0]]
-            if quitting and any(self.protocol.blocks[i].needs_participant for i in due):
-                break
-            self.display.operator.stage = block.title
-            try:
-                block.advance(self, due[0])
-            except _Quit:
-                quitting = True
-        if due:
-            self.log(log.Happened(kind="stopped", text="stopped"))
-        return not due
+    @property
+    def results(self) -> list[RunResult]:
+        """The result of each file that was recorded since the program started."""
+        return self._context.runs.results
 
-    def catch_up(self, index: int) -> None:
-        """Do the work that a block's run has made due before it, while the participant rests."""
-        blocks, operator = self.protocol.blocks, self.display.operator
-        for i in self.protocol.due(self.state):
-            if i < index and not blocks[i].needs_participant:
-                operator.stage = blocks[i].title
-                blocks[i].advance(self, i)
-        operator.stage = blocks[index].title
-
-    def finish(self) -> None:
-        """From now on the same command starts a new visit."""
-        self.log(log.Happened(kind="finished", text="finished"))
-
-    def _open(self) -> None:
-        runner, folder, operator = self.runner, self.folder, self.display.operator
-        for part in (part for run in self.state.runs for part in run.parts):
-            if part.counts is None or not (folder.path / part.file).exists():
-                self.log(ending_of(folder.path / part.file))
-        self.resumed = bool(self.state.runs)
-        self._require_same_conditions()
-        for index in self.protocol.due(self.state):
-            self.protocol.blocks[index].require(self)
-        text = "resumed" if self.resumed else "started"
-        self.log(log.Opened(conditions=self._conditions, text=text))
-        # With nothing recorded, the conditions may have changed and the decoder with them.
-        saved_as = self.state.trained and self.state.trained.saved_as
-        own = folder.path / saved_as if saved_as else folder.decoder
-        if self.state.trained and not (self.resumed and own.is_file()):
-            self.log(log.Happened(kind="decoder_lost"))
-        operator.blind = self.config.sham.blind
-        operator.on_note = lambda text, time: self.log(
-            log.Happened(kind="note", time=time, text=f"Note: {text}")
-        )
-        runner.open_outputs(self.classes)
-        if folder.subject:
-            write_participant(folder.path.parent, self.config.participant)
-            operator.title = f"Subject {folder.subject} · {folder.path.name}"
-            operator.title += " · simulated" * runner.source.info.simulated
-            operator.in_session, operator.override = True, self.state.thresholds
-            operator.on_override = lambda values: self.log(choices.thresholds(operator, values))
-        if decoder := Decoder.load(own) if self.state.trained else self.given:
-            trains = any(block.gives == "a decoder" for block in self.protocol.blocks)
-            if self.state.trained or not trains:
-                self.use(decoder)
-        if self.resumed:
-            runner.note(self._whereabouts())
-
-    def _require_same_conditions(self) -> None:
-        opened = [entry for entry in self._book.entries if isinstance(entry, log.Opened)]
-        if self.resumed and (changed := differences(opened[-1].conditions, self._conditions)):
-            raise InputError(
-                f"The visit in {self.folder.path} cannot be resumed, since these differ:"
-                + "".join(f"\n  {line}" for line in changed)
-                + f"\nGive the command as it was, or start a new visit with --session "
-                f"{self.folder.next_session}."
-            )
-
-    def _whereabouts(self) -> str:
-        state, blocks = self.state, self.protocol.blocks
-        due = [i for i in self.protocol.due(state) if blocks[i].kind != "check"]
-        where = blocks[due[0]].position(state, due[0]) if due else "the report"
-        dropped = (
-            f"Dropped: {', '.join(state.dropped)}." if state.dropped else "No channel is dropped."
-        )
-        own = " The operator's thresholds still hold." * bool(state.thresholds)
-        return f"Resuming at {where}. {dropped}{own}"
-
-    def log(self, entry: Entry) -> None:
-        """Append to the log, and let the settings and the operator's window follow the state."""
-        self._book.add(entry)
-        state, operator = self.state, self.display.operator
-        operator.dropped, operator.can_repeat = state.dropped, bool(state.runs)
-        exclude = (*self._settings.exclude, *state.dropped)
-        if exclude != self.runner.config.exclude:
-            self.runner.config = self._settings.model_copy(update={"exclude": exclude})
-            self.runner.montage = None
-
-    def announce(self, entry: Entry) -> None:
-        """Log something, and tell the operator."""
-        self.log(entry)
-        self.runner.note(entry.text)
-
-    def whose(self, decoder: Decoder) -> str:
-        """A warning if this is another person's decoder."""
-        return borrowed(decoder, self.folder.label) if self.folder.subject else ""
-
-    def use(self, decoder: Decoder) -> None:
-        """Make this the decoder of the runs to come."""
-        runner, operator = self.runner, self.display.operator
-        decoder.require_fit(runner.source.info)
-        self.decoder, runner.montage = decoder, decoder.montage
-        operator.decoder_warning, operator.has_decoder = self.whose(decoder), True
-        if not self.protocol.due(self.state):
-            return
-        if operator.decoder_warning:
-            runner.note(f"{operator.decoder_warning} There: {decoder.heldout.describe()[1]}")
-        elif self.config.sham.blind:
-            runner.note_once("The visit is blind: the decoder's scores are not shown.")
-        elif decoder.model.cold:
-            for line in decoder.notices:
-                runner.note_once(line)
-        elif decoder is not self.given or self.folder.subject:
-            for line in (*decoder.notices, *decoder.heldout.describe()):
-                runner.note(line)
-        self.working("", lambda progress: warm_up(decoder))
-
-    def earlier_files(self) -> list[Path]:
-        """The runs of earlier visits to train on: all if asked, else those of a given decoder."""
-        known = self.given.trained_on if self.given else ()
-        paths = (path for folder in self.folder.earlier for path in counted_runs(folder))
-        return [path for path in paths if self.with_earlier or path.name in known]
-
-    def run_log(self, file: str) -> RunLog:
-        """What a file of this visit holds besides samples."""
-        if file not in self._run_logs:
-            if (run_log := read_recording(self.folder.path / file).log) is None:
-                raise BciError(f"{self.folder.path / file} is not a run of this visit.")
-            self._run_logs[file] = run_log
-        return self._run_logs[file]
-
-    def trials_of(self, run: Run) -> list[Trial]:
-        """Of all its parts."""
-        fresh = {result.path.name: result.trials for result in self.results if result.path}
-        return [t for f in run.files for t in (fresh[f] if f in fresh else self.run_log(f).trials)]
+    def notify(self, notice: Notice) -> None:
+        """Show a notice to the operator, on the terminal and in their window."""
+        self._runner.notify(notice)
 
     def feedback_results(self) -> list[RunResult]:
-        """One per feedback run that counts, those before a crash included."""
+        """Return one result for each feedback run that counts, those before a crash included."""
         return [
             RunResult(
-                self.folder.path / run.files[0], self.classes, tuple(self.trials_of(run)), None
+                self.folder.path / run.files[0],
+                self._context.classes,
+                tuple(self._context.runs.trials_of(run)),
+                adaptation=None,
             )
-            for run in self.state.runs
-            if run.task == FEEDBACK
+            for run in self.state.runs_of_task(FEEDBACK)
         ]
 
-    def working(
-        self, what: str, job: Callable[[Callable[[int, int], None]], T], title: str = ""
-    ) -> T:
-        """Do a slow job, which is given a function to report its progress to."""
-        operator = self.display.operator
+    def run(self) -> bool:
+        """Open or resume the visit, and go through its blocks as far as possible.
 
-        def progress(done: int, total: int) -> None:
-            operator.progress = done / max(1, total)
-
-        operator.busy_with, operator.progress = what, None
+        Returns
+        -------
+        bool
+            Whether every block is done. If not, the operator quit or a run ended early, and the
+            last of ``results`` says why.
+        """
         try:
-            return self.display.working(
-                title or self.config.display.texts.wait, lambda: job(progress)
-            )
+            self._open()
+            return self._advance_blocks()
         finally:
-            operator.busy_with = operator.progress = None
+            self._runner.close()
 
-    def page(self, title: str, lines: Sequence[str]) -> bool:
-        """Show the participant text, and say whether the operator goes on."""
-        wait_s = self.config.protocol.break_s
-        return self._wait(lambda: self.display.message(title, lines, wait_s=wait_s))
+    def finish(self) -> None:
+        """Mark the visit as over, so that the same command starts a new one."""
+        self._logbook.add(log.SimpleEvent(kind="finished", text="finished"))
 
-    def summary(self, label: RunLabel, wait_s: float | None) -> bool:
-        """Show the latest run's result, and say whether the operator goes on."""
-        scores = score(
-            [t.as_shown() for t in self.trials_of(self.state.runs[-1])], len(label.classes)
-        )
-        return self._wait(lambda: self.display.summary(label, scores, wait_s=wait_s))
+    def _due(self) -> list[int]:
+        return self.protocol.due(self.state)
 
-    def _wait(self, show: Callable[[], Choice]) -> bool:
-        try:
-            with self.runner.listening():
-                choice = show()
-        except KeyboardInterrupt:
-            if self.folder.subject:
-                raise
-            choice = Choice("quit")  # with nothing to resume, the results must still be printed
-        self._obey(choice)
-        return choice.action == "go"
+    def _open(self) -> None:
+        """Check that the visit can go on, log its opening, and restore what it had before."""
+        logbook = self._logbook
+        resuming.log_missing_endings(logbook, self.folder)
+        resuming.require_same_conditions(logbook, self.folder, self._conditions)
+        for index in self._due():
+            self.protocol.blocks[index].check_requirements(self._context)
+        text = "resumed" if self.state.runs else "started"
+        logbook.add(log.VisitOpened(conditions=self._conditions, text=text))
+        decoder_file = resuming.recover_decoder_file(logbook, self.folder)
+        self._set_up_operator_window()
+        self._runner.open_outputs(self._context.classes)
+        if self.folder.subject:
+            write_participant(self.folder.path.parent, self._runner.config.participant)
+        if decoder_file is not None:
+            self._context.decoders.use(Decoder.load(decoder_file))
+        elif self.given is not None and not self.protocol.can_train:
+            # A protocol that trains takes the given decoder into use in its training block.
+            self._context.decoders.use(self.given)
+        if self.state.resumed:
+            self._runner.note(resuming.describe_resumption(self.protocol, self.state))
 
-    def record(
-        self,
-        started: RunStarted,
-        n_runs: int,
-        counts: tuple[int, ...],
-        plan: Plan,
-    ) -> RunLabel | None:
-        """Record what is missing after ``counts``. Gives the run's label if it came to its end."""
-        self.log(started)
-        self._run_logs.pop(started.file, None)
-        label, result, choice = self.runner.run(started, n_runs, counts, plan)
-        self.results.append(result)
-        done = finished_per_class(result.trials, len(result.classes))
-        text = f"{started.file}: {result.stopped or 'complete'}"
-        if result.error or not any(done):
-            self.log(ending_of(self.folder.path / started.file))
-        else:
-            self.log(
-                log.RunEnded(file=started.file, counts=done, whole=not result.stopped, text=text)
-            )
-        if result.error or (result.stopped and choice.action == "go"):
-            raise _Quit
-        # A file that holds nothing is no run, and R must not reach the run before it.
-        if choice.action != "repeat" or started.file in self.state.files():
-            self._obey(choice)
-        return label if choice.action == "go" else None
+    def _set_up_operator_window(self) -> None:
+        operator = self.display.operator
+        operator.blind = self._runner.config.sham.blind
+        operator.on_note = self._log_note
+        if not self.folder.subject:
+            return
+        operator.title = f"Subject {self.folder.subject} · {self.folder.path.name}"
+        if self.stream.simulated:
+            operator.title += " · simulated"
+        operator.in_session = True
+        operator.override = self.state.thresholds
+        operator.on_override = self._choices.set_thresholds
 
-    def _obey(self, choice: Choice) -> None:
-        if choice.action == "quit":
-            raise _Quit
-        if choice.action != "go":
-            outcome = choices.outcome(self, choice)
-            if isinstance(outcome, str):
-                self.runner.notify(outcome)
-            else:
-                self.announce(outcome)
+    def _log_note(self, text: str, time: datetime) -> None:
+        self._logbook.add(log.SimpleEvent(kind="note", time=time, text=f"Note: {text}"))
+
+    def _follow_state(self, state: VisitState) -> None:
+        """Bring the operator's window and the settings up to date after an entry in the log."""
+        operator = self.display.operator
+        operator.dropped = state.dropped
+        operator.can_repeat = bool(state.runs)
+        exclude = (*self._initial_config.exclude, *state.dropped)
+        if exclude != self._runner.config.exclude:
+            self._runner.config = self._initial_config.model_copy(update={"exclude": exclude})
+            self._runner.montage = None
+
+    def _advance_blocks(self) -> bool:
+        """Advance the first block that is due until none is, and return whether that came about."""
+        blocks = self.protocol.blocks
+        stopping = False
+        while due := self._due():
+            # Work that needs no participant, such as a last training, is done even after a stop.
+            if stopping and any(blocks[index].needs_participant for index in due):
+                self._logbook.add(log.SimpleEvent(kind="stopped", text="stopped"))
+                return False
+            try:
+                self._advance(due[0])
+            except StopVisit:
+                stopping = True
+        return True
+
+    def _advance(self, index: int) -> None:
+        block = self.protocol.blocks[index]
+        self.display.operator.stage = block.title
+        block.advance(self._context, index)
+
+    def _catch_up(self, current: int) -> None:
+        """Advance the due blocks before the current one that need no participant."""
+        blocks = self.protocol.blocks
+        for index in self._due():
+            if index < current and not blocks[index].needs_participant:
+                self._advance(index)
+        self.display.operator.stage = blocks[current].title

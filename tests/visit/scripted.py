@@ -34,7 +34,7 @@ class Operator(Headless):
         visit = self.visit
         if not self.script or not (due := visit.protocol.due(visit.state)):
             return False
-        runs = visit.state.runs_of(due[0])
+        runs = visit.state.runs_of_block(due[0])
         (block, number, trials), *_ = self.script[0]
         here = (due[0], 1 + sum(run.complete for run in runs))
         if n_done is None:

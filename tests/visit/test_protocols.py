@@ -18,9 +18,9 @@ from bci_online.visit.block import Block
 class Spec(Block):
     words: str
 
-    def advance(self, visit, index):
-        if visit.page(self.words, []):
-            visit.log(log.Done(block=index))
+    def advance(self, context, index):
+        if context.pages.show(self.words, []):
+            context.log(log.BlockDone(block=index))
 """
 
 
@@ -34,7 +34,7 @@ class Spec(Block):
 )
 def test_a_block_may_be_written_in_any_usual_way(tmp_path, text):
     (tmp_path / "p.yaml").write_text(text)
-    assert load_protocol(tmp_path / "p.yaml").described() == ["calibration runs=3", "train"]
+    assert load_protocol(tmp_path / "p.yaml").describe_blocks() == ["calibration runs=3", "train"]
 
 
 @pytest.mark.parametrize(

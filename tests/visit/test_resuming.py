@@ -15,7 +15,7 @@ from bci_online.visit.state import derive
 from tests.helpers import ROOT, cli, cli_json, copy_tree, sets
 from tests.visit.scripted import CALIBRATION, FEEDBACK, FLAGS, open_visit
 
-KEYED = (log.Repeated, log.Dropped, log.Thresholds, log.Retrain)
+KEYED = (log.RunDiscarded, log.ChannelsDropped, log.ThresholdsSet, log.RetrainingRequested)
 
 
 class Killed(BaseException):
@@ -45,7 +45,7 @@ def play(root, script, monkeypatch, rng=None):
         when = rng.choice(("before", "during", "after")) if dies else ""
         if when == "during":
             with (folder / log.LOG_FILE).open("ab") as file:
-                file.write(log.encoded([entry])[: rng.randint(1, 30)])
+                file.write(log.encode([entry])[: rng.randint(1, 30)])
         elif when != "before":
             append(folder, entry)
             visit.display.pressed = None if isinstance(entry, KEYED) else visit.display.pressed
@@ -73,7 +73,7 @@ def essence(visit):
     """All of the state but the files, which kills add to."""
     entries = entries_of(visit.folder.path)
     state, decoder = derive(entries), Decoder.load(visit.folder.decoder)
-    assert state == visit.state and state.is_learnt(state.to_learn(2))
+    assert state == visit.state and state.is_trained_on(state.training_files(2))
     assert set(decoder.trained_on) <= set(state.trained.files)
     return {
         "runs": sorted((run.task, run.number, run.counts) for run in state.runs),

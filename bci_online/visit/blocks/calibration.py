@@ -1,36 +1,60 @@
-"""Cued runs in which the bar fills by itself."""
+"""The ``calibration`` block: cued runs that record training data, without a decoder.
 
+The participant imagines the cued movement while the bar fills by itself.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar, Self
+
+from typing_extensions import override
 
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.simulation.sources import SimulatorSource
-from bci_online.visit.block import Runs
-from bci_online.visit.headless import Headless
-from bci_online.visit.visit import Visit
+from bci_online.visit.block import Resource
+from bci_online.visit.context import BlockContext
+from bci_online.visit.recording_blocks import CuedRuns
+from bci_online.visit.state import CALIBRATION
 
 
-class Spec(Runs):
-    """With ``unseen``, the simulator does all the runs at once, and nobody has to watch."""
+class Spec(CuedRuns):
+    """Calibration runs.
 
-    gives: ClassVar[str] = "recorded trials"
+    Attributes
+    ----------
+    unseen : bool
+        Let the simulator do the runs as fast as it can, behind a waiting page, as ``demo`` does.
+        ``--runs`` and ``--trials`` then do not apply to this block.
+    """
+
+    gives: ClassVar[Resource | None] = Resource.TRIALS
+    task: ClassVar[str] = CALIBRATION
+    runs_setting: ClassVar[str] = "calibration_runs"
 
     unseen: bool = False
 
-    def fitted(self, config: Config, *, cued: bool) -> Self:
-        return super().fitted(Config() if self.unseen else config, cued=cued)
+    @override
+    def resolved(self, config: Config, *, cued: bool) -> Self:
+        return super().resolved(Config() if self.unseen else config, cued=cued)
 
-    def advance(self, visit: Visit, index: int) -> None:
+    @override
+    def instruction_page(self, context: BlockContext) -> tuple[str, Sequence[str]]:
+        texts = context.config.display.texts
+        return texts.calibration, texts.instructions(CALIBRATION, context.classes)
+
+    @override
+    def advance(self, context: BlockContext, index: int) -> None:
         if not self.unseen:
-            super().advance(visit, index)
+            super().advance(context, index)
             return
-        runner, source, display = visit.runner, visit.runner.source, visit.display
+        source = context.source
         if not isinstance(source, SimulatorSource):
             raise InputError("Only the simulator can be calibrated unseen.")
-        advance = super().advance
-        source.fast, runner.display = True, Headless(runner.notify, fast=True)
+        step = partial(super().advance, context, index)
+        source.fast = True
         try:
-            display.working("Calibrating a simulated participant…", lambda: advance(visit, index))
+            context.jobs.run_unseen("Calibrating a simulated participant…", step)
         finally:
             # Without a window nobody watches the runs that follow, either.
-            source.fast, runner.display = not display.attended, display
+            source.fast = not context.attended

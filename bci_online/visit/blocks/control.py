@@ -1,66 +1,96 @@
-"""Self-paced control: commands without cues."""
+"""The ``control`` block: self-paced control, in which the participant gives commands without cues.
 
+A command is given when a class's evidence (its smoothed probability) reaches its threshold. The
+thresholds of cued feedback would also be reached at rest, so this block chooses its own, such that
+resting signal gives at most ``control.false_per_min`` commands a minute.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, ClassVar
 
 from pydantic import Field
+from typing_extensions import override
 
 from bci_online.errors import InputError
+from bci_online.notices.visits import control_thresholds_as_set, control_thresholds_chosen
 from bci_online.paradigm.uncued import Uncued, rest_class
 from bci_online.runtime.self_paced import get_ready
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
 from bci_online.training.thresholds import thresholds_are_set
-from bci_online.visit import log
-from bci_online.visit.block import OneRun
+from bci_online.visit.block import Resource
 from bci_online.visit.carry_over import latest_baseline
+from bci_online.visit.context import BlockContext
+from bci_online.visit.recording_blocks import UncuedRun
 from bci_online.visit.runner import Plan
 from bci_online.visit.sham import gets_sham
 from bci_online.visit.state import CONTROL
-from bci_online.visit.visit import Visit
 
 
-class Spec(OneRun):
-    """Its thresholds are its own: those of the feedback runs would fire at rest."""
+def _baseline(context: BlockContext) -> Recording | None:
+    """Read the rest that ``control.baseline`` names, or else the visit's latest, if it has one."""
+    path = context.config.control.baseline
+    return read_recording(path, context.config) if path else latest_baseline(context)
 
-    needs: ClassVar[str] = "a decoder"
+
+def _command_thresholds(classes: Sequence[str], thresholds: Sequence[float]) -> dict[str, float]:
+    """Return the thresholds by class name, without that of a rest class, which is no command."""
+    named = dict(zip(classes, thresholds, strict=True))
+    rest = rest_class(classes)
+    if rest is not None:
+        del named[classes[rest]]
+    return named
+
+
+class Spec(UncuedRun):
+    """One run of self-paced control.
+
+    Attributes
+    ----------
+    seconds : float or None
+        The run's length; None goes on until it is stopped.
+    """
+
+    needs: ClassVar[Resource | None] = Resource.DECODER
 
     seconds: Annotated[float, Field(gt=0, le=86_400)] | None = 120.0
 
-    def require(self, visit: Visit) -> None:
-        config = visit.config
-        if (path := config.control.baseline) and not Path(path).is_file():
+    @override
+    def check_requirements(self, context: BlockContext) -> None:
+        config = context.config
+        path = config.control.baseline
+        if path and not Path(path).is_file():
             raise InputError(f"control.baseline: there is no file {path}.")
         if config.sham.blind or gets_sham(config):
             raise InputError("Self-paced control has no sham, and would give the group away.")
 
-    def _baseline(self, visit: Visit) -> Recording | None:
-        path = visit.config.control.baseline
-        return read_recording(path, visit.config) if path else latest_baseline(visit)
+    @override
+    def instruction_page(self, context: BlockContext) -> tuple[str, Sequence[str]]:
+        texts = context.config.display.texts
+        return texts.control, texts.instructions(CONTROL, context.classes)
 
-    def advance(self, visit: Visit, index: int) -> None:
-        config, decoder, operator = visit.config, visit.decoder, visit.display.operator
-        assert decoder is not None
-        texts = config.display.texts
-        if not self.is_cleared(
-            visit, index, texts.control, texts.instructions(CONTROL, visit.classes)
-        ):
+    @override
+    def advance(self, context: BlockContext, index: int) -> None:
+        if not self.may_start(context, index):
             return
-        ready = visit.working("", lambda _: get_ready(decoder, self._baseline(visit), config))
-        thresholds, operator.classes = ready.thresholds, decoder.classes
-        basis = f"for {config.control.false_per_min:g} false command(s) a minute"
-        basis += f". They rest on {ready.basis}"
-        if thresholds_are_set(config) and not visit.folder.subject:
+        config = context.config
+        decoder = context.decoders.in_use()
+        start = context.jobs.run("", lambda _: get_ready(decoder, _baseline(context), config))
+        context.operator.classes = decoder.classes
+        # In a subject's visit, thresholds in the settings are those of its feedback runs.
+        if thresholds_are_set(config) and not context.folder.subject:
             thresholds = thresholds_for(config, decoder.classes)
-            basis = "as set, so control.false_per_min does NOT hold"
-        pairs = enumerate(zip(decoder.classes, thresholds, strict=True))
-        named = (f"{name} {x:.2f}" for k, (name, x) in pairs if k != rest_class(decoder.classes))
-        visit.runner.note(f"Thresholds {', '.join(named)}, {basis}.")
-        file = visit.runner.next_file(CONTROL)
-        started = log.RunStarted(
-            block=index, task=CONTROL, number=1, file=file, planned=0, decoder=decoder.fingerprint
-        )
-        uncued = Uncued("control", self.seconds, settle_s=ready.settle_s)
-        with operator.other_thresholds(thresholds):
-            visit.record(started, 1, (), Plan(decoder, ready.adaptation, uncued))
+            notice = control_thresholds_as_set(_command_thresholds(decoder.classes, thresholds))
+        else:
+            thresholds = start.thresholds
+            notice = control_thresholds_chosen(
+                _command_thresholds(decoder.classes, thresholds),
+                config.control.false_per_min,
+                start.basis,
+            )
+        context.note(notice)
+        uncued = Uncued("control", self.seconds, settle_s=start.settle_s)
+        with context.operator.temporary_thresholds(thresholds):
+            context.runs.record(index, CONTROL, Plan(decoder, start.adaptation, uncued))

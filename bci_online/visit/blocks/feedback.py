@@ -1,72 +1,114 @@
-"""Cued runs in which the decoder moves the bar."""
+"""The ``feedback`` block: cued runs in which the decoder moves the bar.
 
+A trial ends when a class's evidence (its smoothed probability) reaches its threshold. Before each
+run, thresholds can be *proposed* from the decoder's held-out trials and its latest feedback runs.
+With *sham* feedback the bar repeats someone else's recorded trials, to which this visit is *yoked*.
+"""
+
+from collections.abc import Sequence
 from typing import ClassVar
+
+from typing_extensions import override
 
 from bci_online.decoding.decoder import Decoder
 from bci_online.dsp.packets import to_packets
+from bci_online.notices.notice import as_notice
+from bci_online.notices.runs import thresholds_proposed
 from bci_online.paradigm.sham import ShamTrial
 from bci_online.runtime.setup import thresholds_for
 from bci_online.training.thresholds import out_of_reach, propose_for, proposes
-from bci_online.visit.block import Runs
-from bci_online.visit.carry_over import starting_state
+from bci_online.visit.block import Resource
+from bci_online.visit.carry_over import feedback_files_with, starting_adaptation
+from bci_online.visit.context import BlockContext
+from bci_online.visit.recording_blocks import CuedRuns
 from bci_online.visit.runner import Plan
-from bci_online.visit.sham import gets_sham, recorded_trials
+from bci_online.visit.sham import gets_sham, read_yoked_trials
 from bci_online.visit.state import FEEDBACK
-from bci_online.visit.visit import Visit
 
-_PROPOSING_RUNS = 3
-
-
-def _cued_windows(visit: Visit, decoder: Decoder) -> int | None:
-    """The time that a source's own trials give, if it has any."""
-    start, stop = decoder.labelling.overridden(visit.config).task_s
-    n_windows = max(1, to_packets(stop - start) - decoder.recipe.window + 1)
-    return n_windows if visit.runner.source.info.cued else None
+_RUNS_FOR_PROPOSAL = 3
+"""How many of the latest feedback runs a proposal of thresholds takes into account."""
 
 
-class Spec(Runs):
-    """Each run adapts on from where the last one with the same decoder stopped."""
+def _yoked_trials(context: BlockContext) -> list[ShamTrial]:
+    return read_yoked_trials(context.config, context.stream, len(context.classes))
 
-    needs: ClassVar[str] = "a decoder"
-    gives: ClassVar[str] = "recorded trials"
+
+def _windows_per_played_trial(context: BlockContext, decoder: Decoder) -> int | None:
+    """Count the decoded windows in a trial of a played recording; None for any other source."""
+    start_s, stop_s = decoder.labelling.overridden(context.config).task_s
+    n_windows = max(1, to_packets(stop_s - start_s) - decoder.recipe.window + 1)
+    return n_windows if context.stream.cued else None
+
+
+class Spec(CuedRuns):
+    """Feedback runs. Each goes on adapting from where the last one with the same decoder stopped.
+
+    Attributes
+    ----------
+    propose : bool
+        Propose thresholds before each run, unless the settings give some or turn proposals off.
+    """
+
+    needs: ClassVar[Resource | None] = Resource.DECODER
+    gives: ClassVar[Resource | None] = Resource.TRIALS
+    task: ClassVar[str] = FEEDBACK
+    runs_setting: ClassVar[str] = "feedback_runs"
 
     propose: bool = True
-    """Propose thresholds before each run, unless the settings say otherwise."""
 
-    def require(self, visit: Visit) -> None:
-        config, stream = visit.config, visit.runner.source.info
-        # Whatever the group, lest an error give it away.
-        if config.sham.source:
-            visit.yoked = visit.yoked or recorded_trials(config, stream, len(visit.classes))
-            gets_sham(config)
+    @override
+    def check_requirements(self, context: BlockContext) -> None:
+        # The trials are read for every group, or an error would give the group away.
+        if context.config.sham.source:
+            context.cached(_yoked_trials)
+            gets_sham(context.config)
 
-    def prepare(self, visit: Visit) -> Plan:
-        decoder, config, operator = visit.decoder, visit.config, visit.display.operator
-        assert decoder is not None
-        alike = [
-            [part.file for part in run.parts if part.decoder == decoder.fingerprint]
-            for run in visit.state.runs
-            if run.task == FEEDBACK
-        ]
-        files = [file for run in list(filter(None, alike))[-_PROPOSING_RUNS:] for file in run]
-        before, operator.classes = operator.suggested, decoder.classes
-        suggested, runner = thresholds_for(config, decoder.classes), visit.runner
-        asked = config.feedback.propose or config.feedback.max_error is not None
-        if asked or ((self.propose or decoder.model.cold) and proposes(config)):
-            earlier = [visit.run_log(file) for file in files]
-            proposal = propose_for(decoder, earlier, config, _cued_windows(visit, decoder))
-            if (suggested := proposal.thresholds) != before:
-                named = operator.describe(suggested)
-                runner.note(f"Proposed thresholds: {named}. {proposal.remark}".strip())
-        elif not operator.override:
-            runner.note_once(
-                out_of_reach(decoder, suggested, config, _cued_windows(visit, decoder))
-            )
-        operator.suggested = suggested
-        sham: tuple[ShamTrial, ...] = ()
-        self.require(visit)
-        if theirs := visit.yoked:
-            n_done = sum(sum(run.counts) for run in visit.state.runs if run.task == FEEDBACK)
-            wanted = range(n_done, n_done + (self.trials or 0)) if gets_sham(config) else ()
-            sham = tuple(theirs[number % len(theirs)] for number in wanted)
-        return Plan(decoder, starting_state(visit, decoder), sham=sham)
+    @override
+    def instruction_page(self, context: BlockContext) -> tuple[str, Sequence[str]]:
+        texts = context.config.display.texts
+        return texts.feedback, texts.instructions(FEEDBACK, context.classes)
+
+    @override
+    def plan_run(self, context: BlockContext) -> Plan:
+        decoder = context.decoders.in_use()
+        context.operator.classes = decoder.classes
+        context.operator.suggested = self._suggest_thresholds(context, decoder)
+        sham = self._sham_trials(context)
+        return Plan(decoder, starting_adaptation(context, decoder), sham=sham)
+
+    def _wants_proposal(self, context: BlockContext, decoder: Decoder) -> bool:
+        feedback = context.config.feedback
+        if feedback.propose or feedback.max_error is not None:
+            return True
+        # The population's uncalibrated decoder gets a proposal even in a block that wants none.
+        return (self.propose or decoder.model.cold) and proposes(context.config)
+
+    def _suggest_thresholds(self, context: BlockContext, decoder: Decoder) -> tuple[float, ...]:
+        """Return the proposed thresholds or those of the settings, and tell the operator."""
+        config = context.config
+        configured = thresholds_for(config, decoder.classes)
+        if self._wants_proposal(context, decoder):
+            files = feedback_files_with(decoder, context.state, _RUNS_FOR_PROPOSAL)
+            earlier_runs = [context.runs.run_log(file) for file in files]
+            n_windows = _windows_per_played_trial(context, decoder)
+            proposal = propose_for(decoder, earlier_runs, config, n_windows)
+            if proposal.thresholds != context.operator.suggested:
+                by_class = context.operator.by_class(proposal.thresholds)
+                context.note(thresholds_proposed(by_class, proposal.remark))
+            return proposal.thresholds
+        if not context.operator.override:
+            n_windows = _windows_per_played_trial(context, decoder)
+            warning = out_of_reach(decoder, configured, config, n_windows)
+            if warning:
+                context.note_once(as_notice(warning))
+        return configured
+
+    def _sham_trials(self, context: BlockContext) -> tuple[ShamTrial, ...]:
+        """Return the next run's yoked trials, starting over if they run out; none if not sham."""
+        if not context.config.sham.source:
+            return ()
+        yoked = context.cached(_yoked_trials)
+        if not gets_sham(context.config) or self.trials is None:
+            return ()
+        n_done = sum(sum(run.counts) for run in context.state.runs_of_task(FEEDBACK))
+        return tuple(yoked[number % len(yoked)] for number in range(n_done, n_done + self.trials))

@@ -1,38 +1,55 @@
-"""Starts from the population, and trains anew after every run."""
+"""The ``learn`` block: feedback without calibration, from a decoder that is trained after each run.
+
+The first decoder is the *population's*, which is made from other people's data. Every finished run
+then makes this block due again, and it trains on all the participant's own trials so far.
+"""
 
 from typing import ClassVar
 
+from typing_extensions import override
+
 from bci_online.decoding.decoder import Decoder
 from bci_online.errors import InputError
+from bci_online.notices.visits import nothing_learnt_yet
+from bci_online.visit.block import Resource
 from bci_online.visit.blocks import train
+from bci_online.visit.context import BlockContext
 from bci_online.visit.state import CALIBRATION, FEEDBACK, VisitState
+from bci_online.visit.training_data import TrainingData
 from bci_online.visit.uncalibrated import from_population
-from bci_online.visit.visit import Visit
 
 
 class Spec(train.Spec):
-    """Learns from every finished run of trials, wherever in the protocol it stands."""
+    """Training on every complete run of trials, whether it stands before this block or after."""
 
-    needs: ClassVar[str] = ""
+    needs: ClassVar[Resource | None] = None
 
-    def require(self, visit: Visit) -> None:
-        if visit.given is None and not visit.state.trained:
-            from_population(visit.runner.source, visit.config, visit.classes)
+    @override
+    def check_requirements(self, context: BlockContext) -> None:
+        if context.decoders.given is None and context.state.trained is None:
+            from_population(context.source, context.config, context.classes)
 
-    def files(self, state: VisitState, index: int) -> tuple[str, ...]:
-        cued = (run for run in state.runs if run.task in (CALIBRATION, FEEDBACK))
-        return tuple(f for run in cued for f in run.files if run.complete or f in state.taught)
+    @override
+    def training_files(self, state: VisitState, index: int) -> tuple[str, ...]:
+        return tuple(
+            file
+            for run in state.runs
+            if run.task in (CALIBRATION, FEEDBACK)
+            for file in run.files
+            if run.complete or file in state.feedback_to_train_on
+        )
 
-    def make(self, visit: Visit, files: tuple[str, ...]) -> Decoder:
-        if files or visit.with_earlier:
+    @override
+    def make_decoder(self, context: BlockContext, files: tuple[str, ...]) -> Decoder:
+        if files or context.decoders.with_earlier:
             try:
-                return visit.working(
-                    "Training…", lambda done: train.train_on(visit, files, done, between_runs=True)
-                )
+                return context.cached(TrainingData).train(files, between_runs=True)
             except InputError as error:
-                visit.runner.note(f"Nothing is learnt yet. {error}".strip())
-        if visit.given and not visit.given.model.cold:
-            if visit.state.dropped:
-                return visit.working("Training…", lambda done: train.train_on(visit, (), done))
-            return visit.given
-        return from_population(visit.runner.source, visit.config, visit.classes)
+                context.note(nothing_learnt_yet(str(error)))
+        given = context.decoders.given
+        if given is None or given.model.cold:
+            return from_population(context.source, context.config, context.classes)
+        if context.state.dropped:
+            # The given decoder is trained again on its own runs, without those channels.
+            return context.cached(TrainingData).train(())
+        return given

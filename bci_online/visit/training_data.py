@@ -1,0 +1,106 @@
+"""Gathers the recordings that a visit trains on, and keeps them from one training to the next.
+
+A visit may train many times: after each run, or whenever the operator drops a channel. Most of the
+recordings are the same each time, so they, and what was computed from them, stay in memory.
+"""
+
+from pathlib import Path
+
+from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.recipe import Recipe, load_recipe
+from bci_online.errors import InputError
+from bci_online.notices import visits as notices
+from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording
+from bci_online.training.fitter import Progress
+from bci_online.training.preparing import Kept
+from bci_online.training.train import train
+from bci_online.visit.context import BlockContext
+
+
+class TrainingData:
+    """Trains decoders on a visit's runs. Blocks share one, as ``context.cached(TrainingData)``.
+
+    Parameters
+    ----------
+    context : BlockContext
+        The visit.
+    """
+
+    def __init__(self, context: BlockContext) -> None:
+        self._context = context
+        self._recordings: dict[Path, Recording] = {}
+        self._training_cache: Kept = {}
+
+    def train(self, files: tuple[str, ...], *, between_runs: bool = False) -> Decoder:
+        """Train a decoder behind a waiting page, without the channels that are dropped.
+
+        Parameters
+        ----------
+        files : tuple of str
+            The files of this visit to train on. The runs of earlier visits are added as
+            ``Decoders.earlier_files`` lists them.
+        between_runs : bool
+            Whether this happens after every run. Then the recipe is ``auto`` unless one is set, and
+            only the latest runs are tested, each on those before it, so that work can be reused.
+
+        Returns
+        -------
+        Decoder
+            The new decoder. If the visit started from a given one, it has that one's classes and
+            channels, and its recipe too unless that one was the population's.
+        """
+        return self._context.jobs.run(
+            "Training…", lambda progress: self._train(files, progress, between_runs=between_runs)
+        )
+
+    def _train(self, files: tuple[str, ...], progress: Progress, *, between_runs: bool) -> Decoder:
+        context = self._context
+        recordings = self._earlier_recordings()
+        recordings += [self._read(context.folder.path / file) for file in files]
+        recordings = [recording for recording in recordings if recording.cue_events]
+        if not recordings:
+            raise InputError("There is no recorded trial of this subject to train on.")
+        config = context.config
+        recipe = self._recipe_after_population() if between_runs else None
+        given = context.decoders.given
+        if given is not None:
+            classes = {name: name for name in given.classes}
+            channels = given.montage.channels
+            config = config.model_copy(update={"channels": channels, "classes": classes})
+            recipe = self._recipe_after_population() if given.model.cold else given.recipe
+        return train(
+            recordings,
+            config,
+            recipe=recipe,
+            progress=progress,
+            kept=self._training_cache,
+            in_order=between_runs,
+        )
+
+    def _recipe_after_population(self) -> Recipe:
+        """Return the recipe that takes over from the population: ``auto``, unless one is set."""
+        config = self._context.config
+        return load_recipe(config.recipe if "recipe" in config.model_fields_set else "auto")
+
+    def _read(self, path: Path) -> Recording:
+        if path not in self._recordings:
+            self._recordings[path] = read_recording(path)
+        return self._recordings[path]
+
+    def _earlier_recordings(self) -> list[Recording]:
+        """Read the runs of earlier visits, leaving out those that cannot or must not be used."""
+        context = self._context
+        recordings = []
+        for path in context.decoders.earlier_files():
+            try:
+                recording = self._read(path)
+            except InputError as error:
+                context.notify(notices.earlier_run_unreadable(str(error)))
+                continue
+            # A practice visit with the simulator must never reach a person's decoder.
+            if recording.info.simulated == context.stream.simulated:
+                recordings.append(recording)
+            else:
+                context.notify(notices.simulated_and_real_not_mixed(path.name))
+        return recordings
