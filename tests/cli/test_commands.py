@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.helpers import SMALL, background, cli, cli_json, sets
+from tests.helpers import BRISK, SMALL, background, cli, cli_json, sets
 
 
 def test_demo_runs_from_calibration_to_feedback_and_never_overwrites(tmp_path):
@@ -26,7 +26,7 @@ def test_without_a_display_the_demo_says_so_and_a_live_run_refuses(tmp_path):
         for k, v in os.environ.items()
         if k not in ("SDL_VIDEODRIVER", "DISPLAY", "WAYLAND_DISPLAY", "XDG_RUNTIME_DIR")
     }
-    with background("demo", "--out", tmp_path, *SMALL, env=env) as process:
+    with background("demo", "--out", tmp_path, "--trials", 2, *SMALL, *BRISK, env=env) as process:
         assert "running headless" in process.communicate()[1] and process.returncode == 0
     with background(
         "calibrate", "--source", "brainflow:synthetic", "--out", tmp_path, env=env

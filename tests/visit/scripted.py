@@ -79,7 +79,7 @@ class Operator(Headless):
             break
 
 
-def open_visit(root, script=None, *overrides, protocol="paper", given=None, seed=0):
+def open_visit(root, script=None, *overrides, protocol="paper", given=None, seed=0, **options):
     """As ``session`` with ``FLAGS`` would open it."""
     config, operator = load_config(None, (*SETTINGS, *overrides)), Operator(script or [])
     person = participant(seed, channels=config.simulator.channels, sfreq=125, strength=0.9)
@@ -90,5 +90,5 @@ def open_visit(root, script=None, *overrides, protocol="paper", given=None, seed
         source, config, operator, folder.path, operator.said.append, False, folder.prefix
     )
     blocks = load_protocol(protocol).skipping(["calibration"] * bool(given))
-    operator.visit = Visit(runner, folder, blocks, given)
+    operator.visit = Visit(runner, folder, blocks, given, **options)
     return operator.visit

@@ -7,7 +7,7 @@ import pytest
 from bci_online import InputError, load_config
 from bci_online.visit import blocks
 from bci_online.visit.protocol import load_protocol
-from tests.helpers import cli, cli_json
+from tests.helpers import BRISK, cli, cli_json, sets
 from tests.visit.scripted import FLAGS, open_visit
 
 PAUSE = """
@@ -60,7 +60,8 @@ def test_blocks_run_in_order_and_each_train_block_learns_from_those_before_it(tm
         "[calibration: {runs: 1}, train, feedback: {runs: 1, trials: 2}, "
         "calibration: {runs: 1, trials: 6}, train, feedback: {runs: 2}]"
     )
-    flags = ("--source", "sim", "--subject", "a", "--fast", "--set", "simulator.channels=C3,C4")
+    flags = ("--source", "sim", "--subject", "a", "--fast", *BRISK)
+    flags += (*sets(simulator__channels="C3,C4", simulator__sfreq=125),)
     result = cli_json("session", "--out", tmp_path, *flags, "--protocol", path)
     tasks = [name.rpartition("task-")[2][0] for name in result["recordings"]]
     assert "".join(tasks) == "cfcff" and result["trials"] == 42
