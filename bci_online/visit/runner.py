@@ -316,7 +316,7 @@ class Runner:
         # Another person's scores say nothing about this participant, and a blind visit shows none.
         shows_scores = not self.display.operator.decoder_warning and not self.config.sham.blind
         if shows_scores and not decoder.heldout.above_chance:
-            self.note_once(as_notice(decoder.heldout.verdict))
+            self.note_once(decoder.heldout.verdict)
 
     def _watch_until_closed(self, run: LiveRun) -> tuple[RunResult, Choice]:
         """Start the run and show it. If the display fails or Ctrl-C comes, stop it in order."""
