@@ -74,3 +74,28 @@ def thresholds_proposed(thresholds: Mapping[str, float], remark: str) -> str:
     """Give each class's proposed threshold, and what the proposal says of its own quality."""
     named = ", ".join(f"{name} {threshold:.2f}" for name, threshold in thresholds.items())
     return f"Proposed thresholds: {named}. {remark}".strip()
+
+
+# The next three say which data the thresholds of self-paced control were estimated from. They are
+# phrases, which the notice that gives those thresholds quotes.
+
+
+@notice_kind(Severity.INFO)
+def based_on_baseline(file: str) -> str:
+    """Name the resting recording that the thresholds were estimated from."""
+    return f"the rest in {file}"
+
+
+@notice_kind(Severity.INFO)
+def based_on_rest_trials() -> str:
+    """Say that the thresholds were estimated from the calibration trials of the rest class."""
+    return "the decoder's held-out rest trials"
+
+
+@notice_kind(Severity.WARNING)
+def based_on_task_trials() -> str:
+    """Say that the thresholds had to be estimated without any recording of rest."""
+    return (
+        "the noise in the decoder's held-out trials, NOT on rest itself. For a surer rate, first "
+        "record a minute of rest with 'bci-online record' or a rest block"
+    )
