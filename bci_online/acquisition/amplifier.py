@@ -1,4 +1,4 @@
-"""The base of a source from another package."""
+"""The base class for an amplifier that another package adds as a plug-in."""
 
 from abc import ABC, abstractmethod
 
@@ -8,9 +8,50 @@ from bci_online.streams import Finding, StreamInfo
 
 
 class Amplifier(ABC):
-    """A live source. It is made with the text after the colon in ``--source NAME:TEXT``.
+    """A live source of EEG that a plug-in provides.
 
-    Its rate, units and timing are checked like any other's. Only ``read`` must be written.
+    Register a subclass in the entry-point group ``bci_online.sources``. ``--source NAME:TEXT`` then
+    calls its constructor with ``TEXT`` as the only argument. The constructor should connect to the
+    device and pass a description of the stream to this class. A ``ValueError`` that it raises is
+    shown to the user as a mistake in ``--source``.
+
+    Only ``read`` must be implemented. The sampling rate, the units and the timing are checked as
+    for any built-in source. The methods are called by one thread at a time, but not always by the
+    same one.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The stream's name, nominal sampling rate and channels, as the device declares them.
+
+    Attributes
+    ----------
+    info : StreamInfo
+        The description of the stream. Once the source is open, it includes the corrections that
+        follow from the ``rig`` settings and from the first samples.
+    live : bool
+        Always True: the device sets the pace, and its samples can be late or lost.
+    findings : list of Finding
+        What the constructor noticed about the device's metadata. It may stay empty.
+    notices : list of str
+        Append a sentence to show it to the operator and store it in the recording. Entries are
+        removed as they are passed on, so append to this list and never replace it.
+
+    Examples
+    --------
+    A source that delivers zeros on one channel::
+
+        class Zeros(Amplifier):
+            def __init__(self, text):
+                super().__init__(StreamInfo("zeros", 250.0, (Channel("Cz"),)))
+                self._origin, self._n_sent = time.perf_counter(), 0
+
+            def read(self, n_wanted, timeout_s):
+                time.sleep(min(timeout_s, n_wanted / 250))
+                first = self._n_sent
+                self._n_sent = int((time.perf_counter() - self._origin) * 250)
+                timestamps = self._origin + np.arange(first, self._n_sent) / 250
+                return Chunk(np.zeros((len(timestamps), 1)), timestamps)
     """
 
     live = True
@@ -22,22 +63,58 @@ class Amplifier(ABC):
 
     @abstractmethod
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
-        """Wait until ``n_wanted`` samples are there or time is up, and return all there are."""
+        """Wait for samples, and return all that have arrived since the last call.
+
+        Parameters
+        ----------
+        n_wanted : int
+            Stop waiting as soon as this many samples are available. If there are more, return
+            those too, so that a backlog is noticed.
+        timeout_s : float
+            The longest time to wait, in seconds.
+
+        Returns
+        -------
+        Chunk
+            The samples, of shape (n_times, n_channels), and their timestamps. ``n_times`` may be
+            0. If the connection is lost, return such empty chunks instead of raising an error:
+            the run then waits and calls ``reopen``.
+        """
 
     def start(self) -> None:
-        """Begin a run: forget what has piled up."""
+        """Discard the samples that piled up before a run. By default they are read and dropped."""
         self.read(1, 0.0)
 
     def clock_offset(self) -> float:
-        """Seconds to add to a timestamp to get the time of ``time.perf_counter``."""
+        """Relate the device's timestamps to this computer's clock, without blocking.
+
+        Returns
+        -------
+        float
+            The seconds to add to a timestamp to get the time of ``time.perf_counter``. The default
+            of 0 is right for timestamps that are taken from that clock.
+        """
         return 0.0
 
     def observe(self, marker: Marker) -> None:  # noqa: B027
-        """Hear what the participant is shown."""
+        """Receive an event of the run, such as a cue. By default it is ignored.
+
+        Parameters
+        ----------
+        marker : Marker
+            The event's sample index, name and numeric code. Decoding waits for this call, so it
+            must return at once.
+        """
 
     def reopen(self) -> bool:
-        """Try for about a second to connect afresh; say whether it worked."""
+        """Try for about a second to reconnect. This is called repeatedly while no samples arrive.
+
+        Returns
+        -------
+        bool
+            Whether the device is connected. The default does nothing and returns True.
+        """
         return True
 
     def close(self) -> None:  # noqa: B027
-        """Release the device."""
+        """Release the device. This must be safe to call twice."""

@@ -1,4 +1,4 @@
-"""EEG from any board that BrainFlow drives."""
+"""Reads EEG from any amplifier that the BrainFlow library drives, which it calls a board."""
 
 import contextlib
 import time
@@ -6,8 +6,9 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
-from bci_online.acquisition.source import Chunk, empty_chunk, require_same_layout
+from bci_online.acquisition.source import Chunk, Device, empty_chunk, require_same_layout
 from bci_online.clock import WallClock, local_clock
 from bci_online.config.sources import BrainFlowSettings
 from bci_online.errors import InputError, SourceError
@@ -26,10 +27,12 @@ _ADVICE = {
     14: "BrainFlow does not support this board or command on this system.",
     16: "The board is already open in this program.",
 }
+"""What to tell the user for each of BrainFlow's exit codes."""
 
 
-def _parameters(shim: ModuleType, given: dict[str, str]) -> Any:
-    params = shim.BrainFlowInputParams()
+def _input_params(brainflow: ModuleType, given: dict[str, str]) -> Any:
+    """Convert the setting ``brainflow.params`` to a ``BrainFlowInputParams``."""
+    params = brainflow.BrainFlowInputParams()
     for key, text in given.items():
         if key not in vars(params):
             raise InputError(f"brainflow.params has no '{key}'. {suggest(key, vars(params))}")
@@ -44,34 +47,55 @@ def _parameters(shim: ModuleType, given: dict[str, str]) -> Any:
     return params
 
 
-class BrainFlowSource:
-    """All rows of a board. A lost board raises nothing; it just goes silent."""
+class BrainFlowSource(Device):
+    """A streaming session with a BrainFlow board.
+
+    Every row of BrainFlow's data array becomes a channel, including counters and timestamps. A
+    board that is unplugged raises no error: its reads just come back empty.
+
+    Parameters
+    ----------
+    name : str
+        The board's name, as ``bci-online sources`` lists it.
+    settings : BrainFlowSettings
+        The connection parameters, and the commands to send before streaming starts.
+
+    Raises
+    ------
+    InputError
+        If the board or one of the parameters is unknown.
+    SourceError
+        If the board cannot be opened.
+    """
 
     live = True
 
     def __init__(self, name: str, settings: BrainFlowSettings) -> None:
-        self._shim = library()
+        self._brainflow = library()
         self._name, self._settings = name, settings
-        self._id, self._params = board_id(name), _parameters(self._shim, settings.params)
+        self._id = board_id(name)
+        self._params = _input_params(self._brainflow, settings.params)
         self._board: Any = None
         self._last_count = np.nan
+        """The sample counter at the end of the last read, or NaN if there was none."""
         self.findings: list[Finding] = []
         self.notices: list[str] = []
-        self._wall = WallClock()
+        self._wall_clock = WallClock()
         try:
             self.info = self._declared = self._open()
-        except self._shim.BrainFlowError as error:
+        except self._brainflow.BrainFlowError as error:
             advice = _ADVICE.get(error.exit_code, "")
             raise SourceError(f"BrainFlow cannot open {name}: {error}. {advice}") from error
 
     def _open(self) -> StreamInfo:
-        board = self._shim.BoardShim(self._id, self._params)
+        """Connect, configure the board, start streaming, and describe the stream."""
+        board = self._brainflow.BoardShim(self._id, self._params)
         board.prepare_session()
         self._board = board
         try:
             for command in self._settings.commands:
                 board.config_board(command)
-            # The class-level rate is a table's default, whatever has been configured.
+            # BoardShim.get_sampling_rate gives the board's default, whatever has been configured.
             sfreq = float(board.get_board_sampling_rate())
             require_size(f"brainflow:{self._name}", sfreq, 1)
             board.start_stream(round(_BUFFER_S * sfreq))
@@ -88,12 +112,14 @@ class BrainFlowSource:
             f"brainflow:{self._name}", sfreq, board_channels(description), simulated=simulated
         )
 
+    @override
     def start(self) -> None:
         if self._board is not None:
-            with contextlib.suppress(self._shim.BrainFlowError):
+            with contextlib.suppress(self._brainflow.BrainFlowError):
                 self._board.get_board_data()
         self._last_count = np.nan
 
+    @override
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
         if self._board is None:
             time.sleep(timeout_s)
@@ -103,39 +129,49 @@ class BrainFlowSource:
             while self._board.get_board_data_count() < n_wanted and local_clock() < deadline:
                 time.sleep(_POLL_S)
             rows = self._board.get_board_data()
-        except self._shim.BrainFlowError:
+        except self._brainflow.BrainFlowError:
             self.close()
             return empty_chunk(self.info)
-        gaps: tuple[Gap, ...] = ()
-        if self._counter is not None and rows.shape[1]:
-            counts = np.concatenate(([self._last_count], rows[self._count_row]))
-            skips = self._counter.skips(counts)
-            gaps = tuple(
-                Gap(at - 1, "the sample counter skipped", n / self.info.sfreq) for at, n in skips
-            )
-            self._last_count = counts[-1]
-        self._wall.offset()
+        gaps = self._counter_gaps(rows)
+        # The timestamps are Unix time, whose offset is known the better the more often it is read.
+        self._wall_clock.offset()
         return Chunk(np.ascontiguousarray(rows.T), rows[self._stamp_row].copy(), gaps=gaps)
 
+    def _counter_gaps(self, rows: np.ndarray) -> tuple[Gap, ...]:
+        """Find the places in (n_rows, n_times) of board data where the sample counter skips."""
+        if self._counter is None or not rows.shape[1]:
+            return ()
+        counts = np.concatenate(([self._last_count], rows[self._count_row]))
+        self._last_count = counts[-1]
+        return tuple(
+            Gap(at - 1, "the sample counter skipped", n_lost / self.info.sfreq)
+            for at, n_lost in self._counter.skips(counts)
+        )
+
+    @override
     def clock_offset(self) -> float:
-        return self._wall.offset()
+        return self._wall_clock.offset()
 
+    @override
     def observe(self, marker: Marker) -> None:
-        """Markers go to the recording and the outlet, not into the board's marker row."""
+        """Do nothing. Markers are recorded and published, but not sent to the board."""
 
+    @override
     def reopen(self) -> bool:
         self.close()
         try:
             require_same_layout(self._declared, self._open())
-        except self._shim.BrainFlowError:
+        except self._brainflow.BrainFlowError:
             return False
         except SourceError:
             self.close()
             raise
         return True
 
+    @override
     def close(self) -> None:
-        board, self._board = self._board, None
+        board = self._board
+        self._board = None
         if board is not None:
-            with contextlib.suppress(self._shim.BrainFlowError):
+            with contextlib.suppress(self._brainflow.BrainFlowError):
                 board.release_session()

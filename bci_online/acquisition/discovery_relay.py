@@ -1,8 +1,10 @@
-"""Lets LSL programs with no configuration of their own find all our outlets on this computer.
+"""Lets other LSL programs on this computer find all our outlets without being configured for it.
 
-Such a program asks one port on 127.0.0.1. Every outlet listens there, but the system gives each
-query to one of them. So we listen there too, and pass the query on to the ports that the outlets
-have to themselves. They answer the asker directly. Nothing leaves this computer.
+An outlet is a stream that we publish on Lab Streaming Layer (LSL). A program with the default
+configuration searches this computer by sending a query to one shared UDP port on 127.0.0.1. Every
+outlet listens there, but the operating system delivers each query to only one of them. So the relay
+listens there too, and forwards each query to the range of ports that the outlets have to
+themselves. They then answer the program directly. Nothing leaves this computer.
 """
 
 import configparser
@@ -15,17 +17,16 @@ import time
 from functools import cache
 
 from bci_online.acquisition import liblsl
+from bci_online.notices.acquisition import discovery_relay_failed
+from bci_online.notices.notice import Notice
 
 HOST = "127.0.0.1"
-ADVICE = (
-    "Other LSL programs may find only one of our streams. For all of them, put 'KnownPeers = "
-    "{127.0.0.1}' under [lab] in that program's lsl_api.cfg, or pass --lsl-scope network."
-)
-_QUERY = b"LSL:shortinfo"
-_RENEW_S = 0.5
+_QUERY_PREFIX = b"LSL:shortinfo"
+_REBIND_EVERY_S = 0.5
 
 
-def _bound(port: int) -> socket.socket:
+def _listen_on(port: int) -> socket.socket:
+    """Open a UDP socket that shares this port with the outlets."""
     listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -38,40 +39,60 @@ def _bound(port: int) -> socket.socket:
     return listener
 
 
-def _relay(first: socket.socket, port: int, own_ports: range) -> None:
-    """Some systems favour the socket that was bound first and others the last, so we hold both."""
+def _forward(query: bytes, sender: socket.socket, outlet_ports: range) -> None:
+    for port in outlet_ports:
+        with contextlib.suppress(OSError):
+            sender.sendto(query, (HOST, port))
+
+
+def _relay(oldest: socket.socket, shared_port: int, outlet_ports: range) -> None:
+    """Forward queries for as long as the process lives.
+
+    Some systems deliver to the socket that was bound first, and others to the one bound last. So
+    one socket is older than all outlets, and a second is bound anew twice a second.
+    """
     sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     while True:
-        renew_at = time.monotonic() + _RENEW_S
-        with contextlib.suppress(OSError), _bound(port) as last:
-            while (left_s := renew_at - time.monotonic()) > 0:
-                for listener in select.select([first, last], [], [], left_s)[0]:
-                    if (query := listener.recv(65_536)).startswith(_QUERY):
-                        for own in own_ports:
-                            with contextlib.suppress(OSError):
-                                sender.sendto(query, (HOST, own))
-        time.sleep(max(0.0, renew_at - time.monotonic()))
+        rebind_at = time.monotonic() + _REBIND_EVERY_S
+        with contextlib.suppress(OSError), _listen_on(shared_port) as newest:
+            while (remaining_s := rebind_at - time.monotonic()) > 0:
+                readable, _, _ = select.select([oldest, newest], [], [], remaining_s)
+                for listener in readable:
+                    query = listener.recv(65_536)
+                    if query.startswith(_QUERY_PREFIX):
+                        _forward(query, sender, outlet_ports)
+        time.sleep(max(0.0, rebind_at - time.monotonic()))
 
 
 @cache
-def _start(port: int, own_ports: range) -> None:
-    work = threading.Thread(target=_relay, args=(_bound(port), port, own_ports), name="discovery")
-    work.daemon = True
-    work.start()
+def _start_once(shared_port: int, outlet_ports: range) -> None:
+    arguments = (_listen_on(shared_port), shared_port, outlet_ports)
+    threading.Thread(target=_relay, args=arguments, name="discovery", daemon=True).start()
 
 
-def help_clients(scope: str | None) -> list[str]:
-    """Call before opening outlets. Gives advice for the operator if the help cannot be given."""
+def help_clients(scope: str | None) -> list[Notice]:
+    """Start the relay if it is needed and not yet running. Call this before opening outlets.
+
+    Parameters
+    ----------
+    scope : {"machine", "network", None}
+        Where LSL searches for streams. None follows the user's ``lsl_api.cfg``, if there is one.
+
+    Returns
+    -------
+    list of Notice
+        Advice for the operator if the relay could not be started, and otherwise nothing.
+    """
     settings = configparser.ConfigParser(strict=False, interpolation=None)
     try:
-        settings.read_string(liblsl.text_in_force(scope))
+        settings.read_string(liblsl.effective_configuration(scope))
         if settings.get("multicast", "ResolveScope", fallback="site") != "machine":
-            return []  # multicast reaches every outlet
-        port, base, n = (
-            settings.getint("ports", key, fallback=usual)
-            for key, usual in (("MulticastPort", 16571), ("BasePort", 16572), ("PortRange", 32))
-        )
-        _start(port, range(base, base + n))
+            return []  # A multicast query reaches every outlet without help.
+        # The fallbacks are liblsl's defaults.
+        shared_port = settings.getint("ports", "MulticastPort", fallback=16571)
+        first_port = settings.getint("ports", "BasePort", fallback=16572)
+        n_ports = settings.getint("ports", "PortRange", fallback=32)
+        _start_once(shared_port, range(first_port, first_port + n_ports))
     except (OSError, ValueError, configparser.Error):
-        return [ADVICE]
+        return [discovery_relay_failed()]
     return []

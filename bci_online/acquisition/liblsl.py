@@ -1,7 +1,10 @@
-"""Loads liblsl with its discovery confined as the user wants.
+"""Loads liblsl, the Lab Streaming Layer library, and sets where it searches for streams.
 
-liblsl reads its configuration once per process. One that is missing or malformed is only logged,
-and discovery then multicasts across the site, so the user's file is checked here first.
+The *scope* of the search is ``"machine"`` (this computer only) or ``"network"``. If it is None, the
+user's own ``lsl_api.cfg`` applies, or ``"machine"`` if there is no such file.
+
+liblsl reads its configuration once per process. If that is missing or malformed, it only logs the
+fact and searches the whole site's network by multicast. So the user's file is checked here first.
 """
 
 import os
@@ -10,7 +13,7 @@ from types import ModuleType
 
 from bci_online.errors import InputError, SourceError
 
-_MACHINE = """[ports]
+_MACHINE_CONFIG = """[ports]
 IPv6 = disable
 [multicast]
 ResolveScope = machine
@@ -22,26 +25,32 @@ KnownPeers = {127.0.0.1}
 [log]
 level = -3
 """
-_NETWORK = """[multicast]
+_NETWORK_CONFIG = """[multicast]
 ResolveScope = site
 [log]
 level = -3
 """
 
 
-def _own_file() -> Path | None:
-    if named := os.environ.get("LSLAPICFG"):
+def _user_file() -> Path | None:
+    """Return the user's configuration file, from the places and in the order that liblsl uses."""
+    named = os.environ.get("LSLAPICFG")
+    if named:
         if not Path(named).is_file():
             raise InputError(
                 f"LSLAPICFG names {named}, which does not exist. Correct it or pass --lsl-scope."
             )
         return Path(named)
-    folders = (Path(), Path.home() / "lsl_api", Path("/etc/lsl_api"))
-    return next((f / "lsl_api.cfg" for f in folders if (f / "lsl_api.cfg").is_file()), None)
+    for folder in (Path(), Path.home() / "lsl_api", Path("/etc/lsl_api")):
+        if (folder / "lsl_api.cfg").is_file():
+            return folder / "lsl_api.cfg"
+    return None
 
 
 def _check_syntax(path: Path) -> None:
-    section, seen = "", set()
+    """Refuse a file that liblsl's strict INI parser would reject."""
+    section = ""
+    seen = set()
     for number, line in enumerate(path.read_bytes().decode("latin-1").splitlines(), start=1):
         if not line.strip() or line.startswith(";"):
             continue
@@ -59,21 +68,69 @@ def _check_syntax(path: Path) -> None:
 
 
 def configuration(scope: str | None) -> str | None:
-    """The configuration text for a scope; None leaves the user's own file in charge."""
-    if scope is None and (path := _own_file()) is not None:
+    """Choose the configuration to give to liblsl.
+
+    Parameters
+    ----------
+    scope : {"machine", "network", None}
+        Where to search for streams.
+
+    Returns
+    -------
+    str or None
+        Text in the format of ``lsl_api.cfg``, or None if liblsl should read the user's own file.
+
+    Raises
+    ------
+    InputError
+        If the user's file applies, and is malformed or missing from where ``LSLAPICFG`` says.
+    """
+    path = _user_file() if scope is None else None
+    if path is not None:
         _check_syntax(path)
         return None
-    return _NETWORK if scope == "network" else _MACHINE
+    return _NETWORK_CONFIG if scope == "network" else _MACHINE_CONFIG
 
 
-def text_in_force(scope: str | None) -> str:
-    """The configuration for a scope, be it ours or the user's."""
-    path = _own_file() if scope is None else None
-    return path.read_bytes().decode("latin-1") if path else configuration(scope) or ""
+def effective_configuration(scope: str | None) -> str:
+    """Return the configuration that liblsl uses, whether it is ours or the user's.
+
+    Parameters
+    ----------
+    scope : {"machine", "network", None}
+        Where to search for streams.
+
+    Returns
+    -------
+    str
+        Text in the format of ``lsl_api.cfg``.
+    """
+    path = _user_file() if scope is None else None
+    if path is not None:
+        return path.read_bytes().decode("latin-1")
+    return _NETWORK_CONFIG if scope == "network" else _MACHINE_CONFIG
 
 
 def load(scope: str | None) -> ModuleType:
-    """The ``pylsl`` module, configured."""
+    """Import ``pylsl`` and configure it.
+
+    Parameters
+    ----------
+    scope : {"machine", "network", None}
+        Where to search for streams. It has no effect once liblsl has been used in this process.
+
+    Returns
+    -------
+    module
+        The ``pylsl`` module.
+
+    Raises
+    ------
+    SourceError
+        If the native library cannot be loaded.
+    InputError
+        If the user's configuration file is missing or malformed.
+    """
     text = configuration(scope)
     try:
         import pylsl

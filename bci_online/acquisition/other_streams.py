@@ -1,4 +1,8 @@
-"""Further LSL streams, such as EMG or an eye tracker, written into each run's file as they come."""
+"""Records additional LSL streams, such as EMG or an eye tracker, into each run's XDF file.
+
+These are the streams that the setting ``record.streams`` names. They are stored but not decoded.
+Each has a thread of its own, so one that is missing, slow or lost never holds up the run.
+"""
 
 import contextlib
 import threading
@@ -11,176 +15,248 @@ from bci_online.acquisition.lsl import RESOLVE_S
 from bci_online.acquisition.stream_identity import Identity
 from bci_online.clock import local_clock
 from bci_online.config.sources import LslSettings
+from bci_online.notices.acquisition import (
+    StreamProblem,
+    other_stream_failed,
+    other_stream_recovered,
+    other_stream_still_failing,
+)
+from bci_online.notices.notice import Notice
 from bci_online.storage.xdf_writer import XdfWriter
 
 _FORMATS = ("", "float32", "double64", "string", "int32", "int16", "int8", "int64")
-_PULL_EVERY_S, _CLOCK_EVERY_S, _SILENT_S, _CONNECT_S = 0.05, 5.0, 2.0, 3.0
-_BUFFER_S, _MOST_VALUES = 30, 2**18
+"""XDF's name for each of LSL's channel format codes."""
+_PULL_EVERY_S = 0.05
+_CLOCK_OFFSET_EVERY_S = 5.0
+_SILENT_S = 2.0
+"""A regular stream is reported when it sends nothing for this long, plus two sample periods."""
+_CONNECT_S = 3.0
+_BUFFER_S = 30
+_MAX_VALUES_PER_PULL = 2**18
 
 
-class _Search:
-    """One search for all the streams that wait for it.
+class _SharedSearch:
+    """A search for LSL streams that all waiting threads share.
 
-    Each search holds some of LSL's 32 ports, and an outlet that gets none of them is never found.
+    Each search occupies some of LSL's 32 ports, and an outlet that gets none is never found.
     """
 
     def __init__(self, pylsl: Any) -> None:
-        self._lsl, self._lock = pylsl, threading.Lock()
+        self._lsl = pylsl
+        self._lock = threading.Lock()
         self._found: dict[Identity, Any] = {}
-        self._count = 0
+        self._n_finished = 0
 
     def __call__(self) -> dict[Identity, Any]:
-        asked_at = self._count
+        """Return the streams found by the search under way, or else by a new one."""
+        n_finished_before = self._n_finished
         with self._lock:
-            if self._count == asked_at:
+            if self._n_finished == n_finished_before:
                 self._found = {Identity.of(s): s for s in self._lsl.resolve_streams(RESOLVE_S)}
-                self._count += 1
+                self._n_finished += 1
             return self._found
 
 
-class _Stream:
-    """One name. Its thread reads all the time, and throws away what comes between runs."""
+class _StreamRecorder:
+    """Records one stream. Its thread reads all the time, and discards what comes between runs."""
 
-    def __init__(self, pylsl: Any, name: str, news: deque[str], search: _Search) -> None:
-        self._lsl, self.name, self._news, self._search = pylsl, name, news, search
+    def __init__(
+        self, pylsl: Any, name: str, notices: deque[Notice], search: _SharedSearch
+    ) -> None:
+        self._lsl, self._name, self._notices, self._search = pylsl, name, notices, search
         errors = pylsl.util
-        self._lost = (errors.LostError, errors.TimeoutError, errors.InternalError)
+        self._connection_errors = (errors.LostError, errors.TimeoutError, errors.InternalError)
         self._inlet: Any = None
         self._identity: Identity | None = None
-        self._problem = ""
+        self._problem: StreamProblem | None = None
         self._xdf: XdfWriter | None = None
-        self._parts: list[dict[str, Any]] = []
-        self._lock, self._closing = threading.Lock(), threading.Event()
-        self.looked = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="other stream", daemon=True)
+        self._xdf_id = 0
+        """The stream's id in the file, or 0 until its header has been written there."""
+        self._next_offset_at = 0
+        self._connections: list[dict[str, Any]] = []
+        """One entry per connection during this run. Each is a separate stream in the file."""
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self.searched_once = threading.Event()
+        self._thread = threading.Thread(target=self._keep_reading, name="other stream", daemon=True)
         self._thread.start()
 
-    def _say(self, problem: str) -> None:
-        if problem != self._problem:
-            text = (
-                f"{problem}; the run goes on without it" if problem else "is being recorded again"
-            )
-            self._news.append(f"The stream {self.name} {text}.")
+    def _set_problem(self, problem: StreamProblem | None) -> None:
+        """Remember what is wrong with the stream, if anything, and report each change."""
+        if problem is self._problem:
+            return
+        if problem is None:
+            self._notices.append(other_stream_recovered(self._name))
+        else:
+            self._notices.append(other_stream_failed(self._name, problem))
         self._problem = problem
 
     def _connect(self) -> None:
+        """Search once, and connect if exactly one stream fits. It must come from the same rig."""
         found = self._search()
-        ours = [s for s in found if s.answers_to(self.name)]
-        ours = [s for s in ours if not (self._identity and self._identity.difference(s))]
-        if len(ours) != 1:
-            if ours or not self._identity:
-                self._say("is NOT unique (use NAME@HOST)" if ours else "is NOT found")
+        matches = [stream for stream in found if stream.matches(self._name)]
+        if self._identity is not None:
+            matches = [stream for stream in matches if self._identity.mismatch(stream) is None]
+        if len(matches) > 1:
+            self._set_problem(StreamProblem.NOT_UNIQUE)
             return
-        inlet = self._lsl.StreamInlet(found[ours[0]], _BUFFER_S, recover=False, as_numpy=True)
-        self._info, self._offset = inlet.info(_CONNECT_S), inlet.time_correction(_CONNECT_S)
+        if not matches:
+            if self._identity is None:  # Otherwise it has been reported as lost.
+                self._set_problem(StreamProblem.NOT_FOUND)
+            return
+        inlet = self._lsl.StreamInlet(found[matches[0]], _BUFFER_S, recover=False, as_numpy=True)
+        self._info = inlet.info(_CONNECT_S)
+        self._time_correction_s = inlet.time_correction(_CONNECT_S)
         inlet.open_stream(_CONNECT_S)
         with self._lock:
-            self._inlet, self._identity, self._heard = inlet, ours[0], local_clock()
-            self._id = self._next_clock = 0
-        self._say("")
+            self._inlet = inlet
+            self._identity = matches[0]
+            self._last_sample_at = local_clock()
+            self._xdf_id = self._next_offset_at = 0
+        self._set_problem(None)
 
-    def _write_clock(self, xdf: XdfWriter) -> None:
-        with contextlib.suppress(*self._lost):
-            self._offset = self._inlet.time_correction(0.0)
-        now = self._lsl.local_clock()
-        xdf.clock_offset([self._id], now - self._offset, self._offset + local_clock() - now)
-        self._next_clock = int(local_clock() + _CLOCK_EVERY_S)
+    def _write_clock_offset(self, xdf: XdfWriter) -> None:
+        """Store how the stream's clock relates to ours, so that readers can align it to the EEG."""
+        with contextlib.suppress(*self._connection_errors):
+            self._time_correction_s = self._inlet.time_correction(0.0)
+        lsl_now = self._lsl.local_clock()
+        offset_s = self._time_correction_s + local_clock() - lsl_now
+        xdf.clock_offset([self._xdf_id], lsl_now - self._time_correction_s, offset_s)
+        self._next_offset_at = int(local_clock() + _CLOCK_OFFSET_EVERY_S)
+
+    def _write_samples(self, xdf: XdfWriter, samples: Any, stamps: Any) -> None:
+        if _FORMATS[self._info.channel_format()] != "string":
+            xdf.numbers(self._xdf_id, samples, stamps)
+            return
+        for values, stamp in zip(samples, stamps, strict=True):
+            texts = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in values]
+            xdf.strings(self._xdf_id, texts, float(stamp))
 
     def _pull(self) -> None:
+        """Read all waiting samples, and write them to the file if a run is being recorded."""
         info, xdf = self._info, self._xdf
-        kind, most = _FORMATS[info.channel_format()], max(1, _MOST_VALUES // info.channel_count())
-        most = min(most, 256 + int(info.nominal_srate()))
-        if xdf and not self._id:
-            self._id = xdf.declare(info.as_xml().encode(), kind, info.channel_count())
-            self._parts.append({"id": self._id, "name": info.name(), "lost": False})
-        if xdf and local_clock() > self._next_clock:
-            self._write_clock(xdf)
-        while len((chunk := self._inlet.pull_chunk(0.0, most))[1]):
-            self._heard = local_clock()
-            if xdf and kind == "string":
-                for values, stamp in zip(*chunk, strict=True):
-                    texts = [
-                        x.decode(errors="replace") if isinstance(x, bytes) else x for x in values
-                    ]
-                    xdf.strings(self._id, texts, float(stamp))
-            elif xdf:
-                xdf.numbers(self._id, *chunk)
-            if len(chunk[1]) < most:
+        sfreq, n_channels = info.nominal_srate(), info.channel_count()
+        if xdf and not self._xdf_id:
+            value_format = _FORMATS[info.channel_format()]
+            self._xdf_id = xdf.declare(info.as_xml().encode(), value_format, n_channels)
+            self._connections.append({"id": self._xdf_id, "name": info.name(), "lost": False})
+        if xdf and local_clock() > self._next_offset_at:
+            self._write_clock_offset(xdf)
+        max_samples = min(max(1, _MAX_VALUES_PER_PULL // n_channels), 256 + int(sfreq))
+        while True:
+            samples, stamps = self._inlet.pull_chunk(0.0, max_samples)
+            if len(stamps):
+                self._last_sample_at = local_clock()
+                if xdf:
+                    self._write_samples(xdf, samples, stamps)
+            if len(stamps) < max_samples:
                 break
-        if rate := info.nominal_srate():
-            self._say("sends NOTHING" * (local_clock() - self._heard > _SILENT_S + 2 / rate))
+        if sfreq:
+            silent = local_clock() - self._last_sample_at > _SILENT_S + 2 / sfreq
+            self._set_problem(StreamProblem.SILENT if silent else None)
 
-    def _turn(self) -> None:
-        """Call with the lock held."""
+    def _pull_if_connected(self) -> None:
+        """Pull, and survive a lost stream or a failed write. The caller must hold the lock."""
         try:
             if self._inlet is not None:
                 self._pull()
-        except self._lost:
+        except self._connection_errors:
             self._inlet = None
-            self._say("is LOST")
-            if self._parts:
-                self._parts[-1]["lost"] = True
+            self._set_problem(StreamProblem.LOST)
+            if self._connections:
+                self._connections[-1]["lost"] = True
         except OSError:
-            self._xdf = None  # the run's own thread meets the same failure, and reports it
+            self._xdf = None  # The run's own thread meets the same failure, and reports it.
 
-    def _work(self) -> None:
+    def _keep_reading(self) -> None:
         while not self._closing.wait(_PULL_EVERY_S):
             if self._inlet is None:
-                with contextlib.suppress(*self._lost):
+                with contextlib.suppress(*self._connection_errors):
                     self._connect()
-                self.looked.set()
+                self.searched_once.set()
             with self._lock:
-                self._turn()
+                self._pull_if_connected()
 
     def attach(self, xdf: XdfWriter) -> None:
+        """Start writing to a run's file."""
         with self._lock:
-            self._xdf, self._parts, self._id, self._next_clock = xdf, [], 0, 0
-            if self._problem:
-                self._news.append(f"The stream {self.name} {self._problem}.")
+            self._xdf = xdf
+            self._connections = []
+            self._xdf_id = self._next_offset_at = 0
+            if self._problem is not None:
+                self._notices.append(other_stream_still_failing(self._name, self._problem))
 
     def detach(self) -> list[dict[str, Any]]:
+        """Write the last samples and a last clock offset, and return what was recorded."""
         with self._lock:
-            self._next_clock = 0
-            self._turn()
-            xdf, self._xdf = self._xdf, None
-            parts = [part | {"samples": xdf.count(part["id"])} for part in self._parts if xdf]
-        return parts or [{"id": None, "name": self.name, "samples": 0, "lost": True}]
+            self._next_offset_at = 0
+            self._pull_if_connected()
+            xdf = self._xdf
+            self._xdf = None
+            if xdf is None or not self._connections:
+                return [{"id": None, "name": self._name, "samples": 0, "lost": True}]
+            return [entry | {"samples": xdf.count(entry["id"])} for entry in self._connections]
 
     def close(self) -> None:
+        """End the thread and drop the connection."""
         self._closing.set()
         self._thread.join()
         self._inlet = None
 
 
 class OtherStreams:
-    """A stream that is missing or lost is told of, and looked for again. A run never waits."""
+    """The additional streams of a visit. Missing or lost ones are reported and searched for again.
+
+    Parameters
+    ----------
+    names : sequence of str
+        For each stream its name, its source id, or ``NAME@HOST``.
+    settings : LslSettings
+        Its ``scope`` says whether to search this computer or the network.
+    """
 
     def __init__(self, names: Sequence[str], settings: LslSettings) -> None:
         pylsl = liblsl.load(settings.scope)
-        self._news: deque[str] = deque(maxlen=50)
-        search = _Search(pylsl)
-        self._streams = [_Stream(pylsl, name, self._news, search) for name in dict.fromkeys(names)]
+        self._notices: deque[Notice] = deque(maxlen=50)
+        search = _SharedSearch(pylsl)
+        self._streams = [
+            _StreamRecorder(pylsl, name, self._notices, search) for name in dict.fromkeys(names)
+        ]
 
-    def connect(self) -> list[str]:
-        """Wait until each has been looked for once, and give the news."""
+    def connect(self) -> list[Notice]:
+        """Wait until each stream has been searched for once, and return the notices so far."""
         for stream in self._streams:
-            stream.looked.wait(4 * _CONNECT_S)
-        return self.news()
+            stream.searched_once.wait(4 * _CONNECT_S)
+        return self.take_notices()
 
-    def news(self) -> list[str]:
-        """What the operator should hear of since the last call."""
-        return [self._news.popleft() for _ in range(len(self._news))]
+    def take_notices(self) -> list[Notice]:
+        """Return the notices that have arisen since the last call."""
+        return [self._notices.popleft() for _ in range(len(self._notices))]
 
     def attach(self, xdf: XdfWriter) -> None:
-        """Write into this file from now on, each stream with its own clock offsets."""
+        """Start recording all streams, each with its own clock offsets.
+
+        Parameters
+        ----------
+        xdf : XdfWriter
+            The file of the run that is starting. It must stay open until ``detach`` has returned.
+        """
         for stream in self._streams:
             stream.attach(xdf)
 
     def detach(self) -> list[dict[str, Any]]:
-        """Stop writing. Gives each stream's id in the file, name, samples, and if it was lost."""
-        return [part for stream in self._streams for part in stream.detach()]
+        """Stop recording.
+
+        Returns
+        -------
+        list of dict
+            At least one entry per stream, and another for each reconnection. The keys are ``id``
+            (in the file, or None if it was never recorded), ``name``, ``samples`` (a count) and
+            ``lost`` (whether it was missing or ended early).
+        """
+        return [entry for stream in self._streams for entry in stream.detach()]
 
     def close(self) -> None:
-        """Safe to call twice."""
+        """Disconnect from all streams. This is safe to call twice."""
         for stream in self._streams:
             stream.close()

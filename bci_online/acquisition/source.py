@@ -1,4 +1,4 @@
-"""The one interface behind which every source of samples stands."""
+"""The interface that every source of samples has: amplifiers, recordings and the simulator."""
 
 from typing import NamedTuple, Protocol
 
@@ -11,27 +11,66 @@ from bci_online.streams import Event, Finding, StreamInfo
 
 
 class Chunk(NamedTuple):
-    """What one read returned, possibly nothing."""
+    """The samples that one read of a source returned. There may be any number, including none.
+
+    Attributes
+    ----------
+    samples : ndarray, shape (n_times, n_channels)
+        All channels of the stream, in the source's own units and unfiltered. Multiplying by
+        ``StreamInfo.scales()`` gives microvolts.
+    timestamps : ndarray, shape (n_times,)
+        The time of each sample in seconds, on the source's clock. They must not be smoothed,
+        because lost samples are detected from their jumps.
+    events : tuple of Event
+        The events of a stream that brings its own cues, such as a recording being played. Their
+        ``sample`` counts from this chunk's first sample, and is negative for one that came late.
+    gaps : tuple of Gap
+        Losses that the source itself knows of, for example from a sample counter. Their ``at``
+        counts from this chunk's first sample.
+    ended : bool
+        True if a recording has been played to its end, so that no more samples will come.
+    """
 
     samples: np.ndarray
-    """``(n_times, n_channels)``, every channel, values as the source sent them."""
     timestamps: np.ndarray
-    """``(n_times,)`` seconds on the source's clock, unprocessed."""
     events: tuple[Event, ...] = ()
-    """Of a cued stream. ``sample`` counts from this chunk's first sample; negative if late."""
     gaps: tuple[Gap, ...] = ()
-    """Breaks that the source knows of. ``at`` counts from this chunk's first sample."""
     ended: bool = False
-    """A recording has played to its end; no more will come."""
 
 
 def empty_chunk(info: StreamInfo, *, ended: bool = False) -> Chunk:
-    """A read that brought nothing."""
+    """Make the result of a read that brought no samples.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The stream, for its number of channels.
+    ended : bool
+        Whether a recording has been played to its end.
+
+    Returns
+    -------
+    Chunk
+        A chunk whose samples have the shape (0, n_channels).
+    """
     return Chunk(np.empty((0, len(info.channels))), np.empty(0), ended=ended)
 
 
 def require_same_layout(before: StreamInfo, after: StreamInfo) -> None:
-    """Refuse a stream that came back different. LSL's own recovery compares neither of these."""
+    """Check that a stream has the same sampling rate and channels after a reconnection.
+
+    LSL's own recovery compares neither the rate nor the channel labels.
+
+    Parameters
+    ----------
+    before, after : StreamInfo
+        What the stream declared when it was first opened, and what it declares after reconnecting.
+
+    Raises
+    ------
+    SourceError
+        If they differ. The message lists the differences.
+    """
     differences = []
     if after.sfreq != before.sfreq:
         differences.append(f"{after.sfreq:g} Hz instead of {before.sfreq:g} Hz")
@@ -46,47 +85,92 @@ def require_same_layout(before: StreamInfo, after: StreamInfo) -> None:
 
 
 class Source(Protocol):
-    """An open stream of samples, used by one thread at a time."""
+    """An open stream of samples, used by one thread at a time.
+
+    Attributes
+    ----------
+    info : StreamInfo
+        The stream's name, sampling rate and channels.
+    live : bool
+        True if the samples come from a device or another process, so that they can stop, be late
+        or be lost.
+    """
 
     info: StreamInfo
     live: bool
-    """Samples come from another process or a device, so they can stall, lag or go missing."""
 
     def start(self) -> None:
-        """Begin a run: forget what piled up since the last one. A recording keeps its place."""
+        """Discard the samples that piled up before a run. A recording keeps its position."""
 
     def read(self, n_wanted: int, timeout_s: float) -> Chunk:
-        """Wait until ``n_wanted`` samples are there or time is up.
+        """Wait for samples and return them.
 
-        A live source returns all that it has, so that a backlog shows. Others return at most
-        ``n_wanted``. A lost connection gives empty chunks, not an error.
+        Parameters
+        ----------
+        n_wanted : int
+            Stop waiting as soon as this many samples are available. A live source returns all
+            that it has, so that a backlog is noticed. Other sources return at most this many.
+        timeout_s : float
+            The longest time to wait, in seconds.
+
+        Returns
+        -------
+        Chunk
+            The new samples. A lost connection gives empty chunks, not an error.
         """
 
     def clock_offset(self) -> float:
-        """Seconds to add to a timestamp to get ``local_clock()`` time. Never blocks."""
+        """Return the seconds to add to a timestamp to get ``local_clock()`` time. Never block."""
 
     def observe(self, marker: Marker) -> None:
-        """Hear what the participant is shown. Only the simulator cares."""
+        """Receive an event of the run. The simulator needs these to follow the cues."""
 
     def reopen(self) -> bool:
-        """Try for about a second to connect afresh; say whether it worked.
+        """Try for about a second to reconnect.
 
-        Raises ``SourceError`` with the differences if the stream came back with another layout.
+        Returns
+        -------
+        bool
+            Whether the source is connected.
+
+        Raises
+        ------
+        SourceError
+            If the stream came back with another sampling rate or other channels.
         """
 
     def close(self) -> None:
-        """Release the device. Safe to call twice."""
+        """Release the device. This is safe to call twice."""
 
 
 class Device(Source, Protocol):
-    """A live source, as it describes itself."""
+    """A live source whose description of itself has not been checked yet.
+
+    Attributes
+    ----------
+    findings : list of Finding
+        What was noticed while its metadata was read, such as missing channel labels.
+    notices : list of str
+        What has happened to the connection, such as a restart. The reader empties this list.
+        Built-in devices append ``Notice`` values, and plug-ins may append plain sentences.
+    """
 
     findings: list[Finding]
-    """What reading its description showed."""
     notices: list[str]
-    """What has happened to the connection. The reader empties it."""
 
 
 def findings_of(source: Source) -> tuple[Finding, ...]:
-    """What was decided about a source when it was opened; nothing for one made by hand."""
+    """Return the results of checking a source's metadata when it was opened.
+
+    Parameters
+    ----------
+    source : Source
+        An open source.
+
+    Returns
+    -------
+    tuple of Finding
+        One for each property that was checked, such as the rate or the units. There are none if
+        the source was constructed directly, without such checks.
+    """
     return tuple(getattr(source, "findings", ()))

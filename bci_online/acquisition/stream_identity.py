@@ -1,17 +1,36 @@
-"""Tells LSL streams of one name apart, and our restarted app from somebody else's."""
+"""Tells Lab Streaming Layer (LSL) streams of the same name apart, and decides on reconnecting.
+
+When an amplifier's app is restarted, its stream comes back as a new stream with the old name. A
+second rig in the lab may use that name too, and reconnecting to it would decode another person's
+EEG. So a new stream replaces the lost one only if it cannot be anything but a restart.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-_INVENTED_ID = re.compile(r"-?\d{16,19}")
+from bci_online.notices.acquisition import Mismatch, same_name_stream_ignored, stream_restarted
+
+_GENERATED_ID = re.compile(r"-?\d{16,19}")
 """pylsl gives a sender that sets no source id a hash, which is new in every process."""
 
 
 @dataclass(frozen=True)
 class Identity:
-    """Who sends a stream. Only ``uid`` is unique, and it does not survive a restart."""
+    """The fields that identify an LSL stream.
+
+    Attributes
+    ----------
+    name : str
+        The stream's name, which several streams may share.
+    source_id : str
+        What the sender calls its device. It is often a serial number, but may be empty or shared.
+    host : str
+        The name of the sending computer.
+    uid : str
+        The id that LSL gives the stream. Only this is unique, and it changes at every restart.
+    """
 
     name: str
     source_id: str
@@ -20,84 +39,170 @@ class Identity:
 
     @classmethod
     def of(cls, stream: Any) -> Self:
-        """Of a resolved stream."""
+        """Read the identity from a ``pylsl.StreamInfo`` that a search returned."""
         return cls(stream.name(), stream.source_id(), stream.hostname(), stream.uid())
 
     def __str__(self) -> str:
         return f"source id {self.source_id or 'none'}, on {self.host}"
 
-    def answers_to(self, wanted: str) -> bool:
-        """By name, source id or uid; or by ``X@Y``, where a part may also be the host."""
+    def matches(self, selector: str) -> bool:
+        """Test whether the user's choice of stream fits this one.
+
+        Parameters
+        ----------
+        selector : str
+            A name, a source id or a uid. Several of these, and the host, can be joined by ``@``,
+            as in ``NAME@HOST``. Every part must then fit.
+
+        Returns
+        -------
+        bool
+            Whether it fits. Other streams may fit too.
+        """
         own = (self.name, self.source_id, self.uid)
-        if wanted in own:
+        if selector in own:
             return True
-        parts = [part for part in wanted.split("@") if part]
-        return (
-            "@" in wanted
-            and bool(parts)
-            and all(part in own or part.casefold() == self.host.casefold() for part in parts)
-        )
+        parts = [part for part in selector.split("@") if part]
+        if "@" not in selector or not parts:
+            return False
+        return all(part in own or part.casefold() == self.host.casefold() for part in parts)
 
     def selector(self, among: Sequence["Identity"]) -> str:
-        """The plainest text after ``lsl:`` that fits this stream alone."""
+        """Find the simplest text for ``--source lsl:TEXT`` that chooses this stream alone.
+
+        Parameters
+        ----------
+        among : sequence of Identity
+            All streams that were found, including this one.
+
+        Returns
+        -------
+        str
+            The name, the source id, ``NAME@HOST`` or ``NAME@SOURCE_ID``, or failing those the uid.
+        """
         name, source_id = self.name, self.source_id
-        texts = (name, source_id, f"{name}@{self.host}", f"{name}@{source_id}")
-        unique = (x for x in texts if x and [s for s in among if s.answers_to(x)] == [self])
-        return next(unique, self.uid)
+        for text in (name, source_id, f"{name}@{self.host}", f"{name}@{source_id}"):
+            if text and [stream for stream in among if stream.matches(text)] == [self]:
+                return text
+        return self.uid
 
-    def difference(self, other: "Identity") -> str:
-        """What shows the other to be another rig; empty if nothing does."""
+    def mismatch(self, other: "Identity") -> Mismatch | None:
+        """Look for evidence that another stream comes from a different rig.
+
+        Parameters
+        ----------
+        other : Identity
+            The stream to compare with. Its name and uid are ignored.
+
+        Returns
+        -------
+        Mismatch or None
+            None if the host and the source id agree. Two ids that pylsl generated always agree.
+        """
         if other.host != self.host:
-            return "it is on another computer"
-        ids = (self.source_id, other.source_id)
-        if ids[0] != ids[1] and not all(map(_INVENTED_ID.fullmatch, ids)):
-            return "it has another source id"
-        return ""
+            return Mismatch.OTHER_HOST
+        if other.source_id == self.source_id:
+            return None
+        if _GENERATED_ID.fullmatch(self.source_id) and _GENERATED_ID.fullmatch(other.source_id):
+            return None
+        return Mismatch.OTHER_SOURCE_ID
 
 
-class Succession:
-    """Decides which stream, if any, may take the place of ours once that is gone."""
+class Reconnection:
+    """Decides which stream, if any, may replace ours after it has disappeared.
 
-    def __init__(self, ours: Identity, beside: Sequence[Identity]) -> None:
+    A *candidate* is a new stream with our stream's name, host and source id. A stream that existed
+    while ours was still running is *concurrent*: it belongs to another rig, however alike it looks.
+
+    Parameters
+    ----------
+    ours : Identity
+        The stream that was opened.
+    found_at_start : sequence of Identity
+        All streams that existed at that time.
+
+    Attributes
+    ----------
+    ours : Identity
+        The stream in use.
+    notices : list of Notice
+        One for each restart and each stream that was passed over. The reader empties this list.
+    """
+
+    def __init__(self, ours: Identity, found_at_start: Sequence[Identity]) -> None:
         self.ours = ours
         self.notices: list[str] = []
-        self._twins = {s.uid for s in self._namesakes(beside) if not ours.difference(s)}
-        """Streams that look just like ours, and are known not to be."""
-        self._confused = False
-        self._told: set[tuple[str, str]] = set()
+        self._concurrent_uids = {stream.uid for stream in self._indistinguishable(found_at_start)}
+        self._ambiguous = False
+        self._reported: set[tuple[str, Mismatch]] = set()
 
-    def _namesakes(self, streams: Sequence[Identity]) -> list[Identity]:
+    def _same_name(self, streams: Sequence[Identity]) -> list[Identity]:
+        """Return the other streams that have our stream's name."""
         return [s for s in streams if s.name == self.ours.name and s.uid != self.ours.uid]
 
-    def ran_beside(self, stream: Identity) -> None:
-        """Note that a stream already existed while ours was alive."""
-        self._twins.add(stream.uid)
+    def _indistinguishable(self, streams: Sequence[Identity]) -> list[Identity]:
+        """Return the other streams that have our stream's name, host and source id."""
+        return [stream for stream in self._same_name(streams) if self.ours.mismatch(stream) is None]
 
-    def undecided(self, streams: Sequence[Identity]) -> list[Identity]:
-        """Those that only the time of their start can tell from ours."""
-        alike = (s for s in self._namesakes(streams) if not self.ours.difference(s))
-        return [s for s in alike if s.uid not in self._twins]
+    def mark_concurrent(self, stream: Identity) -> None:
+        """Rule out ``stream`` for good, because it already existed while ours was running."""
+        self._concurrent_uids.add(stream.uid)
 
-    def heir(self, streams: Sequence[Identity]) -> Identity | None:
-        """The one stream that can only be our app restarted. Others are told of, once each."""
-        new = self.undecided(streams)
-        # Once a twin has gone too, or two have come, a new stream may be either rig's.
-        self._confused |= len(new) > 1 or not self._twins <= {s.uid for s in streams}
-        doubt = "it cannot be told from another rig's" * self._confused
-        for stream in self._namesakes(streams):
-            beside = "it was running beside ours" * (stream.uid in self._twins)
-            reason = self.ours.difference(stream) or beside or doubt
-            if reason and (stream.uid, reason) not in self._told:
-                self._told.add((stream.uid, reason))
+    def candidates(self, streams: Sequence[Identity]) -> list[Identity]:
+        """Select the streams that could be ours after a restart.
+
+        Parameters
+        ----------
+        streams : sequence of Identity
+            The streams that exist at present.
+
+        Returns
+        -------
+        list of Identity
+            The candidates. The caller should look up when each was created, and pass those that
+            are too old to ``mark_concurrent``.
+        """
+        return [s for s in self._indistinguishable(streams) if s.uid not in self._concurrent_uids]
+
+    def choose(self, streams: Sequence[Identity]) -> Identity | None:
+        """Choose the stream to reconnect to, and report each one that is passed over once.
+
+        Parameters
+        ----------
+        streams : sequence of Identity
+            The streams that exist at present.
+
+        Returns
+        -------
+        Identity or None
+            The only candidate. None if there is none, or if a candidate may be another rig's.
+        """
+        candidates = self.candidates(streams)
+        other_rig_gone = not self._concurrent_uids <= {stream.uid for stream in streams}
+        if len(candidates) > 1 or other_rig_gone:
+            # From here on, any new stream may be either rig after a restart.
+            self._ambiguous = True
+        for stream in self._same_name(streams):
+            reason = self._reason_to_ignore(stream)
+            if reason is not None and (stream.uid, reason) not in self._reported:
+                self._reported.add((stream.uid, reason))
                 self.notices.append(
-                    f"Another {stream.name} ({stream}) is not taken for ours ({self.ours}): "
-                    f"{reason}. To use it, stop and start again."
+                    same_name_stream_ignored(stream.name, str(stream), str(self.ours), reason)
                 )
-        return new[0] if new and not doubt else None
+        if self._ambiguous or not candidates:
+            return None
+        return candidates[0]
 
-    def succeed(self, heir: Identity) -> None:
-        """From now on this stream is ours."""
-        if heir.uid != self.ours.uid:
-            now = f"now {heir}; before, {self.ours}" if str(heir) != str(self.ours) else heir
-            self.notices.append(f"{heir.name} was restarted ({now}).")
-        self.ours = heir
+    def _reason_to_ignore(self, stream: Identity) -> Mismatch | None:
+        mismatch = self.ours.mismatch(stream)
+        if mismatch is not None:
+            return mismatch
+        if stream.uid in self._concurrent_uids:
+            return Mismatch.RAN_CONCURRENTLY
+        return Mismatch.AMBIGUOUS if self._ambiguous else None
+
+    def switch_to(self, stream: Identity) -> None:
+        """Make ``stream`` ours, and report a restart if it is a new one."""
+        if stream.uid != self.ours.uid:
+            self.notices.append(stream_restarted(stream.name, str(stream), str(self.ours)))
+        self.ours = stream

@@ -1,26 +1,43 @@
-"""The LSL streams through which other programs follow a run."""
+"""The Lab Streaming Layer (LSL) streams, or outlets, through which other programs follow a run."""
 
 from collections.abc import Mapping, Sequence
 from time import sleep
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from bci_online.acquisition import discovery_relay, liblsl
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.notices.notice import Notice
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import Marker, class_code
 from bci_online.storage.recorder import EVENTS, TABLE_TYPE
 
-MARKERS, PROBABILITIES, COMMANDS, STATE = (
-    f"bci-online-{name}" for name in ("markers", "probabilities", "commands", "state")
-)
+MARKERS = "bci-online-markers"
+PROBABILITIES = "bci-online-probabilities"
+COMMANDS = "bci-online-commands"
+STATE = "bci-online-state"
 _LINGER_S = 0.3
+"""How long readers get for a run's last marker. They lose what is unread when an outlet closes."""
 
 
 def outlet_id(outlet: str, eeg_stream: str) -> str:
-    """The source id of an outlet, which tells apart runs on different amplifiers."""
+    """Make an outlet's LSL source id, which tells apart runs on different amplifiers.
+
+    Parameters
+    ----------
+    outlet : str
+        The outlet's name, such as ``COMMANDS``.
+    eeg_stream : str
+        The name of the EEG stream that is being decoded.
+
+    Returns
+    -------
+    str
+        ``OUTLET:EEG_STREAM``.
+    """
     return f"{outlet}:{eeg_stream}"
 
 
@@ -32,7 +49,28 @@ def open_outlet(
     channels: Sequence[Mapping[str, str]],
     desc: Mapping[str, str],
 ) -> Any:
-    """An outlet with this name, type and source id."""
+    """Publish a stream on LSL.
+
+    Parameters
+    ----------
+    pylsl : module
+        The configured ``pylsl`` module.
+    identity : tuple of str
+        The stream's name, content type and source id.
+    sfreq : float
+        The nominal sampling rate in Hz, or 0 for an irregular stream.
+    value_format : str
+        LSL's name for the type of the values, such as ``"float32"`` or ``"string"``.
+    channels : sequence of mapping
+        The metadata of each channel, such as its ``label`` and ``unit``.
+    desc : mapping
+        Further metadata of the whole stream.
+
+    Returns
+    -------
+    pylsl.StreamOutlet
+        The outlet. The stream exists for as long as this object does.
+    """
     name, kind, source_id = identity
     info = pylsl.StreamInfo(name, kind, len(channels), sfreq, value_format, source_id)
     parent = info.desc().append_child("channels")
@@ -46,22 +84,36 @@ def open_outlet(
 
 
 class Outlets(Listener):
-    """Markers, probabilities, commands and the state."""
+    """Publishes a run on five LSL outlets.
+
+    They carry the markers (name and code), the same markers by name alone, the commands, each
+    accepted window's probabilities and evidence, and the run's state.
+
+    Parameters
+    ----------
+    eeg_stream : str
+        The name of the EEG stream, which becomes part of each outlet's source id.
+    classes : sequence of str
+        The class names, in the decoder's order.
+    simulated : bool
+        Whether the EEG is simulated, which each outlet's metadata states.
+    scope : {"machine", "network", None}
+        Where LSL searches for streams. None follows the user's ``lsl_api.cfg``, if there is one.
+    """
 
     def __init__(
         self, eeg_stream: str, classes: Sequence[str], *, simulated: bool, scope: str | None
     ) -> None:
         pylsl = liblsl.load(scope)
-        self._news = discovery_relay.help_clients(scope)
+        self._notices = discovery_relay.help_clients(scope)
         self._classes = classes
-        self._to_lsl = pylsl.local_clock() - local_clock()
+        self._to_lsl_clock_s = pylsl.local_clock() - local_clock()
         desc = {"simulated": str(simulated).lower(), "decisions_per_s": str(PACKETS_PER_S)}
 
         def outlet(name: str, kind: str, value_format: str, labels: Sequence[str]) -> Any:
             identity = (name, kind, outlet_id(name, eeg_stream))
-            return open_outlet(
-                pylsl, identity, 0, value_format, [{"label": x} for x in labels], desc
-            )
+            channels = [{"label": label} for label in labels]
+            return open_outlet(pylsl, identity, 0, value_format, channels, desc)
 
         self._markers = outlet(MARKERS, TABLE_TYPE, "string", ("name", "code"))
         self._commands = outlet(COMMANDS, TABLE_TYPE, "string", ("name", "code"))
@@ -70,32 +122,34 @@ class Outlets(Listener):
         self._events = outlet(EVENTS, "Markers", "string", ("name",))
         self._state = outlet(STATE, "State", "string", ("state",))
 
-    def news(self) -> list[str]:
-        news, self._news = self._news, []
-        return news
+    @override
+    def news(self) -> list[Notice]:
+        notices = self._notices
+        self._notices = []
+        return notices
 
+    @override
     def linger(self) -> None:
-        """Give listeners time to read the last marker: they drop what is unread when we close."""
-        if any(
-            outlet.have_consumers()
-            for outlet in (self._markers, self._commands, self._events, self._state)
-        ):
+        outlets = (self._markers, self._commands, self._events, self._state)
+        if any(outlet.have_consumers() for outlet in outlets):
             sleep(_LINGER_S)
 
+    @override
     def marker(self, marker: Marker, time: float) -> None:
-        """Publish a marker."""
-        self._markers.push_sample([marker.name, str(marker.code)], time + self._to_lsl)
-        self._events.push_sample([marker.name], time + self._to_lsl)
+        self._markers.push_sample([marker.name, str(marker.code)], time + self._to_lsl_clock_s)
+        self._events.push_sample([marker.name], time + self._to_lsl_clock_s)
 
+    @override
     def command(self, index: int, time: float) -> None:
-        """Publish the command for the class with this index."""
         name = self._classes[index]
-        self._commands.push_sample([name, str(class_code(name, index))], time + self._to_lsl)
+        self._commands.push_sample(
+            [name, str(class_code(name, index))], time + self._to_lsl_clock_s
+        )
 
+    @override
     def state(self, state: State, time: float) -> None:
-        """Publish whether the other streams may be acted on."""
-        self._state.push_sample([state], time + self._to_lsl)
+        self._state.push_sample([state], time + self._to_lsl_clock_s)
 
+    @override
     def decision(self, proba: np.ndarray, evidence: Sequence[float], time: float) -> None:
-        """Publish an accepted window, stamped with its last sample's time."""
-        self._probabilities.push_sample([*proba.tolist(), *evidence], time + self._to_lsl)
+        self._probabilities.push_sample([*proba.tolist(), *evidence], time + self._to_lsl_clock_s)

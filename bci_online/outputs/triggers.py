@@ -1,4 +1,4 @@
-"""Markers and commands as a byte on a serial port, and as JSON over UDP.
+"""Sends markers and commands as triggers: as one byte on a serial port, or as JSON over UDP.
 
 Each device has a thread of its own, so that a slow or unplugged one never delays decoding.
 """
@@ -7,14 +7,18 @@ import json
 import queue
 import socket
 import threading
-import time as clock
 from collections import deque
 from collections.abc import Sequence
+from time import sleep
 from typing import Any
+
+from typing_extensions import override
 
 from bci_online.clock import local_clock
 from bci_online.config.triggers import TriggerSettings, udp_address
 from bci_online.errors import InputError, SourceError
+from bci_online.notices.notice import Notice
+from bci_online.notices.outputs import triggers_failed, triggers_recovered, triggers_too_slow
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import (
     COMMAND_PREFIX,
@@ -28,7 +32,7 @@ from bci_online.text import suggest
 
 LATE_S = 0.25
 """A trigger that has waited so long would mark, or stimulate, the wrong moment. It is dropped."""
-_USUAL_BYTES = {
+_DEFAULT_BYTES = {
     "fixation": 20,
     "feedback": 21,
     "hit": 22,
@@ -38,51 +42,61 @@ _USUAL_BYTES = {
     "eyes_open": 30,
     "eyes_closed": 31,
 }
-_FIRST_CUE, _FIRST_COMMAND = 1, 11
-_WAITING = 256
-_MENDED_AFTER_S = 2.0
+_FIRST_CUE_BYTE = 1
+_FIRST_COMMAND_BYTE = 11
+_QUEUE_LENGTH = 256
+_RECOVERED_AFTER_S = 2.0
+"""A device counts as working again when a write succeeds this long after its last failure."""
 
 
-class _Device(Listener):
+class _TriggerDevice(Listener):
+    """A queue of triggers, and the thread that passes them to a subclass's ``_write``."""
+
     def __init__(self, name: str) -> None:
         self._name = name
-        self._queue: queue.Queue[tuple[float, bytes] | None] = queue.Queue(_WAITING)
-        self._news: deque[str] = deque(maxlen=20)
+        self._queue: queue.Queue[tuple[float, bytes] | None] = queue.Queue(_QUEUE_LENGTH)
+        """Each trigger with the time at which it was queued. None ends the thread."""
+        self._notices: deque[Notice] = deque(maxlen=20)
         self._failed_at: float | None = None
-        self._thread = threading.Thread(target=self._work, name="triggers", daemon=True)
+        self._thread = threading.Thread(target=self._keep_writing, name="triggers", daemon=True)
         self._thread.start()
 
     def _write(self, data: bytes) -> None:
+        """Write one trigger, or raise ``OSError``. This may block."""
         raise NotImplementedError
 
-    def _post(self, data: bytes) -> None:
+    def _enqueue(self, data: bytes) -> None:
         try:
             self._queue.put_nowait((local_clock(), data))
         except queue.Full:
-            self._fail("it is too slow")
+            self._report_failure(triggers_too_slow(self._name))
 
-    def _fail(self, cause: str) -> None:
+    def _report_failure(self, notice: Notice) -> None:
+        """Tell the operator of the first failure only, until the device has recovered."""
         if self._failed_at is None:
-            self._news.append(f"Triggers do NOT reach {self._name}: {cause}. The run goes on.")
+            self._notices.append(notice)
         self._failed_at = local_clock()
 
-    def _work(self) -> None:
-        while (item := self._queue.get()) is not None:
-            if local_clock() - item[0] > LATE_S:
-                self._fail("it is too slow")
+    def _keep_writing(self) -> None:
+        for queued_at, data in iter(self._queue.get, None):
+            if local_clock() - queued_at > LATE_S:
+                self._report_failure(triggers_too_slow(self._name))
                 continue
             try:
-                self._write(item[1])
+                self._write(data)
             except OSError as error:
-                self._fail(str(error.strerror or error))
+                cause = error.strerror if error.strerror else error
+                self._report_failure(triggers_failed(self._name, str(cause)))
                 continue
-            if self._failed_at is not None and local_clock() - self._failed_at > _MENDED_AFTER_S:
+            if self._failed_at is not None and local_clock() - self._failed_at > _RECOVERED_AFTER_S:
                 self._failed_at = None
-                self._news.append(f"Triggers reach {self._name} again.")
+                self._notices.append(triggers_recovered(self._name))
 
-    def news(self) -> list[str]:
-        return [self._news.popleft() for _ in range(len(self._news))]
+    @override
+    def news(self) -> list[Notice]:
+        return [self._notices.popleft() for _ in range(len(self._notices))]
 
+    @override
     def close(self) -> None:
         try:
             self._queue.put(None, timeout=1)
@@ -92,25 +106,60 @@ class _Device(Listener):
 
 
 def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str, int]:
-    """The byte for each marker or command that is sent."""
-    cues = {name: _FIRST_CUE + k for k, name in enumerate(classes)}
-    commands = {COMMAND_PREFIX + name: _FIRST_COMMAND + k for k, name in enumerate(classes)}
+    """Decide which byte the serial port gets for each marker and command.
+
+    Parameters
+    ----------
+    settings : TriggerSettings
+        If it has ``codes``, only those are sent.
+    classes : sequence of str
+        The class names. By default their cues are 1, 2, ... and their commands 11, 12, ...
+
+    Returns
+    -------
+    dict
+        The byte for each name. Markers and commands that are not in it are not sent.
+
+    Raises
+    ------
+    InputError
+        If ``settings.codes`` names something that is neither a marker nor a command.
+    """
+    cues = {name: _FIRST_CUE_BYTE + k for k, name in enumerate(classes)}
+    commands = {COMMAND_PREFIX + name: _FIRST_COMMAND_BYTE + k for k, name in enumerate(classes)}
     markers = [*classes, *EVENT_CODES, *REST_CODES]
     known = [*markers, *(name + END_SUFFIX for name in markers), *commands]
-    for name in settings.codes.keys() - set(known):
+    unknown = [name for name in settings.codes if name not in known]
+    if unknown:
         raise InputError(
-            f"triggers.codes: '{name}' is no marker or command. {suggest(name, known)}"
+            f"triggers.codes: '{unknown[0]}' is no marker or command. {suggest(unknown[0], known)}"
         )
-    return dict(settings.codes) or _USUAL_BYTES | cues | commands
+    if settings.codes:
+        return dict(settings.codes)
+    return _DEFAULT_BYTES | cues | commands
 
 
-class SerialTriggers(_Device):
-    """A port that fails is opened again for the next trigger."""
+class SerialTriggers(_TriggerDevice):
+    """Writes one byte per trigger to a serial port. A port that fails is reopened for the next one.
+
+    Parameters
+    ----------
+    settings : TriggerSettings
+        The port, its baud rate, the bytes, and ``pulse_s``, after which a zero follows each byte.
+    classes : sequence of str
+        The class names, in the decoder's order.
+
+    Raises
+    ------
+    SourceError
+        If the port cannot be opened.
+    """
 
     def __init__(self, settings: TriggerSettings, classes: Sequence[str]) -> None:
         import serial
 
-        self._bytes, self._classes = trigger_bytes(settings, classes), classes
+        self._bytes = trigger_bytes(settings, classes)
+        self._classes = classes
         self._pulse_s = settings.pulse_s
         try:
             self._port = serial.Serial(settings.serial, settings.baud, write_timeout=LATE_S)
@@ -122,12 +171,15 @@ class SerialTriggers(_Device):
 
     def _send(self, name: str) -> None:
         if name in self._bytes:
-            self._post(bytes([self._bytes[name]]))
+            self._enqueue(bytes([self._bytes[name]]))
 
+    @override
     def marker(self, marker: Marker, time: float) -> None:
+        # In self-paced control a command is a marker too, and must not be sent twice.
         if not marker.name.startswith(COMMAND_PREFIX):
             self._send(marker.name.removeprefix("sham_"))
 
+    @override
     def command(self, index: int, time: float) -> None:
         self._send(COMMAND_PREFIX + self._classes[index])
 
@@ -137,25 +189,43 @@ class SerialTriggers(_Device):
                 self._port.open()
             self._port.write(data)
             if self._pulse_s:
-                clock.sleep(self._pulse_s)
+                sleep(self._pulse_s)
                 self._port.write(b"\0")
-        except Exception as error:  # on POSIX, pyserial lets termios's own errors through
+        except Exception as error:  # On POSIX, pyserial lets termios's own errors through.
             self._port.close()
             raise OSError(str(error)) from error
 
+    @override
     def close(self) -> None:
         super().close()
         self._port.close()
 
 
-class UdpTriggers(_Device):
-    """One JSON object per datagram."""
+class UdpTriggers(_TriggerDevice):
+    """Sends each marker, command and state as one JSON object in a UDP datagram.
+
+    The keys are ``type``, ``name``, ``age_s`` (the seconds since the event) and, except for a
+    state, ``code``.
+
+    Parameters
+    ----------
+    target : str
+        ``PORT`` on this computer, or ``HOST:PORT``.
+    classes : sequence of str
+        The class names, in the decoder's order.
+
+    Raises
+    ------
+    SourceError
+        If the host cannot be reached.
+    """
 
     def __init__(self, target: str, classes: Sequence[str]) -> None:
-        self._classes, (host, port) = classes, udp_address(target)
+        self._classes = classes
+        host, port = udp_address(target)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            # Connected, so that the system says when nobody listens.
+            # Only a connected socket is told by the system when nobody listens.
             self._socket.connect((host, port))
         except (OSError, UnicodeError) as error:
             self._socket.close()
@@ -164,14 +234,18 @@ class UdpTriggers(_Device):
 
     def _send(self, kind: str, name: str, time: float, **more: Any) -> None:
         age_s = round(local_clock() - time, 4)
-        self._post(json.dumps({"type": kind, "name": name, **more, "age_s": age_s}).encode())
+        self._enqueue(json.dumps({"type": kind, "name": name, **more, "age_s": age_s}).encode())
 
+    @override
     def marker(self, marker: Marker, time: float) -> None:
         self._send("marker", marker.name, time, code=marker.code)
 
+    @override
     def command(self, index: int, time: float) -> None:
-        self._send("command", name := self._classes[index], time, code=class_code(name, index))
+        name = self._classes[index]
+        self._send("command", name, time, code=class_code(name, index))
 
+    @override
     def state(self, state: State, time: float) -> None:
         self._send("state", state, time)
 
@@ -183,14 +257,39 @@ class UdpTriggers(_Device):
             self._socket.send(data)
             raise
 
+    @override
     def close(self) -> None:
         super().close()
         self._socket.close()
 
 
 def open_triggers(settings: TriggerSettings, classes: Sequence[str]) -> list[Listener]:
-    """The devices that are set."""
+    """Open the serial port and the UDP target, as far as they are set.
+
+    Parameters
+    ----------
+    settings : TriggerSettings
+        The ``triggers`` section of the configuration.
+    classes : sequence of str
+        The class names, in the decoder's order.
+
+    Returns
+    -------
+    list of Listener
+        The open devices, which the caller must close.
+
+    Raises
+    ------
+    InputError
+        If ``codes`` is set without a serial port, or names something unknown.
+    SourceError
+        If a device cannot be opened.
+    """
     if settings.codes and not settings.serial:
         raise InputError("triggers.codes is set, but there is no triggers.serial to send them to.")
-    devices: list[Listener] = [SerialTriggers(settings, classes)] if settings.serial else []
-    return devices + ([UdpTriggers(settings.udp, classes)] if settings.udp else [])
+    devices: list[Listener] = []
+    if settings.serial:
+        devices.append(SerialTriggers(settings, classes))
+    if settings.udp:
+        devices.append(UdpTriggers(settings.udp, classes))
+    return devices

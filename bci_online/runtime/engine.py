@@ -1,7 +1,15 @@
-"""The engine: a pure function of samples and inputs, clocked by sample count.
+"""The engine, which turns raw samples into class probabilities, commands and trials.
 
-It reads no clock, device, file or screen. Live runs and replays drive this same class, so equal
-samples and inputs give equal outputs, bit for bit, however the samples are chunked.
+Samples are cut into *packets* of 62.5 ms. After each packet the engine decides on the *window* that
+ends with it, which is usually the last second of signal. The *gate* first rejects windows with
+artifacts or lost samples. The others are decoded, and their probabilities are smoothed into the
+*evidence* that moves the feedback bar. When a class's evidence reaches its threshold, that class
+becomes a *command*.
+
+The engine reads no clock, device, file or screen: its time is the number of samples. Whatever else
+affects a run, such as a key press or a gap in the stream, is posted to it as an *input*. Live runs
+and replays use this same class, so equal samples and inputs give equal outputs, bit for bit,
+however the samples are divided into chunks.
 """
 
 import heapq
@@ -27,23 +35,51 @@ from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.setup import RunSetup
 
 _SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
+"""What the trial logic is told of a window's status. Every other status is ``Signal.BAD``."""
 
 
 class Window(NamedTuple):
-    """The verdict on the window that ends with a packet."""
+    """The engine's decision on one window of signal.
+
+    Attributes
+    ----------
+    end : int
+        The index of the first sample after the window, counted from the start of the run.
+    status : Status
+        ``Status.OK`` if the window was accepted, and otherwise why it was rejected.
+    culprit : str
+        The channel that caused the rejection. It is empty if no single channel did.
+    task : bool
+        Whether the window lies in a trial's task period, and so counts towards the scores.
+    proba : ndarray of shape (n_classes,), or None
+        The class probabilities before smoothing. None if the window was rejected, or if the run
+        has no decoder.
+    command : int or None
+        The index of the class whose evidence reached its threshold with this window, if any.
+    """
 
     end: int
     status: Status
     culprit: str
     task: bool
     proba: np.ndarray | None
-    """None unless the status is OK and there is a decoder."""
     command: int | None
-    """The class whose threshold this window crossed."""
 
 
 class Output(NamedTuple):
-    """What one packet or input led to."""
+    """What the engine made of one packet or one input.
+
+    Attributes
+    ----------
+    window : Window or None
+        The decision on the window that ends with the packet. None for an input.
+    view : View
+        The state of the trial afterwards: its phase, target class, evidence and thresholds.
+    markers : tuple of Marker
+        The events that happened in this step, such as a cue or a hit. Usually there are none.
+    trials : tuple of Trial
+        The trials that ended in this step, including voided ones.
+    """
 
     window: Window | None
     view: View
@@ -51,89 +87,178 @@ class Output(NamedTuple):
     trials: tuple[Trial, ...]
 
 
-class _Decoding:
-    """A decoder at work on packets that passed the gate."""
+class _DecoderPipeline:
+    """A trained decoder with its running state: filters, features, recentering and classifier."""
 
     def __init__(
         self, decoder: Decoder, adaptation: Adaptation | None, *, self_paced: bool
     ) -> None:
+        model = decoder.model
         self._mixing = decoder.mixing()
-        self.bank = decoder.feature_bank()
-        has_rest, model = rest_class(decoder.classes) is not None, decoder.model
-        tracker = self_paced_tracker(model, adaptation, has_rest=has_rest) if self_paced else None
+        self._features = decoder.feature_bank()
+        tracker = None
+        if self_paced:
+            has_rest = rest_class(decoder.classes) is not None
+            tracker = self_paced_tracker(model, adaptation, has_rest=has_rest)
         self.predictor = Predictor(decoder.recipe, model, adaptation, follower=tracker)
-        self._temperature = decoder.model.temperature
-        self.channels = (decoder.model.projection or decoder.montage).channels
+        self._temperature = model.temperature
+        self.channels = model.projection.channels if model.projection else decoder.montage.channels
 
     def push(self, eeg: np.ndarray | None) -> None:
+        """Add a packet of (n_times, n_channels) in microvolts. None restarts the filters."""
         if eeg is None:
-            self.bank.restart()
+            self._features.restart()
         else:
-            self.bank.push(eeg if self._mixing is None else eeg @ self._mixing)
+            self._features.push(eeg if self._mixing is None else eeg @ self._mixing)
 
     def proba(self, task: bool) -> np.ndarray | None:
-        scores = self.predictor.scores(self.bank.values(), task=task)
+        """Return the latest window's class probabilities, or None if the signal has lost rank."""
+        scores = self.predictor.scores(self._features.values(), task=task)
         return None if scores is None else softmax(scores, self._temperature)
 
 
 class Engine:
-    """gate → filter → features → recentre → classify → smooth → trial logic"""
+    """Decodes one run from raw samples, making 16 decisions per second of signal.
+
+    Each packet of 62.5 ms passes through artifact rejection, causal filtering, feature extraction,
+    recentering, classification, smoothing and the trial logic. Feed samples with ``push`` and
+    everything else with ``post``. Use a new engine for each run, from one thread at a time.
+
+    Parameters
+    ----------
+    setup : RunSetup
+        The stream, the settings and the decoder. Make it with ``RunSetup.feedback``, or with
+        ``RunSetup.calibration`` for a run without a decoder.
+
+    Raises
+    ------
+    InputError
+        If the stream lacks a channel that is needed, or a threshold is not above chance.
+
+    See Also
+    --------
+    replay : Run a whole recording through an engine.
+
+    Notes
+    -----
+    Packet k ends at sample floor((k + 1) · sfreq / 16), so no sampling rate needs resampling. For
+    speed, and for results that repeat bit for bit, limit BLAS to one thread.
+
+    Examples
+    --------
+    Decode a recording as if it were arriving live::
+
+        with threadpoolctl.threadpool_limits(1):
+            engine = Engine(RunSetup.feedback(recording.info, Config(), decoder))
+            for chunk in np.array_split(recording.samples, 1000):
+                for output in engine.push(chunk):
+                    print(output.window.status.name, output.window.proba)
+    """
 
     def __init__(self, setup: RunSetup) -> None:
         self._n_channels = len(setup.stream.channels)
         self._void_gap_s = setup.config.faults.void_gap_s
         self._packets = Packetizer(setup.stream.sfreq)
-        self._edges = deque([0], maxlen=setup.window + 1)
-        """Of the latest window's packets."""
+        self._packet_edges = deque([0], maxlen=setup.window + 1)
+        """The sample indices that bound the packets of the latest window."""
         self._gate = Gate(setup.stream, setup.montage, setup.config, setup.window)
-        self_paced = setup.uncued is not None and setup.uncued.task == "control"
-        self._decoding = setup.decoder and _Decoding(
-            setup.decoder, setup.adaptation, self_paced=self_paced
-        )
+        self._pipeline: _DecoderPipeline | None = None
+        if setup.decoder is not None:
+            self_paced = setup.uncued is not None and setup.uncued.task == "control"
+            self._pipeline = _DecoderPipeline(
+                setup.decoder, setup.adaptation, self_paced=self_paced
+            )
         self._trials = setup.trial_logic()
-        self._gaps: list[tuple[int, float, str]] = []
-        self._marked: list[tuple[int, int]] = []
-        self._stale_until = self._marked_until = 0
+        self._pending_gaps: list[tuple[int, float, str]] = []
+        """A heap of the gaps that no packet has reached yet: sample, seconds lost and reason."""
+        self._pending_bad_stretches: list[tuple[int, int]] = []
+        """A heap of the start and stop of each stretch marked as bad that is still to come."""
+        self._bad_until = 0
+        self._stale_until = 0
 
     @property
     def n_samples(self) -> int:
-        """Samples taken in so far. An input posted now belongs at this index."""
+        """The number of samples pushed so far, which is the index at which an input applies."""
         return self._packets.n_samples
 
     @property
     def n_missing(self) -> int:
-        """Samples still needed for the next decision."""
+        """The number of samples still needed to complete the next packet."""
         return self._packets.n_missing
 
     @property
     def done(self) -> bool:
-        """The run is over; further samples are ignored."""
+        """Whether the run is over. Further samples then give no outputs."""
         return self._trials.phase is Phase.DONE
 
     @property
     def failure(self) -> str:
-        """Why the run gave up, if it did."""
+        """Why the run gave up, for example after too many voided trials; empty if it did not."""
         return self._trials.failure
 
     def view(self) -> View:
-        """What to show now."""
+        """Return the present state of the trial, without advancing it.
+
+        Returns
+        -------
+        View
+            What a display needs: the phase, the target class, the evidence and the thresholds.
+        """
         return self._trials.view()
 
     def adaptation(self) -> Adaptation | None:
-        """The state that the visit's next run starts from."""
-        return self._decoding.predictor.adaptation() if self._decoding else None
+        """Return what the decoder has learnt about this participant's signal so far.
+
+        Returns
+        -------
+        Adaptation or None
+            The reference matrices that features are recentered on, and the classifier's state if
+            it learns online. Pass it to ``RunSetup.feedback`` for the next run to continue from
+            there. None if the run has no decoder.
+        """
+        if self._pipeline is None:
+            return None
+        return self._pipeline.predictor.adaptation()
 
     def notices(self) -> list[Notice]:
-        """The changes in the signal that the decoder has met since the last call, in words."""
-        if not (decoding := self._decoding) or not (changes := decoding.predictor.changes):
+        """Report the abrupt changes in signal amplitude that the decoder has recentered on.
+
+        Returns
+        -------
+        list of Notice
+            One sentence for each change since the last call. A ``Notice`` is a ``str``.
+        """
+        if self._pipeline is None:
             return []
-        return [describe_change(changes.pop(0), decoding.channels) for _ in range(len(changes))]
+        changes = self._pipeline.predictor.changes
+        notices = []
+        while changes:
+            notices.append(describe_change(changes.pop(0), self._pipeline.channels))
+        return notices
 
     def push(self, samples: np.ndarray) -> list[Output]:
-        """Take raw ``(n_times, n_channels)`` samples; one output per packet they complete."""
+        """Process the next samples of the stream.
+
+        Parameters
+        ----------
+        samples : ndarray, shape (n_times, n_channels)
+            All channels of ``setup.stream``, in its order and its own units, unfiltered.
+            ``n_times`` may be anything, including 0. Samples that do not complete a packet are
+            kept for the next call.
+
+        Returns
+        -------
+        list of Output
+            One for each packet that these samples complete, until the run is over.
+
+        Raises
+        ------
+        ValueError
+            If ``samples`` has the wrong shape.
+        """
         if samples.ndim != 2 or samples.shape[1] != self._n_channels:
             raise ValueError(f"expected (n_times, {self._n_channels}) samples, got {samples.shape}")
-        # Any other kind of array, even a read-only one, would have numba compile a second time.
+        # Any other kind of array, even a read-only one, would make numba compile a second time.
         if samples.dtype != np.float64 or not samples.flags.carray:
             samples = samples.astype(np.float64, "C")
         outputs = []
@@ -143,7 +268,23 @@ class Engine:
         return outputs
 
     def post(self, message: inputs.Input) -> Output:
-        """Apply an input at the present sample."""
+        """Apply an input, after the samples that have been pushed so far.
+
+        Parameters
+        ----------
+        message : Input
+            One of the classes in ``bci_online.paradigm.inputs``. ``Pause``, ``Stop``, ``Void``
+            (discard the present trial) and ``SetThresholds`` act at once. ``Cue`` (a trial timed by
+            someone else), ``Gap`` (lost samples), ``Marked`` (a bad stretch) and ``Stale`` (late
+            samples) name sample indices, and should be posted before those samples are pushed. A
+            ``Note`` changes nothing.
+
+        Returns
+        -------
+        Output
+            The state afterwards, with the markers and trials that the input caused. Its ``window``
+            is None.
+        """
         trials, now = self._trials, self.n_samples
         match message:
             case inputs.Pause(on) if not self.done:
@@ -157,42 +298,59 @@ class Engine:
             case inputs.Cue():
                 trials.add(message)
             case inputs.Gap(at, reason, lost_s):
-                heapq.heappush(self._gaps, (at, lost_s, reason))
+                heapq.heappush(self._pending_gaps, (at, lost_s, reason))
             case inputs.Marked(start, stop):
-                heapq.heappush(self._marked, (start, stop))
+                heapq.heappush(self._pending_bad_stretches, (start, stop))
             case inputs.Stale(until):
                 self._stale_until = max(self._stale_until, until)
         return self._output(None)
 
     def _output(self, window: Window | None) -> Output:
+        """Collect the new markers and finished trials. Only then does the decoder see a label."""
         markers, finished = self._trials.drain()
-        if finished and self._decoding:
+        if finished and self._pipeline is not None:
             for trial in finished:
                 label = None if trial.outcome is Outcome.VOID else trial.target
-                self._decoding.predictor.end_trial(label)
+                self._pipeline.predictor.end_trial(label)
         return Output(window, self._trials.view(), markers, finished)
 
-    def _step(self, packet: np.ndarray) -> Output:
-        gate, trials, decoding = self._gate, self._trials, self._decoding
-        self._edges.append(end := self._edges[-1] + len(packet))
-        start = self._edges[0]
-        while self._marked and self._marked[0][0] < end:
-            self._marked_until = max(self._marked_until, heapq.heappop(self._marked)[1])
-        if self._marked_until > self._edges[-2]:
-            gate.condemn(Status.MARKED)
-        while self._gaps and self._gaps[0][0] < end:
-            _, lost_s, reason = heapq.heappop(self._gaps)
-            gate.condemn(Status.GAP)
+    def _apply_known_faults(self, packet_start: int, packet_end: int) -> None:
+        """Have the gate reject a packet that holds a gap or overlaps a stretch marked as bad."""
+        stretches, gaps = self._pending_bad_stretches, self._pending_gaps
+        while stretches and stretches[0][0] < packet_end:
+            _, stop = heapq.heappop(stretches)
+            self._bad_until = max(self._bad_until, stop)
+        if self._bad_until > packet_start:
+            self._gate.condemn(Status.MARKED)
+        while gaps and gaps[0][0] < packet_end:
+            _, lost_s, reason = heapq.heappop(gaps)
+            self._gate.condemn(Status.GAP)
             if abs(lost_s) >= self._void_gap_s:
-                trials.void(end, reason)
+                self._trials.void(packet_end, reason)
+
+    def _step(self, packet: np.ndarray) -> Output:
+        """Decide on the window that ends with this packet, and advance the trial."""
+        gate, trials, pipeline = self._gate, self._trials, self._pipeline
+        packet_start = self._packet_edges[-1]
+        end = packet_start + len(packet)
+        self._packet_edges.append(end)
+        window_start = self._packet_edges[0]
+        self._apply_known_faults(packet_start, end)
+
         eeg = gate.push(packet)
-        status, task, proba = gate.status, trials.is_task(start, end), None
+        status = gate.status
         if status is Status.OK and end <= self._stale_until:
             status = Status.STALE
-        if decoding:
-            decoding.push(eeg)
-            if status is Status.OK and (proba := decoding.proba(task)) is None:
-                status = Status.RANK
+        task = trials.is_task(window_start, end)
+
+        proba = None
+        if pipeline is not None:
+            pipeline.push(eeg)
+            if status is Status.OK:
+                proba = pipeline.proba(task)
+                if proba is None:
+                    status = Status.RANK
+
         values = None if proba is None else proba.tolist()
-        command = trials.advance(start, end, values, _SIGNALS.get(status, Signal.BAD))
+        command = trials.advance(window_start, end, values, _SIGNALS.get(status, Signal.BAD))
         return self._output(Window(end, status, gate.culprit, task, proba, command))

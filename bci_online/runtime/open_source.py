@@ -1,4 +1,4 @@
-"""From ``--source`` to an open source."""
+"""Opens the source of samples that ``--source`` names: a device, a file or the simulator."""
 
 from collections.abc import Callable
 
@@ -15,6 +15,7 @@ _FORMS = "lsl, lsl:NAME, brainflow:BOARD, file:PATH or sim"
 
 
 def _parse(config: Config) -> tuple[str, str]:
+    """Split ``config.source`` at its first colon, into the kind of source and its argument."""
     if config.source is None:
         raise InputError(f"No source is given. Pass --source with {_FORMS}.")
     kind, _, name = config.source.partition(":")
@@ -22,11 +23,29 @@ def _parse(config: Config) -> tuple[str, str]:
 
 
 def is_live(config: Config, *, fast: bool = False) -> bool:
-    """Whether the source is a stream or a board. Those cannot be hurried."""
-    kind = _parse(config)[0]
-    live = kind in ("lsl", "brainflow") or (
-        kind not in ("sim", "file") and kind in plug_ins("sources")
-    )
+    """Tell, without opening it, whether the source is a device that sends in real time.
+
+    Parameters
+    ----------
+    config : Config
+        Its ``source`` names the source.
+    fast : bool
+        Whether the user has asked to run faster than real time.
+
+    Returns
+    -------
+    bool
+        True for an LSL stream, a BrainFlow board or a plug-in's amplifier.
+
+    Raises
+    ------
+    InputError
+        If no source is set, or ``fast`` is asked of a live one.
+    """
+    kind, _ = _parse(config)
+    if kind in ("sim", "file"):
+        return False
+    live = kind in ("lsl", "brainflow") or kind in plug_ins("sources")
     if fast and live:
         raise InputError(
             "--fast works only with file:PATH and sim; a live source sets its own pace."
@@ -37,10 +56,31 @@ def is_live(config: Config, *, fast: bool = False) -> bool:
 def open_source(
     config: Config, *, fast: bool, notify: Callable[[Notice], None], strict: bool = True
 ) -> Source:
-    """Open ``config.source``, and hold what it claims against the rig settings and its samples.
+    """Open a source, and check what it declares against the ``rig`` settings and its samples.
 
-    ``fast`` drops the waiting of a file or the simulator. Without ``strict``, what would be refused
-    is only told.
+    Parameters
+    ----------
+    config : Config
+        Its ``source`` is ``lsl``, ``lsl:NAME``, ``brainflow:BOARD``, ``file:PATH``, ``sim``, or the
+        name of a plug-in.
+    fast : bool
+        If True, a file or the simulator delivers its samples without waiting.
+    notify : callable
+        Is given a notice for everything that was corrected or is in doubt.
+    strict : bool
+        If False, a wrong rate or implausible units give only a notice instead of an error.
+
+    Returns
+    -------
+    Source
+        The open source, which the caller must close.
+
+    Raises
+    ------
+    InputError
+        If the source is unknown or ambiguous, or its samples contradict its description.
+    SourceError
+        If a device cannot be found or sends nothing.
     """
     source = _open(config, fast=fast, strict=strict)
     for finding in findings_of(source):
@@ -50,13 +90,14 @@ def open_source(
 
 
 def _open(config: Config, *, fast: bool, strict: bool) -> Source:
+    """Open a source of any kind, importing only the libraries that this kind needs."""
     kind, name = _parse(config)
     if kind == "sim" and not name:
         from bci_online.simulation.person import SimulatedPerson
         from bci_online.simulation.sources import SimulatorSource
 
         simulator = SimulatorSource(SimulatedPerson(config.simulator, config.seed), fast=fast)
-        # It describes itself truly, so no rig setting corrects it.
+        # Its description is always right, so no rig setting is applied to it.
         simulator.findings = unused_settings(config.rig, (), "the simulator")
         return simulator
     if kind == "file" and name:
@@ -67,16 +108,18 @@ def _open(config: Config, *, fast: bool, strict: bool) -> Source:
     if kind == "lsl":
         from bci_online.acquisition.lsl import LslSource
 
-        return open_device(LslSource(name or None, config.lsl), config.rig, strict=strict)
+        stream = LslSource(name if name else None, config.lsl)
+        return open_device(stream, config.rig, strict=strict)
     if kind == "brainflow" and name:
         from bci_online.acquisition.brainflow import BrainFlowSource
 
         return open_device(BrainFlowSource(name, config.brainflow), config.rig, strict=strict)
-    if kind in (offered := plug_ins("sources")):
+    installed = plug_ins("sources")
+    if kind in installed:
         try:
-            device = load_plug_in(offered[kind])(name)
+            device = load_plug_in(installed[kind])(name)
         except ValueError as error:
             raise InputError(f"--source {config.source}: {error}.") from error
         return open_device(device, config.rig, strict=strict)
-    others = "".join(f", or {name}" for name in offered)
+    others = "".join(f", or {plug_in}" for plug_in in installed)
     raise InputError(f"'{config.source}' is not a source. Use {_FORMS}{others}.")

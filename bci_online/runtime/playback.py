@@ -1,4 +1,4 @@
-"""Shows a finished replay at the pace of the recording."""
+"""Shows a finished replay in the participant's window, at the pace of the recording."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -9,73 +9,105 @@ from bci_online.runtime.replay import Replay
 from bci_online.runtime.results import snapshot_of
 from bci_online.runtime.snapshot import RunLabel, Snapshot
 
-SPEEDS = (0.125, 16.0)
+_MIN_SPEED, _MAX_SPEED = 0.125, 16.0
 _BEFORE_CUE_S = 0.5
+"""Skipping to a trial goes to this long before its cue."""
 
 
 class Playback:
-    """A replay as something a display can watch. Keys steer the playback, not the run."""
+    """A replay that a display can watch like a live run.
+
+    All outputs have been computed beforehand. Keys pause, skip and change the speed of the
+    playback, and have no effect on the decisions.
+
+    Parameters
+    ----------
+    replayed : Replay
+        The replay to show.
+    caption : str
+        The heading of the window, such as the name of the file.
+    speed : float
+        The seconds of recording that are shown per second, to begin with.
+    """
 
     def __init__(self, replayed: Replay, caption: str, speed: float = 1.0) -> None:
         setup, sfreq = replayed.setup, replayed.setup.stream.sfreq
         self._label = RunLabel(
             setup.classes,
-            setup.decoder is None,
-            setup.stream.simulated,
+            guided=setup.decoder is None,
+            simulated=setup.stream.simulated,
             caption=caption,
             uncued=setup.uncued,
         )
         self._outputs = [output for output in replayed.outputs if output.window]
-        self._times = [o.window.end / sfreq for o in self._outputs if o.window]
-        self._starts = [max(0.0, t.cue / sfreq - _BEFORE_CUE_S) for t in replayed.result.trials]
-        self._at, self._since, self._speed = 0.0, local_clock(), speed
-        self._paused = self._stopped = False
+        self._times_s = [output.window.end / sfreq for output in self._outputs if output.window]
+        self._trial_starts_s = [
+            max(0.0, trial.cue / sfreq - _BEFORE_CUE_S) for trial in replayed.result.trials
+        ]
+        self._speed = speed
+        self._paused = False
+        self._stopped = False
+        self._move_to(0.0)
 
     @property
     def position_s(self) -> float:
-        """How far the playback has come."""
-        return self._at + (0 if self._paused else (local_clock() - self._since) * self._speed)
+        """The present position in the recording, in seconds."""
+        if self._paused:
+            return self._resumed_from_s
+        return self._resumed_from_s + (local_clock() - self._resumed_at) * self._speed
 
     @property
     def label(self) -> RunLabel:
-        """With the position and the keys as its footer."""
-        now = self.position_s
-        footer = (
-            f"{now // 60:.0f}:{now % 60 // 1:02.0f} · trial {bisect_right(self._starts, now)}/"
-            f"{len(self._starts)} · {'paused' if self._paused else f'{self._speed:g}×'}      "
-            "Space: pause   ← →: trial   ↑ ↓: speed   Esc: stop"
-        )
-        return replace(self._label, footer=footer)
+        """The run's label, with the position, the speed and the keys as its footer."""
+        position_s = self.position_s
+        time = f"{position_s // 60:.0f}:{position_s % 60 // 1:02.0f}"
+        trial = f"{bisect_right(self._trial_starts_s, position_s)}/{len(self._trial_starts_s)}"
+        speed = "paused" if self._paused else f"{self._speed:g}×"
+        keys = "Space: pause   ← →: trial   ↑ ↓: speed   Esc: stop"
+        return replace(self._label, footer=f"{time} · trial {trial} · {speed}      {keys}")
 
     @property
     def snapshot(self) -> Snapshot:
-        """The state at the present position."""
-        return snapshot_of(self._outputs[max(0, bisect_right(self._times, self.position_s) - 1)])
+        """The state of the run at the present position."""
+        index = max(0, bisect_right(self._times_s, self.position_s) - 1)
+        return snapshot_of(self._outputs[index])
 
     @property
     def done(self) -> bool:
-        """The end has been reached, or Esc pressed."""
-        return self._stopped or not self._times or self.position_s > self._times[-1]
+        """Whether the end has been reached, or the playback was stopped."""
+        return self._stopped or not self._times_s or self.position_s > self._times_s[-1]
 
     def _move_to(self, position_s: float) -> None:
-        self._at, self._since = position_s, local_clock()
+        """Count the position from here and now. Call this before changing the speed or pausing."""
+        self._resumed_from_s = position_s
+        self._resumed_at = local_clock()
 
     def skip(self, n_trials: int) -> None:
-        """Go to the start of a later or an earlier trial."""
-        wanted = bisect_right(self._starts, self.position_s) - 1 + n_trials
-        if wanted < len(self._starts):
-            self._move_to(self._starts[wanted] if wanted >= 0 else 0.0)
+        """Jump to the start of another trial.
 
-    def hasten(self, factor: float) -> None:
-        """Change the speed."""
+        Parameters
+        ----------
+        n_trials : int
+            How many trials to go forward, or back if negative. Beyond the last, nothing happens.
+        """
+        wanted = bisect_right(self._trial_starts_s, self.position_s) - 1 + n_trials
+        if wanted < 0:
+            self._move_to(0.0)
+        elif wanted < len(self._trial_starts_s):
+            self._move_to(self._trial_starts_s[wanted])
+
+    def multiply_speed(self, factor: float) -> None:
+        """Multiply the speed by ``factor``, keeping it between an eighth and 16 times real time."""
         self._move_to(self.position_s)
-        self._speed = min(max(self._speed * factor, SPEEDS[0]), SPEEDS[1])
+        self._speed = min(max(self._speed * factor, _MIN_SPEED), _MAX_SPEED)
 
     def post(self, message: Input) -> None:
-        """Pause or stop the playback."""
+        """Pause or resume on any ``Pause``, end on ``Stop``, and ignore other inputs."""
         self._move_to(self.position_s)
-        self._paused ^= isinstance(message, Pause)
-        self._stopped |= isinstance(message, Stop)
+        if isinstance(message, Pause):
+            self._paused = not self._paused
+        elif isinstance(message, Stop):
+            self._stopped = True
 
     def drawn(self, snapshot: Snapshot) -> None:
-        """A replay records nothing."""
+        """Do nothing, because a playback does not record when its frames were shown."""

@@ -1,11 +1,11 @@
-"""The last few seconds of all EEG and the watched EOG, for the operator's eyes."""
+"""Keeps the last six seconds of EEG and EOG, for the operator's window and the signal check."""
 
 import re
 from collections import deque
 
 import numpy as np
 
-from bci_online.acquisition.quality import ChannelQuality, Use, assess
+from bci_online.acquisition.quality import ChannelQuality, ChannelUse, assess
 from bci_online.channels import channel_key
 from bci_online.clock import local_clock
 from bci_online.config.schema import Config
@@ -14,97 +14,167 @@ from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.filters import CausalFilter, design
 from bci_online.dsp.gate import MAX_UV
-from bci_online.streams import StreamInfo, require_within_limits
+from bci_online.streams import Channel, StreamInfo, require_within_limits
 
 KEPT_S = 6.0
 JUDGED_S = 4.0
-_NUMBERED = re.compile(r"Ch\d+")
+"""How many seconds of signal a channel's quality is judged on."""
+_MIN_FOR_INDICES_S = 3
+_DEFAULT_NAME = re.compile(r"Ch\d+")
+"""The name of an amplifier input that nobody has labelled."""
 
 
-def _use(info: StreamInfo, column: int, montage: Montage, config: Config) -> Use:
-    """Of an EEG channel that is not decoded."""
-    channel = info.channels[column]
-    excluded = channel_key(channel.name) in map(channel_key, config.exclude)
-    # Beside a named cap, an input that nobody has named has no electrode.
-    spare = _NUMBERED.fullmatch(channel.name) and not any(map(_NUMBERED.fullmatch, montage.inputs))
-    return Use.IGNORED if excluded or channel.bad or spare else Use.RECORDED
+def _use_of_undecoded(channel: Channel, montage: Montage, config: Config) -> ChannelUse:
+    """Decide whether the quality of an EEG channel that is not decoded matters at all."""
+    if channel.bad or channel_key(channel.name) in map(channel_key, config.exclude):
+        return ChannelUse.IGNORED
+    # If the decoded channels have real names, an input without one has no electrode.
+    cap_is_labelled = not any(map(_DEFAULT_NAME.fullmatch, montage.inputs))
+    if cap_is_labelled and _DEFAULT_NAME.fullmatch(channel.name):
+        return ChannelUse.IGNORED
+    return ChannelUse.RECORDED
 
 
 class RecentSignal:
-    """One thread appends chunks, at next to no cost; another may look at them."""
+    """A buffer of the latest raw samples.
+
+    Appending costs next to nothing, so the acquisition thread can do it. All computing happens in
+    the thread that reads.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The layout of the samples that will be appended.
+    montage : Montage
+        Which channels are decoded.
+    config : Config
+        For the EOG channels, the excluded channels and the limits of signal quality.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The channels that are kept: first those that are decoded, then the other EEG channels, then
+        the EOG channels that are watched for eye movements.
+    n_decoded, n_eeg : int
+        How many of ``names`` are decoded, and how many are EEG including those.
+    uses : list of ChannelUse
+        What each EEG channel is used for.
+    ignored : tuple of str
+        The channels whose quality does not matter: excluded, marked as bad, or without electrode.
+    sfreq : float
+        The sampling rate in Hz.
+    notch_hz : float or None
+        The line frequency that the decoder filters out, if any.
+    """
 
     def __init__(self, info: StreamInfo, montage: Montage, config: Config) -> None:
-        eyes = [name for name in eye_channels(info, config) if name not in montage.inputs]
+        eog_names = [name for name in eye_channels(info, config) if name not in montage.inputs]
         require_within_limits(info)
-        decoded, watched = info.columns(montage.inputs).tolist(), info.columns(eyes).tolist()
-        taken = {*decoded, *watched}
-        others = [i for i, c in enumerate(info.channels) if c.role == "eeg" and i not in taken]
-        self.names = (*montage.inputs, *(info.channels[i].name for i in others), *eyes)
-        """The decoded channels, the rest of the EEG, then the EOG."""
-        self.uses = [Use.DECODED] * len(decoded) + [_use(info, i, montage, config) for i in others]
-        self.n_decoded, self.n_eeg = len(decoded), len(self.uses)
-        uses = zip(self.names, self.uses, strict=False)
-        self.ignored = tuple(name for name, use in uses if use is Use.IGNORED)
-        self.sfreq, self.notch_hz, self._config = info.sfreq, montage.notch_hz, config
-        self._columns = np.array([*decoded, *others, *watched])
+        decoded_columns = info.columns(montage.inputs).tolist()
+        eog_columns = info.columns(eog_names).tolist()
+        taken = {*decoded_columns, *eog_columns}
+        others = {
+            column: channel
+            for column, channel in enumerate(info.channels)
+            if channel.role == "eeg" and column not in taken
+        }
+        self.names = (*montage.inputs, *(channel.name for channel in others.values()), *eog_names)
+        self.uses = [ChannelUse.DECODED] * len(decoded_columns)
+        self.uses += [_use_of_undecoded(channel, montage, config) for channel in others.values()]
+        self.n_decoded = len(decoded_columns)
+        self.n_eeg = len(self.uses)
+        self.ignored = tuple(
+            self.names[i] for i, use in enumerate(self.uses) if use is ChannelUse.IGNORED
+        )
+        self.sfreq = info.sfreq
+        self.notch_hz = montage.notch_hz
+        self._config = config
+        self._columns = np.array([*decoded_columns, *others, *eog_columns])
         self._scales = info.scales()[self._columns]
-        self._bands = [
-            design(band, info.sfreq, 2, montage.notch_hz)
-            for band in (dfa.BAND_HZ, lateralisation.MU_HZ)
-        ]
+        self._broadband_sos = design(dfa.BAND_HZ, info.sfreq, 2, montage.notch_hz)
+        self._mu_sos = design(lateralisation.MU_HZ, info.sfreq, 2, montage.notch_hz)
         self._chunks: deque[np.ndarray] = deque()
         self._n_kept = 0
-        self._heard = local_clock()
+        self._appended_at = local_clock()
 
     @property
     def silent_s(self) -> float:
-        """For how long nothing has been appended; 0 while that is not yet a stall."""
-        silent_s = local_clock() - self._heard
+        """The seconds since the last samples, or 0 while that is within ``faults.stall_s``."""
+        silent_s = local_clock() - self._appended_at
         return silent_s if silent_s > self._config.faults.stall_s else 0.0
 
     def is_decoded(self, name: str) -> bool:
-        """Whether a run depends on this channel, or only records it."""
+        """Return whether a run depends on the channel ``name``, as decoded EEG or watched EOG."""
         return not self.n_decoded <= self.names.index(name) < self.n_eeg
 
     def append(self, samples: np.ndarray) -> None:
-        """Keep a chunk of raw samples."""
+        """Add the latest samples, and drop the chunks that have become too old.
+
+        Parameters
+        ----------
+        samples : ndarray, shape (n_times, n_channels)
+            All channels of the stream, in its own units. The array is kept without a copy.
+        """
         self._chunks.append(samples)
-        self._heard = local_clock()
+        self._appended_at = local_clock()
         self._n_kept += len(samples)
         while self._n_kept - len(self._chunks[0]) >= KEPT_S * self.sfreq:
             self._n_kept -= len(self._chunks.popleft())
 
     def last(self, seconds: float) -> np.ndarray:
-        """Up to that much of the latest signal, ``(n_times, n_names)`` in microvolts."""
-        if not (chunks := self._chunks.copy()):
+        """Return the latest signal.
+
+        Parameters
+        ----------
+        seconds : float
+            How much is wanted. Less is returned if the buffer holds less.
+
+        Returns
+        -------
+        ndarray, shape (n_times, len(names))
+            The unfiltered signal in microvolts.
+        """
+        chunks = self._chunks.copy()
+        if not chunks:
             return np.empty((0, len(self.names)))
         return np.vstack(chunks)[-round(seconds * self.sfreq) :, self._columns] * self._scales
 
     def indices(self) -> tuple[float, float, float] | None:
-        """DFA exponent, multifractal width and ERD lateralisation (%) over C3 and C4, if there.
+        """Compute three live measures of motor cortex activity from C3 and C4.
 
-        The last is C3's change in mu power minus C4's, the last second against those before it.
+        Returns
+        -------
+        tuple of float, or None
+            The exponent of detrended fluctuation analysis (Wairagkar et al. 2021) and the width of
+            the multifractal spectrum (Prinsen 2024), both over the last 2 s and averaged over the
+            two channels. Then the lateralisation of event-related desynchronisation in percent:
+            the change in mu power at C3 minus that at C4, where a change compares the last second
+            with the seconds before it. None if C3 or C4 is missing, flat or invalid, or if there
+            are under 3 s of signal.
         """
-        keys, x = [channel_key(name) for name in self.names], self.last(KEPT_S)
-        if not {"C3", "C4"} <= set(keys) or len(x) < 3 * self.sfreq:
+        keys = [channel_key(name) for name in self.names]
+        signal = self.last(KEPT_S)
+        if "C3" not in keys or "C4" not in keys or len(signal) < _MIN_FOR_INDICES_S * self.sfreq:
             return None
-        x = x[:, [keys.index("C3"), keys.index("C4")]]
-        if not (np.abs(x) < MAX_UV).all() or not np.ptp(x, axis=0).all():
+        signal = np.ascontiguousarray(signal[:, [keys.index("C3"), keys.index("C4")]])
+        if not (np.abs(signal) < MAX_UV).all() or not np.ptp(signal, axis=0).all():
             return None
-        broad, mu = (CausalFilter(sos, 2)(np.ascontiguousarray(x)) for sos in self._bands)
-        second, latest = round(self.sfreq), broad[-round(dfa.LENGTH_S * self.sfreq) :]
-        change = (mu[-second:] ** 2).mean(axis=0) / (mu[second // 2 : -second] ** 2).mean(axis=0)
-        exponent, width = (
-            dfa.hann_exponents(latest, self.sfreq),
-            multifractal.widths(latest, self.sfreq),
-        )
-        return float(exponent.mean()), float(width.mean()), 100 * float(change[0] - change[1])
+
+        broadband = CausalFilter(self._broadband_sos, 2)(signal)
+        broadband = broadband[-round(dfa.LENGTH_S * self.sfreq) :]
+        exponent = dfa.hann_exponents(broadband, self.sfreq).mean()
+        width = multifractal.widths(broadband, self.sfreq).mean()
+
+        mu_power = CausalFilter(self._mu_sos, 2)(signal) ** 2
+        second = round(self.sfreq)
+        # The baseline leaves out the first half second, in which the filter settles.
+        baseline = mu_power[second // 2 : -second].mean(axis=0)
+        c3_ratio, c4_ratio = mu_power[-second:].mean(axis=0) / baseline
+        return float(exponent), float(width), 100 * float(c3_ratio - c4_ratio)
 
     def quality(self) -> list[ChannelQuality]:
-        """Each channel's verdict; none until there is a second of signal."""
-        x = self.last(JUDGED_S)
-        return (
-            assess(x, self.sfreq, self.names, self.n_eeg, self._config, self.uses)
-            if len(x) >= self.sfreq
-            else []
-        )
+        """Judge each channel in ``names``. The list is empty until there is a second of signal."""
+        signal = self.last(JUDGED_S)
+        if len(signal) < self.sfreq:
+            return []
+        return assess(signal, self.sfreq, self.names, self.n_eeg, self._config, self.uses)

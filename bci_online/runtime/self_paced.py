@@ -1,4 +1,8 @@
-"""Gets a decoder ready for control without cues."""
+"""Prepares a decoder for self-paced control, in which commands are given without cues.
+
+The participant rests for most of such a run. So the thresholds are not those of cued feedback: they
+are set high enough that resting EEG gives at most ``control.false_per_min`` commands a minute.
+"""
 
 from dataclasses import dataclass
 
@@ -10,59 +14,113 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import InputError
+from bci_online.notices.notice import Notice
+from bci_online.notices.runs import based_on_baseline, based_on_rest_trials, based_on_task_trials
 from bci_online.paradigm.uncued import Uncued, rest_class
 from bci_online.runtime.replay import without_cues
 from bci_online.storage.recording import Recording
 from bci_online.training.self_paced_thresholds import HIGHEST, quiet_thresholds
 
 SETTLE_S = 6.0
-LEAST_BASELINE_S = 15.0
+"""How long a decoder that does not know this participant's rest recenters before any command."""
+MIN_BASELINE_S = 15.0
 
 
 @dataclass(frozen=True)
 class Readiness:
-    """What a run of control starts with."""
+    """What a run of self-paced control starts with.
+
+    Attributes
+    ----------
+    thresholds : tuple of float
+        For each class, the smoothed probability at which it becomes a command.
+    adaptation : Adaptation or None
+        The recentering state at the end of the resting baseline, or None without a baseline.
+    settle_s : float
+        For how many seconds at the start the signal is taken as rest, and no command is given.
+    basis : Notice
+        A phrase that names the data which the thresholds were estimated from. It is a warning if
+        those data hold no rest.
+    """
 
     thresholds: tuple[float, ...]
     adaptation: Adaptation | None
     settle_s: float
-    basis: str
-    """What the thresholds rest on, in words."""
-
-
-def _from_trials(decoder: Decoder, rest: int | None) -> tuple[np.ndarray, str]:
-    targets, proba = decoder.rehearsal[:, 1], decoder.rehearsal[:, 2:].astype(float)
-    if rest is not None:
-        return proba[targets == rest], "the decoder's held-out rest trials"
-    logs = np.log(proba.clip(1e-12))
-    for k in np.unique(targets):
-        logs[targets == k] -= logs[targets == k].mean(axis=0)
-    return scipy.special.softmax(logs, axis=1), (
-        "the noise in the decoder's held-out trials, NOT on rest itself. For a surer rate, first "
-        "record a minute of rest with 'bci-online record' or a rest block"
-    )
+    basis: Notice
 
 
 def get_ready(decoder: Decoder, baseline: Recording | None, config: Config) -> Readiness:
-    """Thresholds for ``control.false_per_min``: by a baseline, else by the decoder's own trials."""
-    rest, adaptation = rest_class(decoder.classes), None
+    """Estimate the thresholds that keep false commands within ``control.false_per_min``.
+
+    They are estimated from the resting baseline and from the decoder's held-out trials of a rest
+    class. If there are both, the higher threshold counts. If there is neither, the variability of
+    the decoder's output within its task classes stands in for rest.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        The trained decoder.
+    baseline : Recording or None
+        A recording of this participant at rest, if there is one.
+    config : Config
+        For ``control.false_per_min`` and ``feedback.smoothing``.
+
+    Returns
+    -------
+    Readiness
+        The thresholds, and the state that the run should start from.
+
+    Raises
+    ------
+    InputError
+        If the baseline has too little clean signal.
+    """
+    rest = rest_class(decoder.classes)
     settle_s = SETTLE_S if rest is None or decoder.model.cold else 0.0
-    if baseline is None:
-        proba, basis = _from_trials(decoder, rest)
+    adaptation = None
+    resting_probas = []
+    if rest is not None:
+        targets, proba = _out_of_fold(decoder)
+        resting_probas.append(proba[targets == rest])
+    if baseline is not None:
+        proba, adaptation = _decode_baseline(decoder, baseline, config, settle_s)
+        resting_probas.append(proba)
+        settle_s = 0.0  # The decoder has recentered on the baseline already.
+        basis = based_on_baseline(baseline.path.name)
+    elif rest is not None:
+        basis = based_on_rest_trials()
     else:
-        silent = config.changed("feedback", threshold=HIGHEST, thresholds={})
-        seen = without_cues(baseline, decoder, silent, Uncued("control", settle_s=settle_s))
-        windows = [o.window for o in seen.outputs if o.window and o.window.task]
-        proba = np.array([window.proba for window in windows if window.proba is not None])
-        if len(proba) < LEAST_BASELINE_S * PACKETS_PER_S:
-            raise InputError(
-                f"The baseline {baseline.path} has {len(proba) / PACKETS_PER_S:.0f} s of clean "
-                f"signal after its first {settle_s:g}; {LEAST_BASELINE_S:g} s are needed."
-            )
-        basis = f"the rest in {baseline.path.name}"
-        adaptation, settle_s = seen.result.adaptation, 0.0
-    limit, smoothing = config.control.false_per_min, config.feedback.smoothing
-    # A rest class was rest too, and the stricter of the two counts.
-    samples = [proba, *([_from_trials(decoder, rest)[0]] if rest is not None else ())]
-    thresholds = np.max([quiet_thresholds(x, rest, smoothing, limit) for x in samples], axis=0)
-    return Readiness(tuple(thresholds.tolist()), adaptation, settle_s, basis)
+        resting_probas.append(_without_class_means(*_out_of_fold(decoder)))
+        basis = based_on_task_trials()
+    false_per_min, smoothing = config.control.false_per_min, config.feedback.smoothing
+    estimates = [quiet_thresholds(x, rest, smoothing, false_per_min) for x in resting_probas]
+    return Readiness(tuple(np.max(estimates, axis=0).tolist()), adaptation, settle_s, basis)
+
+
+def _out_of_fold(decoder: Decoder) -> tuple[np.ndarray, np.ndarray]:
+    """Return held-out windows' classes (n_windows,) and probabilities (n_windows, n_classes)."""
+    return decoder.rehearsal[:, 1], decoder.rehearsal[:, 2:].astype(float)
+
+
+def _without_class_means(targets: np.ndarray, proba: np.ndarray) -> np.ndarray:
+    """Subtract each true class's mean log probabilities, which leaves the decoder's noise."""
+    log_proba = np.log(proba.clip(1e-12))
+    for k in np.unique(targets):
+        log_proba[targets == k] -= log_proba[targets == k].mean(axis=0)
+    return scipy.special.softmax(log_proba, axis=1)
+
+
+def _decode_baseline(
+    decoder: Decoder, baseline: Recording, config: Config, settle_s: float
+) -> tuple[np.ndarray, Adaptation | None]:
+    """Return a baseline's (n_windows, n_classes) probabilities, and the state at its end."""
+    config = config.changed("feedback", threshold=HIGHEST, thresholds={})
+    replayed = without_cues(baseline, decoder, config, Uncued("control", settle_s=settle_s))
+    windows = [output.window for output in replayed.outputs if output.window]
+    proba = np.array([w.proba for w in windows if w.task and w.proba is not None])
+    if len(proba) < MIN_BASELINE_S * PACKETS_PER_S:
+        raise InputError(
+            f"The baseline {baseline.path} has {len(proba) / PACKETS_PER_S:.0f} s of clean "
+            f"signal after its first {settle_s:g} s; {MIN_BASELINE_S:g} s are needed."
+        )
+    return proba, replayed.result.adaptation

@@ -1,4 +1,4 @@
-"""The signal check: listens to a source, and judges its channels and its timing."""
+"""The signal check, which reads a source without recording and judges its channels and timing."""
 
 import threading
 from collections import deque
@@ -25,11 +25,28 @@ from bci_online.runtime.recent_signal import RecentSignal
 from bci_online.streams import Finding
 
 _KEPT_READS = 30 * PACKETS_PER_S
+"""About 30 seconds, since each read waits for a sixteenth of a second of signal."""
 
 
 @dataclass(frozen=True)
 class StreamQuality:
-    """How punctually the samples came."""
+    """How regularly and promptly the samples arrived.
+
+    Attributes
+    ----------
+    nominal_sfreq : float
+        The sampling rate that the stream is taken to have, in Hz.
+    measured_sfreq : float or None
+        The rate at which samples arrived. None if the source is not live or too few have come.
+    largest_burst_s : float
+        The most seconds of signal that arrived at once.
+    largest_age_s : float
+        The greatest age of a read's newest sample, in seconds.
+    gaps : int
+        How many times samples were lost.
+    problems : tuple of str
+        A phrase for each thing that is wrong with the stream.
+    """
 
     nominal_sfreq: float
     measured_sfreq: float | None
@@ -41,45 +58,80 @@ class StreamQuality:
 
 @dataclass(frozen=True)
 class CheckReport:
-    """The verdicts on the latest seconds."""
+    """The result of the signal check at one moment.
+
+    Attributes
+    ----------
+    channels : tuple of ChannelQuality
+        The verdict on each EEG channel and each watched EOG channel.
+    stream : StreamQuality
+        The verdict on the timing.
+    findings : tuple of Finding
+        The results of checking the source's rate, labels and units when it was opened.
+    ignored : tuple of str
+        Channels that are judged but cannot fail the check: those that are excluded or marked as
+        bad, and inputs without an electrode.
+    """
 
     channels: tuple[ChannelQuality, ...]
     stream: StreamQuality
     findings: tuple[Finding, ...] = ()
-    """What was decided when the source was opened."""
     ignored: tuple[str, ...] = ()
-    """Channels that are judged but fail nothing: excluded, marked as bad, or spare inputs."""
 
-    def _bad(self, *, decoded: bool) -> list[ChannelQuality]:
+    def _bad_channels(self, *, decoded: bool) -> list[ChannelQuality]:
         return [c for c in self.channels if c.verdict is not Quality.GOOD and c.decoded == decoded]
 
     @property
     def obstacles(self) -> list[str]:
-        """What is wrong with the stream, or with a channel that a run depends on."""
+        """The problems that prevent decoding: those of the stream, and of channels that it uses."""
         refused = [f.text.rstrip(".") for f in self.findings if f.verdict == "refused"]
-        bad = [f"{c.name} is {c.verdict}" for c in self._bad(decoded=True)]
+        bad = [f"{c.name} is {c.verdict}" for c in self._bad_channels(decoded=True)]
         return [*refused, *bad, *self.stream.problems]
 
     @property
     def blemishes(self) -> list[str]:
-        """What is wrong with channels that are only recorded."""
-        bad = (c for c in self._bad(decoded=False) if c.name not in self.ignored)
+        """The problems of channels that are recorded but not decoded."""
+        bad = [c for c in self._bad_channels(decoded=False) if c.name not in self.ignored]
         return [f"{c.name} is {c.verdict} (recorded, not decoded)" for c in bad]
 
     @property
     def problems(self) -> list[str]:
-        """All that is wrong, in words."""
+        """All problems that fail the check, those that prevent decoding first."""
         return [*self.obstacles, *self.blemishes]
 
     @property
     def overlooked(self) -> list[str]:
-        """What is wrong with the ignored channels."""
-        bad = self._bad(decoded=False)
+        """The problems of the ``ignored`` channels, which do not fail the check."""
+        bad = self._bad_channels(decoded=False)
         return [f"{c.name} is {c.verdict}" for c in bad if c.name in self.ignored]
 
 
 class SignalCheck:
-    """Call ``listen`` again and again, and ``report`` whenever a verdict is wanted."""
+    """Reads a source and judges it.
+
+    Call ``listen`` in a loop, or use ``in_background``. Call ``report``, from any thread, whenever
+    a verdict is wanted.
+
+    Parameters
+    ----------
+    source : Source
+        An open source. Samples that it has buffered are discarded.
+    config : Config
+        The limits for signal quality and lag.
+    montage : Montage, optional
+        The channels that will be decoded. By default they are chosen by ``config``.
+    notify : callable
+        Is given the device's notices about its connection. All else is in the report.
+
+    Attributes
+    ----------
+    recent : RecentSignal
+        The last seconds of signal.
+    n_samples : int
+        How many samples have been read.
+    ended : bool
+        Whether the source is a recording that has been played to its end.
+    """
 
     def __init__(
         self,
@@ -89,89 +141,113 @@ class SignalCheck:
         *,
         notify: Callable[[Notice], None] = lambda notice: None,
     ) -> None:
-        """``notify`` hears what becomes of the connection. All else is in the report."""
-        self._source, self._max_lag_s = source, config.faults.max_lag_s
-        self._notify, self._check_rate = notify, config.rig.check_rate
+        self._source, self._notify = source, notify
+        self._max_lag_s = config.faults.max_lag_s
+        self._check_rate = config.rig.check_rate
         self._bursts = BurstMeter(source.info.sfreq)
-        self.recent = RecentSignal(
-            source.info, montage or Montage.choose(source.info, config), config
-        )
+        if montage is None:
+            montage = Montage.choose(source.info, config)
+        self.recent = RecentSignal(source.info, montage, config)
         # Between runs the amplifier may be switched off for as long as anyone likes.
-        patient = config.faults.model_copy(update={"give_up_s": np.inf})
-        self._intake = Intake(source, patient, Labelling((), ()))
-        # Per read: the length of its burst, its age, its gaps.
+        faults = config.faults.model_copy(update={"give_up_s": np.inf})
+        self._intake = Intake(source, faults, Labelling((), ()))
         self._reads: deque[tuple[float, float, int]] = deque(maxlen=_KEPT_READS)
-        self._started = local_clock()
+        """For each read, the length of its burst and its age in seconds, and its number of gaps."""
+        self._started_at = local_clock()
         self.n_samples = 0
         self.ended = False
         source.start()
 
     @property
     def elapsed_s(self) -> float:
-        """By the clock for a live source, else by the samples."""
-        return (
-            local_clock() - self._started
-            if self._source.live
-            else self.n_samples / self._source.info.sfreq
-        )
+        """How long the check has run: by the clock for a live source, and else by the samples."""
+        if self._source.live:
+            return local_clock() - self._started_at
+        return self.n_samples / self._source.info.sfreq
 
     def listen(self) -> None:
-        """Read about one packet."""
+        """Read about 62.5 ms of signal, and try to reconnect if the source has stalled."""
         intake, sfreq = self._intake, self._source.info.sfreq
-        chunk = intake.read(n_wanted := round(sfreq / PACKETS_PER_S))
+        n_wanted = round(sfreq / PACKETS_PER_S)
+        chunk = intake.read(n_wanted)
         n_times = len(chunk.samples)
-        burst_s = n_times / sfreq
         if self._source.live:
             burst_s = self._bursts.add(local_clock(), n_times, timed_out=n_times < n_wanted)
+        else:
+            burst_s = n_times / sfreq
         n_gaps = sum(isinstance(message, Gap) for message in intake.inputs(chunk, self.n_samples))
-        intake.notices.clear()
+        intake.notices.clear()  # The report covers gaps, stalls and lag.
         self.ended = chunk.ended
         if n_times:
             self.n_samples += n_times
             self.recent.append(chunk.samples)
             self._reads.append((burst_s, intake.age_s, n_gaps))
         intake.recover()
-        for text in intake.news():
-            self._notify(text)
+        for notice in intake.take_device_notices():
+            self._notify(notice)
 
     @contextmanager
     def in_background(self) -> Iterator[Self]:
-        """Listen in a thread until the block ends. An error in it is raised then."""
-        leave = threading.Event()
+        """Keep listening in a thread until the ``with`` block ends.
+
+        An error in that thread is raised when the block ends.
+
+        Yields
+        ------
+        SignalCheck
+            This check.
+        """
+        stop = threading.Event()
 
         def keep_listening() -> None:
-            while not leave.is_set():
+            while not stop.is_set():
                 self.listen()
 
         with ThreadPoolExecutor(1) as pool:
-            listener = pool.submit(keep_listening)
+            listening = pool.submit(keep_listening)
             try:
                 yield self
             finally:
-                leave.set()
-            listener.result()
+                stop.set()
+            listening.result()
 
     def report(self) -> CheckReport:
-        """Channels are judged on the last 4 s, the rate on 6 s, and all else on up to 30 s."""
-        sfreq, channels = self._source.info.sfreq, tuple(self.recent.quality())
-        bursts, ages, gaps = np.array(self._reads.copy()).reshape(-1, 3).T
-        rate = self._intake.meter.rate(sfreq)
-        measured = None if rate is None else rate.sfreq
-        burst_s, age_s = float(bursts[1:].max(initial=0)), float(ages.max(initial=0))
+        """Judge what has been read most recently.
+
+        Returns
+        -------
+        CheckReport
+            The channels are judged on the last 4 s, the sampling rate on the last 6 s, and bursts,
+            lag and gaps on the last 30 s.
+        """
+        channels = tuple(self.recent.quality())
         findings = findings_of(self._source)
-        # A short check cannot prove again what was proven when the stream was opened.
-        refused = any((f.topic, f.verdict) == ("rate", "refused") for f in findings)
-        faults = (
-            (not channels, "less than a second of signal has arrived"),
-            (self._intake.stalled, "the stream has stalled"),
-            (
-                rate is not None and (rate.wrong or refused) and self._check_rate,
-                f"the rate is {measured or 0:.1f} Hz, not {sfreq:g} Hz",
-            ),
-            (burst_s > self._max_lag_s, f"samples come in bursts of up to {burst_s:.2f} s"),
-            (age_s > self._max_lag_s, f"samples arrive up to {age_s:.2f} s late"),
-            (gaps.any(), f"there were {gaps.sum():.0f} gap(s)"),
-        )
-        problems = tuple(text for found, text in faults if found)
-        stream = StreamQuality(sfreq, measured, burst_s, age_s, int(gaps.sum()), problems)
+        stream = self._judge_stream(findings, has_signal=bool(channels))
         return CheckReport(channels, stream, findings, self.recent.ignored)
+
+    def _judge_stream(self, findings: tuple[Finding, ...], *, has_signal: bool) -> StreamQuality:
+        sfreq = self._source.info.sfreq
+        bursts_s, ages_s, gaps = np.array(self._reads.copy()).reshape(-1, 3).T
+        # The first read may hold whatever had piled up before the check.
+        burst_s = float(bursts_s[1:].max(initial=0))
+        age_s = float(ages_s.max(initial=0))
+        n_gaps = int(gaps.sum())
+        rate = self._intake.rate_meter.rate(sfreq)
+        # A short check cannot prove again what was proven when the stream was opened.
+        rate_was_refused = any(f.topic == "rate" and f.verdict == "refused" for f in findings)
+
+        problems = []
+        if not has_signal:
+            problems.append("less than a second of signal has arrived")
+        if self._intake.stalled:
+            problems.append("the stream has stalled")
+        if self._check_rate and rate is not None and (rate.wrong or rate_was_refused):
+            problems.append(f"the rate is {rate.sfreq:.1f} Hz, not {sfreq:g} Hz")
+        if burst_s > self._max_lag_s:
+            problems.append(f"samples come in bursts of up to {burst_s:.2f} s")
+        if age_s > self._max_lag_s:
+            problems.append(f"samples arrive up to {age_s:.2f} s late")
+        if n_gaps:
+            problems.append(f"there were {n_gaps} gap(s)")
+        measured_sfreq = None if rate is None else rate.sfreq
+        return StreamQuality(sfreq, measured_sfreq, burst_s, age_s, n_gaps, tuple(problems))

@@ -1,7 +1,13 @@
-"""What the keys do. They work alike in both windows."""
+"""Turns key presses into inputs for the run and choices for the visit.
+
+An *input* acts within a run: it pauses it, voids a trial or sets thresholds. A *choice* says what
+the visit does next: go on, quit, repeat the run, drop a channel or retrain. The keys work alike in
+both windows.
+"""
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pygame
 
@@ -14,45 +20,102 @@ from bci_online.visit.display import Choice
 from bci_online.visit.operator_state import OperatorState
 
 THRESHOLD_STEP = 0.01
+_MAX_THRESHOLD = 0.99
 _CONFIRM_S = 3.0
-_ACROSS = {pygame.K_LEFT: -1, pygame.K_RIGHT: 1}
-_DOWN = {pygame.K_UP: -1, pygame.K_DOWN: 1}
+"""How long a key that ends a run waits to be pressed a second time."""
+_NOTE_CHARACTERS_SHOWN = 40
+_HORIZONTAL_STEPS = {pygame.K_LEFT: -1, pygame.K_RIGHT: 1}
+_VERTICAL_STEPS = {pygame.K_UP: -1, pygame.K_DOWN: 1}
+_SPEED_FACTORS = {pygame.K_UP: 2.0, pygame.K_DOWN: 0.5}
+
+
+class _Unconfirmed(NamedTuple):
+    """A choice whose key has been pressed once."""
+
+    choice: Choice
+    prompt: str
+    expires_at: float
 
 
 class Controls:
-    """Turns events into a run's inputs and the operator's choices, and holds the selection."""
+    """Handles the keys, and remembers which channel and class the operator has selected.
+
+    Parameters
+    ----------
+    operator : OperatorState
+        What the visit allows at present. Changed thresholds and notes are passed to it.
+    has_operator : bool
+        Whether there is an operator's window. Without one only Space, Enter, Esc and the keys of a
+        playback work.
+
+    Attributes
+    ----------
+    note : NoteLine
+        The note that the operator may be typing.
+    channel : str
+        The selected channel, which D drops or restores. It is empty if there is none.
+    class_index : int
+        The class whose threshold the left and right arrow keys change.
+    """
 
     def __init__(self, operator: OperatorState, *, has_operator: bool) -> None:
         self._state, self._has_operator = operator, has_operator
         self._closed = False
-        self._pending: tuple[Choice, str, float] | None = None
+        self._unconfirmed: _Unconfirmed | None = None
         self.note = NoteLine(operator)
         self.channel = ""
         self.class_index = 0
 
     @property
     def prompt(self) -> str:
-        """What a second press of the last key would do, or the note being typed."""
-        if self.note.text is not None:
-            return f"Note (Enter keeps it): {self.note.text[-40:]}▏"
-        pending = self._pending
-        return pending[1] if pending and time.monotonic() < pending[2] else ""
+        """The note being typed, or the request to press a key again; empty if there is neither."""
+        text, unconfirmed = self.note.text, self._unconfirmed
+        if text is not None:
+            return f"Note (Enter keeps it): {text[-_NOTE_CHARACTERS_SHOWN:]}▏"
+        if unconfirmed is not None and time.monotonic() < unconfirmed.expires_at:
+            return unconfirmed.prompt
+        return ""
 
     def handle(self, events: Sequence[pygame.Event], run: Watched | None) -> Choice | None:
-        """Act on a frame's events. A choice made during a run also ends that run."""
-        self._closed |= any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in events)
+        """Act on the events of one frame.
+
+        Parameters
+        ----------
+        events : sequence of pygame.Event
+            The events since the last frame.
+        run : Watched or None
+            The run or playback on the screen, or None between runs.
+
+        Returns
+        -------
+        Choice or None
+            What the operator chose, if anything. A choice during a run also stops that run. Once a
+            window has been closed, every call returns the choice to quit.
+        """
+        if any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in events):
+            self._closed = True
         if self._closed:
             self.note.save()
             return self._choose(Choice("quit"), "the window was closed", run)
         if self._has_operator:
-            events = self.note.take(events, run)
+            events = self.note.handle(events, run)
         choices = [self._key(event.key, run) for event in events if event.type == pygame.KEYDOWN]
-        return next((choice for choice in choices if choice), None)
+        return next((choice for choice in choices if choice is not None), None)
 
     def _choose(self, choice: Choice, reason: str, run: Watched | None) -> Choice:
+        """Stop the run, if there is one, and return the choice."""
         if run is not None:
             run.post(Stop(reason))
         return choice
+
+    def _confirm(self, choice: Choice, key: str, action: str, run: Watched | None) -> Choice | None:
+        """Make a choice only at the second press, so that a slip of the finger ends no run."""
+        if self.prompt and self._unconfirmed is not None and self._unconfirmed.choice == choice:
+            self._unconfirmed = None
+            return self._choose(choice, f"the operator chose to {action}", run)
+        prompt = f"Press {key} again to {action}"
+        self._unconfirmed = _Unconfirmed(choice, prompt, time.monotonic() + _CONFIRM_S)
+        return None
 
     def _key(self, key: int, run: Watched | None) -> Choice | None:
         if key == pygame.K_ESCAPE:
@@ -64,9 +127,10 @@ class Controls:
         if run is not None and key == pygame.K_SPACE:
             run.post(Pause(run.snapshot.view.phase is not Phase.PAUSED))
         elif isinstance(run, Playback):
-            if key in _ACROSS:
-                run.skip(_ACROSS[key])
-            run.hasten(2.0 ** -_DOWN.get(key, 0))
+            if key in _HORIZONTAL_STEPS:
+                run.skip(_HORIZONTAL_STEPS[key])
+            elif key in _SPEED_FACTORS:
+                run.multiply_speed(_SPEED_FACTORS[key])
         elif self._has_operator:
             return self._operator_key(key, run)
         return None
@@ -75,40 +139,47 @@ class Controls:
         operator = self._state
         if key == pygame.K_v and run is not None:
             run.post(Void("voided by the operator"))
-        elif key in _DOWN and operator.recent:
-            names = operator.recent.names
-            at = names.index(self.channel) + _DOWN[key] if self.channel in names else 0
-            self.channel = names[at % len(names)]
+        elif key in _VERTICAL_STEPS and operator.recent:
+            self._select_channel(operator.recent.names, _VERTICAL_STEPS[key])
         elif operator.blind and key not in (pygame.K_r, pygame.K_d):
-            return None  # a sham bar would not answer to a threshold
+            return None  # A sham bar would not respond to a threshold, and so give itself away.
         elif 0 <= key - pygame.K_1 < len(operator.thresholds):
             self.class_index = key - pygame.K_1
-        elif operator.thresholds and (key in _ACROSS or key == pygame.K_p):
-            self._move_threshold(_ACROSS.get(key, 0), run)
-        elif operator.in_session and key == pygame.K_r and operator.can_repeat:
+        elif operator.thresholds and key in _HORIZONTAL_STEPS:
+            self._override_thresholds(self._stepped_thresholds(_HORIZONTAL_STEPS[key]), run)
+        elif operator.thresholds and key == pygame.K_p:
+            self._override_thresholds((), run)
+        elif operator.in_session:
+            return self._session_key(key, run)
+        return None
+
+    def _session_key(self, key: int, run: Watched | None) -> Choice | None:
+        """Handle the keys that change the course of a visit."""
+        operator = self._state
+        if key == pygame.K_r and operator.can_repeat:
             return self._confirm(Choice("repeat"), "R", "repeat this run", run)
-        elif operator.in_session and key == pygame.K_d and self.channel:
-            deed = f"{'restore' if self.channel in operator.dropped else 'drop'} {self.channel}"
-            return self._confirm(Choice("drop", self.channel), "D", deed, run)
-        elif operator.in_session and key == pygame.K_t and operator.thresholds:
+        if key == pygame.K_d and self.channel:
+            verb = "restore" if self.channel in operator.dropped else "drop"
+            return self._confirm(Choice("drop", self.channel), "D", f"{verb} {self.channel}", run)
+        if key == pygame.K_t and operator.thresholds:
             return self._confirm(Choice("retrain"), "T", "retrain with today's feedback runs", run)
         return None
 
-    def _move_threshold(self, steps: int, run: Watched | None) -> None:
-        """No steps goes back to the suggested thresholds."""
-        operator = self._state
-        values = list(operator.thresholds)
-        moved = values[self.class_index] + steps * THRESHOLD_STEP
-        values[self.class_index] = round(min(max(moved, 1 / len(values) + THRESHOLD_STEP), 0.99), 4)
-        operator.override = tuple(values) if steps else ()
-        operator.on_override(operator.override)
-        if run is not None:
-            run.post(SetThresholds(operator.thresholds))
+    def _select_channel(self, names: Sequence[str], step: int) -> None:
+        index = names.index(self.channel) + step if self.channel in names else 0
+        self.channel = names[index % len(names)]
 
-    def _confirm(self, choice: Choice, key: str, deed: str, run: Watched | None) -> Choice | None:
-        """These end a run, so a slip of the finger must not be enough."""
-        if self.prompt and self._pending and self._pending[0] == choice:
-            self._pending = None
-            return self._choose(choice, f"the operator chose to {deed}", run)
-        self._pending = choice, f"Press {key} again to {deed}", time.monotonic() + _CONFIRM_S
-        return None
+    def _stepped_thresholds(self, steps: int) -> tuple[float, ...]:
+        """Return the thresholds with the selected class's moved, but kept above chance."""
+        values = list(self._state.thresholds)
+        lowest = 1 / len(values) + THRESHOLD_STEP
+        moved = values[self.class_index] + steps * THRESHOLD_STEP
+        values[self.class_index] = round(min(max(moved, lowest), _MAX_THRESHOLD), 4)
+        return tuple(values)
+
+    def _override_thresholds(self, values: tuple[float, ...], run: Watched | None) -> None:
+        """Set the operator's own thresholds. An empty tuple goes back to the proposed ones."""
+        self._state.override = values
+        self._state.on_override(values)
+        if run is not None:
+            run.post(SetThresholds(self._state.thresholds))

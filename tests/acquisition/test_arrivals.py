@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.acquisition.arrival_rate import BurstMeter, RateMeter
-from bci_online.acquisition.timing import StreamWatch
+from bci_online.acquisition.timing import TimestampMonitor
 
 SFREQ, PACKET, TIMEOUT_S = 250, 16, 0.1
 STAMPINGS = ("taken", "counted", "chunk", "sample")
@@ -43,10 +43,10 @@ def reads(arrive):
 
 def verdicts(arrive, stamps):
     """The rate as judged four times a second, with the time."""
-    meter, watch, due = RateMeter(), StreamWatch(SFREQ, 0.25), 0.0
+    meter, monitor, due = RateMeter(), TimestampMonitor(SFREQ, 0.25), 0.0
     for now, part in reads(arrive):
         if len(chunk := stamps[part]):
-            meter.add(now, chunk, age_s=watch.check(chunk, now).age_s)
+            meter.add(now, chunk, age_s=monitor.check(chunk, now).age_s)
             if now > due and (rate := meter.rate(SFREQ)):
                 due = now + 0.25
                 yield now, rate
@@ -119,12 +119,12 @@ def test_the_unit_of_the_stamps_is_found(ticks):
 @pytest.mark.parametrize("size", [5, 120, 175])
 def test_a_burst_is_measured_and_late_however_it_is_stamped(size, stamping):
     arrive, stamps, taken = send(np.random.default_rng(1), evenly(SFREQ), size, stamping)
-    watch, bursts, longest_s = StreamWatch(SFREQ, 0.25), BurstMeter(SFREQ), 0.0
+    monitor, bursts, longest_s = TimestampMonitor(SFREQ, 0.25), BurstMeter(SFREQ), 0.0
     for now, part in reads(arrive):
         n_times = part.stop - part.start
         longest_s = max(longest_s, bursts.add(now, n_times, timed_out=n_times < PACKET))
         if n_times:
-            _, n_stale, gap = watch.check(stamps[part], now)
+            _, n_stale, gap = monitor.check(stamps[part], now)
             ages = now - taken[part]
             if now > 3:
                 assert gap is None
@@ -134,8 +134,8 @@ def test_a_burst_is_measured_and_late_however_it_is_stamped(size, stamping):
 
 @pytest.mark.parametrize("error_s", [-1.7e9, -300, 0, 300])
 def test_a_clock_of_the_senders_own_is_followed_as_it_drifts(error_s):
-    watch, drift = StreamWatch(SFREQ, 0.25), 1e-4 * bool(error_s)
+    monitor, drift = TimestampMonitor(SFREQ, 0.25), 1e-4 * bool(error_s)
     for taken in evenly(SFREQ, 3000).reshape(-1, 50):
         stamps = taken * (1 - drift) - error_s
-        assert watch.check(stamps, taken[-1] + 0.001).n_stale == 0
-    assert stamps[-1] + watch.skew_s == pytest.approx(taken[-1], abs=0.002)
+        assert monitor.check(stamps, taken[-1] + 0.001).n_stale == 0
+    assert stamps[-1] + monitor.skew_s == pytest.approx(taken[-1], abs=0.002)

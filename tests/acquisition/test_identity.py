@@ -1,6 +1,6 @@
 import pytest
 
-from bci_online.acquisition.stream_identity import Identity, Succession
+from bci_online.acquisition.stream_identity import Identity, Reconnection
 
 OURS = Identity("amp", "A", "lab-1", "u0")
 
@@ -19,24 +19,24 @@ OURS = Identity("amp", "A", "lab-1", "u0")
     ],
 )
 def test_only_the_same_rig_takes_over(ours, new, host, taken):
-    succession = Succession(Identity("amp", ours, "lab-1", "u0"), [])
+    reconnection = Reconnection(Identity("amp", ours, "lab-1", "u0"), [])
     stream = Identity("amp", new, host, "u1")
     for _ in range(2):
-        assert succession.heir([stream]) == (stream if taken else None)
+        assert reconnection.choose([stream]) == (stream if taken else None)
     if taken:
-        succession.succeed(stream)
-    (notice,) = succession.notices
+        reconnection.switch_to(stream)
+    (notice,) = reconnection.notices
     assert ("restarted" if taken else "not taken for ours") in notice
     assert all(text in notice for text in (ours, new, host))
 
 
-def test_a_twin_never_takes_over_nor_does_what_may_be_the_twin_restarted():
-    twin, new, newer = (Identity("amp", "A", "lab-1", uid) for uid in ("u1", "u2", "u3"))
-    assert Succession(OURS, [OURS, twin]).heir([twin]) is None
-    assert Succession(OURS, [OURS, twin]).heir([twin, new]) == new
-    assert Succession(OURS, [OURS, twin]).heir([new]) is None
-    succession = Succession(OURS, [OURS])
-    assert succession.heir([new, newer]) is None and succession.heir([new]) is None
+def test_a_concurrent_stream_never_takes_over_nor_does_what_may_be_its_restart():
+    concurrent, new, newer = (Identity("amp", "A", "lab-1", uid) for uid in ("u1", "u2", "u3"))
+    assert Reconnection(OURS, [OURS, concurrent]).choose([concurrent]) is None
+    assert Reconnection(OURS, [OURS, concurrent]).choose([concurrent, new]) == new
+    assert Reconnection(OURS, [OURS, concurrent]).choose([new]) is None
+    reconnection = Reconnection(OURS, [OURS])
+    assert reconnection.choose([new, newer]) is None and reconnection.choose([new]) is None
 
 
 def test_every_stream_has_a_selector_of_its_own():
@@ -50,5 +50,5 @@ def test_every_stream_has_a_selector_of_its_own():
     ]
     selectors = [stream.selector(streams) for stream in streams]
     assert selectors == ["A", "amp@lab-2", "amp@B", "amp@home", "u4", "u5"]
-    assert [s.uid for s in streams if s.answers_to("@LAB-2")] == ["u1"]
-    assert not OURS.answers_to("lab-1") and not OURS.answers_to("@")
+    assert [s.uid for s in streams if s.matches("@LAB-2")] == ["u1"]
+    assert not OURS.matches("lab-1") and not OURS.matches("@")

@@ -103,9 +103,9 @@ def test_spellings_and_old_names_match():
 )
 def test_units_are_checked_against_amplitudes(declared, true_to_uv, settings, expected):
     info = StreamInfo("amp", 250, tuple(Channel.declared(site, "EEG", declared) for site in SITES))
-    hum = 300 * np.sin(2 * np.pi * 50 * np.arange(250) / 250)[:, None]
+    line_noise = 300 * np.sin(2 * np.pi * 50 * np.arange(250) / 250)[:, None]
     samples = (
-        participant().generate(250)[:, :8] + 60_000.0 + hum * (true_to_uv != 1e3)
+        participant().generate(250)[:, :8] + 60_000.0 + line_noise * (true_to_uv != 1e3)
     ) / true_to_uv
     if isinstance(expected, str):
         with pytest.raises(InputError, match=expected):
@@ -124,7 +124,7 @@ def test_limits_are_named():
 
 
 def test_several_matching_streams_are_listed_and_a_source_id_settles_it():
-    kind, name = unique("kind"), unique("twin")
+    kind, name = unique("kind"), unique("shared")
     with (
         Amplifier(name=name, kind=kind, source_id=f"{name}-a"),
         Amplifier(name=name, kind=kind, source_id=f"{name}-b"),
@@ -178,10 +178,10 @@ def test_real_eeg_passes_the_check(data):
         assert "Passed." in result.stdout
     assert "NOT rejected" in result.stderr
     assert cli_json("check", "--source", "sim", "--fast", "--seed", 0)["ok"]
-    hum = cli_json(
+    line_noise = cli_json(
         "check", "--source", f"file:{data / 'formats/openbci_gui_v6.txt'}", "--fast", code=1
     )
-    assert {channel["verdict"] for channel in hum["channels"]} == {"mains"}
+    assert {channel["verdict"] for channel in line_noise["channels"]} == {"mains"}
 
 
 def test_frontal_channels_stand_in_for_eog(tmp_path):

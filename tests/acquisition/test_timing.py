@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_online.acquisition.timing import StreamWatch
+from bci_online.acquisition.timing import TimestampMonitor
 from bci_online.reconcile.timeline import find_gaps
 from bci_online.storage.brainflow_boards import Counter
 
@@ -19,8 +19,8 @@ def arrival_stamped(rng, lost_at=None, rate_error=0.0):
 @given(st.integers(0, 2**31), st.sampled_from([-0.005, 0, 0.005]))
 def test_jitter_and_drift_are_not_gaps_but_a_lasting_step_is(seed, rate_error):
     def gaps(chunks):
-        watch = StreamWatch(500, 0.25)
-        return [k for k, stamps in enumerate(chunks) if watch.check(stamps, stamps[-1]).gap]
+        monitor = TimestampMonitor(500, 0.25)
+        return [k for k, stamps in enumerate(chunks) if monitor.check(stamps, stamps[-1]).gap]
 
     rng = np.random.default_rng(seed)
     assert gaps(arrival_stamped(rng, None, rate_error)) == []
@@ -30,18 +30,18 @@ def test_jitter_and_drift_are_not_gaps_but_a_lasting_step_is(seed, rate_error):
 
 def test_lag_is_judged_from_timestamps_on_any_clock():
     stamps = np.arange(50) / 500
-    assert StreamWatch(500, 0.25).check(stamps, stamps[-1] + 2).n_stale == 50
+    assert TimestampMonitor(500, 0.25).check(stamps, stamps[-1] + 2).n_stale == 50
     for skew in (0, -1.7e9, 1e4):
-        watch = StreamWatch(500, 0.25)
-        assert watch.check(stamps, stamps[-1] + skew).n_stale == 0
-        assert watch.check(stamps + 0.1, stamps[-1] + skew + 0.1 + 0.201).n_stale == 25
+        monitor = TimestampMonitor(500, 0.25)
+        assert monitor.check(stamps, stamps[-1] + skew).n_stale == 0
+        assert monitor.check(stamps + 0.1, stamps[-1] + skew + 0.1 + 0.201).n_stale == 25
 
 
 def test_a_long_backlog_after_a_stall_is_not_taken_for_another_clock():
-    watch, stamps = StreamWatch(500, 0.25), np.arange(50) / 500
-    watch.check(stamps, stamps[-1])
-    watch.forget()
-    assert watch.check(stamps + 0.1, 30.0).n_stale == 50
+    monitor, stamps = TimestampMonitor(500, 0.25), np.arange(50) / 500
+    monitor.check(stamps, stamps[-1])
+    monitor.reset()
+    assert monitor.check(stamps + 0.1, 30.0).n_stale == 50
 
 
 def test_bursts_in_a_file_are_not_gaps():

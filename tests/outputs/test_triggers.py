@@ -66,14 +66,14 @@ def test_an_unplugged_or_stuck_device_is_told_of_and_holds_nothing_up():
     device.close()
     release, written = threading.Event(), []
 
-    class Stuck(triggers._Device):
+    class Stuck(triggers._TriggerDevice):
         def _write(self, data):
             release.wait(60)
             written.append(data)
 
     stuck = Stuck("the box")
     for _ in range(1000):
-        stuck._post(b"x")
+        stuck._enqueue(b"x")
     assert not written and "too slow" in stuck.news()[0]
     release.set()
     stuck.close()

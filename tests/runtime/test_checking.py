@@ -42,7 +42,7 @@ def test_a_dead_channel_that_is_only_recorded_fails_the_check_unless_excluded(sp
     assert "spare: FC3 is flat" in cli("check", *WIDE, *sets(exclude="FC3")).stdout
 
 
-def test_a_decoded_channel_is_not_blamed_for_an_excluded_twin(spoil):
+def test_a_decoded_channel_is_not_blamed_for_a_bridge_to_an_excluded_one(spoil):
     spoil("FC3", like="C3")
     assert cli_json("check", *WIDE, *sets(exclude="FC3"))["ok"]
 

@@ -111,9 +111,9 @@ def test_another_rig_of_the_same_name_never_takes_over(decoder, tmp_path):
 
 
 def test_a_stream_that_ends_while_nobody_reads_or_while_it_is_looked_for(monkeypatch):
-    def unattended(twin):
+    def unattended(concurrent):
         with Amplifier() as amp, closing(lsl.LslSource(amp.name, LslSettings())) as source:
-            amp.outlet = amp.outlet if twin else None
+            amp.outlet = amp.outlet if concurrent else None
             time.sleep(0.2)
             with Amplifier(name=amp.name):
                 time.sleep(0.8)
@@ -121,7 +121,7 @@ def test_a_stream_that_ends_while_nobody_reads_or_while_it_is_looked_for(monkeyp
                 time.sleep(0.2)
                 source.start()
                 source.read(1, 0.1)
-                assert source.reopen() is not twin
+                assert source.reopen() is not concurrent
 
     def closed_during_the_search():
         with Amplifier() as amp, closing(lsl.LslSource(amp.name, LslSettings())) as source:
