@@ -1,4 +1,4 @@
-"""Colours, text and smooth shapes."""
+"""The colours, antialiased shapes, pictures and text that both windows use."""
 
 import importlib.util
 from collections.abc import Sequence
@@ -12,29 +12,71 @@ from bci_online.errors import InputError
 Colour = tuple[int, int, int]
 Point = tuple[float, float] | pygame.Vector2
 
-BACKGROUND, PANEL, TRACK = (24, 27, 33), (34, 38, 46), (50, 55, 66)
-INK, MUTED = (232, 235, 240), (150, 157, 170)
-# From the palette of Okabe and Ito (2008). No meaning rests on colour alone.
+BACKGROUND = (24, 27, 33)
+PANEL = (34, 38, 46)
+TRACK = (50, 55, 66)
+"""The unfilled part of a bar."""
+INK = (232, 235, 240)
+"""Ordinary text."""
+MUTED = (150, 157, 170)
+"""Less important text."""
+# After the colour-blind safe palette of Okabe and Ito (2008). No meaning rests on colour alone.
 SKY, ORANGE, GREEN = (86, 180, 233), (230, 159, 0), (0, 178, 130)
 YELLOW, PINK, VERMILION = (240, 228, 66), (204, 121, 167), (226, 104, 20)
 CLASS_COLOURS = (SKY, ORANGE, GREEN, PINK, YELLOW, VERMILION)
+_MIN_FONT_SIZE = 9
 
 
 def blend(colour: Colour, other: Colour, share: float) -> Colour:
-    """A colour ``share`` of the way to another."""
+    """Mix two colours.
+
+    Parameters
+    ----------
+    colour, other : tuple of int
+        Red, green and blue, each from 0 to 255.
+    share : float
+        How much of ``other`` there is in the mixture, from 0 to 1.
+
+    Returns
+    -------
+    tuple of int
+        The mixture.
+    """
     red, green, blue = (round(a + (b - a) * share) for a, b in zip(colour, other, strict=True))
     return red, green, blue
 
 
 def polygon(surface: pygame.Surface, colour: Colour, points: Sequence[Point]) -> None:
-    """A filled polygon with soft edges."""
+    """Draw a filled polygon with antialiased edges.
+
+    Parameters
+    ----------
+    surface : pygame.Surface
+        What to draw on.
+    colour : tuple of int
+        Red, green and blue.
+    points : sequence of points
+        The corners in order. They are rounded to whole pixels.
+    """
     corners = [(round(x), round(y)) for x, y in points]
     pygame.draw.polygon(surface, colour, corners)
     pygame.draw.aalines(surface, colour, True, corners)
 
 
 def stroke(surface: pygame.Surface, colour: Colour, start: Point, end: Point, width: float) -> None:
-    """A thick line with square ends."""
+    """Draw a thick, antialiased line with square ends.
+
+    Parameters
+    ----------
+    surface : pygame.Surface
+        What to draw on.
+    colour : tuple of int
+        Red, green and blue.
+    start, end : point
+        The ends in pixels. Nothing is drawn if they are under half a pixel apart.
+    width : float
+        The thickness in pixels.
+    """
     a, b = pygame.Vector2(start), pygame.Vector2(end)
     if a.distance_to(b) >= 0.5:
         side = (b - a).normalize().rotate(90) * width / 2
@@ -42,7 +84,18 @@ def stroke(surface: pygame.Surface, colour: Colour, start: Point, end: Point, wi
 
 
 class Picture:
-    """An image file, drawn to fit a square."""
+    """An image that is shown as a cue.
+
+    Parameters
+    ----------
+    path : str
+        A file in any format that pygame reads. Transparency is kept.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+    """
 
     def __init__(self, path: str) -> None:
         try:
@@ -53,7 +106,17 @@ class Picture:
         self._image.blit(image)
 
     def draw(self, surface: pygame.Surface, centre: pygame.Vector2, side: float) -> None:
-        """Centred there."""
+        """Draw the image as large as fits into a square, keeping its proportions.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            What to draw on.
+        centre : pygame.Vector2
+            The centre of the square in pixels.
+        side : float
+            The side of the square in pixels.
+        """
         size = [max(1, round(n * side / max(self._image.size))) for n in self._image.size]
         if list(self._scaled.size) != size:
             self._scaled = pygame.transform.smoothscale(self._image, size)
@@ -61,6 +124,7 @@ class Picture:
 
 
 def _font_file(name: str | None) -> str:
+    """Return the file of a font that is given by its path or name, or of the default font."""
     if name is None:
         # Matplotlib ships DejaVu Sans, which covers far more scripts than pygame's own font.
         spec = importlib.util.find_spec("matplotlib")
@@ -73,35 +137,70 @@ def _font_file(name: str | None) -> str:
 
 
 class Writer:
-    """Draws text, keeping recent renderings."""
+    """Draws text in one font, and caches what it has rendered recently.
+
+    Parameters
+    ----------
+    font : str or None
+        A font file or the name of an installed font. None gives DejaVu Sans.
+    align : int
+        How the lines of wrapped text are aligned, such as ``pygame.FONT_LEFT``.
+
+    Raises
+    ------
+    InputError
+        If the font cannot be found or used.
+    """
 
     def __init__(self, font: str | None, align: int = pygame.FONT_CENTER) -> None:
         self._file, self._align = _font_file(font), align
-        self.font = lru_cache(64)(self._load)
-        self._render = lru_cache(512)(self._draw)
+        self._font = lru_cache(64)(self._load_font)
+        self._render = lru_cache(512)(self._render_uncached)
         try:
-            self.font(12).size("x")
+            self._font(12).size("x")
         except (pygame.error, OSError) as error:
             raise InputError(f"display.font: {self._file} cannot be used ({error}).") from error
 
-    def _load(self, size: int) -> pygame.font.Font:
+    def _load_font(self, size: int) -> pygame.font.Font:
         font = pygame.font.Font(self._file, size)
         font.align = self._align
         return font
 
-    def _draw(self, text: str, size: int, colour: Colour, fit: int, wrap: int) -> pygame.Surface:
+    def _render_uncached(
+        self, text: str, size: int, colour: Colour, fit: int, wrap: int
+    ) -> pygame.Surface:
         text = text.replace("\0", "")
-        while fit and size > 9 and self.font(size).size(text)[0] > fit:
+        while fit and size > _MIN_FONT_SIZE and self._font(size).size(text)[0] > fit:
             size -= 1
-        if fit and self.font(size).size(text)[0] > fit:
-            text = text[: max(1, len(text) * fit // self.font(size).size(text)[0] - 2)] + "…"
-        return self.font(size).render(text or " ", True, colour, wraplength=wrap)
+        if fit and self._font(size).size(text)[0] > fit:
+            n_fitting = len(text) * fit // self._font(size).size(text)[0]
+            text = text[: max(1, n_fitting - 2)] + "…"
+        return self._font(size).render(text if text else " ", True, colour, wraplength=wrap)
 
     def image(
         self, text: str, size: float, colour: Colour = INK, *, fit: float = 0, wrap: float = 0
     ) -> pygame.Surface:
-        """The text, shrunk to ``fit`` a width or broken into lines at ``wrap``."""
-        return self._render(text, max(9, round(size)), colour, round(fit), round(wrap))
+        """Render text to an image.
+
+        Parameters
+        ----------
+        text : str
+            What to render.
+        size : float
+            The font size in pixels. It is never made smaller than 9.
+        colour : tuple of int
+            Red, green and blue.
+        fit : float
+            If not 0, the width in pixels that the text is shrunk, and then cut short, to fit.
+        wrap : float
+            If not 0, the width in pixels at which the text is broken into lines.
+
+        Returns
+        -------
+        pygame.Surface
+            The text on a transparent background. It is cached, so do not draw on it.
+        """
+        return self._render(text, max(_MIN_FONT_SIZE, round(size)), colour, round(fit), round(wrap))
 
     def write(
         self,
@@ -114,6 +213,21 @@ class Writer:
         wrap: float = 0,
         **anchor: Point,
     ) -> pygame.Rect:
-        """Draw text at an anchor such as ``center=(x, y)``."""
+        """Draw text on a surface.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            What to draw on.
+        text, size, colour, fit, wrap
+            As for ``image``.
+        **anchor : point
+            Where the text goes, as an attribute of ``pygame.Rect``, such as ``center=(x, y)``.
+
+        Returns
+        -------
+        pygame.Rect
+            The area that was drawn on.
+        """
         image = self.image(text, size, colour, fit=fit, wrap=wrap)
         return surface.blit(image, image.get_rect(**anchor))

@@ -1,4 +1,8 @@
-"""What the participant sees. Drawing only: it gets a surface and a snapshot."""
+"""Draws what the participant sees: the cue and feedback bars, a run's summary, and text pages.
+
+Sizes are multiples of a *unit* that scales with the window, which is at least 100 units wide and 62
+high. Each class's bar shows its *evidence*, the decoder's smoothed probability.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,113 +16,130 @@ from bci_online.paradigm.state import Outcome, Phase, View
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.ui import paint
-from bci_online.ui.bars import GOAL_SHARE, Bars, arm_share
+from bci_online.ui.bars import Bars, arm_share, layout_unit
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, TRACK, YELLOW
 
 _EASE_S = 0.04
-"""The bar glides to each new value within about a packet, so it moves on every frame."""
+"""The time constant with which a bar follows the evidence. It reaches each new value in about the
+62.5 ms until the next one, and so moves on every frame."""
 _ALERT_HOLD_S = 0.6
+"""How long an alert stays on the screen after its cause has gone."""
 _IN_TRIAL = (Phase.FIXATION, Phase.CUE, Phase.TASK, Phase.RESULT)
+
+# The symbols at the centre. Each is a list of lines, in multiples of the free space's radius.
+_Symbol = Sequence[tuple[paint.Point, paint.Point]]
 _TICK = (((-0.6, 0.05), (-0.15, 0.5)), ((-0.28, 0.5), (0.62, -0.45)))
 _CROSS = (((-0.5, -0.5), (0.5, 0.5)), ((-0.5, 0.5), (0.5, -0.5)))
-_PLUS = (((-0.55, 0), (0.55, 0)), ((0, -0.55), (0, 0.55)))
+_FIXATION = (((-0.55, 0), (0.55, 0)), ((0, -0.55), (0, 0.55)))
 _DASH = (((-0.5, 0), (0.5, 0)),)
 _PAUSE = (((-0.25, -0.5), (-0.25, 0.5)), ((0.25, -0.5), (0.25, 0.5)))
+_OUTCOME_SYMBOLS = {Outcome.HIT: _TICK, Outcome.GUIDED: _TICK, Outcome.MISS: _CROSS}
 
 
-def _unit(surface: pygame.Surface) -> float:
-    return min(surface.width / 100, surface.height / 62)
+def _draw_symbol(surface: pygame.Surface, bars: Bars, lines: _Symbol, weight: float = 0.18) -> None:
+    """Draw a symbol at the centre. ``weight`` is its line width, in the units of its lines."""
+    centre, scale = bars.centre, bars.centre_radius
+    for start, end in lines:
+        ends = centre + Vector2(start) * scale, centre + Vector2(end) * scale
+        paint.stroke(surface, INK, *ends, scale * weight)
 
 
 class ParticipantView:
-    """Keeps only what makes motion smooth: the bars' drawn lengths and the last alert."""
+    """Draws the participant's frames.
+
+    It remembers only what keeps motion smooth: the drawn length of the bars, and the last alert.
+
+    Parameters
+    ----------
+    settings : DisplaySettings
+        The texts, the font, the cue pictures and the corner of the photodiode patch.
+
+    Raises
+    ------
+    InputError
+        If the font or a picture cannot be loaded.
+    """
 
     def __init__(self, settings: DisplaySettings) -> None:
-        self._texts, self._writer = settings.texts, paint.Writer(settings.font)
+        self._texts = settings.texts
+        self._writer = paint.Writer(settings.font)
         self._pictures = {name: paint.Picture(path) for name, path in settings.pictures.items()}
-        self._photodiode = settings.photodiode
-        self._bars: tuple[object, Bars] | None = None
-        self._shares: list[float] = []
-        self._alert, self._alert_left_s = "", 0.0
+        self._photodiode_corner = settings.photodiode
+        self._bars: Bars | None = None
+        self._bars_made_for: tuple[tuple[str, ...], tuple[int, int]] | None = None
+        self._bar_lengths: list[float] = []
+        self._alert_text = ""
+        self._alert_remaining_s = 0.0
 
     def run(
         self, surface: pygame.Surface, label: RunLabel, snapshot: Snapshot, dt_s: float
     ) -> None:
-        """One frame of a run, ``dt_s`` after the last."""
-        key = (label.classes, surface.size)
-        if self._bars is None or self._bars[0] != key:
-            self._bars = key, Bars(label.classes, surface.size)
-            self._shares = [0.0] * len(label.classes)
-        bars, view, texts = self._bars[1], snapshot.view, self._texts
+        """Draw one frame of a run.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            The frame, which is overwritten completely.
+        label : RunLabel
+            The run's classes, kind and number.
+        snapshot : Snapshot
+            The run's latest state.
+        dt_s : float
+            The seconds since the previous frame.
+        """
+        bars, view = self._bars_for(label.classes, surface.size), snapshot.view
         surface.fill(BACKGROUND)
-        self._frame(surface, label)
-        self._progress(surface, view)
-        self._ease(label, view, dt_s)
+        self._draw_margins(surface, label)
+        self._draw_progress(surface, view)
+        self._move_bars(label, view, dt_s)
         if view.phase in _IN_TRIAL and view.outcome is not Outcome.VOID:
-            self._trial(surface, bars, label, view)
-        elif view.phase is Phase.BASELINE:
-            if label.uncued and label.uncued.eyes == "closed":
-                self._writer.write(
-                    surface, texts.close_eyes, bars.unit * 3.4, MUTED, center=bars.centre
-                )
-            else:
-                self._symbol(surface, bars, _PLUS, INK, 0.1)
-        elif view.phase is Phase.PAUSED:
-            self._symbol(surface, bars, _PAUSE, INK)
-            self._writer.write(
-                surface,
-                texts.paused,
-                bars.unit * 3.4,
-                center=bars.centre + Vector2(0, bars.unit * 7),
-            )
-            self._keys(surface)
+            self._draw_trial(surface, bars, label, view)
         elif view.phase is not Phase.DONE:
-            word = {Phase.READY: texts.ready, Phase.REST: texts.rest}.get(view.phase, texts.void)
-            self._writer.write(
-                surface, word, bars.unit * 3.4, MUTED, fit=surface.width * 0.9, center=bars.centre
-            )
-        self._warn(surface, snapshot, dt_s)
-        if self._photodiode:
+            self._draw_outside_trial(surface, bars, label, view.phase)
+        self._draw_alert(surface, snapshot, dt_s)
+        if self._photodiode_corner:
+            # White exactly while the cue is shown, so that a photodiode can time it.
+            corner = self._photodiode_corner
             patch = pygame.Rect(0, 0, bars.unit * 7, bars.unit * 7)
-            setattr(patch, self._photodiode, getattr(surface.get_rect(), self._photodiode))
+            setattr(patch, corner, getattr(surface.get_rect(), corner))
             surface.fill("white" if view.phase is Phase.CUE else "black", patch)
 
     def summary(self, surface: pygame.Surface, label: RunLabel, scores: Scores) -> None:
-        """The screen after a run."""
-        texts, unit = self._texts, _unit(surface)
+        """Draw the page that follows a run.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            The frame, which is overwritten completely.
+        label : RunLabel
+            The run that has ended.
+        scores : Scores
+            Its hits, misses and timeouts are shown, or for a calibration run its number of trials.
+        """
+        texts, unit = self._texts, layout_unit(surface.size)
         surface.fill(BACKGROUND)
-        self._frame(surface, label)
+        self._draw_margins(surface, label)
         x, y = surface.width / 2, surface.height / 2
         self._writer.write(
             surface, texts.run_done, unit * 4.2, fit=unit * 90, center=(x, y - unit * 13)
         )
-        counts = [(texts.trials, scores.trials, INK)]
-        if not label.guided:
-            counts = [
+        if label.guided:
+            cards = [(texts.trials, scores.trials, INK)]
+        else:
+            cards = [
                 (texts.hit, scores.hits, paint.SKY),
                 (texts.miss, scores.misses, INK),
                 (texts.timeout, scores.timeouts, INK),
             ]
-        for i, (word, count, colour) in enumerate(counts):
+        for i, (word, count, colour) in enumerate(cards):
             card = pygame.Rect(0, 0, unit * 22, unit * 16)
-            card.center = (round(x + (i - (len(counts) - 1) / 2) * unit * 24), round(y + unit * 2))
+            card.center = (round(x + (i - (len(cards) - 1) / 2) * unit * 24), round(y + unit * 2))
             pygame.draw.rect(surface, paint.PANEL, card, border_radius=round(unit * 1.2))
-            self._writer.write(
-                surface,
-                str(count),
-                unit * 7,
-                colour,
-                center=(card.centerx, card.centery - unit * 2),
-            )
-            self._writer.write(
-                surface,
-                word,
-                unit * 2.1,
-                MUTED,
-                fit=unit * 20,
-                center=(card.centerx, card.bottom - unit * 3),
-            )
-        self._keys(surface)
+            count_at = (card.centerx, card.centery - unit * 2)
+            word_at = (card.centerx, card.bottom - unit * 3)
+            self._writer.write(surface, str(count), unit * 7, colour, center=count_at)
+            self._writer.write(surface, word, unit * 2.1, MUTED, fit=unit * 20, center=word_at)
+        self._draw_keys(surface)
 
     def message(
         self,
@@ -128,8 +149,23 @@ class ParticipantView:
         busy_s: float | None = None,
         progress: float | None = None,
     ) -> None:
-        """A page of text; with ``busy_s``, the time spent waiting, moving dots replace the keys."""
-        unit, x = _unit(surface), surface.width / 2
+        """Draw a page of text, such as instructions or a request to wait.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            The frame, which is overwritten completely.
+        title : str
+            The heading.
+        lines : sequence of str
+            The paragraphs below it. Long ones are wrapped.
+        busy_s : float, optional
+            For how many seconds the program has been working. If given, animated dots are shown
+            instead of the keys.
+        progress : float, optional
+            The finished share of that work, from 0 to 1, to show as a bar below the dots.
+        """
+        unit, x = layout_unit(surface.size), surface.width / 2
         surface.fill(BACKGROUND)
         images = [self._writer.image(title, unit * 3.8, wrap=unit * 86)]
         images += [
@@ -140,135 +176,187 @@ class ParticipantView:
         for image in images:
             y = surface.blit(image, image.get_rect(midtop=(x, y))).bottom + unit * 2
         if busy_s is None:
-            self._keys(surface)
+            self._draw_keys(surface)
             return
         for i in range(3):
-            glow = paint.blend(TRACK, paint.SKY, (1 + math.sin(4 * busy_s - i)) / 2)
-            pygame.draw.aacircle(
-                surface, glow, (x + (i - 1) * unit * 2.6, y + unit * 3), unit * 0.6
-            )
+            colour = paint.blend(TRACK, paint.SKY, (1 + math.sin(4 * busy_s - i)) / 2)
+            dot = (x + (i - 1) * unit * 2.6, y + unit * 3)
+            pygame.draw.aacircle(surface, colour, dot, unit * 0.6)
         if progress is not None:
             start, end = Vector2(x - unit * 20, y + unit * 7), Vector2(x + unit * 20, y + unit * 7)
             paint.stroke(surface, TRACK, start, end, unit * 0.6)
             paint.stroke(surface, paint.SKY, start, start.lerp(end, min(1, progress)), unit * 0.6)
 
-    def _ease(self, label: RunLabel, view: View, dt_s: float) -> None:
-        n = len(label.classes)
-        if view.phase not in (Phase.TASK, Phase.RESULT):
-            self._shares = [0.0] * n
-            return
-        if label.guided:
-            goals = [view.progress * (k == view.target) for k in range(n)]
-        else:
-            goals = [
-                arm_share(*pair, n) for pair in zip(view.evidence, view.thresholds, strict=True)
-            ]
-        keep = math.exp(-dt_s / _EASE_S)
-        self._shares = [
-            goal + (old - goal) * keep for old, goal in zip(self._shares, goals, strict=True)
-        ]
-
-    def _trial(self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View) -> None:
-        cued = None if view.phase is Phase.FIXATION else view.target
-        cued = view.command if label.uncued else cued
-        for k, name in enumerate(label.classes):
-            colour = CLASS_COLOURS[k]
-            bars.arm(surface, k, 1, paint.blend(TRACK, colour, 0.16) if k == cued else TRACK)
-            bars.arm(surface, k, self._shares[k], colour)
-            if not label.guided and not (label.uncued and k == rest_class(label.classes)):
-                bars.threshold(surface, k, GOAL_SHARE, INK)
-            word = self._texts.classes.get(name, name)
-            self._writer.write(
-                surface,
-                word,
-                bars.unit * 2.4,
-                colour if k == cued else MUTED,
-                fit=bars.unit * 26,
-                **bars.label_anchor(k),
-            )
-        if cued is None:
-            self._symbol(surface, bars, _PLUS, INK, 0.1)
-        elif view.outcome is None or label.uncued:
-            if picture := self._pictures.get(label.classes[cued]):
-                # Above a level bar there is room; among several arms, only at the centre.
-                above = Vector2(0, -bars.unit * 15) * bars.horizontal
-                picture.draw(
-                    surface, bars.centre + above, bars.unit * (20 if bars.horizontal else 9)
-                )
-            if not picture or bars.horizontal:
-                bars.arrow(surface, cued, CLASS_COLOURS[cued])
-        else:
-            symbols = {Outcome.HIT: _TICK, Outcome.GUIDED: _TICK, Outcome.MISS: _CROSS}
-            self._symbol(surface, bars, symbols.get(view.outcome, _DASH), INK)
-            word = getattr(self._texts, view.outcome.value)
-            at = bars.centre + Vector2(0, -bars.unit * (10 if bars.horizontal else 26))
-            self._writer.write(surface, word, bars.unit * 3, fit=bars.unit * 50, center=at)
-
-    def _symbol(
-        self,
-        surface: pygame.Surface,
-        bars: Bars,
-        lines: Sequence[Sequence[paint.Point]],
-        colour: paint.Colour,
-        weight: float = 0.18,
-    ) -> None:
-        for start, end in lines:
-            ends = (bars.centre + Vector2(point) * bars.hub for point in (start, end))
-            paint.stroke(surface, colour, next(ends), next(ends), bars.hub * weight)
-
-    def _frame(self, surface: pygame.Surface, label: RunLabel) -> None:
-        texts, unit = self._texts, _unit(surface)
-        kind = texts.calibration if label.guided else texts.feedback
-        heading = f"{kind} · {texts.run} {label.number}/{label.n_runs}"
-        if label.uncued:
-            heading = texts.baseline if label.uncued.task == "rest" else texts.control
-        heading = label.caption or heading
-        self._writer.write(
-            surface, heading, unit * 1.6, MUTED, fit=unit * 76, topleft=(unit * 2, unit * 1.2)
-        )
-        if label.footer:
-            at = (surface.width / 2, surface.height - unit * 7.2)
-            self._writer.write(surface, label.footer, unit * 1.6, MUTED, fit=unit * 96, center=at)
-        if label.simulated:
-            corner = (surface.width - unit * 2, unit * 1.2)
-            self._writer.write(
-                surface, texts.simulated, unit * 1.6, YELLOW, fit=unit * 18, topright=corner
-            )
-
-    def _progress(self, surface: pygame.Surface, view: View) -> None:
-        if (
-            share := view.n_done / view.n_trials
-            if view.n_trials
-            else view.progress * (view.target is None)
-        ):
-            height = max(2, round(_unit(surface) * 0.4))
-            strip = pygame.Rect(0, surface.height - height, surface.width, height)
-            surface.fill(paint.PANEL, strip)
-            strip.width = round(surface.width * share)
-            surface.fill(MUTED, strip)
-
-    def _keys(self, surface: pygame.Surface) -> None:
-        unit, text = _unit(surface), f"{self._texts.go_on}      {self._texts.leave}"
-        at = (surface.width / 2, surface.height - unit * 9)
-        self._writer.write(surface, text, unit * 1.8, MUTED, fit=unit * 90, center=at)
-
-    def _warn(self, surface: pygame.Surface, snapshot: Snapshot, dt_s: float) -> None:
-        self._alert_left_s -= dt_s
-        alert = snapshot.alert
-        # Blinking is what the rest is for.
-        if alert is not None and (alert is not Alert.EYES or snapshot.view.phase is Phase.TASK):
-            self._alert, self._alert_left_s = getattr(self._texts, alert.value), _ALERT_HOLD_S
-            if alert is Alert.BAD_SIGNAL:
-                self._alert += f": {snapshot.detail}"
-        if self._alert_left_s > 0:
-            self.banner(surface, self._alert)
-
     def banner(self, surface: pygame.Surface, text: str) -> None:
-        """A line at the foot of the window, over whatever is there."""
-        unit = _unit(surface)
+        """Draw a line of yellow text at the foot of the window.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            A finished frame. The banner covers whatever is there.
+        text : str
+            The line, which is shrunk to fit.
+        """
+        unit = layout_unit(surface.size)
         image = self._writer.image(text, unit * 2, YELLOW, fit=unit * 88)
         box = image.get_rect(center=(surface.width / 2, surface.height - unit * 3.8))
         pygame.draw.rect(
             surface, paint.PANEL, box.inflate(unit * 4, unit * 1.6), border_radius=round(unit * 2)
         )
         surface.blit(image, box)
+
+    def _bars_for(self, classes: tuple[str, ...], size: tuple[int, int]) -> Bars:
+        """Return the figure's geometry, which is made anew when the classes or the size change."""
+        if self._bars is None or self._bars_made_for != (classes, size):
+            self._bars = Bars(classes, size)
+            self._bars_made_for = (classes, size)
+            self._bar_lengths = [0.0] * len(classes)
+        return self._bars
+
+    def _move_bars(self, label: RunLabel, view: View, dt_s: float) -> None:
+        """Move each bar's drawn length towards the length that it should have."""
+        n_classes = len(label.classes)
+        if view.phase not in (Phase.TASK, Phase.RESULT):
+            self._bar_lengths = [0.0] * n_classes
+            return
+        if label.guided:
+            goals = [view.progress if k == view.target else 0.0 for k in range(n_classes)]
+        else:
+            goals = [
+                arm_share(evidence, threshold, n_classes)
+                for evidence, threshold in zip(view.evidence, view.thresholds, strict=True)
+            ]
+        decay = math.exp(-dt_s / _EASE_S)
+        self._bar_lengths = [
+            goal + (old - goal) * decay for old, goal in zip(self._bar_lengths, goals, strict=True)
+        ]
+
+    def _draw_trial(self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View) -> None:
+        """Draw the bars, and at their centre the fixation cross, the cue or the outcome."""
+        if label.uncued:
+            highlighted = view.command  # Self-paced control has no cue, so the command is shown.
+        elif view.phase is Phase.FIXATION:
+            highlighted = None
+        else:
+            highlighted = view.target
+        self._draw_bars(surface, bars, label, highlighted)
+        if highlighted is None:
+            _draw_symbol(surface, bars, _FIXATION, 0.1)
+        elif view.outcome is None or label.uncued:
+            self._draw_cue(surface, bars, label.classes[highlighted], highlighted)
+        else:
+            _draw_symbol(surface, bars, _OUTCOME_SYMBOLS.get(view.outcome, _DASH))
+            word = getattr(self._texts, view.outcome.value)
+            above = bars.centre + Vector2(0, -bars.unit * (10 if bars.horizontal else 26))
+            self._writer.write(surface, word, bars.unit * 3, fit=bars.unit * 50, center=above)
+
+    def _draw_bars(
+        self, surface: pygame.Surface, bars: Bars, label: RunLabel, highlighted: int | None
+    ) -> None:
+        # In self-paced control the rest class gives no command, so it has no goal line.
+        without_goal = rest_class(label.classes) if label.uncued else None
+        for k, name in enumerate(label.classes):
+            colour = CLASS_COLOURS[k]
+            track_colour = paint.blend(TRACK, colour, 0.16) if k == highlighted else TRACK
+            bars.draw_arm(surface, k, 1, track_colour)
+            bars.draw_arm(surface, k, self._bar_lengths[k], colour)
+            if not label.guided and k != without_goal:
+                bars.draw_goal(surface, k, INK)
+            self._writer.write(
+                surface,
+                self._texts.classes.get(name, name),
+                bars.unit * 2.4,
+                colour if k == highlighted else MUTED,
+                fit=bars.unit * 26,
+                **bars.label_anchor(k),
+            )
+
+    def _draw_cue(self, surface: pygame.Surface, bars: Bars, name: str, k: int) -> None:
+        """Draw class ``k``'s arrow and picture. Only a horizontal figure has room for both."""
+        picture = self._pictures.get(name)
+        if picture is not None and not bars.horizontal:
+            picture.draw(surface, bars.centre, bars.unit * 9)
+            return
+        if picture is not None:
+            picture.draw(surface, bars.centre + Vector2(0, -bars.unit * 15), bars.unit * 20)
+        bars.draw_arrow(surface, k, CLASS_COLOURS[k])
+
+    def _draw_outside_trial(
+        self, surface: pygame.Surface, bars: Bars, label: RunLabel, phase: Phase
+    ) -> None:
+        """Draw a resting baseline, a pause, or the word for the time before or between trials."""
+        texts, size = self._texts, bars.unit * 3.4
+        if phase is Phase.BASELINE and label.uncued and label.uncued.eyes == "closed":
+            self._writer.write(surface, texts.close_eyes, size, MUTED, center=bars.centre)
+        elif phase is Phase.BASELINE:
+            _draw_symbol(surface, bars, _FIXATION, 0.1)
+        elif phase is Phase.PAUSED:
+            _draw_symbol(surface, bars, _PAUSE)
+            below = bars.centre + Vector2(0, bars.unit * 7)
+            self._writer.write(surface, texts.paused, size, center=below)
+            self._draw_keys(surface)
+        else:
+            word = {Phase.READY: texts.ready, Phase.REST: texts.rest}.get(phase, texts.void)
+            self._writer.write(
+                surface, word, size, MUTED, fit=surface.width * 0.9, center=bars.centre
+            )
+
+    def _heading(self, label: RunLabel) -> str:
+        texts = self._texts
+        if label.caption:
+            return label.caption
+        if label.uncued:
+            return texts.baseline if label.uncued.task == "rest" else texts.control
+        kind = texts.calibration if label.guided else texts.feedback
+        return f"{kind} · {texts.run} {label.number}/{label.n_runs}"
+
+    def _draw_margins(self, surface: pygame.Surface, label: RunLabel) -> None:
+        """Draw the heading, the footer, and the mark of a simulated signal."""
+        unit = layout_unit(surface.size)
+        size, corner = unit * 1.6, (unit * 2, unit * 1.2)
+        heading = self._heading(label)
+        self._writer.write(surface, heading, size, MUTED, fit=unit * 76, topleft=corner)
+        if label.footer:
+            foot = (surface.width / 2, surface.height - unit * 7.2)
+            self._writer.write(surface, label.footer, size, MUTED, fit=unit * 96, center=foot)
+        if label.simulated:
+            corner = (surface.width - unit * 2, unit * 1.2)
+            self._writer.write(
+                surface, self._texts.simulated, size, YELLOW, fit=unit * 18, topright=corner
+            )
+
+    def _draw_progress(self, surface: pygame.Surface, view: View) -> None:
+        """Draw a strip along the bottom edge that shows how much of the run is done."""
+        if view.n_trials:
+            share = view.n_done / view.n_trials
+        elif view.target is None:
+            share = view.progress  # In a run without trials, this is the share of its time.
+        else:
+            share = 0.0
+        if not share:
+            return
+        height = max(2, round(layout_unit(surface.size) * 0.4))
+        strip = pygame.Rect(0, surface.height - height, surface.width, height)
+        surface.fill(paint.PANEL, strip)
+        strip.width = round(surface.width * share)
+        surface.fill(MUTED, strip)
+
+    def _draw_keys(self, surface: pygame.Surface) -> None:
+        unit = layout_unit(surface.size)
+        text = f"{self._texts.go_on}      {self._texts.leave}"
+        foot = (surface.width / 2, surface.height - unit * 9)
+        self._writer.write(surface, text, unit * 1.8, MUTED, fit=unit * 90, center=foot)
+
+    def _draw_alert(self, surface: pygame.Surface, snapshot: Snapshot, dt_s: float) -> None:
+        """Say why the signal is not being decoded, for long enough to be read."""
+        self._alert_remaining_s -= dt_s
+        alert = snapshot.alert
+        if alert is Alert.EYES and snapshot.view.phase is not Phase.TASK:
+            alert = None  # The participant is free to blink outside the task.
+        if alert is not None:
+            self._alert_text = getattr(self._texts, alert.value)
+            if alert is Alert.BAD_SIGNAL:
+                self._alert_text += f": {snapshot.detail}"
+            self._alert_remaining_s = _ALERT_HOLD_S
+        if self._alert_remaining_s > 0:
+            self.banner(surface, self._alert_text)

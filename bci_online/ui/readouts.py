@@ -1,63 +1,219 @@
-"""What the operator's window says in words and figures."""
+"""Composes the text of the operator's window: status, warning, channel verdicts, scores, keys."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, Quality
+from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.paradigm.scores import score
+from bci_online.paradigm.state import Phase, Trial, View
 from bci_online.runtime.history import RunHistory
 from bci_online.runtime.recent_signal import RecentSignal
+from bci_online.runtime.snapshot import Alert, RunLabel, Watched
 from bci_online.text import listed
+from bci_online.visit.operator_state import OperatorState
 
-_NAMED = 3
+_MAX_CHANNELS_NAMED = 3
 
 
-def _number(value: float | None, form: str) -> str:
-    return "–" if value is None else format(value, form)
+def _number(value: float | None, number_format: str) -> str:
+    """Format a number, or give a dash if there is none yet."""
+    return "–" if value is None else format(value, number_format)
+
+
+def status_line(operator: OperatorState, run: Watched | None) -> str:
+    """Say where the visit stands.
+
+    Parameters
+    ----------
+    operator : OperatorState
+        Has the visit's title and stage, the dropped channels, and any work in progress.
+    run : Watched or None
+        The run in progress, or None between runs.
+
+    Returns
+    -------
+    str
+        One line, whose parts are separated by dots.
+    """
+    parts = [operator.title, operator.stage]
+    if run is not None:
+        parts += _run_progress(run.label, run.snapshot.view)
+    if operator.dropped:
+        parts.append(f"dropped: {', '.join(operator.dropped)}")
+    busy_with, progress = operator.busy_with, operator.progress
+    if busy_with:
+        parts.append(busy_with if progress is None else f"{busy_with} {progress:.0%}")
+    return " · ".join(part for part in parts if part)
+
+
+def _run_progress(label: RunLabel, view: View) -> list[str]:
+    if label.uncued is not None:
+        parts = []
+        if label.uncued.seconds:
+            parts.append(f"{view.progress:.0%}")
+        if view.phase is Phase.PAUSED:
+            parts.append(view.phase.value)
+        return parts
+    phase = view.phase.value
+    if view.target is not None and view.phase in (Phase.CUE, Phase.TASK):
+        phase += f": {label.classes[view.target]}"
+    n_trials = view.n_trials if view.n_trials else "?"
+    return [f"run {label.number}/{label.n_runs}", f"{view.n_done}/{n_trials} trials", phase]
+
+
+def header_warning(
+    operator: OperatorState, run: Watched | None, stream_problems: Sequence[str]
+) -> str:
+    """Choose the most urgent warning, for the top of the window.
+
+    Parameters
+    ----------
+    operator : OperatorState
+        Has the warning, if any, that the decoder was trained on someone else.
+    run : Watched or None
+        The run in progress, or None between runs.
+    stream_problems : sequence of str
+        What the signal check between runs finds wrong with the stream.
+
+    Returns
+    -------
+    str
+        What is wrong with the signal, blinks apart. Failing that, the first sentence of the warning
+        about the decoder. It is empty if there is nothing to warn of.
+    """
+    if run is None:
+        signal_problem = "; ".join(stream_problems)
+    else:
+        snapshot = run.snapshot
+        signal_problem = "" if snapshot.alert in (None, Alert.EYES) else snapshot.detail
+    if signal_problem:
+        return signal_problem
+    return operator.decoder_warning.partition(". ")[0]
+
+
+def key_help(operator: OperatorState, *, during_run: bool) -> str:
+    """List the keys that have an effect at present.
+
+    Parameters
+    ----------
+    operator : OperatorState
+        What the visit allows.
+    during_run : bool
+        Whether a run is in progress.
+
+    Returns
+    -------
+    str
+        One line that gives each key and what it does.
+    """
+    keys = ["Space pause", "V void"] if during_run else ["Space go on"]
+    can_adjust_decoder = bool(operator.thresholds) and not operator.blind
+    if can_adjust_decoder:
+        keys += [f"1–{len(operator.thresholds)} ←→ threshold", "P proposed"]
+    if operator.in_session:
+        keys.append("↑↓ D drop or restore")
+        if operator.can_repeat:
+            keys.append("R repeat")
+        if can_adjust_decoder:
+            keys.append("T retrain")
+    return "    ".join([*keys, "N note", "Esc stop"])
 
 
 def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | None) -> str:
-    """The bad channels, those that a run depends on first."""
-    if recent and (silent_s := recent.silent_s):
+    """Summarise the signal quality, as the title of the head map.
+
+    Parameters
+    ----------
+    channels : collection of ChannelQuality
+        The verdict on each channel. It is empty until there is enough signal.
+    recent : RecentSignal or None
+        The signal that was judged, or None if no source is being read.
+
+    Returns
+    -------
+    str
+        The first few bad channels, those that are decoded first. While the source is silent, it
+        says for how long instead.
+    """
+    silent_s = recent.silent_s if recent else 0.0
+    if silent_s:
         return f"Channels · no data for {silent_s:.0f} s"
     if recent is None or not channels:
         return "Channels · waiting"
     bad = [c for c in channels if c.verdict is not Quality.GOOD]
-    counted = [c for c in bad if c.name not in recent.ignored]
-    if not counted:
-        return "Channels · " + (f"good, but for {len(bad)} not in use" if bad else "all good")
-    decoded = listed([f"{c.name} {c.verdict}" for c in counted if c.decoded], _NAMED)
-    recorded = listed([f"{c.name} {c.verdict}" for c in counted if not c.decoded], _NAMED)
-    return " · ".join(filter(None, ("Channels", decoded, recorded and f"not decoded: {recorded}")))
+    if not bad:
+        return "Channels · all good"
+    in_use = [c for c in bad if c.name not in recent.ignored]
+    if not in_use:
+        return f"Channels · good, except {len(bad)} not in use"
+    decoded = [f"{c.name} {c.verdict}" for c in in_use if c.decoded]
+    only_recorded = [f"{c.name} {c.verdict}" for c in in_use if not c.decoded]
+    parts = ["Channels"]
+    if decoded:
+        parts.append(listed(decoded, _MAX_CHANNELS_NAMED))
+    if only_recorded:
+        parts.append(f"not decoded: {listed(only_recorded, _MAX_CHANNELS_NAMED)}")
+    return " · ".join(parts)
 
 
 def score_lines(
     history: RunHistory, silent_s: float, *, blind: bool = False
 ) -> list[tuple[str, str]]:
-    """The run's figures, each with its name."""
-    s, rows, frames = (
-        score(list(history.trials), len(history.classes)),
-        history.rows.copy(),
-        history.frame_ages_s,
-    )
-    age_s, compute_s = np.median(np.array(rows)[-16:, -2:], axis=0) if rows else (0.0, 0.0)
-    age = _number(age_s * 1000 if rows else None, ".1f") + " ms"
-    to_screen = _number(frames[-1] * 1000 if frames else None, ".0f")
+    """Summarise a run so far: its commands, accuracy, rejections and latency.
+
+    Parameters
+    ----------
+    history : RunHistory
+        The run's trials, commands and latest decoder output.
+    silent_s : float
+        For how many seconds the source has been stalled, or 0 if it is sending.
+    blind : bool
+        If True, leave out everything that would tell sham feedback from real feedback.
+
+    Returns
+    -------
+    list of (str, str)
+        The name and the text of each line.
+    """
     trials = list(history.trials)
-    seen = score([trial.as_shown() for trial in trials], len(history.classes))
-    commands = f"{seen.hits} hit, {seen.misses} missed, {seen.timeouts} timed out"
-    windows = f"{_number(s.accuracy, '.0%')}, κ {_number(s.kappa, '.2f')}"
-    windows += f", κ_norm {_number(s.kappa_norm, '.2f')}"
-    sham = any(trial.shown for trial in trials) and not blind
-    scores = [("Sham bar" if sham else "Commands", commands), *[("Windows", windows)] * (not blind)]
+    scores = score(trials, len(history.classes))
     if history.uncued:
-        sent = list(history.commands)
-        counts = (f"{sent.count(k)} {name}" for k, name in enumerate(history.classes) if k in sent)
-        scores = [("Commands", ", ".join(counts) or "none")]
-    return [
-        *scores,
-        ("Rejected", f"{s.rejected} windows, {s.voided} trials voided"),
-        ("Data age", f"{age_s + silent_s:.0f} s, nothing new" if silent_s else age),
-        ("Latency", f"{compute_s * 1000:.2f} ms to decide, {to_screen} ms to screen"),
-    ]
+        lines = [("Commands", _command_counts(list(history.commands), history.classes))]
+    else:
+        lines = [_outcomes_as_shown(trials, len(history.classes), blind=blind)]
+        if not blind:
+            accuracy = _number(scores.accuracy, ".0%")
+            kappa, kappa_norm = _number(scores.kappa, ".2f"), _number(scores.kappa_norm, ".2f")
+            lines.append(("Windows", f"{accuracy}, κ {kappa}, κ_norm {kappa_norm}"))
+    lines.append(("Rejected", f"{scores.rejected} windows, {scores.voided} trials voided"))
+    return lines + _latency_lines(history, silent_s)
+
+
+def _command_counts(commands: list[int], classes: Sequence[str]) -> str:
+    counts = [f"{commands.count(k)} {name}" for k, name in enumerate(classes) if k in commands]
+    return ", ".join(counts) if counts else "none"
+
+
+def _outcomes_as_shown(trials: list[Trial], n_classes: int, *, blind: bool) -> tuple[str, str]:
+    """Count the outcomes that the participant saw, which under sham feedback are not their own."""
+    shown = score([trial.as_shown() for trial in trials], n_classes)
+    is_sham = any(trial.shown for trial in trials)
+    name = "Sham bar" if is_sham and not blind else "Commands"
+    return name, f"{shown.hits} hit, {shown.misses} missed, {shown.timeouts} timed out"
+
+
+def _latency_lines(history: RunHistory, silent_s: float) -> list[tuple[str, str]]:
+    """Give the last second's median data age and decoding time, and the latest frame's delay."""
+    rows, frame_ages_s = history.rows.copy(), history.frame_ages_s
+    age_s = compute_s = 0.0
+    if rows:
+        age_s, compute_s = np.median(np.array(rows)[-PACKETS_PER_S:, -2:], axis=0)
+    if silent_s:
+        age = f"{age_s + silent_s:.0f} s, nothing new"
+    else:
+        age = f"{_number(age_s * 1000 if rows else None, '.1f')} ms"
+    to_screen_ms = _number(frame_ages_s[-1] * 1000 if frame_ages_s else None, ".0f")
+    latency = f"{compute_s * 1000:.2f} ms to decide, {to_screen_ms} ms to screen"
+    return [("Data age", age), ("Latency", latency)]

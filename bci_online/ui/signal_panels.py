@@ -1,5 +1,6 @@
-"""The operator's view of the signal: scrolling traces and the head map."""
+"""The operator's two views of the signal: scrolling traces, and a head map of channel quality."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,27 +15,46 @@ from bci_online.runtime.recent_signal import KEPT_S, RecentSignal
 from bci_online.ui import paint
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, SKY, TRACK, YELLOW
 
-EEG_UV, EOG_UV = 100, 800
-"""The height of one row."""
-SHOWN_S = KEPT_S - 1
+_EEG_UV, _EOG_UV = 100, 800
+"""How many microvolts the height of one trace's row stands for."""
+_SHOWN_S = KEPT_S - 1
+"""The oldest second of the buffer is not shown, because the filter settles in it."""
 _BAND_HZ = (1.0, 40.0)
-_TRACE = paint.blend(SKY, INK, 0.35)
-_RECORDED = paint.blend(TRACK, MUTED, 0.7)
-Spots = list[tuple[pygame.Rect, str]]
-"""Where a click selects which channel."""
+_MIN_POINTS_PER_S = 100
+TRACES_TITLE = f"Signal · {_SHOWN_S:g} s · 1–40 Hz · {_EEG_UV} µV a row (EOG {_EOG_UV})"
+_DECODED_COLOUR = paint.blend(SKY, INK, 0.35)
+_NOT_DECODED_COLOUR = paint.blend(TRACK, MUTED, 0.7)
+_NOSE = ((-0.12, -0.99), (0, -1.1), (0.12, -0.99))
+"""The outline of the nose, in head radii from the centre."""
+_GRID_SPACING = 2.3
+"""The distance between channels without a scalp position, in electrode radii."""
+_MIN_LABELLED_RADIUS = 9
+"""An electrode with a smaller radius, in pixels, has no room for its name."""
+ClickTargets = list[tuple[pygame.Rect, str]]
+"""Areas of the window, each with the name of the channel that a click on it selects."""
 
 
 def _is_bad(quality: Mapping[str, ChannelQuality], name: str) -> bool:
     return name in quality and quality[name].verdict is not Quality.GOOD
 
 
-def _visible_rows(recent: RecentSignal, n_rows: int, selected: str) -> list[int]:
-    """The page of EEG channels that holds the selection, and always the EOG."""
-    eyes = list(range(recent.n_eeg, len(recent.names)))[: n_rows // 4]
-    per_page = n_rows - len(eyes)
-    at = recent.names.index(selected) if selected in recent.names[: recent.n_eeg] else 0
-    first = at // per_page * per_page
-    return [*range(first, min(first + per_page, recent.n_eeg)), *eyes]
+def _visible_channels(recent: RecentSignal, n_rows: int, selected: str) -> list[int]:
+    """Return the indices of the page of EEG channels that holds the selection, and of the EOG."""
+    eog = list(range(recent.n_eeg, len(recent.names)))[: n_rows // 4]
+    per_page = n_rows - len(eog)
+    index = recent.names.index(selected) if selected in recent.names[: recent.n_eeg] else 0
+    first = index // per_page * per_page
+    return [*range(first, min(first + per_page, recent.n_eeg)), *eog]
+
+
+def _for_display(recent: RecentSignal, channels: list[int], stride: int) -> np.ndarray:
+    """Return every ``stride``-th band-passed sample, newest first, as (n_points, n_channels)."""
+    samples_uv = recent.last(KEPT_S)[:, channels]
+    samples_uv = np.where(np.abs(samples_uv) < MAX_UV, samples_uv, 0.0)
+    if len(samples_uv):
+        sos = design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz)
+        samples_uv = signal.sosfilt(sos, samples_uv - samples_uv[0], axis=0)
+    return samples_uv[-round(_SHOWN_S * recent.sfreq) :][::-stride]
 
 
 def draw_traces(
@@ -45,43 +65,62 @@ def draw_traces(
     recent: RecentSignal,
     quality: Mapping[str, ChannelQuality],
     selected: str,
-) -> Spots:
-    """The last seconds of each channel, newest on the right."""
-    rows = _visible_rows(recent, int(area.height / size), selected)
-    step, left = area.height / len(rows), area.left + size * 3.4
-    x = recent.last(KEPT_S)[:, rows]
-    x = np.where(np.abs(x) < MAX_UV, x, 0.0)
-    if len(x):
-        x = signal.sosfilt(design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz), x - x[0], axis=0)
-    stride = max(1, int(recent.sfreq // 100))
-    x = x[-round(SHOWN_S * recent.sfreq) :][::-stride]
-    across = area.right - np.arange(len(x)) * stride / (SHOWN_S * recent.sfreq) * (
-        area.right - left
-    )
-    spots = []
-    for i, row in enumerate(rows):
-        name, middle = recent.names[row], area.top + (i + 0.5) * step
-        spots.append((pygame.Rect(area.left, middle - step / 2, area.width, step), name))
+) -> ClickTargets:
+    """Draw the last seconds of as many channels as fit, with the newest samples on the right.
+
+    Decoded EEG is blue, EOG is yellow, bad channels are orange, and all others are grey.
+
+    Parameters
+    ----------
+    surface : pygame.Surface
+        The frame to draw on.
+    area : pygame.Rect
+        Where the traces go.
+    writer : Writer
+        Draws the channel names.
+    size : float
+        The usual font size in pixels, which is also the least height of a row.
+    recent : RecentSignal
+        The signal.
+    quality : mapping of str to ChannelQuality
+        The verdict on each channel. While it is empty, all traces are grey.
+    selected : str
+        The channel to highlight, or an empty string. Its page of channels is the one shown.
+
+    Returns
+    -------
+    list of (pygame.Rect, str)
+        The row and the name of each channel that was drawn.
+    """
+    channels = _visible_channels(recent, int(area.height / size), selected)
+    row_height = area.height / len(channels)
+    trace_width = area.right - (area.left + size * 3.4)
+    stride = max(1, int(recent.sfreq // _MIN_POINTS_PER_S))
+    traces_uv = _for_display(recent, channels, stride)
+    xs = area.right - np.arange(len(traces_uv)) * stride / (_SHOWN_S * recent.sfreq) * trace_width
+    targets = []
+    for i, channel in enumerate(channels):
+        name, is_eeg = recent.names[channel], channel < recent.n_eeg
+        middle = area.top + (i + 0.5) * row_height
+        row = pygame.Rect(area.left, middle - row_height / 2, area.width, row_height)
+        targets.append((row, name))
         if name == selected:
-            surface.fill(TRACK, spots[-1][0])
-        colour = YELLOW if row >= recent.n_eeg else _TRACE
-        if not quality or not recent.is_decoded(name):
-            colour = _RECORDED
-        colour = ORANGE if _is_bad(quality, name) else colour
+            surface.fill(TRACK, row)
+        label_colour = MUTED
+        if _is_bad(quality, name):
+            colour = label_colour = ORANGE
+        elif not quality or not recent.is_decoded(name):
+            colour = _NOT_DECODED_COLOUR
+        else:
+            colour = _DECODED_COLOUR if is_eeg else YELLOW
         writer.write(
-            surface,
-            name,
-            size * 0.85,
-            ORANGE if colour == ORANGE else MUTED,
-            fit=size * 3.2,
-            midleft=(area.left, middle),
+            surface, name, size * 0.85, label_colour, fit=size * 3.2, midleft=(area.left, middle)
         )
-        if len(x) > 1:
-            height = np.clip(x[:, i] / (EEG_UV if row < recent.n_eeg else EOG_UV), -0.9, 0.9)
-            pygame.draw.lines(
-                surface, colour, False, np.column_stack((across, middle - height * step)).tolist()
-            )
-    return spots
+        if len(traces_uv) > 1:
+            heights = np.clip(traces_uv[:, i] / (_EEG_UV if is_eeg else _EOG_UV), -0.9, 0.9)
+            points = np.column_stack((xs, middle - heights * row_height)).tolist()
+            pygame.draw.lines(surface, colour, False, points)
+    return targets
 
 
 def draw_head(
@@ -91,50 +130,76 @@ def draw_head(
     recent: RecentSignal,
     quality: Mapping[str, ChannelQuality],
     selected: str,
-) -> Spots:
-    """Good channels are rings, grey if only recorded, and bad ones solid.
+) -> ClickTargets:
+    """Draw each electrode at its place on the head, seen from above.
 
-    Those with no known site go in a row below.
+    Bad channels are solid orange discs. Good ones are rings, blue if they are decoded and grey if
+    they are only recorded. Channels without a known position go in rows below the head.
+
+    Parameters
+    ----------
+    surface : pygame.Surface
+        The frame to draw on.
+    area : pygame.Rect
+        Where the head goes.
+    writer : Writer
+        Draws the channel names.
+    recent : RecentSignal
+        Has the names of the channels, and says which are decoded.
+    quality : mapping of str to ChannelQuality
+        The verdict on each channel. While it is empty, all rings are dim.
+    selected : str
+        The channel to circle, or an empty string.
+
+    Returns
+    -------
+    list of (pygame.Rect, str)
+        The bounding box and the name of each electrode.
     """
-    placed = [name for name in recent.names if head.has_position(name)]
-    others = [name for name in recent.names if name not in placed]
-    dot = min(area.height, area.width) / (22 if len(recent.names) <= 36 else 44)
-    per_row = max(1, int(area.width / (2.3 * dot)))
-    below = -(-len(others) // per_row) * 2.3 * dot
-    radius = max(0.0, min(area.width, area.height - below) / 2 - dot)
-    centre = pygame.Vector2(area.centerx, area.top + radius + dot)
-    if placed:
-        nose = [
-            centre + pygame.Vector2(x, y) * radius
-            for x, y in ((-0.12, -0.99), (0, -1.1), (0.12, -0.99))
-        ]
-        pygame.draw.aalines(surface, MUTED, False, nose)
-        pygame.draw.aacircle(surface, MUTED, centre, radius, 1)
-    flat = head.flat_positions(placed)
-    spread = (radius - dot) / np.hypot(*flat.T).max(initial=0.8)  # the outermost site meets the rim
-    places = [centre + pygame.Vector2(x, -y) * spread for x, y in flat]
-    top = area.bottom - below if placed else area.top
-    places += [
-        pygame.Vector2(
-            area.left + (i % per_row + 0.5) * 2.3 * dot, top + (i // per_row + 0.5) * 2.3 * dot
-        )
-        for i in range(len(others))
-    ]
-    spots = []
-    for name, place in zip(placed + others, places, strict=True):
-        bad = _is_bad(quality, name)
+    radius = min(area.height, area.width) / (22 if len(recent.names) <= 36 else 44)
+    targets = []
+    for name, position in _draw_outline_and_place(surface, area, recent.names, radius):
         if name == selected:
-            pygame.draw.aacircle(surface, INK, place, dot * 1.3, 2)
-        ring = TRACK if not quality else SKY if recent.is_decoded(name) else _RECORDED
-        pygame.draw.aacircle(surface, ORANGE if bad else ring, place, dot, 0 if bad else 1)
-        if dot >= 9:
+            pygame.draw.aacircle(surface, INK, position, radius * 1.3, 2)
+        if _is_bad(quality, name):
+            pygame.draw.aacircle(surface, ORANGE, position, radius, 0)
+            label_colour = BACKGROUND
+        else:
+            colour = SKY if recent.is_decoded(name) else _NOT_DECODED_COLOUR
+            pygame.draw.aacircle(surface, colour if quality else TRACK, position, radius, 1)
+            label_colour = INK
+        if radius >= _MIN_LABELLED_RADIUS:
+            label = name.replace("EOG", "E")
             writer.write(
-                surface,
-                name.replace("EOG", "E") or name,
-                dot * 0.8,
-                BACKGROUND if bad else INK,
-                fit=dot * 2.1,
-                center=place,
+                surface, label, radius * 0.8, label_colour, fit=radius * 2.1, center=position
             )
-        spots.append((pygame.Rect(place - (dot, dot), (2 * dot, 2 * dot)), name))
-    return spots
+        targets.append((pygame.Rect(position - (radius, radius), (2 * radius, 2 * radius)), name))
+    return targets
+
+
+def _draw_outline_and_place(
+    surface: pygame.Surface, area: pygame.Rect, names: tuple[str, ...], radius: float
+) -> list[tuple[str, pygame.Vector2]]:
+    """Draw the head's outline, and return the position of each electrode of this radius."""
+    on_head = [name for name in names if head.has_position(name)]
+    in_grid = [name for name in names if name not in on_head]
+    per_row = max(1, int(area.width / (_GRID_SPACING * radius)))
+    grid_height = math.ceil(len(in_grid) / per_row) * _GRID_SPACING * radius
+    head_radius = max(0.0, min(area.width, area.height - grid_height) / 2 - radius)
+    centre = pygame.Vector2(area.centerx, area.top + head_radius + radius)
+    if on_head:
+        nose = [centre + pygame.Vector2(point) * head_radius for point in _NOSE]
+        pygame.draw.aalines(surface, MUTED, False, nose)
+        pygame.draw.aacircle(surface, MUTED, centre, head_radius, 1)
+
+    projected = head.flat_positions(on_head)
+    # The outermost electrode touches the outline, unless all are near the top of the head.
+    scale = (head_radius - radius) / np.hypot(*projected.T).max(initial=0.8)
+    positions = [centre + pygame.Vector2(x, -y) * scale for x, y in projected]
+    grid_top = area.bottom - grid_height if on_head else area.top
+    for i in range(len(in_grid)):
+        row, column = divmod(i, per_row)
+        x = area.left + (column + 0.5) * _GRID_SPACING * radius
+        y = grid_top + (row + 0.5) * _GRID_SPACING * radius
+        positions.append(pygame.Vector2(x, y))
+    return list(zip(on_head + in_grid, positions, strict=True))

@@ -1,4 +1,4 @@
-"""Opens the windows and keeps them drawn."""
+"""Opens the participant's and the operator's window, and runs the loop that draws their frames."""
 
 import os
 import time
@@ -15,23 +15,26 @@ from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.snapshot import RunLabel, Watched
 from bci_online.ui.controls import Controls
-from bci_online.ui.operator_view import OperatorWindow
+from bci_online.ui.operator_window import OperatorWindow
 from bci_online.ui.participant_view import ParticipantView
 from bci_online.ui.sounds import Sounds
 from bci_online.visit.display import Choice, T
 from bci_online.visit.operator_state import OperatorState
 
 _INVISIBLE_DRIVERS = ("offscreen", "dummy", "evdev")
-_PARTICIPANT_SHARE, _TITLE_BAR, _TASK_BAR = 0.38, 32, 48
+"""SDL falls back to these when there is no screen. They are used only if asked for by name."""
+_PARTICIPANT_SHARE = 0.38
+"""The participant's share of the screen's width when both windows are on one screen."""
+_TITLE_BAR_PX = 32
+_TASK_BAR_PX = 48
 
 
 class NoDisplayError(BciError):
     """There is no screen to open a window on."""
 
 
-def _open(settings: DisplaySettings) -> pygame.Window | None:
-    """Open the participant's window, and return the operator's if there is to be one."""
-    operator = bool(settings.operator)
+def _start_pygame(settings: DisplaySettings) -> int:
+    """Start pygame's display and fonts, and return the number of screens."""
     try:
         pygame.display.init()
     except pygame.error as error:
@@ -40,40 +43,52 @@ def _open(settings: DisplaySettings) -> pygame.Window | None:
     if driver in _INVISIBLE_DRIVERS and os.environ.get("SDL_VIDEODRIVER") != driver:
         pygame.display.quit()
         raise NoDisplayError("no screen is attached")
-    if settings.monitor >= (count := pygame.display.get_num_displays()):
+    n_displays = pygame.display.get_num_displays()
+    if settings.monitor >= n_displays:
         raise InputError(
-            f"display.monitor is {settings.monitor}, but the displays are 0 to {count - 1}."
+            f"display.monitor is {settings.monitor}, but the displays are 0 to {n_displays - 1}."
         )
     pygame.font.init()
+    return n_displays
+
+
+def _open_participant_window(settings: DisplaySettings, n_displays: int) -> None:
+    """Open pygame's main window. If it shares its screen with the operator's, it goes left."""
+    has_operator = bool(settings.operator)
+    side_by_side = has_operator and n_displays == 1 and not settings.fullscreen
     size = (0, 0) if settings.fullscreen else (settings.width, settings.height)
-    if operator and count == 1 and not settings.fullscreen:
+    if side_by_side:
         width = round(pygame.display.get_desktop_sizes()[0][0] * _PARTICIPANT_SHARE)
         size = (width, round(width * 0.75))
     flags = pygame.FULLSCREEN if settings.fullscreen else pygame.RESIZABLE
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # "no fast renderer": frames are then paced by the clock
+        # pygame warns if it has no fast renderer. Frames are then paced by the clock instead.
+        warnings.simplefilter("ignore")
         try:
             pygame.display.set_mode(size, flags, display=settings.monitor, vsync=1)
         except pygame.error:
             pygame.display.set_mode(size, flags, display=settings.monitor)
     pygame.display.set_caption("bci-online")
     pygame.display.set_allow_screensaver(False)
-    pygame.mouse.set_visible(operator or not settings.fullscreen)
-    if operator and count == 1 and not settings.fullscreen:
-        pygame.display.set_window_position((0, _TITLE_BAR))
-    return _open_operator(settings, count) if operator else None
+    pygame.mouse.set_visible(has_operator or not settings.fullscreen)
+    if side_by_side:
+        pygame.display.set_window_position((0, _TITLE_BAR_PX))
 
 
-def _open_operator(settings: DisplaySettings, n_displays: int) -> pygame.Window:
-    """On the other display; with only one, beside the participant's window."""
-    other = (settings.monitor + 1) % n_displays
-    width, height = pygame.display.get_desktop_sizes()[other]
-    position: tuple[int, int] = (pygame.WINDOWPOS_CENTERED | other,) * 2
-    size = (min(width, 1500), min(height - _TITLE_BAR - _TASK_BAR, 980))
+def _open_operator_window(settings: DisplaySettings, n_displays: int) -> pygame.Window:
+    """Open a window on the next screen, or beside the participant's if there is only one."""
+    display = (settings.monitor + 1) % n_displays
+    screen_width, screen_height = pygame.display.get_desktop_sizes()[display]
+    height = min(screen_height - _TITLE_BAR_PX - _TASK_BAR_PX, 980)
     if n_displays == 1:
-        left = round(width * _PARTICIPANT_SHARE) + 4
-        position, size = (left, _TITLE_BAR), (width - left, size[1])
-    window = pygame.Window("bci-online operator", size, position, resizable=True)
+        left = round(screen_width * _PARTICIPANT_SHARE) + 4
+        position = (left, _TITLE_BAR_PX)
+        width = screen_width - left
+    else:
+        centred = pygame.WINDOWPOS_CENTERED | display
+        position = (centred, centred)
+        width = min(screen_width, 1500)
+    window = pygame.Window("bci-online operator", (width, height), position, resizable=True)
     window.minimum_size = (640, 480)
     if n_displays == 1 and settings.fullscreen:
         window.hide()
@@ -81,32 +96,65 @@ def _open_operator(settings: DisplaySettings, n_displays: int) -> pygame.Window:
 
 
 def _events() -> list[pygame.Event]:
-    # Windows holds a program inside the event pump while its window is dragged. Only `wait` lets
-    # go of the GIL meanwhile; `get` would stop the acquisition thread too.
+    """Return the waiting events, without ever holding up the acquisition thread."""
+    # Microsoft Windows keeps a program inside the event pump while its window is dragged. Only
+    # `wait` releases the GIL meanwhile; `get` would stop the acquisition thread too.
     first = pygame.event.wait(1)
     return [first, *pygame.event.get(pump=False)]
 
 
 class Windows:
-    """The display of a run with a screen. Main thread only, as macOS requires."""
+    """Shows a visit on the screen. Use it from the main thread only, as macOS requires.
+
+    Each method draws frames and handles keys until its run, page or job is over.
+
+    Parameters
+    ----------
+    settings : DisplaySettings
+        The screen, the window size, the texts and sounds, and whether the operator has a window.
+
+    Attributes
+    ----------
+    operator : OperatorState
+        What the operator's window shows. The visit keeps it up to date.
+    attended : bool
+        Always True, because someone can press keys.
+
+    Raises
+    ------
+    NoDisplayError
+        If there is no screen.
+    InputError
+        If the monitor, the font, a picture or a sound cannot be used.
+    """
 
     attended = True
 
     def __init__(self, settings: DisplaySettings) -> None:
-        window = _open(settings)
+        n_displays = _start_pygame(settings)
+        _open_participant_window(settings, n_displays)
+        window = _open_operator_window(settings, n_displays) if settings.operator else None
         self.operator = OperatorState()
         self._view = ParticipantView(settings)
         self._controls = Controls(self.operator, has_operator=window is not None)
-        self._operator_window = window and OperatorWindow(
-            window, settings, self.operator, self._controls
-        )
+        self._operator_window: OperatorWindow | None = None
+        if window is not None:
+            self._operator_window = OperatorWindow(window, settings, self.operator, self._controls)
         self._sounds = Sounds(settings)
-        self._frame_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
+        refresh_hz = pygame.display.get_current_refresh_rate()
+        self._frame_s = 1 / (refresh_hz if refresh_hz else 60)
 
     def _frames(self, run: Watched | None) -> Iterator[tuple[pygame.Surface, Choice | None, float]]:
-        """Each frame's surface, the operator's choice if any, and the time step.
+        """Pace the frames without end, handle the keys, and update the operator's window.
 
-        The caller draws the participant's frame and flips it.
+        Yields
+        ------
+        surface : pygame.Surface
+            The participant's frame, which the caller draws and flips.
+        choice : Choice or None
+            What the operator chose since the last frame, if anything.
+        dt_s : float
+            The seconds since the last frame.
         """
         last = time.perf_counter()
         while True:
@@ -123,32 +171,52 @@ class Windows:
             time.sleep(max(0.0, now + 0.85 * self._frame_s - time.perf_counter()))
 
     def _flip(self, surface: pygame.Surface) -> None:
-        """The question after a first key press goes to the operator's window, if that is seen."""
-        if self._controls.prompt and (not self._operator_window or self._operator_window.hidden):
+        """Show the participant's frame, with the prompt if no operator's window can show that."""
+        operator_in_sight = self._operator_window is not None and not self._operator_window.hidden
+        if self._controls.prompt and not operator_in_sight:
             self._view.banner(surface, self._controls.prompt)
         pygame.display.flip()
 
     def watch(self, run: Watched) -> Choice:
-        sounded, wanted = -1, Choice()
+        """Show a run or a playback until it is done.
+
+        Parameters
+        ----------
+        run : Watched
+            A run that has been started, or a playback.
+
+        Returns
+        -------
+        Choice
+            The operator's last choice during the run. Without one, it is to go on.
+        """
+        last_choice = Choice()
+        sounded_cue_sample = -1
         for surface, choice, dt_s in self._frames(run):
-            wanted = choice or wanted
+            if choice is not None:
+                last_choice = choice
             if run.done:
                 break
             snapshot = run.snapshot
             self._view.run(surface, run.label, snapshot, dt_s)
             self._flip(surface)
-            if pygame.display.get_active():  # a minimised window shows no cue
+            if pygame.display.get_active():  # A minimised window shows no cue.
                 run.drawn(snapshot)
-            if snapshot.view.phase is Phase.CUE and snapshot.view.cue_sample != sounded:
-                sounded = snapshot.view.cue_sample
-                self._sounds.cue(run.label.classes[snapshot.view.target or 0])
+            view = snapshot.view
+            if view.phase is Phase.CUE and view.cue_sample != sounded_cue_sample:
+                sounded_cue_sample = view.cue_sample
+                self._sounds.cue(run.label.classes[0 if view.target is None else view.target])
         uncued = run.label.uncued
-        if uncued and uncued.task == "rest" and (problem := self._sounds.end_of_rest()):
-            self.operator.notices.append(problem)
-        return wanted
+        if uncued is not None and uncued.task == "rest":
+            notice = self._sounds.end_of_rest()
+            if notice is not None:
+                self.operator.notices.append(notice)
+        return last_choice
 
     def _page(self, draw: Callable[[pygame.Surface], None], wait_s: float | None) -> Choice:
-        waited_s, frames = 0.0, self._frames(None)
+        """Show a page until the operator makes a choice, or ``wait_s`` seconds have passed."""
+        frames = self._frames(None)
+        waited_s = 0.0
         while wait_s is None or waited_s <= wait_s:
             surface, choice, dt_s = next(frames)
             if choice is not None:
@@ -159,12 +227,58 @@ class Windows:
         return Choice()
 
     def summary(self, label: RunLabel, scores: Scores, *, wait_s: float | None) -> Choice:
+        """Show the result of a run.
+
+        Parameters
+        ----------
+        label : RunLabel
+            The run that has ended.
+        scores : Scores
+            The scores that the participant is to see.
+        wait_s : float or None
+            After how many seconds to go on. None waits for a key.
+
+        Returns
+        -------
+        Choice
+            What the operator chose. If the time ran out, it is to go on.
+        """
         return self._page(lambda surface: self._view.summary(surface, label, scores), wait_s)
 
     def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
+        """Show the participant a page of text.
+
+        Parameters
+        ----------
+        title : str
+            The heading.
+        lines : sequence of str
+            The paragraphs below it.
+        wait_s : float or None
+            After how many seconds to go on. None waits for a key.
+
+        Returns
+        -------
+        Choice
+            What the operator chose. If the time ran out, it is to go on.
+        """
         return self._page(lambda surface: self._view.message(surface, title, lines), wait_s)
 
     def working(self, text: str, job: Callable[[], T]) -> T:
+        """Do a slow job in another thread, and keep the windows responsive meanwhile.
+
+        Parameters
+        ----------
+        text : str
+            The heading of the page that the participant sees while waiting.
+        job : callable
+            The work, which takes no arguments. An exception that it raises is raised here.
+
+        Returns
+        -------
+        object
+            What ``job`` returns.
+        """
         future: Future[T] = Future()
 
         def work() -> None:
@@ -173,7 +287,7 @@ class Windows:
             except BaseException as error:
                 future.set_exception(error)
 
-        # A daemon, so that Ctrl-C need not wait for it.
+        # The thread is a daemon, so that Ctrl-C need not wait for it.
         Thread(target=work, name="slow job", daemon=True).start()
         started = time.perf_counter()
         for surface, _, _ in self._frames(None):
@@ -187,6 +301,7 @@ class Windows:
         return future.result()
 
     def close(self) -> None:
+        """Save a note that is still being typed, and close both windows."""
         self._controls.note.save()
         if self._operator_window:
             self._operator_window.close()

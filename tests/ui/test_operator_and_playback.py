@@ -43,7 +43,7 @@ def test_a_bad_channel_stands_out_on_the_head(n_channels, size):
     )
     screen = OperatorView(config.display, operator, Controls(operator, has_operator=True))
     surface = screen.draw(size, None)
-    discs = {name: spot for spot, name in screen.spots}
+    discs = {name: spot for spot, name in screen.click_targets}
     orange = {
         name
         for name, spot in discs.items()

@@ -34,7 +34,7 @@ def test_a_picture_and_a_sound_come_with_their_class_from_beside_the_config(tmp_
         sounds.cue(name)
         magenta = pygame.mask.from_threshold(surface, (255, 0, 255), (9, 9, 9)).count()
         assert (magenta > 5000, pygame.mixer.get_busy()) == (name == "left",) * 2
-    assert sounds.end_of_rest() == ""
+    assert sounds.end_of_rest() is None
     pygame.mixer.quit()
     with pytest.raises(InputError, match="cannot be shown"):
         ParticipantView(

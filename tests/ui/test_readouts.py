@@ -19,7 +19,7 @@ from tests.helpers import participant
         ([], 0, "all good", "1.0 ms"),
         ([3], 0, "not decoded: FC1 flat", "1.0 ms"),
         ([0, 3], 0, "C3 flat · not decoded: FC1 flat", "1.0 ms"),
-        ([7], 0, "good, but for 1 not in use", "1.0 ms"),
+        ([7], 0, "good, except 1 not in use", "1.0 ms"),
         ([], 7, "no data for 7 s", "7 s, nothing new"),
     ],
 )
