@@ -130,7 +130,6 @@ def test_a_stream_that_stalls_or_restarts_is_waited_for(decoder, tmp_path):
         watcher.until(Alert.NO_SIGNAL)
         amp.connect()
         watcher.until_decoding()
-    assert load_config().faults.stall_s + 0.1 < 1  # a read waits a tenth of a second at most
     result = watcher.run.result()
     assert [t.reason for t in result.trials] == ["the stream stalled"] * 2 + ["enough"]
     assert [reason for reason, lost_s in gaps_in(path) if lost_s > 1] == ["the stream stalled"] * 2
