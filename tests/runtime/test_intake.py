@@ -8,7 +8,6 @@ from bci_online.acquisition.live_source import LiveSource
 from bci_online.acquisition.source import empty_chunk
 from bci_online.decoding.labels import Labelling
 from bci_online.notices.notice import PLAIN_TEXT, Severity
-from bci_online.notices.runs import stream_resumed, stream_stalled
 from bci_online.paradigm.inputs import Gap, Stale, Void
 from bci_online.runtime.intake import Intake
 
@@ -59,7 +58,8 @@ def test_by_default_a_stall_voids_the_trial_within_a_second_and_leaves_a_gap(dev
     assert step(intake) == []
     device.silent = False
     assert step(intake) == [Gap(0, "the stream stalled", device.now - last_sample_at)]
-    assert intake.notices == [stream_stalled("amp"), stream_resumed("amp")] and not intake.stalled
+    kinds = [notice.kind for notice in intake.notices]
+    assert kinds == ["stream_stalled", "stream_resumed", "gap_in_samples"] and not intake.stalled
 
 
 def test_a_stream_that_stays_silent_is_given_up(device, intake):

@@ -1,11 +1,15 @@
 """A recording holds what was sent, and replays to identical decisions."""
 
+from dataclasses import replace
+
 import numpy as np
+import pytest
 import pyxdf
 
 from bci_online import load_config, read_recording, replay
 from bci_online.paradigm.inputs import Pause, SetThresholds, Stop
 from bci_online.paradigm.state import Phase
+from bci_online.runtime.verify import verify
 from bci_online.simulation.sources import SimulatorSource
 from bci_online.visit.headless import Headless
 from bci_online.visit.runner import Runner
@@ -102,3 +106,13 @@ def test_other_thresholds_show_what_would_have_happened(visit):
     harder = cli("replay", path, "--headless", "--set", "feedback.threshold=0.95", "--json")
     assert "the participant saw different feedback" in harder.stderr
     assert '"timeouts": 6' in harder.stdout
+
+
+@pytest.mark.parametrize("what", ["marker", "trial"])
+def test_verify_notices_a_marker_or_trial_that_the_replay_does_not_repeat(visit, what):
+    recording = read_recording(visit / "feedback_run-01.xdf")
+    stored = getattr(recording.log, f"{what}s")
+    reordered = replace(recording.log, **{f"{what}s": stored[::-1]})
+    verdict = verify(replace(recording, log=reordered), replay(recording))
+    assert verdict.differences == [f"The replay first differs at {what} 1 of {len(stored)}."]
+    assert not verdict.rounding_only
