@@ -1,9 +1,13 @@
-"""A self-contained HTML page of sections, with its tables also as CSV files."""
+"""Writes a self-contained HTML page, and each of its tables as a CSV file beside it.
+
+A page is a list of sections, and a section is a list of paragraphs, tables and pictures. The page
+shows rounded numbers and may leave columns out. The CSV files have every column at full precision.
+The HTML itself is in ``templates/page.html``.
+"""
 
 import csv
 import io
 import math
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,150 +16,168 @@ from typing import Any
 import jinja2
 
 from bci_online.analysis.drawing import Picture
+from bci_online.analysis.formatting import format_for_column, heading_for_column
 from bci_online.storage.files import make_folder, write_anyhow
 from bci_online.text import inert
 from bci_online.version import __version__
 
-_UNITS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz", "percent": "%"}
-_WORDS = {
-    "kappa": "κ",
-    "erd": "ERD",
-    "fdr": "FDR",
-    "dfa": "DFA",
-    "arfima": "ARFIMA",
-    "friedman": "Friedman",
-    "wilcoxon": "Wilcoxon",
-}
-_HEADINGS = {
-    "kappa_norm": "normalised κ",
-    "command_s": "time to command (s)",
-    "bits_per_min": "bits per minute",
-}
 Row = Mapping[str, Any]
+"""One row of a table, by column name. None and NaN stand for a missing value."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with equal keys. ``name`` is its CSV file's; two views of one table share it."""
+    """A table on a page, which is also written as a CSV file.
+
+    Attributes
+    ----------
+    name : str
+        The last part of the CSV file's name. Two tables that show different columns of the same
+        rows have the same name, and share the file.
+    rows : sequence of mapping
+        The rows, all with the same columns in the same order. A table without rows is left out.
+    caption : str
+        The text below the table. A link to the CSV file follows it.
+    shown : bool
+        If False, the page has only the caption and the link, as suits a long table.
+    headings : mapping of str to str
+        Headings for the columns whose names do not make a good one.
+    formats : mapping of str to callable
+        Number formats for the columns whose names do not imply the right digits.
+    hidden : collection of str
+        Columns that only the CSV file has. Columns that are empty throughout are hidden too.
+    first : sequence of str
+        Columns that the page puts before the others, in this order.
+    """
 
     name: str
     rows: Sequence[Row]
     caption: str = ""
     shown: bool = True
-    """Long tidy tables are only linked."""
     headings: Mapping[str, str] = field(default_factory=dict)
     formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
-    """By column, where its name does not give the right heading or digits."""
     hidden: Collection[str] = ()
-    """Columns that only the CSV file has. So have those that are empty throughout."""
     first: Sequence[str] = ()
-    """Columns that the page puts before the others, in this order."""
+
+
+Item = str | Table | Picture
+"""One part of a section. A string is a paragraph of plain text."""
 
 
 @dataclass
 class Section:
-    """Text, tables and pictures under a heading."""
+    """Paragraphs, tables and pictures under one heading.
+
+    Attributes
+    ----------
+    title : str
+        The heading, which is also a link in the page's table of contents.
+    items : list of str, Table or Picture
+        The content, from top to bottom. Text is escaped, so it cannot hold HTML.
+    """
 
     title: str
-    items: list[str | Table | Picture] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list)
 
 
-def _is_blank(value: Any) -> bool:
+def _is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def as_percent(share: float) -> str:
-    """A share as whole percent."""
-    return f"{100 * share:z.0f}%"
-
-
-def as_kappa(kappa: float) -> str:
-    """Two decimals."""
-    return f"{kappa:z.2f}"
-
-
-def as_tenths(value: float) -> str:
-    """One decimal."""
-    return f"{value:z.1f}"
-
-
-def as_p(p: float) -> str:
-    """Two significant figures."""
-    return f"{p:#.2g}" if p >= 1e-4 else f"{p:.1e}"
-
-
-def _as_number(value: float) -> str:
-    return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.{3 if abs(value) < 10 else 1}f}"
-
-
-_FORMATS = (
-    # The first match wins, so that the p of a κ is a p.
-    (r"(.*_)?p(_value)?", as_p),
-    (r"(.*_)?kappa(_.*)?", as_kappa),
-    (r"(.*_)?(accuracy|share|chance)(_low|_high)?|with_timeouts|bar_dynamics", as_percent),
-    (r".*_(s|uv|db|percent|per_min)|minutes", as_tenths),
-)
-
-
-def _cell(value: Any, key: str, table: Table) -> str:
-    if _is_blank(value):
+def _page_cell(value: Any, column: str, table: Table) -> str:
+    if _is_missing(value):
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        by_name = (form for pattern, form in _FORMATS if re.fullmatch(pattern, key))
-        return (table.formats.get(key) or next(by_name, _as_number))(value)
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if column in table.formats:
+        return table.formats[column](value)
+    return format_for_column(value, column)
 
 
-def _heading(key: str, table: Table) -> str:
-    if heading := table.headings.get(key, _HEADINGS.get(key)):
-        return heading
-    *words, last = (_WORDS.get(word, word) for word in key.split("_"))
-    return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
+def _page_heading(column: str, table: Table) -> str:
+    return table.headings.get(column, heading_for_column(column))
 
 
-def _columns(table: Table) -> list[str]:
+def _page_columns(table: Table) -> list[str]:
+    """List the columns that the page shows, from left to right."""
+
+    def is_empty(column: str) -> bool:
+        return all(_is_missing(row[column]) or row[column] == "" for row in table.rows)
+
+    present = table.rows[0]
     return [
-        key
-        for key in dict.fromkeys((*table.first, *table.rows[0]))
-        if key in table.rows[0]
-        and key not in table.hidden
-        and not all(_is_blank(row[key]) or row[key] == "" for row in table.rows)
+        column
+        for column in dict.fromkeys((*table.first, *present))
+        if column in present and column not in table.hidden and not is_empty(column)
     ]
 
 
-def _csv(rows: Sequence[Row], simulated: bool) -> bytes:
-    """With a byte-order mark, without which Excel misreads accents."""
+def _csv_cell(value: Any) -> Any:
+    """Leave a missing value empty, and keep spreadsheets from running text as a formula."""
+    if isinstance(value, str):
+        return inert(value)
+    return "" if _is_missing(value) else value
+
+
+def _csv_content(rows: Sequence[Row], simulated: bool) -> bytes:
+    """Encode rows as UTF-8 with a byte-order mark, without which Excel misreads accents."""
+    simulated_column = {"simulated": True} if simulated else {}
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*map(inert, rows[0]), *["simulated"] * simulated])
+    writer.writerow([*map(_csv_cell, rows[0]), *simulated_column])
     for row in rows:
-        cells = (
-            inert(x) if isinstance(x, str) else "" if _is_blank(x) else x for x in row.values()
-        )
-        writer.writerow([*cells, *[True] * simulated])
+        writer.writerow([*map(_csv_cell, row.values()), *simulated_column.values()])
     return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def _write_tables(page: Path, sections: Sequence[Section], simulated: bool) -> dict[str, Path]:
+    """Write the CSV files, and map each one's intended name to where it was written."""
+    written: dict[str, Path] = {}
+    tables = [item for section in sections for item in section.items if isinstance(item, Table)]
+    for table in tables:
+        name = f"{page.stem}_{table.name}.csv"
+        if table.rows and name not in written:
+            written[name] = write_anyhow(page.with_name(name), _csv_content(table.rows, simulated))
+    return written
 
 
 def write_page(
     path: Path, title: str, sections: Sequence[Section], *, simulated: bool
 ) -> list[Path]:
-    """Write the page, and each table beside it as ``STEM_NAME.csv``. Returns every path."""
+    """Write an HTML page, and each of its tables beside it as ``STEM_NAME.csv``.
+
+    Existing files are replaced. If one is locked, as by Excel on Windows, the content is written
+    under another name and the page links to that.
+
+    Parameters
+    ----------
+    path : Path
+        The HTML file. Its folder is created if need be.
+    title : str
+        The page's title and main heading.
+    sections : sequence of Section
+        The content, from top to bottom.
+    simulated : bool
+        Whether the data is simulated. The page then says so, and each CSV file gets a last column
+        ``simulated``.
+
+    Returns
+    -------
+    list of Path
+        The files that were written, with the page first.
+    """
     make_folder(path.parent)
-    written: dict[str, Path] = {}
-    for item in (item for section in sections for item in section.items):
-        if isinstance(item, Table) and item.rows:
-            name = f"{path.stem}_{item.name}.csv"
-            if name not in written:
-                written[name] = write_anyhow(path.with_name(name), _csv(item.rows, simulated))
+    csv_files = _write_tables(path, sections, simulated)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"cell": _cell, "heading": _heading, "columns": _columns}
+    environment.filters |= {"cell": _page_cell, "heading": _page_heading, "columns": _page_columns}
     html = environment.get_template("page.html").render(
         title=title, sections=sections, simulated=simulated, stem=path.stem, version=__version__
     )
-    for name, actual in written.items():
-        html = html.replace(name, actual.name) if actual.name != name else html
-    return [write_anyhow(path, html.encode(errors="replace")), *written.values()]
+    for intended_name, csv_file in csv_files.items():
+        if csv_file.name != intended_name:
+            html = html.replace(intended_name, csv_file.name)
+    return [write_anyhow(path, html.encode(errors="replace")), *csv_files.values()]

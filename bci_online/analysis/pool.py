@@ -1,59 +1,124 @@
-"""Builds a population from a study's folders."""
+"""Builds a population from the recordings of a study's subjects.
+
+A population holds the mean covariance matrices of each class for several people, its members. A
+decoder can be made from it for a new person without any calibration. The population also stores
+its leave-one-subject-out scores: how well each member is decoded from all the others.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
 from bci_online.analysis.cohort import Subject
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
+from bci_online.notices.analysis import (
+    about_pooled_subject,
+    file_left_out,
+    simulated_subject_not_pooled,
+    subject_not_pooled,
+)
 from bci_online.storage.recording import Recording
 from bci_online.training.population.members import Member, Population
 from bci_online.training.population.pooling import assemble, member_of, try_out
 
+_MAX_NOTICES_IN_ERROR = 5
 
-def _runs(subject: Subject, config: Config, notices: list[str]) -> list[Recording]:
-    """Those with trials. A rehearsal with the simulator is no part of a real person."""
-    read, problems = subject.read(config)
-    notices += [f"Left out: {problem}" for problem in problems]
-    cued = [run for run in read if run.cue_events]
-    return [run for run in cued if not run.info.simulated] or cued
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A subject whose recordings are usable, with the covariances and the channels they are on."""
+
+    subject: Subject
+    simulated: bool
+    member: Member
+    channels: tuple[str, ...]
+
+
+def _runs_with_trials(recordings: Sequence[Recording]) -> list[Recording]:
+    """Select the recordings that have trials. Simulated ones count only if none is real."""
+    with_trials = [recording for recording in recordings if recording.cue_events]
+    real = [recording for recording in with_trials if not recording.info.simulated]
+    return real if real else with_trials
+
+
+def _candidate(
+    subject: Subject, config: Config, earlier: Sequence[_Candidate], notices: list[str]
+) -> _Candidate:
+    """Compute a subject's covariances, adding to ``notices``. Raise ``InputError`` if unusable."""
+    recordings, problems = subject.read(config)
+    notices.extend(file_left_out(problem) for problem in problems)
+    runs = _runs_with_trials(recordings)
+    if not runs:
+        raise InputError("no recording has trials.")
+    member, channels, own_notices = member_of(subject.name, runs, config)
+    for other in earlier:
+        if set(other.member.digests) & set(member.digests):
+            raise InputError(f"a recording is a duplicate of one of {other.member.name}.")
+    notices.extend(about_pooled_subject(subject.name, notice) for notice in own_notices)
+    return _Candidate(subject, runs[0].info.simulated, member, channels)
 
 
 def pool(
     subjects: Sequence[Subject], config: Config, credit: str, progress: Callable[[int, int], None]
 ) -> tuple[Population, list[str]]:
-    """The population, tried on each of its members; and notices."""
+    """Build a population, and score it by leaving out each member in turn.
+
+    Each subject is read twice, once for each of those steps, so that only one subject's recordings
+    need to be in memory at a time. Simulated subjects are used only if there are no real ones.
+
+    Parameters
+    ----------
+    subjects : sequence of Subject
+        The people and their files. Those whose recordings are unusable are left out.
+    config : Config
+        Settings for the channels, the classes, the task period and artifact rejection.
+    credit : str
+        Where the data comes from. It is shown wherever the population is used.
+    progress : callable
+        Called with the number of steps done and their total.
+
+    Returns
+    -------
+    population : Population
+        On the channels that all members have, with its leave-one-subject-out scores.
+    notices : list of str
+        What was left out, and why.
+
+    Raises
+    ------
+    InputError
+        If too few subjects are usable, if they share no channel, or if their classes differ.
+    """
     notices: list[str] = []
-    found: list[tuple[Subject, bool, Member, tuple[str, ...]]] = []
+    candidates: list[_Candidate] = []
+    n_steps = 2 * len(subjects)
     with threadpool_limits(1):
-        for done, subject in enumerate(subjects):
-            progress(done, 2 * len(subjects))
+        for n_done, subject in enumerate(subjects):
+            progress(n_done, n_steps)
             try:
-                if not (runs := _runs(subject, config, notices)):
-                    raise InputError("no recording has trials.")
-                member, channels, said = member_of(subject.name, runs, config)
-                for _, _, other, _ in found:
-                    if set(other.digests) & set(member.digests):
-                        raise InputError(f"a recording is a duplicate of one of {other.name}.")
+                candidates.append(_candidate(subject, config, candidates, notices))
             except InputError as error:
-                notices.append(f"Left out {subject.name}: {error}")
-                continue
-            notices += [f"{subject.name}: {text}" for text in said]
-            found.append((subject, runs[0].info.simulated, member, channels))
-        simulated = all(entry[1] for entry in found)
-        notices += [f"Left out {s.name}: simulated." for s, fake, *_ in found if fake != simulated]
-        found = [entry for entry in found if entry[1] == simulated]
+                notices.append(subject_not_pooled(subject.name, str(error)))
+
+        all_simulated = all(candidate.simulated for candidate in candidates)
+        kept = []
+        for candidate in candidates:
+            if candidate.simulated and not all_simulated:
+                notices.append(simulated_subject_not_pooled(candidate.subject.name))
+            else:
+                kept.append(candidate)
         try:
-            population = assemble([entry[2:] for entry in found], credit)
+            population = assemble([(each.member, each.channels) for each in kept], credit)
         except InputError as error:
-            raise InputError("\n".join([str(error), *notices[:5]])) from error
+            raise InputError("\n".join([str(error), *notices[:_MAX_NOTICES_IN_ERROR]])) from error
 
-        def members() -> Iterator[tuple[str, list[Recording]]]:
-            for done, (subject, *_) in enumerate(found):
-                progress(len(subjects) + done, 2 * len(subjects))
-                yield subject.name, _runs(subject, config, [])
+        def read_members_again() -> Iterator[tuple[str, list[Recording]]]:
+            for n_done, candidate in enumerate(kept, start=len(subjects)):
+                progress(n_done, n_steps)
+                recordings, _ = candidate.subject.read(config)
+                yield candidate.subject.name, _runs_with_trials(recordings)
 
-        tried = try_out(population, members(), config)
-    return replace(population, tried=(tried,), simulated=simulated), notices
+        held_out_scores = try_out(population, read_members_again(), config)
+    return replace(population, tried=(held_out_scores,), simulated=all_simulated), notices

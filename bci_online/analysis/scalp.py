@@ -1,4 +1,4 @@
-"""Values per channel, drawn on the head."""
+"""Draws one value per channel on the head, as scalp maps (topographies)."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -13,15 +13,31 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
-_LEAST_FOR_A_MAP = 8
+_MIN_CHANNELS_TO_INTERPOLATE = 8
+_MIN_COLOUR_RANGE = 1e-12
+"""Keeps the ends of the colour scale apart when all values are equal."""
 
 
 def draw_outline(axes: "Axes") -> None:
-    """The head from above, nose up."""
+    """Draw the outline of the head from above, with the nose up.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw. The head is the unit circle, and the axes' frame is turned off.
+    """
     angle = np.linspace(0, 2 * np.pi, 100)
-    axes.plot(np.cos(angle), np.sin(angle), "k", [-0.12, 0, 0.12], [0.99, 1.12, 0.99], "k", lw=0.8)
+    axes.plot(np.cos(angle), np.sin(angle), "k", lw=0.8)
+    axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], "k", lw=0.8)  # the nose
     axes.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
     axes.axis("off")
+
+
+def _can_interpolate(positions: np.ndarray) -> bool:
+    """Return whether ``(n_channels, 2)`` positions are enough for a map, and not all in a line."""
+    if len(positions) < _MIN_CHANNELS_TO_INTERPOLATE:
+        return False
+    return bool(np.linalg.matrix_rank(positions - positions[0], 1e-6) == 2)
 
 
 def _draw_map(
@@ -29,39 +45,48 @@ def _draw_map(
     names: Sequence[str],
     values: np.ndarray,
     marked: np.ndarray,
-    colours: "ScalarMappable",
+    colour_scale: "ScalarMappable",
 ) -> None:
-    """Interpolated if there are enough sites; else discs; bars if the sites are unknown."""
-    known = np.array([head.has_position(name) for name in names]) & np.isfinite(values)
-    if not known.any():
-        axes.bar(
-            list(names), np.nan_to_num(values), color=colours.to_rgba(values), edgecolor="k", lw=0.4
-        )
+    """Draw ``(n_channels,)`` values as a map, as discs or as bars, as the positions allow."""
+    drawable = np.array([head.has_position(name) for name in names]) & np.isfinite(values)
+    if not drawable.any():
+        colours = colour_scale.to_rgba(values)
+        axes.bar(list(names), np.nan_to_num(values), color=colours, edgecolor="k", lw=0.4)
         axes.tick_params(axis="x", rotation=90)
         return
-    places = head.flat_positions([name for name, ok in zip(names, known, strict=True) if ok])
-    values, marked = values[known], marked[known]
-    if len(values) >= _LEAST_FOR_A_MAP and np.linalg.matrix_rank(places - places[0], 1e-6) == 2:
+    positions = head.flat_positions([name for name, ok in zip(names, drawable, strict=True) if ok])
+    x, y = positions.T
+    values = values[drawable]
+    marked = marked[drawable]
+    if _can_interpolate(positions):
         from mne.viz import plot_topomap
 
-        limits = (colours.norm.vmin, colours.norm.vmax)
         plot_topomap(
-            values, places, axes=axes, sphere=1.0, cmap=colours.cmap, vlim=limits, contours=0,
-            extrapolate="local", outlines="head", show=False,
-        )  # fmt: skip
+            values,
+            positions,
+            axes=axes,
+            sphere=1.0,
+            cmap=colour_scale.cmap,
+            vlim=(colour_scale.norm.vmin, colour_scale.norm.vmax),
+            contours=0,
+            extrapolate="local",
+            outlines="head",
+            show=False,
+        )
     else:
         draw_outline(axes)
-        axes.scatter(
-            places[:, 0],
-            places[:, 1],
-            s=330,
-            c=colours.to_rgba(values),
-            edgecolors="k",
-            linewidths=0.4,
-        )
-    axes.scatter(
-        places[marked, 0], places[marked, 1], s=22, c="w", edgecolors="k", linewidths=0.8, zorder=9
-    )
+        axes.scatter(x, y, s=330, c=colour_scale.to_rgba(values), edgecolors="k", linewidths=0.4)
+    axes.scatter(x[marked], y[marked], s=22, c="w", edgecolors="k", linewidths=0.8, zorder=9)
+
+
+def _colour_limits(values: np.ndarray, centred: bool) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        finite = np.zeros(1)
+    if centred:
+        largest = max(np.abs(finite).max(), _MIN_COLOUR_RANGE)
+        return -largest, largest
+    return finite.min(), finite.max() + _MIN_COLOUR_RANGE
 
 
 def scalp_maps(
@@ -75,20 +100,46 @@ def scalp_maps(
     centred: bool = True,
     marked: np.ndarray | None = None,
 ) -> Picture:
-    """A grid of maps of ``values (n_rows, n_columns, n_channels)`` on one colour scale."""
-    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    reach = max(np.abs(finite).max(), 1e-12)
-    limits = (-reach, reach) if centred else (finite.min(), finite.max() + 1e-12)
+    """Draw a grid of scalp maps that share one colour scale.
+
+    With fewer than eight channels at known positions, each is a coloured disc and nothing is
+    interpolated. If no position is known, the values are drawn as a bar chart.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The channels' labels, from which their standard positions are looked up.
+    values : ndarray, shape (n_rows, n_columns, n_channels)
+        What to draw. A channel whose value is NaN is left out of that map.
+    rows, columns : sequence of str
+        The names of the grid's rows and columns, from which each map's title is made.
+    unit : str
+        The label of the colour bar.
+    caption : str
+        How to read the figure.
+    centred : bool
+        If True, the scale runs from blue to red and is symmetric about zero, as suits differences.
+        Otherwise it runs from the smallest value to the largest.
+    marked : ndarray of bool, shape (n_rows, n_columns, n_channels), optional
+        The channels that get a white dot, such as those with a significant effect.
+
+    Returns
+    -------
+    Picture
+        The figure.
+    """
+    limits = _colour_limits(values, centred)
     marks = np.zeros(values.shape, dtype=bool) if marked is None else marked
 
     def draw(figure: "Figure") -> None:
         from matplotlib import cm, colors
 
-        colours = cm.ScalarMappable(colors.Normalize(*limits), "RdBu_r" if centred else "viridis")
+        colour_map = "RdBu_r" if centred else "viridis"
+        colour_scale = cm.ScalarMappable(colors.Normalize(*limits), colour_map)
         grid = figure.subplots(len(rows), len(columns), squeeze=False)
         for (i, j), axes in np.ndenumerate(grid):
-            _draw_map(axes, names, values[i, j], marks[i, j], colours)
+            _draw_map(axes, names, values[i, j], marks[i, j], colour_scale)
             axes.set_title(" · ".join(filter(None, (columns[j][:24], rows[i]))), fontsize=9)
-        figure.colorbar(colours, ax=grid, label=unit, shrink=0.8)
+        figure.colorbar(colour_scale, ax=grid, label=unit, shrink=0.8)
 
     return picture((min(11, 2.1 * len(columns) + 1.2), 2.1 * len(rows)), caption, draw)

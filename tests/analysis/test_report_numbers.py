@@ -8,13 +8,15 @@ from scipy.stats import binom
 
 from bci_online import read_recording
 from bci_online.analysis.page import Section, Table, write_page
-from bci_online.analysis.reports import events, rhythms, scores, sections, summary
+from bci_online.analysis.reports import events, rhythm_sections, rhythms, scores, summary
+from bci_online.analysis.reports.runs import Run
 from bci_online.analysis.reports.score_figures import point_label
+from bci_online.analysis.trials import TrialSet
 from bci_online.config.schema import Config
 from bci_online.paradigm import inputs
 from bci_online.paradigm.state import Outcome, Trial
 from scripts.null_rates.reports import CASES, alarms, rates, simulated_scores
-from tests.helpers import SMALL, cli_json, runs, sets
+from tests.helpers import SITES, SMALL, cli_json, runs, sets
 
 
 def scored(hits, misses=0, timeouts=0):
@@ -46,13 +48,13 @@ def test_verdict_and_bound_agree_and_hold_exactly_among_many_timeouts():
 
 
 def test_the_opening_gives_counts_interval_and_guessing():
-    text = summary.result(scored(21, 3), 2)
+    text = summary.describe_result(scored(21, 3), 2)
     for part in ("It worked", "21 of 24", "88% (95% interval 68% to 97%)", "gives 50%"):
         assert part in text
-    assert "not shown" in summary.result(scored(14, 10), 2)
-    assert "too few" in summary.result(scored(2, 0, 2), 2)
-    assert "No command" in summary.result(scored(0, 0, 4), 2)
-    assert "nothing to score" in summary.result(scored(0), 2)
+    assert "not shown" in summary.describe_result(scored(14, 10), 2)
+    assert "too few" in summary.describe_result(scored(2, 0, 2), 2)
+    assert "No command" in summary.describe_result(scored(0, 0, 4), 2)
+    assert "nothing to score" in summary.describe_result(scored(0), 2)
     assert point_label({"run": "feedback 1", **scored(2, 0, 2)}, "run") == "1\n2/0/2"
 
 
@@ -63,7 +65,7 @@ def test_each_trouble_is_named_and_a_clean_visit_has_none():
     assert not list(summary.signal_concerns([channel], [run | dict.fromkeys(counts, 0)]))
     run |= dict.fromkeys(counts, 3) | {"ending": "the signal stayed bad"}
     concerns = list(summary.signal_concerns([channel | {"good_share": 0.5}], [run]))
-    text = " ".join(summary.opening(scored(2, 0, 8), 2, concerns, decoder_shown=False))
+    text = " ".join(summary.visit_opening(scored(2, 0, 8), 2, concerns, weak_decoder=True))
     for part in ("C3 (flat)", "30% of", "3 of 10", "3 gaps", "too late", "ended early", "Most"):
         assert part in text
     assert "decoder was not shown" in text and "more calibration" in text
@@ -76,14 +78,14 @@ def test_every_input_is_a_sentence_and_repeats_are_merged():
         *(inputs.Gap(1, "x", 0.1), inputs.Marked(0, 1), inputs.Note(0, "x")),
     ]
     assert set(map(type, messages)) == set(typing.get_args(inputs.Input))
-    said = [events.sentence(message, ("a", "b")) for message in messages]
+    said = [events.describe_input(message, ("a", "b")) for message in messages]
     assert said[0] == "The operator paused the run." and all(s.endswith(".") for s in said)
     rows = [
         {"run": run, "at_s": 0.0, "event": kind, "kind": kind}
         for run in "12"
         for kind in ("notice", "Pause")
     ]
-    assert [row["seen"] for row in events.without_repeats(rows)] == ["2 times in 2 runs", "", ""]
+    assert [row["seen"] for row in events.merge_repeats(rows)] == ["2 times in 2 runs", "", ""]
 
 
 def test_the_page_rounds_and_hides_and_the_csv_file_does_not(tmp_path):
@@ -120,18 +122,18 @@ def test_early_kappa_stays_put_where_the_papers_moves(decoder_file, tmp_path):
     recording = read_recording(result["recordings"][0])
     log = recording.log
     assert [t.votes for t in ended_at(0.9, log).trials] == [t.votes for t in log.trials]
-    low, high = (scores.score_row([(recording, x)]) for x in (ended_at(0.55, log), log))
+    low, high = (scores.score_row([Run(recording, x)]) for x in (ended_at(0.55, log), log))
     assert low["early_kappa"] == high["early_kappa"] > 0
     assert abs(low["kappa"] - high["kappa"]) > 0.05
     # Windows of 1 s end 1 to 1.5 s after the cue, and one more moves the bar; blinks take some.
-    assert 30 * 8 < scores.early_confusion(recording, log).sum() <= 30 * 10
+    assert 30 * 8 < scores.early_confusion(Run(recording, log)).sum() <= 30 * 10
     cued = replace(log, setup=log.setup | {"stream": log.setup["stream"] | {"cued": True}})
-    assert scores.score_row([(recording, cued)])["early_kappa"] == high["kappa"]
+    assert scores.score_row([Run(recording, cued)])["early_kappa"] == high["kappa"]
 
 
 def test_the_spectrum_is_welchs():
     recordings = runs(1, 8)
-    trials = rhythms.MotorTrials(recordings, Config())
+    trials = TrialSet(recordings, Config())
     found, signal = rhythms.motor_rhythms(trials), recordings[0].samples[:, [0, 2]].astype(float)
     hz, ours = rhythms.periodograms(signal, np.arange(0, 2251, 125), 250)
     all_hz, theirs = welch(signal[:2500].T, 250, nperseg=250, detrend="linear")
@@ -142,9 +144,20 @@ def test_the_spectrum_is_welchs():
     np.testing.assert_allclose(found.task[0], np.mean(each, axis=0)[:, 4:41], rtol=0.1)
 
 
+def test_a_blink_and_its_surroundings_reach_no_spectrum():
+    (recording,) = runs(1, 4)
+    onset = recording.events[1].sample + 500
+    samples = recording.samples.copy()
+    samples[onset : onset + 50, len(SITES) :] += 2000 * np.hanning(50)[:, None]  # on the EOG
+    trials = TrialSet([replace(recording, samples=samples)], Config())
+    for _, signal in (next(trials.unfiltered([0])), next(trials.signals((8, 13)))):
+        assert np.isnan(signal[onset - 10 : onset + 60]).all()
+        assert np.isfinite(signal[onset - 250 : onset - 100]).all()
+
+
 @pytest.mark.parametrize("strength", [0, 0.8])
 def test_the_map_shows_the_planted_erd_and_no_other(strength):
-    found = rhythms.motor_rhythms(rhythms.MotorTrials(runs(1, 40, strength=strength), Config()))
+    found = rhythms.motor_rhythms(TrialSet(runs(1, 40, strength=strength), Config()))
     mu = found.erd[..., (found.hz >= 8) & (found.hz <= 13)].mean(axis=-1)
     (left_c3, left_c4), (right_c3, right_c4) = mu[:, found.times_s >= 1.5].mean(axis=1)
     assert np.abs(mu[:, found.times_s <= -0.5].mean(axis=(0, 1))).max() < 5
@@ -155,13 +168,13 @@ def test_the_map_shows_the_planted_erd_and_no_other(strength):
 
 
 def test_times_that_few_trials_reach_are_masked_and_what_is_missing_is_said():
-    trials = rhythms.MotorTrials(runs(1, 12), Config())
+    trials = TrialSet(runs(1, 12), Config())
     short = [replace(s, task=slice(s.task.start, s.cue + 500)) for s in trials.spans[2:]]
     trials.spans[2:] = short
     found = rhythms.motor_rhythms(trials)
     assert np.isnan(found.erd[:, found.times_s > 1.5]).all() and found.times_s[-1] > 3
     assert np.isfinite(found.erd[:, found.times_s == 1]).all()
     trials.spans = [replace(s, rest=slice(s.cue, s.cue)) for s in trials.spans]
-    assert "before its cue" in sections._motor_items(rhythms.motor_rhythms(trials))[-1]
+    assert "before its cue" in rhythm_sections._motor_channel_items(trials)[-1]
     trials.channels = tuple(f"E{k}" for k in range(8))
-    assert "C3 and C4 are not" in sections._motor_items(rhythms.motor_rhythms(trials))[0]
+    assert "C3 and C4 are not" in rhythm_sections._motor_channel_items(trials)[0]

@@ -1,1 +1,11 @@
-"""The report of a visit and of a subject."""
+"""The HTML reports of a visit, of a subject's visits and of a whole study.
+
+A visit is one participant's day in the lab: a folder of runs that this program recorded. ``report``
+is the entry point, and ``runs`` reads the folder. The other modules fall into three groups:
+
+- Numbers: ``scores`` (how well the feedback went), ``rhythms`` (spectra and event-related
+  desynchronisation), ``health`` (signal quality, rejections, latency) and ``events``.
+- Figures and sentences: ``score_figures``, ``rhythm_figures`` and ``summary``.
+- Layout: ``visit_page``, ``subject_page`` and ``study``, from the parts in the ``*_sections``
+  modules.
+"""

@@ -1,9 +1,14 @@
-"""What happened during the runs, as sentences."""
+"""Lists what happened during a visit's runs, from the journals in their files.
+
+A run's journal holds its notices, which are what the operator was told, and its inputs. An input is
+anything but samples that reached the decoding engine: a key press, a gap in the signal, a cue.
+"""
 
 from collections.abc import Sequence
 from typing import assert_never
 
-from bci_online.analysis.reports.runs import Row, Run, run_name
+from bci_online.analysis.formatting import counted
+from bci_online.analysis.reports.runs import Row, Run
 from bci_online.decoding.decoder import Decoder
 from bci_online.notices.notice import as_notice
 from bci_online.notices.runs import signal_changed
@@ -11,11 +16,27 @@ from bci_online.notices.wiring import sides_swapped
 from bci_online.paradigm import inputs
 from bci_online.runtime.setup import input_from
 
-_ACTIONS = ("Note", "Pause", "Stop", "Void", "SetThresholds")
+_ACTION_TYPES = ("Note", "Pause", "Stop", "Void", "SetThresholds")
+"""The types of input, as a journal names them, that are listed one by one even if they repeat."""
+_ONSET_KEYS = {"Gap": "at", "Note": "at", "Marked": "start"}
+"""These inputs may be logged well after the moment that they concern, which these keys hold."""
 
 
-def sentence(message: inputs.Input, classes: Sequence[str]) -> str:
-    """An input in plain words, which are the same for each repeat of a fault."""
+def describe_input(message: inputs.Input, classes: Sequence[str]) -> str:
+    """Describe an input in one sentence.
+
+    Parameters
+    ----------
+    message : Input
+        An action of the operator, a cue or a fault of the signal.
+    classes : sequence of str
+        The run's class names.
+
+    Returns
+    -------
+    str
+        The sentence. It leaves out times and lengths, so that repeats of a fault can be merged.
+    """
     match message:
         case inputs.Note(_, words):
             text = f"Note: {words}"
@@ -42,43 +63,98 @@ def sentence(message: inputs.Input, classes: Sequence[str]) -> str:
 
 
 def event_rows(runs: Sequence[Run]) -> list[Row]:
-    """Every notice and input but the cues, which the table of trials has."""
+    """List every notice and input except the cues, which the table of trials has.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        The files of one visit.
+
+    Returns
+    -------
+    list of dict
+        Rows with the ``run``, the time ``at_s`` from the start of its file, the ``event`` as a
+        sentence, and its ``kind``, which is "notice" or the input's type.
+    """
     rows = []
-    for recording, log in runs:
-        for entry in log.journal:
+    for run in runs:
+        for entry in run.log.journal:
             if entry["kind"] == "notice":
-                kind, text = "notice", entry["text"]
+                kind = "notice"
+                text = entry["text"]
             elif entry["kind"] == "input" and entry["type"] != "Cue":
-                kind, text = entry["type"], sentence(input_from(entry), log.classes)
+                kind = entry["type"]
+                text = describe_input(input_from(entry), run.log.classes)
             else:
                 continue
-            # Gaps and marks are logged when they become known, which may be well before.
-            key = {"Gap": "at", "Note": "at", "Marked": "start"}.get(kind, "sample")
-            at_s = entry[key] / recording.info.sfreq
-            rows.append({"run": run_name(recording), "at_s": at_s, "event": text, "kind": kind})
+            at_s = entry[_ONSET_KEYS.get(kind, "sample")] / run.recording.info.sfreq
+            rows.append({"run": run.name, "at_s": at_s, "event": text, "kind": kind})
     return rows
 
 
-def without_repeats(rows: Sequence[Row]) -> list[Row]:
-    """Each notice and fault once, where it first came. Actions stay one by one."""
+def _describe_repeats(repeats: Sequence[Row]) -> str:
+    if len(repeats) == 1:
+        return ""
+    n_runs = len({row["run"] for row in repeats})
+    return f"{len(repeats)} times in {counted(n_runs, 'run')}"
+
+
+def merge_repeats(rows: Sequence[Row]) -> list[Row]:
+    """Merge the repeats of each notice and fault into one row. Actions keep a row each.
+
+    Parameters
+    ----------
+    rows : sequence of dict
+        The result of ``event_rows``.
+
+    Returns
+    -------
+    list of dict
+        The ``run``, ``at_s`` and ``event`` of each first occurrence. ``seen`` says how often it
+        occurred, and is empty if only once.
+    """
     groups: dict[int | str, list[Row]] = {}
-    for number, row in enumerate(rows):
-        groups.setdefault(number if row["kind"] in _ACTIONS else row["event"], []).append(row)
-    brief = []
-    for group in groups.values():
-        n_runs = len({row["run"] for row in group})
-        repeats = f"{len(group)} times in {n_runs} run{'s' * (n_runs > 1)}" if group[1:] else ""
-        brief.append({key: group[0][key] for key in ("run", "at_s", "event")} | {"seen": repeats})
-    return brief
+    for index, row in enumerate(rows):
+        key = index if row["kind"] in _ACTION_TYPES else row["event"]
+        groups.setdefault(key, []).append(row)
+    return [
+        {
+            "run": repeats[0]["run"],
+            "at_s": repeats[0]["at_s"],
+            "event": repeats[0]["event"],
+            "seen": _describe_repeats(repeats),
+        }
+        for repeats in groups.values()
+    ]
 
 
 def decoder_concerns(runs: Sequence[Run], decoder: Decoder | None) -> list[str]:
-    """Swapped sides in the last decoder's training, and changes in the signal since."""
-    swapped = [
-        n for n in (decoder.notices if decoder else ()) if as_notice(n).is_kind(sides_swapped)
-    ]
-    notices = (notice for _, log in runs for notice in log.notices)
-    if not (changes := [notice for notice in notices if notice.is_kind(signal_changed)]):
-        return [*swapped]
-    more = f" That happened {len(changes)} times; see Faults and actions." * (len(changes) > 1)
-    return [*swapped, changes[-1] + more]
+    """Pick out the two kinds of notice that belong in the report's opening.
+
+    One is raised in training, when left and right seem to be swapped. The other is raised during a
+    run, when the signal's amplitude jumps, as after an electrode has moved.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        The files of one visit.
+    decoder : Decoder or None
+        The decoder of the last feedback run, if there was one.
+
+    Returns
+    -------
+    list of str
+        The decoder's notice of swapped sides, and the last change of the signal, where they exist.
+    """
+    concerns: list[str] = []
+    if decoder is not None:
+        concerns += [text for text in decoder.notices if as_notice(text).is_kind(sides_swapped)]
+    run_notices = [notice for run in runs for notice in run.log.notices]
+    changes = [notice for notice in run_notices if notice.is_kind(signal_changed)]
+    if len(changes) == 1:
+        concerns.append(changes[0])
+    elif changes:
+        concerns.append(
+            f"{changes[-1]} That happened {len(changes)} times; see Faults and actions."
+        )
+    return concerns

@@ -1,74 +1,110 @@
-"""Writes the report of a visit, a subject's learning curve, and a study's page."""
+"""Writes the HTML reports for a folder, whether it holds a visit, a subject or a study.
+
+A study's folder holds a ``sub-*`` folder for each subject, and a subject's holds a ``ses-*`` folder
+for each visit. Every visit and every subject gets a ``report.html``, and a study a ``study.html``.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import count
 from pathlib import Path
 
 from bci_online.analysis.page import write_page
-from bci_online.analysis.reports.runs import Row, Run, feedback_runs, read_runs
+from bci_online.analysis.reports.runs import Row, Run, any_simulated, feedback_runs, read_runs
 from bci_online.analysis.reports.scores import score_row
-from bci_online.analysis.reports.sections import subject_sections, visit_sections
 from bci_online.analysis.reports.study import VisitRows, write_study
+from bci_online.analysis.reports.subject_page import subject_sections
+from bci_online.analysis.reports.visit_page import visit_sections
 from bci_online.errors import InputError
+from bci_online.notices.analysis import repeated_run_left_out
 from bci_online.storage.visits import VisitFolder, natural_order, read_summary, session_folders
 from bci_online.visit.log import Entry
 
 REPORT_FILE = "report.html"
-_STEPS_PER_VISIT = 4
+_PROGRESS_STEPS_PER_VISIT = 4
+"""Reading the runs, computing the spectra, checking the signal, and writing the page."""
+_STORED_NOTE_PREFIX = "Note: "
+"""A visit's log stores this before what the operator typed."""
 
 
-def _is_simulated(runs: Sequence[Run]) -> bool:
-    return any(recording.info.simulated for recording, _ in runs)
-
-
-def _subject_of(folder: Path) -> str | None:
-    state = read_summary(folder)
-    return f"Subject {state.subject}" if state else None
-
-
-def _notes(entries: Sequence[Entry]) -> list[Row]:
-    notes = (entry for entry in entries if entry.kind == "note")
+def _operator_notes(entries: Sequence[Entry]) -> list[Row]:
     return [
-        {"time": f"{note.time:%Y-%m-%d %H:%M:%S}", "note": note.text.removeprefix("Note: ")}
-        for note in notes
+        {
+            "time": f"{entry.time:%Y-%m-%d %H:%M:%S}",
+            "note": entry.text.removeprefix(_STORED_NOTE_PREFIX),
+        }
+        for entry in entries
+        if entry.kind == "note"
     ]
 
 
-def _report_visit(folder: Path, step: Callable[[], None]) -> tuple[list[Run], list[Path]]:
-    runs, notes, entries = read_runs(folder)
-    step()
+def _report_visit(folder: Path, advance: Callable[[], None]) -> tuple[list[Run], list[Path]]:
+    """Write one visit's page. Return its runs and the files written, or nothing if it has none."""
+    runs, notices, entries = read_runs(folder)
+    advance()
     if not runs:
         return [], []
-    state = read_summary(folder)
-    notes += [
-        f"Left out {name}: the operator repeated it." for name in (state.discarded if state else ())
-    ]
-    title = " · ".join(filter(None, (_subject_of(folder), folder.resolve().name)))
-    sections = visit_sections(
-        runs, notes, VisitFolder(folder.resolve()).label if state else "", _notes(entries), step
-    )
-    written = write_page(folder / REPORT_FILE, title, sections, simulated=_is_simulated(runs))
-    step()
+    title = folder.resolve().name
+    subject_label = ""
+    summary = read_summary(folder)  # a plain folder of runs has none
+    if summary is not None:
+        title = f"Subject {summary.subject} · {title}"
+        subject_label = VisitFolder(folder.resolve()).label
+        notices += [repeated_run_left_out(file) for file in summary.discarded]
+    sections = visit_sections(runs, notices, subject_label, _operator_notes(entries), advance)
+    written = write_page(folder / REPORT_FILE, title, sections, simulated=any_simulated(runs))
+    advance()
     return runs, written
 
 
-def _report_subject(folder: Path, step: Callable[[], None]) -> tuple[list[VisitRows], list[Path]]:
-    visits, days, rows = session_folders(folder), [], []
-    written: list[Path] = []
-    classes: list[tuple[str, ...]] = []
-    for visit in visits:
-        runs, paths = _report_visit(visit, step)
-        written += paths
-        rows += [VisitRows.of(visit, runs)] if runs else []
-        if feedback := feedback_runs(runs):
-            date = feedback[0][1].setup["started"][:10]
-            days.append({"session": visit.name, "date": date, **score_row(feedback)})
-            classes.append(feedback[0][1].classes)
-    if not written:
+def _report_subject(
+    folder: Path, advance: Callable[[], None]
+) -> tuple[list[VisitRows], list[Path]]:
+    """Write a subject's page and each visit's. Return the rows for a study, and the files."""
+    visit_folders = session_folders(folder)
+    study_rows = []
+    visit_scores = []
+    visit_classes = []
+    visit_files: list[Path] = []
+    for visit_folder in visit_folders:
+        runs, written = _report_visit(visit_folder, advance)
+        if not runs:
+            continue
+        visit_files += written
+        study_rows.append(VisitRows.of(visit_folder, runs))
+        feedback = feedback_runs(runs)
+        if feedback:
+            date = feedback[0].log.setup["started"][:10]
+            visit_scores.append({"session": visit_folder.name, "date": date, **score_row(feedback)})
+            visit_classes.append(feedback[0].log.classes)
+    if not visit_files:
         return [], []
-    title, sections = _subject_of(visits[0]) or folder.name, subject_sections(days, classes)
-    simulated = any(visit.simulated for visit in rows)
-    return rows, write_page(folder / REPORT_FILE, title, sections, simulated=simulated) + written
+    summary = read_summary(visit_folders[0])
+    title = folder.name if summary is None else f"Subject {summary.subject}"
+    sections = subject_sections(visit_scores, visit_classes)
+    simulated = any(visit.simulated for visit in study_rows)
+    subject_files = write_page(folder / REPORT_FILE, title, sections, simulated=simulated)
+    return study_rows, subject_files + visit_files
+
+
+def _report_study(
+    folder: Path,
+    subject_folders: Sequence[Path],
+    advance: Callable[[], None],
+    notify: Callable[[str], None],
+) -> list[Path]:
+    """Write a study's page, and those of all its subjects and visits. Return the files."""
+    visits: list[VisitRows] = []
+    subject_files: list[Path] = []
+    for subject_folder in subject_folders:
+        rows, written = _report_subject(subject_folder, advance)
+        visits += rows
+        subject_files += written
+    if not subject_files:
+        return []
+    study_files, notices = write_study(folder, visits)
+    for notice in notices:
+        notify(notice)
+    return study_files + subject_files
 
 
 def report(
@@ -76,28 +112,48 @@ def report(
     progress: Callable[[int, int], None] = lambda done, total: None,
     notify: Callable[[str], None] = lambda text: None,
 ) -> list[Path]:
-    """Report on a folder of runs, a subject's visits or a study. The main page comes first."""
+    """Write the reports for a folder and everything in it, replacing earlier ones.
+
+    Parameters
+    ----------
+    folder : Path
+        A folder of runs such as a visit's, a subject's folder of visits, or a study's of subjects.
+    progress : callable
+        Called with the number of steps done and their total.
+    notify : callable
+        Called with a notice for each visit that a study's tables leave out.
+
+    Returns
+    -------
+    list of Path
+        The HTML and CSV files that were written, with the folder's own page first.
+
+    Raises
+    ------
+    InputError
+        If the folder does not exist, or holds no run that this program recorded.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder.")
-    subjects = [
+    subject_folders = [
         path for path in sorted(folder.glob("sub-*"), key=natural_order) if session_folders(path)
     ]
-    n_visits, done = sum(len(session_folders(path)) for path in subjects or [folder]), count()
-
-    def step() -> None:
-        progress(next(done), _STEPS_PER_VISIT * max(1, n_visits))
-
-    step()
-    if n_visits:
-        parts = [_report_subject(path, step) for path in subjects or [folder]]
-        written = [path for _, paths in parts for path in paths]
-        if subjects and written:
-            pages, notices = write_study(folder, [visit for rows, _ in parts for visit in rows])
-            written = pages + written
-            for text in notices:
-                notify(text)
+    if subject_folders:
+        n_visits = sum(len(session_folders(path)) for path in subject_folders)
     else:
-        written = _report_visit(folder, step)[1]
+        n_visits = max(1, len(session_folders(folder)))
+    steps_done = count()
+
+    def advance() -> None:
+        progress(next(steps_done), _PROGRESS_STEPS_PER_VISIT * n_visits)
+
+    advance()  # reports that no step is done yet
+    if subject_folders:
+        written = _report_study(folder, subject_folders, advance, notify)
+    elif session_folders(folder):
+        _, written = _report_subject(folder, advance)
+    else:
+        _, written = _report_visit(folder, advance)
     if not written:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
     return written

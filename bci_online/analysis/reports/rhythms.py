@@ -1,165 +1,290 @@
-"""Power of the sensorimotor rhythms: by band over the head, by frequency and time at C3 and C4."""
+"""Computes spectra and event-related desynchronisation (ERD) of the sensorimotor rhythms.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+ERD is the change of power during imagery relative to the rest before the cue, in percent:
+``100 * (power / rest - 1)`` (Pfurtscheller and Lopes da Silva 1999). It is negative where imagery
+weakens a rhythm. It is computed here in the mu and beta bands at every channel, and by time and
+frequency at C3 and C4.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from bci_online.analysis.reports.runs import Row
-from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, TrialSpan, mean_of
+from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, mean_of
 from bci_online.channels import channel_key
 from bci_online.dsp import spectra
-from bci_online.dsp.gate import Status
 
-SITES = ("C3", "C4")
-RANGE_HZ = (4.0, 40.0)
-SEGMENT_S, STEP_S = 1.0, 0.125
-LEAST_TRIALS, LEAST_SHARE = 3, 1 / 3
-"""Of a class's trials, for a time to be mapped."""
-_LONGEST_S = 12.0
+MOTOR_CHANNELS = ("C3", "C4")
+"""Over the hand areas of the left and the right motor cortex."""
+_LOWEST_HZ = 4.0
+_HIGHEST_HZ = 40.0
+SEGMENT_S = 1.0
+"""The length of the segments whose periodograms are averaged, which gives bins of 1 Hz."""
+STEP_S = 0.125
+"""The time from one segment to the next."""
+MIN_TRIALS = 3
+_MIN_SHARE_OF_TRIALS = 1 / 3
+"""A time is mapped only if ``MIN_TRIALS``, and this share of a class's trials, are clean there."""
+_MAX_MAPPED_S = 12.0
+"""The maps end this long after the cue, even if the task goes on."""
 _SMOOTHED_BINS = 3
-_LEAD_PACKETS = 2
-"""A blink begins before the gate notices it."""
-
-
-class MotorTrials(TrialSet):
-    """Trials that also give single channels, from the same pass through the gate."""
-
-    def unfiltered(self, columns: Sequence[int]) -> Iterator[tuple[TrialSpan, np.ndarray]]:
-        """Each trial with some channels of its whole run, re-referenced; NaN where unusable."""
-        mixing, wanted = self.montage.mixing(), list(columns)
-        for number, run in enumerate(self._runs):
-            if spans := [span for span in self.spans if span.run == number]:
-                if mixing is None:
-                    eeg = replace(run, columns=run.columns[wanted], scales=run.scales[wanted]).eeg
-                else:
-                    eeg = run.eeg @ mixing[:, wanted]
-                ahead = np.convolve(run.statuses > Status.WARMUP, np.ones(_LEAD_PACKETS + 1))
-                unusable = (ahead[_LEAD_PACKETS:] > 0) | ~run.clean
-                eeg[np.repeat(unusable, np.diff(run.edges))] = np.nan
-                yield from ((span, eeg) for span in spans)
+"""The maps average this many frequency bins, since one bin of a few dozen trials is too noisy."""
 
 
 @dataclass(frozen=True)
 class Rhythms:
-    """Means over trials; NaN where there is too little. Power is in µV²/Hz."""
+    """The spectra and ERD maps of C3 and C4, averaged over trials. Missing values are NaN.
+
+    Attributes
+    ----------
+    channels : tuple of str
+        Those of C3 and C4 that are in use.
+    classes : tuple of str
+        The class names.
+    hz : ndarray, shape (n_frequencies,)
+        The frequencies.
+    times_s : ndarray, shape (n_segments,)
+        The middle of each segment, in seconds from the cue.
+    task : ndarray, shape (n_classes, n_channels, n_frequencies)
+        The power spectral density during the task, in µV²/Hz.
+    rest : ndarray, shape (n_channels, n_frequencies)
+        The same during the rest before the cue, for all classes together.
+    erd : ndarray, shape (n_classes, n_segments, n_channels, n_frequencies)
+        The change from rest in percent. It is NaN at times that too few trials reach.
+    n_trials : ndarray of int, shape (n_classes, n_segments)
+        The number of trials that have a clean segment at each time.
+    """
 
     channels: tuple[str, ...]
     classes: tuple[str, ...]
     hz: np.ndarray
     times_s: np.ndarray
-    """The middle of each segment, from the cue."""
     task: np.ndarray
-    """``(n_classes, n_channels, n_hz)``"""
     rest: np.ndarray
-    """``(n_channels, n_hz)``"""
     erd: np.ndarray
-    """Percent change from rest, ``(n_classes, n_times, n_channels, n_hz)``."""
     n_trials: np.ndarray
-    """``(n_classes, n_times)``"""
 
 
 def periodograms(
     signal: np.ndarray, starts: np.ndarray, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and ``(n_starts, n_channels, n_hz)`` densities; NaN if a segment has any."""
-    n = round(SEGMENT_S * sfreq)
-    hz, power = spectra.periodograms(signal.T, starts, n, sfreq, RANGE_HZ[1] + 0.5)
-    kept = (hz > RANGE_HZ[0] - 0.5) & (hz < sfreq / 2)
+    """Compute the periodograms of 1 s segments, linearly detrended and with a Hann window.
+
+    Their mean is the spectral estimate of Welch (1967).
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_times, n_channels)
+        In µV.
+    starts : ndarray of int, shape (n_segments,)
+        The first sample of each segment.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    hz : ndarray, shape (n_frequencies,)
+        The frequencies from 4 to 40 Hz that lie below half the sampling rate.
+    power : ndarray, shape (n_segments, n_channels, n_frequencies)
+        The power spectral density in µV²/Hz. It is NaN for a segment that holds a NaN.
+    """
+    n_per_segment = round(SEGMENT_S * sfreq)
+    # The margin of half a bin keeps both end bins when the sampling rate is not a whole number.
+    hz, power = spectra.periodograms(signal.T, starts, n_per_segment, sfreq, _HIGHEST_HZ + 0.5)
+    kept = (hz > _LOWEST_HZ - 0.5) & (hz < sfreq / 2)
     return hz[kept], power[..., kept]
 
 
-def motor_rhythms(trials: MotorTrials) -> Rhythms | None:
-    """Welch spectra and ERD maps of those of C3 and C4 that are there; None without either."""
+def _segment_onsets_s(trials: TrialSet) -> np.ndarray:
+    """Return when the segments begin, in seconds from the cue, up to the longest task's end."""
+    longest_s = max(span.task.stop - span.cue for span in trials.spans) / trials.sfreq
+    last_onset_s = min(longest_s, _MAX_MAPPED_S) - SEGMENT_S
+    return np.arange(-REST_S, last_onset_s + STEP_S / 2, STEP_S)
+
+
+def _trial_spectra(
+    trials: TrialSet, channel_indices: Sequence[int], onsets_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Compute each trial's spectrogram, and its mean spectra during the task and at rest.
+
+    Returns
+    -------
+    hz : ndarray, shape (n_frequencies,)
+    spectrograms : ndarray, shape (n_trials, n_segments, n_channels, n_frequencies)
+        NaN for the segments that lie outside the trial or are not clean.
+    task, rest : ndarray, shape (n_trials, n_channels, n_frequencies)
+    """
+    n_per_segment = round(SEGMENT_S * trials.sfreq)
+    offsets = np.round(onsets_s * trials.sfreq).astype(int)
+    spectrograms = []
+    task_spectra = []
+    rest_spectra = []
+    for span, signal in trials.unfiltered(channel_indices):
+        starts = span.cue + offsets
+        stops = starts + n_per_segment
+        inside = (starts >= max(0, span.rest.start)) & (stops <= min(span.task.stop, len(signal)))
+        hz, power = periodograms(signal, starts[inside], trials.sfreq)
+        spectrogram = np.full((len(starts), *power.shape[1:]), np.nan)
+        spectrogram[inside] = power
+        spectrograms.append(spectrogram)
+        task_spectra.append(mean_of(spectrogram[starts >= span.task.start]))
+        rest_spectra.append(mean_of(spectrogram[stops <= span.rest.stop]))
+    return hz, np.array(spectrograms), np.array(task_spectra), np.array(rest_spectra)
+
+
+def _smoothed_erd(power: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """Return the change from rest in percent, after smoothing both along their last axis."""
+    kernel = np.ones(_SMOOTHED_BINS)  # it need not sum to 1, since only the ratio is used
+    power = scipy.ndimage.convolve1d(power, kernel, mode="nearest")
+    rest = scipy.ndimage.convolve1d(rest, kernel, mode="nearest")
+    return 100 * (power / np.where(rest > 0, rest, np.nan) - 1)
+
+
+def motor_rhythms(trials: TrialSet) -> Rhythms | None:
+    """Compute Welch spectra and time-frequency maps of ERD at C3 and C4.
+
+    Parameters
+    ----------
+    trials : TrialSet
+        The trials of one visit. They may differ in length.
+
+    Returns
+    -------
+    Rhythms or None
+        None if there are no trials, or if neither channel is in use.
+    """
     keys = [channel_key(name) for name in trials.channels]
-    columns = [keys.index(key) for key in map(channel_key, SITES) if key in keys]
-    if not columns or not trials.spans:
+    channel_indices = [keys.index(key) for key in map(channel_key, MOTOR_CHANNELS) if key in keys]
+    if not channel_indices or not trials.spans:
         return None
-    sfreq, n = trials.sfreq, round(SEGMENT_S * trials.sfreq)
-    longest_s = min(_LONGEST_S, max(span.task.stop - span.cue for span in trials.spans) / sfreq)
-    from_s = np.arange(-REST_S, longest_s - SEGMENT_S + STEP_S / 2, STEP_S)
-    courses, tasks, rests = [], [], []
-    for span, signal in trials.unfiltered(columns):
-        starts = span.cue + np.round(from_s * sfreq).astype(int)
-        inside = (starts >= max(0, span.rest.start)) & (
-            starts + n <= min(span.task.stop, len(signal))
-        )
-        hz, power = periodograms(signal, starts[inside], sfreq)
-        course = np.full((len(starts), *power.shape[1:]), np.nan)
-        course[inside] = power
-        courses.append(course)
-        tasks.append(mean_of(course[starts >= span.task.start]))
-        rests.append(mean_of(course[starts + n <= span.rest.stop]))
-    by_class = [trials.labels == k for k in range(len(trials.classes))]
-    power, rest = np.array(courses), mean_of(np.array(rests))
-    n_trials = np.array([np.isfinite(power[mine, :, 0, 0]).sum(axis=0) for mine in by_class])
-    means = np.array([mean_of(power[mine]) for mine in by_class])
-    # Single 1 Hz bins of a few dozen trials are mostly speckle.
-    means, baseline = (
-        scipy.ndimage.convolve1d(x, np.ones(_SMOOTHED_BINS), mode="nearest") for x in (means, rest)
-    )
-    erd = 100 * (means / np.where(baseline > 0, baseline, np.nan) - 1)
-    least = np.maximum(LEAST_TRIALS, LEAST_SHARE * np.sum(by_class, axis=1))
-    erd[n_trials < least[:, None]] = np.nan
-    task = np.array([mean_of(np.array(tasks)[mine]) for mine in by_class])
-    names = tuple(trials.channels[column] for column in columns)
+    onsets_s = _segment_onsets_s(trials)
+    hz, spectrograms, task_spectra, rest_spectra = _trial_spectra(trials, channel_indices, onsets_s)
+    class_masks = [trials.labels == k for k in range(len(trials.classes))]
+    rest = mean_of(rest_spectra)
+    erd = _smoothed_erd(np.array([mean_of(spectrograms[mask]) for mask in class_masks]), rest)
+
+    has_segment = np.isfinite(spectrograms[:, :, 0, 0])
+    n_trials = np.array([has_segment[mask].sum(axis=0) for mask in class_masks])
+    n_needed = np.maximum(MIN_TRIALS, _MIN_SHARE_OF_TRIALS * np.sum(class_masks, axis=1))
+    erd[n_trials < n_needed[:, None]] = np.nan
     return Rhythms(
-        names, tuple(trials.classes), hz, from_s + SEGMENT_S / 2, task, rest, erd, n_trials
+        channels=tuple(trials.channels[index] for index in channel_indices),
+        classes=tuple(trials.classes),
+        hz=hz,
+        times_s=onsets_s + SEGMENT_S / 2,
+        task=np.array([mean_of(task_spectra[mask]) for mask in class_masks]),
+        rest=rest,
+        erd=erd,
+        n_trials=n_trials,
     )
 
 
 def band_erd(trials: TrialSet) -> np.ndarray:
-    """Percent change from rest, ``(n_bands, n_classes, n_channels)``."""
-    labels, classes = trials.labels, range(len(trials.classes))
-    return np.array(
-        [
-            [100 * (mean_of(task[labels == k]) / mean_of(rest) - 1) for k in classes]
-            for task, rest in map(trials.band_power, BANDS_HZ.values())
-        ]
-    )
+    """Compute the ERD of the mu and the beta band at every channel.
+
+    Parameters
+    ----------
+    trials : TrialSet
+        The trials of one visit.
+
+    Returns
+    -------
+    ndarray, shape (2, n_classes, n_channels)
+        Each class's mean task power against the mean rest power of all trials, as a change in
+        percent, for mu and then beta. It is NaN where there is no clean signal.
+    """
+    labels = trials.labels
+    erd = np.empty((len(BANDS_HZ), len(trials.classes), len(trials.channels)))
+    for band, band_hz in enumerate(BANDS_HZ.values()):
+        task, rest = trials.band_power(band_hz)
+        for k in range(len(trials.classes)):
+            erd[band, k] = 100 * (mean_of(task[labels == k]) / mean_of(rest) - 1)
+    return erd
 
 
 def band_rows(erd: np.ndarray, trials: TrialSet) -> list[Row]:
-    """One row per band, class and channel."""
+    """Tabulate the ERD of the mu and the beta band.
+
+    Parameters
+    ----------
+    erd : ndarray, shape (2, n_classes, n_channels)
+        The result of ``band_erd``, in percent.
+    trials : TrialSet
+        The trials that it came from, which name the classes and channels.
+
+    Returns
+    -------
+    list of dict
+        One row for each band, class and channel.
+    """
+    band_names = list(BANDS_HZ)
     return [
         {
-            "band": list(BANDS_HZ)[b],
+            "band": band_names[band],
             "class": trials.classes[k],
-            "channel": trials.channels[c],
+            "channel": trials.channels[channel],
             "erd_percent": float(value),
         }
-        for (b, k, c), value in np.ndenumerate(erd)
+        for (band, k, channel), value in np.ndenumerate(erd)
     ]
 
 
-def spectrum_rows(found: Rhythms) -> list[Row]:
-    """One row per period, class, channel and frequency. Rest is pooled over the classes."""
-    tasks = (("task", name, power) for name, power in zip(found.classes, found.task, strict=True))
+def spectrum_rows(rhythms: Rhythms) -> list[Row]:
+    """Tabulate the spectra of C3 and C4, without their missing values.
+
+    Parameters
+    ----------
+    rhythms : Rhythms
+        The result of ``motor_rhythms``.
+
+    Returns
+    -------
+    list of dict
+        One row for each period ("task" or "rest"), class, channel and frequency. The rows of the
+        rest have an empty class, since it is averaged over all classes.
+    """
+    periods = [
+        ("task", name, power) for name, power in zip(rhythms.classes, rhythms.task, strict=True)
+    ]
+    periods.append(("rest", "", rhythms.rest))
     return [
         {
             "period": period,
-            "class": name,
-            "channel": found.channels[c],
-            "frequency_hz": float(found.hz[f]),
+            "class": class_name,
+            "channel": rhythms.channels[channel],
+            "frequency_hz": float(rhythms.hz[frequency]),
             "power_uv2_per_hz": float(value),
         }
-        for period, name, power in (*tasks, ("rest", "", found.rest))
-        for (c, f), value in np.ndenumerate(power)
+        for period, class_name, power in periods
+        for (channel, frequency), value in np.ndenumerate(power)
         if np.isfinite(value)
     ]
 
 
-def map_rows(found: Rhythms) -> list[Row]:
-    """One row per mapped class, time, channel and frequency."""
+def time_frequency_rows(rhythms: Rhythms) -> list[Row]:
+    """Tabulate the ERD maps of C3 and C4, without the times that too few trials reach.
+
+    Parameters
+    ----------
+    rhythms : Rhythms
+        The result of ``motor_rhythms``.
+
+    Returns
+    -------
+    list of dict
+        One row for each class, time, channel and frequency, with the number of trials behind it.
+    """
     return [
         {
-            "class": found.classes[k],
-            "channel": found.channels[c],
-            "time_s": float(found.times_s[t]),
-            "frequency_hz": float(found.hz[f]),
-            "erd_percent": float(found.erd[k, t, c, f]),
-            "trials": int(found.n_trials[k, t]),
+            "class": rhythms.classes[k],
+            "channel": rhythms.channels[channel],
+            "time_s": float(rhythms.times_s[segment]),
+            "frequency_hz": float(rhythms.hz[frequency]),
+            "erd_percent": float(rhythms.erd[k, segment, channel, frequency]),
+            "trials": int(rhythms.n_trials[k, segment]),
         }
-        for k, t, c, f in np.argwhere(np.isfinite(found.erd)).tolist()
+        for k, segment, channel, frequency in np.argwhere(np.isfinite(rhythms.erd)).tolist()
     ]

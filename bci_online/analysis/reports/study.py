@@ -1,4 +1,9 @@
-"""One page and two tidy tables for a whole study."""
+"""Writes the page of a whole study, and its tables of participants, visits, runs and trials.
+
+The page plots each group's early κ: Cohen's κ of the decoder's outputs at the start of each trial,
+which does not depend on the thresholds. It tests nothing. The CSV files have one observation to a
+row, for a statistics program.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bci_online.analysis.drawing import COLOURS, Picture, picture
+from bci_online.analysis.formatting import counted
 from bci_online.analysis.page import Section, Table, write_page
-from bci_online.analysis.reports.runs import Row, Run, feedback_runs, whole_runs
+from bci_online.analysis.reports.runs import Row, Run, any_simulated, feedback_runs, parts_by_run
 from bci_online.analysis.reports.scores import score_row, trial_rows
-from bci_online.analysis.reports.summary import counted
+from bci_online.notices.analysis import simulated_visit_left_out
 from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import read_summary
 
@@ -20,81 +26,114 @@ if TYPE_CHECKING:
 
 STUDY_FILE = "study.html"
 _NO_GROUP = "no group"
+_VISIBLE_VISIT_COLUMNS = (
+    "subject", "session", "group", "sham", "trials", "early_kappa", "kappa", "hits", "misses",
+    "timeouts",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class VisitRows:
-    """What the study keeps of a visit, so that its samples need not stay in memory."""
+    """A visit's rows in the study's tables, kept so that its samples need not stay in memory.
+
+    Attributes
+    ----------
+    name : str
+        The visit's folder within the study, such as ``sub-01/ses-02``.
+    simulated : bool
+        Whether any of its runs is simulated.
+    participant : dict
+        The ``subject``, their ``group``, and any further fields such as age.
+    pooled_scores : dict or None
+        The scores of all its feedback runs together, or None if it has none.
+    runs, trials : list of dict
+        A row for each feedback run, and for each trial of those. Like ``pooled_scores``, each
+        begins with the subject, the session and the group.
+    """
 
     name: str
     simulated: bool
-    person: Row
-    day: Row | None
+    participant: Row
+    pooled_scores: Row | None
     runs: list[Row]
     trials: list[Row]
 
     @classmethod
     def of(cls, folder: Path, runs: Sequence[Run]) -> "VisitRows":
-        """Of a ``sub-*/ses-*`` folder."""
-        home, summary = folder.resolve().parent, read_summary(folder)
-        participant, feedback = read_participant(home), feedback_runs(runs)
-        subject = summary.subject if summary else home.name.removeprefix("sub-")
-        keys = {
+        """Score a visit for the study's tables.
+
+        Parameters
+        ----------
+        folder : Path
+            The visit's ``ses-*`` folder, inside its subject's ``sub-*`` folder.
+        runs : sequence of Run
+            The files that were read from it.
+
+        Returns
+        -------
+        VisitRows
+            The rows, which do not refer to the recordings.
+        """
+        subject_folder = folder.resolve().parent
+        summary = read_summary(folder)
+        subject = subject_folder.name.removeprefix("sub-") if summary is None else summary.subject
+        participant = read_participant(subject_folder)
+        identity = {
             "subject": subject,
             "session": folder.name.removeprefix("ses-"),
             "group": participant.group,
         }
-        fed_back = whole_runs(feedback).values()
+        feedback = feedback_runs(runs)
+        run_rows: list[Row] = []
+        all_trial_rows: list[Row] = []
+        for number, parts in enumerate(parts_by_run(feedback).values(), start=1):
+            run_rows.append(identity | {"run": number} | score_row(parts))
+            all_trial_rows += [identity | row | {"run": number} for row in trial_rows(parts)]
         return cls(
-            f"{home.name}/{folder.name}",
-            any(recording.info.simulated for recording, _ in runs),
-            participant.fields | {"subject": subject, "group": participant.group},
-            keys | score_row(feedback) if feedback else None,
-            [keys | {"run": n} | score_row(parts) for n, parts in enumerate(fed_back, start=1)],
-            [
-                keys | row | {"run": n}
-                for n, parts in enumerate(fed_back, start=1)
-                for row in trial_rows(parts)
-            ],
+            name=f"{subject_folder.name}/{folder.name}",
+            simulated=any_simulated(runs),
+            participant=participant.fields | {"subject": subject, "group": participant.group},
+            pooled_scores=identity | score_row(feedback) if feedback else None,
+            runs=run_rows,
+            trials=all_trial_rows,
         )
 
 
-def _courses(rows: Sequence[Row]) -> dict[str, np.ndarray]:
-    """By group, ``(n_subjects, n_steps)`` of early κ in order; NaN where a subject has no more."""
+def _early_kappas_by_group(rows: Sequence[Row]) -> dict[str, np.ndarray]:
+    """Arrange each group's early κ as ``(n_subjects, n_visits_or_runs)``, padded with NaN."""
     groups: dict[str, dict[str, list[float]]] = {}
     for row in rows:
-        people = groups.setdefault(row["group"] or _NO_GROUP, {})
-        people.setdefault(row["subject"], []).append(row["early_kappa"])
-    courses = {}
-    for group, people in sorted(groups.items()):
-        longest = max(map(len, people.values()))
-        padded = [own + [np.nan] * (longest - len(own)) for own in people.values()]
-        courses[group] = np.array(padded, dtype=float)
-    return courses
+        by_subject = groups.setdefault(row["group"] if row["group"] else _NO_GROUP, {})
+        by_subject.setdefault(row["subject"], []).append(row["early_kappa"])
+    tables = {}
+    for group, by_subject in sorted(groups.items()):
+        longest = max(len(kappas) for kappas in by_subject.values())
+        padded = [kappas + [np.nan] * (longest - len(kappas)) for kappas in by_subject.values()]
+        tables[group] = np.array(padded, dtype=float)
+    return tables
 
 
-def _curves(days: Sequence[Row], runs: Sequence[Row]) -> Picture:
-    panels = {"visit": _courses(days), "run, over all visits": _courses(runs)}
+def _learning_curves(visit_rows: Sequence[Row], run_rows: Sequence[Row]) -> Picture:
+    """Draw each subject's and each group's early κ, by visit and by run."""
+    kappas_by_panel = {
+        "visit": _early_kappas_by_group(visit_rows),
+        "run, over all visits": _early_kappas_by_group(run_rows),
+    }
 
     def draw(figure: "Figure") -> None:
-        grid = figure.subplots(1, 2, sharey=True)
-        for axes, (unit, courses) in zip(grid, panels.items(), strict=True):
-            for k, (group, course) in enumerate(courses.items()):
-                x, colour = 1 + np.arange(course.shape[1]), COLOURS[k % len(COLOURS)]
-                axes.plot(x, course.T, ".-", color=colour, lw=0.6, ms=3, alpha=0.35)
-                label = f"{group[:24]} ({len(course)})" if axes is grid[0] else None
-                axes.plot(
-                    x,
-                    np.ma.masked_invalid(course).mean(axis=0),
-                    "o-",
-                    color=colour,
-                    lw=2,
-                    label=label,
-                )
+        panels = figure.subplots(1, 2, sharey=True)
+        for axes, (x_label, groups) in zip(panels, kappas_by_panel.items(), strict=True):
+            for k, (group, kappas) in enumerate(groups.items()):
+                x = 1 + np.arange(kappas.shape[1])
+                colour = COLOURS[k % len(COLOURS)]
+                axes.plot(x, kappas.T, ".-", color=colour, lw=0.6, ms=3, alpha=0.35)
+                group_mean = np.ma.masked_invalid(kappas).mean(axis=0)
+                label = f"{group[:24]} ({len(kappas)})" if axes is panels[0] else None
+                axes.plot(x, group_mean, "o-", color=colour, lw=2, label=label)
             axes.axhline(0, color="grey", ls=":")
             axes.locator_params("x", integer=True, min_n_ticks=1)
-            axes.set(xlabel=unit)
-        grid[0].set_ylabel("early κ")
+            axes.set(xlabel=x_label)
+        panels[0].set_ylabel("early κ")
         figure.legend(loc="outside right center", title="group (people)")
 
     caption = (
@@ -104,57 +143,74 @@ def _curves(days: Sequence[Row], runs: Sequence[Row]) -> Picture:
     return picture((10, 3.2), caption, draw)
 
 
-def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], list[str]]:
-    """The files, and notices. Simulated visits count only in a study that has no others."""
-    simulated = all(visit.simulated for visit in visits)
-    notices = [
-        f"Left out {visit.name}: it is simulated, and the study has real visits."
-        for visit in visits
-        if visit.simulated != simulated
+def _score_sections(visits: Sequence[VisitRows]) -> list[Section]:
+    """Lay out the learning curves and the tables of scores, if any visit had feedback."""
+    visit_rows = [visit.pooled_scores for visit in visits if visit.pooled_scores is not None]
+    if not visit_rows:
+        return []
+    runs = [row for visit in visits for row in visit.runs]
+    trials = [row for visit in visits for row in visit.trials]
+    visit_table = Table(
+        "visits",
+        visit_rows,
+        "Each visit's feedback runs, pooled.",
+        hidden=visit_rows[0].keys() - _VISIBLE_VISIT_COLUMNS,
+        first=_VISIBLE_VISIT_COLUMNS,
+    )
+    run_table = Table("runs", runs, "Every feedback run:", shown=False)
+    trial_table = Table("trials", trials, "Every feedback trial:", shown=False)
+    return [
+        Section("Learning curves", [_learning_curves(visit_rows, runs)]),
+        Section("Visits", [visit_table, run_table, trial_table]),
     ]
-    kept = [visit for visit in visits if visit.simulated == simulated]
-    people = list({visit.person["subject"]: visit.person for visit in kept}.values())
-    columns = dict.fromkeys(("subject", "group", *(key for person in people for key in person)))
-    days = [visit.day for visit in kept if visit.day]
-    runs, trials = ([row for v in kept for row in getattr(v, name)] for name in ("runs", "trials"))
+
+
+def _participant_rows(visits: Sequence[VisitRows]) -> list[Row]:
+    """List each participant once, with every field that any of them has."""
+    participants = {visit.participant["subject"]: visit.participant for visit in visits}.values()
+    fields = [field for participant in participants for field in participant]
+    columns = dict.fromkeys(("subject", "group", *fields))
+    return [
+        {column: participant.get(column, "") for column in columns} for participant in participants
+    ]
+
+
+def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], list[str]]:
+    """Write ``study.html`` and its CSV tables.
+
+    Parameters
+    ----------
+    folder : Path
+        The study's folder.
+    visits : sequence of VisitRows
+        All visits, each subject's in order. Simulated ones count only if none is real.
+
+    Returns
+    -------
+    files : list of Path
+        What was written, with the page first.
+    notices : list of str
+        One for each simulated visit that was left out.
+    """
+    all_simulated = all(visit.simulated for visit in visits)
+    kept = []
+    notices: list[str] = []
+    for visit in visits:
+        if visit.simulated and not all_simulated:
+            notices.append(simulated_visit_left_out(visit.name))
+        else:
+            kept.append(visit)
+    participants = _participant_rows(kept)
+    n_runs = sum(len(visit.runs) for visit in kept)
     summary = (
-        f"{counted(len(people), 'participant')}, {counted(len(kept), 'visit')} and "
-        f"{counted(len(runs), 'feedback run')}. All scores are what was decoded, under sham "
+        f"{counted(len(participants), 'participant')}, {counted(len(kept), 'visit')} and "
+        f"{counted(n_runs, 'feedback run')}. All scores are what was decoded, under sham "
         "feedback too. The groups are not tested against each other here; the tables are for that."
     )
-    shown = (
-        "subject",
-        "session",
-        "group",
-        "sham",
-        "trials",
-        "early_kappa",
-        "kappa",
-        "hits",
-        "misses",
-        "timeouts",
-    )
-    hidden = days[0].keys() - shown if days else ()
-    sections = [Section("Summary", [summary, *notices])]
-    if days:
-        sections += [
-            Section("Learning curves", [_curves(days, runs)]),
-            Section(
-                "Visits",
-                [
-                    Table(
-                        "visits",
-                        days,
-                        "Each visit's feedback runs, pooled.",
-                        hidden=hidden,
-                        first=shown,
-                    ),
-                    Table("runs", runs, "Every feedback run:", shown=False),
-                    Table("trials", trials, "Every feedback trial:", shown=False),
-                ],
-            ),
-        ]
-    rows = [{key: person.get(key, "") for key in columns} for person in people]
-    sections.append(Section("Participants", [Table("participants", rows)]))
+    sections = [
+        Section("Summary", [summary, *notices]),
+        *_score_sections(kept),
+        Section("Participants", [Table("participants", participants)]),
+    ]
     title = f"Study · {folder.resolve().name}"
-    return write_page(folder / STUDY_FILE, title, sections, simulated=simulated), notices
+    return write_page(folder / STUDY_FILE, title, sections, simulated=all_simulated), notices

@@ -1,74 +1,128 @@
-"""The sentences that open a report: did it work, what needs attention, and what to do next."""
+"""Words the opening of a report: whether it worked, what needs attention, and what to do next.
+
+The verdict rests on the commands, which are the final decisions of the feedback trials. A command
+is a hit if it is the cued class and a miss otherwise. A trial without one is a timeout. A concern
+is a sentence that names something that went wrong and, where there is one, its remedy.
+"""
 
 from collections.abc import Iterator, Sequence
 
-from bci_online.analysis.page import as_kappa, as_p, as_percent
+from bci_online.analysis.formatting import as_kappa, as_p, as_percent, counted
+from bci_online.analysis.reports.health import COMPLETE
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.reports.scores import beats_guessing
 from bci_online.paradigm.chance import CHANCE_P
 
-LEAST_GOOD_SHARE = 0.8
-MOST_REJECTED_SHARE = 0.2
-MOST_VOIDED_SHARE = 0.1
-_MOST_NAMED = 8
-_NORMAL_ENDINGS = ("complete", "the recording ended")
+SHAM_EXPLANATION = (
+    "The feedback was SHAM: the bar followed another participant. Every score on this page is what "
+    "was decoded from this one. Trials ended when the sham bar did, which cuts commands short; "
+    "compare groups by the early κ."
+)
+"""Stands above the scores if the participant did not control the bar, as in a control group."""
+_MIN_GOOD_SHARE = 0.8
+"""A decoded channel is a concern if it passes the signal check for less of the time than this."""
+_MAX_REJECTED_SHARE = 0.2
+"""It is a concern if a larger share of the task windows could not be decoded."""
+_MAX_VOIDED_SHARE = 0.1
+"""It is a concern if a larger share of the trials had to be discarded."""
+_MAX_CHANNELS_NAMED = 8
 
 
-def counted(n: int, noun: str) -> str:
-    """Such as "1 run" and "2 runs"."""
-    return f"{n} {noun}{'s' * (n != 1)}"
+def _has_too_few_commands(scores: Row) -> bool:
+    """Return whether even a perfect score would not have been significant."""
+    return scores["command_chance"] is None or scores["command_chance"] >= 1
 
 
-def _too_few(row: Row) -> bool:
-    """Not even a perfect score would have passed."""
-    return row["command_chance"] is None or row["command_chance"] >= 1
+def _verdict(scores: Row) -> str:
+    if beats_guessing(scores):
+        return "It worked: the commands were right more often than guessing explains."
+    if _has_too_few_commands(scores):
+        return "There were too few commands to tell whether it worked."
+    if scores["command_accuracy"] > scores["guess_share"]:
+        return "The commands lean the right way, but it is not shown yet that it worked."
+    return "It is not shown that it worked: the commands were no better than guessing."
 
 
-def result(row: Row, n_classes: int) -> str:
-    """The verdict on some pooled scores, and what it rests on."""
-    n_commands = row["hits"] + row["misses"]
-    if not row["trials"]:
+def describe_result(scores: Row, n_classes: int) -> str:
+    """Give the verdict on some feedback runs, with the numbers that it rests on.
+
+    Parameters
+    ----------
+    scores : dict
+        The runs' pooled scores, from ``scores.trial_scores`` or ``scores.score_row``.
+    n_classes : int
+        The number of classes.
+
+    Returns
+    -------
+    str
+        A paragraph with the verdict, the command accuracy and its interval, what guessing gets, the
+        number of timeouts and the p-value.
+    """
+    if not scores["trials"]:
         return "No feedback trial was finished, so there is nothing to score."
+    trials = counted(scores["trials"], "trial")
+    n_commands = scores["hits"] + scores["misses"]
     if not n_commands:
-        return f"No command was delivered: {counted(row['trials'], 'trial')} ran out of time."
-    if beats_guessing(row):
-        verdict = "It worked: the commands were right more often than guessing explains."
-    elif _too_few(row):
-        verdict = "There were too few commands to tell whether it worked."
-    elif row["command_accuracy"] > row["guess_share"]:
-        verdict = "The commands lean the right way, but it is not shown yet that it worked."
-    else:
-        verdict = "It is not shown that it worked: the commands were no better than guessing."
+        return f"No command was delivered: {trials} ran out of time."
+    accuracy = (
+        f"{as_percent(scores['command_accuracy'])} (95% interval "
+        f"{as_percent(scores['command_accuracy_low'])} to "
+        f"{as_percent(scores['command_accuracy_high'])})"
+    )
     guessing = f"guessing gives {as_percent(1 / n_classes)}"
-    if as_percent(row["guess_share"]) != as_percent(1 / n_classes):
-        guessing += f", and always naming the commonest class {as_percent(row['guess_share'])}"
-    timeouts = f"{row['timeouts'] or 'None'} of {counted(row['trials'], 'trial')} ran out of time."
+    if as_percent(scores["guess_share"]) != as_percent(1 / n_classes):
+        guessing += f", and always naming the commonest class {as_percent(scores['guess_share'])}"
+    timeouts = scores["timeouts"] if scores["timeouts"] else "None"
     return (
-        f"{verdict} {row['hits']} of {counted(n_commands, 'command')} hit the cued class, which is "
-        f"{as_percent(row['command_accuracy'])} (95% interval "
-        f"{as_percent(row['command_accuracy_low'])} to {as_percent(row['command_accuracy_high'])})"
-        f"; {guessing}. {timeouts} The probability that guessing does this well is "
-        f"p = {as_p(row['command_p'])}; the verdict asks for {CHANCE_P:g} or less."
+        f"{_verdict(scores)} {scores['hits']} of {counted(n_commands, 'command')} hit the cued "
+        f"class, which is {accuracy}; {guessing}. {timeouts} of {trials} ran out of time. The "
+        f"probability that guessing does this well is p = {as_p(scores['command_p'])}; the verdict "
+        f"asks for {CHANCE_P:g} or less."
     )
 
 
+def _name_poor_channels(poor: Sequence[Row]) -> str:
+    """List the first few channels, each with what was wrong with it."""
+    names = ", ".join(
+        f"{row['channel']} ({row['otherwise']})" for row in poor[:_MAX_CHANNELS_NAMED]
+    )
+    if len(poor) > _MAX_CHANNELS_NAMED:
+        names += f" and {len(poor) - _MAX_CHANNELS_NAMED} more"
+    return names
+
+
 def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[str]:
-    """What went wrong with the signal or the runs, each with its remedy."""
+    """Say what went wrong with the signal or the recording.
 
-    def total(key: str) -> int:
-        return sum(row[key] for row in faults)
+    Parameters
+    ----------
+    channels : sequence of dict
+        Each channel's signal quality, from ``health.channel_rows``.
+    faults : sequence of dict
+        Each file's ending and rejections, from ``health.fault_row``.
 
-    if bad := [c for c in channels if c["decoded"] and c["good_share"] < LEAST_GOOD_SHARE]:
-        named = ", ".join(f"{c['channel']} ({c['otherwise']})" for c in bad[:_MOST_NAMED])
-        more = f" and {len(bad) - _MOST_NAMED} more" if bad[_MOST_NAMED:] else ""
-        yield f"The signal was often poor on {named}{more}. Check the contact and the cables."
-    if total("rejected_windows") > MOST_REJECTED_SHARE * total("task_windows"):
+    Yields
+    ------
+    str
+        A concern each for poor channels, many rejected windows, many voided trials, gaps, late
+        windows, and every run that ended early.
+    """
+
+    def total(column: str) -> int:
+        return sum(row[column] for row in faults)
+
+    poor = [row for row in channels if row["decoded"] and row["good_share"] < _MIN_GOOD_SHARE]
+    if poor:
+        names = _name_poor_channels(poor)
+        yield f"The signal was often poor on {names}. Check the contact and the cables."
+    if total("rejected_windows") > _MAX_REJECTED_SHARE * total("task_windows"):
         yield (
             f"{as_percent(total('rejected_windows') / total('task_windows'))} of the task windows "
             "were rejected. The causes are under Faults and actions; for blinks (eog) and "
             "artifacts, ask the participant to keep still during the task."
         )
-    if total("voided_trials") > MOST_VOIDED_SHARE * total("trials"):
+    if total("voided_trials") > _MAX_VOIDED_SHARE * total("trials"):
         yield (
             f"{total('voided_trials')} of {counted(total('trials'), 'trial')} had to be discarded. "
             "The table of trials gives the reasons."
@@ -80,65 +134,110 @@ def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[
             f"{counted(total('late_windows'), 'task window')} came too late to be decoded. "
             "Close other programs, and check the amplifier's connection."
         )
-    # Only a run's last part says whether it came to its end.
-    for row in {row["run"]: row for row in faults}.values():
-        if row["ending"] not in _NORMAL_ENDINGS:
-            yield f"The run {row['run']} ended early: {row['ending'].removesuffix('.')}."
+    # A resumed run has several files, and only the last says whether the run was completed.
+    last_endings = {row["run"]: row["ending"] for row in faults}
+    for run, ending in last_endings.items():
+        if ending != COMPLETE:
+            yield f"The run {run} ended early: {ending.removesuffix('.')}."
 
 
-def control_concerns(row: Row, decoder_shown: bool = True) -> Iterator[str]:
-    """What stood in the way of commands."""
-    if not decoder_shown:
+def _command_concerns(scores: Row, *, weak_decoder: bool) -> Iterator[str]:
+    """Say what, apart from the signal, kept the participant from giving right commands."""
+    if weak_decoder:
         yield "The decoder was not shown to beat guessing on its calibration trials."
-    if row["timeouts"] > row["trials"] / 2:
+    if scores["timeouts"] > scores["trials"] / 2:
         yield (
-            f"Most trials ran out of time ({row['timeouts']} of {row['trials']}). If the bar "
+            f"Most trials ran out of time ({scores['timeouts']} of {scores['trials']}). If the bar "
             "mostly leans the right way, lower feedback.threshold."
         )
 
 
-def next_step(row: Row | None, *, troubled: bool, decoder_shown: bool = True) -> str:
-    """``row`` is None before any feedback run."""
-    if row is None:
+def _next_step(scores: Row | None, *, has_concerns: bool, weak_decoder: bool) -> str:
+    """Advise what to do next. ``scores`` is None before any feedback run."""
+    if scores is None:
         step = "run feedback, which shows whether the participant can control the bar"
-    elif beats_guessing(row):
+    elif beats_guessing(scores):
         step = "keep practising, and compare the early κ from day to day"
-    elif not decoder_shown:
+    elif weak_decoder:
         step = "record more calibration runs and train again"
-    elif _too_few(row) or row["command_accuracy"] > row["guess_share"]:
+    elif _has_too_few_commands(scores) or scores["command_accuracy"] > scores["guess_share"]:
         step = "record more feedback runs, since more commands narrow the interval"
     else:
         step = "check the electrodes and the instructions, and calibrate again"
-    return f"Next: {'see to the points above, then ' * troubled}{step}."
+    if has_concerns:
+        return f"Next: deal with the points above, then {step}."
+    return f"Next: {step}."
 
 
-def opening(
-    row: Row | None, n_classes: int, concerns: Sequence[str], decoder_shown: bool = True
+def visit_opening(
+    scores: Row | None, n_classes: int, concerns: Sequence[str], *, weak_decoder: bool
 ) -> list[str]:
-    """The first paragraphs of a visit's report."""
-    concerns = [*concerns, *(control_concerns(row, decoder_shown) if row else ())]
-    return [
-        result(row, n_classes) if row else "There is no feedback run, so there is no score yet.",
-        *([f"Needs attention: {text}" for text in concerns] or ["No fault needs attention."]),
-        next_step(row, troubled=bool(concerns), decoder_shown=decoder_shown),
-    ]
+    """Word the first paragraphs of a visit's report.
+
+    Parameters
+    ----------
+    scores : dict or None
+        The pooled scores of the visit's feedback runs, or None if it had none.
+    n_classes : int
+        The number of classes.
+    concerns : sequence of str
+        What is already known to need attention. Concerns about the commands are added here.
+    weak_decoder : bool
+        Whether the decoder failed to beat guessing when it was cross-validated in training.
+
+    Returns
+    -------
+    list of str
+        The verdict, a paragraph for each concern, and the next step.
+    """
+    if scores is None:
+        paragraphs = ["There is no feedback run, so there is no score yet."]
+    else:
+        paragraphs = [describe_result(scores, n_classes)]
+        concerns = [*concerns, *_command_concerns(scores, weak_decoder=weak_decoder)]
+    if concerns:
+        paragraphs += [f"Needs attention: {concern}" for concern in concerns]
+    else:
+        paragraphs.append("No fault needs attention.")
+    paragraphs.append(_next_step(scores, has_concerns=bool(concerns), weak_decoder=weak_decoder))
+    return paragraphs
 
 
-def subject_opening(days: Sequence[Row], n_classes: int) -> list[str]:
-    """The latest day, and where the curve began and ended. A few days support no trend test."""
-    last, known = days[-1], [day for day in days if day["early_kappa"] is not None]
-    lines = [
-        f"{counted(len(days), 'visit')} with feedback. The verdict is on the latest, "
-        f"{last['session']} of {last['date']}.",
-        result(last, n_classes),
+def subject_opening(visit_scores: Sequence[Row], n_classes: int) -> list[str]:
+    """Word the first paragraphs of a subject's report.
+
+    No trend is tested, since a few visits cannot support such a test.
+
+    Parameters
+    ----------
+    visit_scores : sequence of dict
+        The ``session`` name, ``date`` and pooled scores of each visit, oldest first; at least one.
+    n_classes : int
+        The number of classes in the latest visit.
+
+    Returns
+    -------
+    list of str
+        The verdict on the latest visit, the first and last early κ (of the windows at the start of
+        each trial), any concerns, and the next step.
+    """
+    latest = visit_scores[-1]
+    paragraphs = [
+        f"{counted(len(visit_scores), 'visit')} with feedback. The verdict is on the latest, "
+        f"{latest['session']} of {latest['date']}.",
+        describe_result(latest, n_classes),
     ]
-    if len(known) > 1:
-        first, final = (
-            f"{as_kappa(d['early_kappa'])} in {d['session']}" for d in (known[0], known[-1])
-        )
-        lines.append(
-            f"The early κ went from {first} to {final}. It varies from day to day, so one "
+    kappas = [
+        f"{as_kappa(visit['early_kappa'])} in {visit['session']}"
+        for visit in visit_scores
+        if visit["early_kappa"] is not None
+    ]
+    if len(kappas) > 1:
+        paragraphs.append(
+            f"The early κ went from {kappas[0]} to {kappas[-1]}. It varies from day to day, so one "
             "difference does not show learning."
         )
-    concerns = [f"Needs attention: {text}" for text in control_concerns(last)]
-    return [*lines, *concerns, next_step(last, troubled=bool(concerns))]
+    concerns = list(_command_concerns(latest, weak_decoder=False))
+    paragraphs += [f"Needs attention: {concern}" for concern in concerns]
+    paragraphs.append(_next_step(latest, has_concerns=bool(concerns), weak_decoder=False))
+    return paragraphs
