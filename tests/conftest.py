@@ -1,6 +1,8 @@
-"""Keeps every test, and every process it starts, off the network and off the screen."""
+"""Shared fixtures, and settings that keep all tests off the network and off the screen.
 
-import contextlib
+The settings are environment variables, so they also hold for any process that a test starts.
+"""
+
 import gc
 import os
 from pathlib import Path
@@ -17,42 +19,52 @@ os.environ["SDL_AUDIODRIVER"] = "dummy"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-gc.set_threshold(50_000)
-_thrift = pytest.MonkeyPatch()
+gc.set_threshold(50_000)  # fewer passes of the garbage collector, as in the command itself
+_speed_patches = pytest.MonkeyPatch()
 
 
 def pytest_collection_modifyitems(items):
-    """Tests that take turns go first, and so to one worker. The others need not wait for them."""
+    """Put the tests that use ``many_ports`` first, so that one worker runs them in a row."""
     items.sort(key=lambda item: "many_ports" not in item.fixturenames)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    """Other tests have the cores, so one thread will do; figures are built, but not made pixels."""
-    _thrift.undo()
+    """Save time in every test that is not marked ``in_full``.
+
+    Training uses one thread, since other tests occupy the other cores. Figures are built in this
+    process, so their code runs, but they are not rendered. This is a hook and not a fixture so that
+    it also covers the fixtures of wider scope that a test sets up.
+    """
+    _speed_patches.undo()
     if not item.get_closest_marker("in_full"):
-        _thrift.setattr("bci_online.parallel._MOST_THREADS", 1)
-        _thrift.setattr("bci_online.analysis.drawing._submit", lambda *job: None)
-        _thrift.setattr("matplotlib.figure.Figure.savefig", lambda *_, **options: None)
+        _speed_patches.setattr("bci_online.parallel._MOST_THREADS", 1)
+        _speed_patches.setattr("bci_online.analysis.drawing._submit", lambda *job: None)
+        _speed_patches.setattr("matplotlib.figure.Figure.savefig", lambda *_, **options: None)
 
 
 @pytest.fixture(scope="session", autouse=True)
-def one_forward_model_per_head():
+def cached_lead_fields():
+    """Compute each forward model once, since many tests simulate the same head and cap."""
     from bci_online import head
 
-    def lead_field(names, points, moments):
-        if (key := (*names, points.tobytes(), moments.tobytes())) not in known:
-            known[key] = compute(names, points, moments)
-        return known[key].copy()
+    compute = head.lead_field
+    cache = {}
 
-    known, compute, head.lead_field = {}, head.lead_field, lead_field
+    def cached_lead_field(names, points, moments):
+        key = (*names, points.tobytes(), moments.tobytes())
+        if key not in cache:
+            cache[key] = compute(names, points, moments)
+        return cache[key].copy()
+
+    head.lead_field = cached_lead_field
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which is not part of the project."""
     named = os.environ.get("BCI_ONLINE_TEST_DATA")
-    folder = Path(named or HERE.parent.parent / "shared" / "data")
+    folder = Path(named) if named else HERE.parent.parent / "shared" / "data"
     if named and not folder.is_dir():
         pytest.fail(f"BCI_ONLINE_TEST_DATA names {named}, which is not a folder")
     if not folder.is_dir():
@@ -62,19 +74,28 @@ def data():
 
 @pytest.fixture
 def many_ports(tmp_path_factory):
-    """Tests that need half of LSL's 32 ports take turns. An outlet beyond them is never found."""
+    """Run the tests that need half of LSL's 32 ports one at a time, across all workers.
+
+    An outlet that gets none of those ports is never found. The lock is a folder, since only one
+    process can succeed in creating it.
+    """
     from tests.helpers import wait_until
 
-    def take():
-        with contextlib.suppress(FileExistsError, PermissionError):
-            turn.mkdir()
-            return True
+    shared_folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared_folder = shared_folder.parent
+    lock = shared_folder / "many-ports"
 
-    base = tmp_path_factory.getbasetemp()
-    turn = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "many-ports"
-    wait_until(take, 150)
+    def acquire_lock():
+        try:
+            lock.mkdir()
+        except (FileExistsError, PermissionError):
+            return False
+        return True
+
+    wait_until(acquire_lock, 150)
     yield
-    turn.rmdir()
+    lock.rmdir()
 
 
 @pytest.fixture(scope="session")
@@ -88,6 +109,7 @@ def decoder():
 
 @pytest.fixture(scope="session")
 def decoder_file(decoder, tmp_path_factory):
+    """The file of the fixture ``decoder``. Read only."""
     path = tmp_path_factory.mktemp("decoder") / "decoder.npz"
     decoder.save(path)
     return path

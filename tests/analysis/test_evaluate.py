@@ -1,4 +1,5 @@
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -99,6 +100,8 @@ def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
         "--out",
         tmp_path,
     )
+    (tmp_path / "random.py").write_text("raise SystemExit('a worker ran a file of the user')")
+    monkeypatch.chdir(tmp_path)
     result = cli_json(*command, "--jobs", 2)
     assert len(result["results"]) == 9 and len(result["statistics"]) == 3 and result["simulated"]
     assert len(result["problems"]) == 1 and "ses-3.edf" in result["problems"][0]
@@ -107,9 +110,9 @@ def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
         encoding="utf-8"
     )
     next((tmp_path / "cache").iterdir()).unlink()
-    calls, original = [], jobs.evaluate_job
-    monkeypatch.setattr(jobs, "evaluate_job", lambda *job: calls.append(job) or original(*job))
-    assert cli_json(*command, "--jobs", 1) == result and len(calls) == 1
+    evaluate_job = Mock(wraps=jobs.evaluate_job)
+    monkeypatch.setattr(jobs, "evaluate_job", evaluate_job)
+    assert cli_json(*command, "--jobs", 1) == result and evaluate_job.call_count == 1
 
 
 def test_days_and_subjects_can_be_held_out(cohort):
@@ -164,6 +167,33 @@ def test_statistics_find_a_consistent_difference_only():
         for r in range(3)
     ]
     assert [row["significant"] for row in comparison.statistics(results)] == [True, True, False]
+
+
+def results_with(kappas_by_recipe):
+    return [
+        {"subject": subject, "recipe": recipe, "scheme": "none", "kappa": kappa}
+        for recipe, kappas in kappas_by_recipe.items()
+        for subject, kappa in enumerate(kappas)
+    ]
+
+
+def test_a_pair_that_is_significant_alone_is_not_so_among_three():
+    gains = np.arange(1, 7) / 100
+    kappas = {"a": gains, "b": np.zeros(6)}
+    (alone,) = comparison.statistics(results_with(kappas))
+    assert alone["significant"] and alone["fdr_p"] == pytest.approx(2 / 2**6)
+    # The third recipe is best for the subject who gains most, and worst for all the others.
+    among_three, *_ = comparison.statistics(results_with(kappas | {"c": [*-gains[:5], 1]}))
+    assert among_three["friedman_p"] < 0.05 and among_three["wilcoxon_p"] == alone["wilcoxon_p"]
+    assert among_three["fdr_p"] == pytest.approx(3 * alone["fdr_p"])
+    assert not among_three["significant"]
+
+
+def test_a_confounded_subject_is_left_out_of_the_tests():
+    results = results_with({"a": [0.9, 0.2, 0.3, 0.4], "b": [0.1] * 4})
+    results[0]["confounded"] = True
+    (test,) = comparison.statistics(results)
+    assert test["subjects"] == 3 and test["kappa_difference"] == pytest.approx(0.2)
 
 
 def test_thresholds_come_from_the_training_fold_unless_they_are_set(cohort, tmp_path):

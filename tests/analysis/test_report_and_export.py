@@ -14,13 +14,15 @@ from bci_online.analysis.reports.report import report
 from bci_online.analysis.reports.scores import bits_per_command
 from tests.helpers import SMALL, UNDER_WINE, cli, cli_json, copy_tree, sets
 
-pytestmark = pytest.mark.in_full
 SUBJECT, FORMULA, MARKUP = "../<script>x</script>", "@SUM(A1)", '../<img src"x">$\\bad{$'
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """A visit whose subject and class names try to be more than text."""
+    """A visit whose subject and class names look like paths, HTML, formulas and TeX.
+
+    Its figures are rendered, so every test that may set it up is marked ``in_full``.
+    """
     root = tmp_path_factory.mktemp("outer") / "study"
     result = cli_json(
         "session",
@@ -63,6 +65,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.in_full
 def test_names_stay_text_and_the_page_stands_alone(study):
     root, result = study
     folder = Path(result["folder"])
@@ -80,6 +83,7 @@ def test_names_stay_text_and_the_page_stands_alone(study):
     }
 
 
+@pytest.mark.in_full
 def test_the_tables_agree_with_the_run(study):
     _, result = study
     folder = Path(result["folder"])
@@ -105,6 +109,7 @@ def test_the_tables_agree_with_the_run(study):
     )
 
 
+@pytest.mark.in_full
 def test_bids_export_reads_back_and_validates(study, tmp_path):
     root, result = study
     written = cli_json("export", root, "--bids", tmp_path)["recordings"]
