@@ -73,7 +73,7 @@ def test_the_drawing_process_imports_nothing_from_the_working_directory(way, tmp
     (site / "sitecustomize.py").write_text(SITECUSTOMIZE)
     # joblib's resource trackers import the first, a worker the second as it starts, and Matplotlib
     # the third, after the worker has taken over the command's import path.
-    for module in ("signal", "random", "colorsys"):
+    for module in ("signal", "random", "gzip"):
         (folder / f"{module}.py").write_text(USERS_MODULE)
     shutil.copyfile(ROOT / "tests/formats/v2/feedback.xdf", folder / "feedback.xdf")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), str(ROOT)])}
