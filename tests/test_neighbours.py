@@ -61,7 +61,7 @@ def test_files_that_stay_open_cost_neither_the_visit_nor_its_report(tmp_path, mo
         real(source, target)
 
     monkeypatch.setattr(os, "replace", replace_)
-    monkeypatch.setattr(files, "patiently", lambda action, patience_s: action())
+    monkeypatch.setattr(files, "patiently", lambda action, timeout_s: action())
     with caplog.at_level(logging.WARNING):
         result = cli("session", "--out", tmp_path, *FLAGS, "--json")
     folder = tmp_path / "sub-P01/ses-01"

@@ -1,4 +1,10 @@
-"""Channel names: the source's own, and those of ``rig.labels``."""
+"""Renames a source's channels as the setting ``rig.labels`` asks.
+
+The setting is either a mapping from old to new names or a list of names in channel order. Presets
+use lists, so a list is refused where it would overwrite real electrode names: that is what choosing
+the wrong preset would do. A new name also decides the channel's role (EEG, EOG or other). What was
+done is reported in ``Finding`` values.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,87 +20,151 @@ from bci_online.text import listed
 T = TypeVar("T")
 
 
-def by_channel(
+def setting_per_channel(
     setting: str, given: Mapping[str, T], info: StreamInfo
 ) -> tuple[list[T | None], list[Finding]]:
-    """A setting's value for each channel, and a finding if it names some that are not there."""
-    keyed = {channel_key(name): value for name, value in given.items()}
-    values = [
-        keyed.get(channel_key(c.name), keyed.get("*") if c.role != "other" else None)
-        for c in info.channels
-    ]
+    """Look up each channel's value in a setting that is keyed by channel name.
+
+    Parameters
+    ----------
+    setting : str
+        The setting's name within ``rig``, for the message.
+    given : mapping
+        Values by channel name, in any spelling. The key ``*`` stands for every EEG and EOG channel
+        that is not named.
+    info : StreamInfo
+        The source whose channels are looked up.
+
+    Returns
+    -------
+    values : list, length n_channels
+        Each channel's value, or None where the setting gives none.
+    findings : list of Finding
+        One finding if the setting names channels that the source lacks.
+    """
+    by_key = {channel_key(name): value for name, value in given.items()}
+    values = []
+    for channel in info.channels:
+        default = None if channel.role == "other" else by_key.get("*")
+        values.append(by_key.get(channel_key(channel.name), default))
     absent = info.missing([name for name in given if name != "*"])
+    if not absent:
+        return values, []
     text = f"rig.{setting}: {info.name} has no channel {listed(absent)}; that is ignored."
-    return values, [Finding("settings", "noted", text)] if absent else []
+    return values, [Finding("settings", "noted", text)]
 
 
-def _renamed(channel: Channel, name: str) -> Channel:
+def _rename(channel: Channel, name: str) -> Channel:
+    """Give a channel a new name, and the role that this name implies."""
     if channel_key(name) == channel_key(channel.name):
         return replace(channel, assumed=False)
-    role = guess_role(name)
-    # A trigger channel stays one under any name but an electrode's.
-    stays = is_trigger(channel.name, channel.kind) and not is_site(name) and role != "eog"
-    role, kind = ("other", "trigger") if stays else (role, "")
+    role, kind = guess_role(name), ""
+    # A trigger channel stays one, unless it is given the name of an electrode.
+    if is_trigger(channel.name, channel.kind) and not is_site(name) and role != "eog":
+        role, kind = "other", "trigger"
     return replace(channel, name=tidy_name(name), role=role, kind=kind, assumed=False)
 
 
-def _real_sites(channels: Sequence[Channel]) -> set[str]:
-    """The names that say where an electrode was. BioSemi's pins C1 to C32 only look like it."""
-    names = [channel_key(channel.name) for channel in channels]
-    banks = {name[0] for name in names if re.fullmatch(r"[A-Z]11", name)}
-    return {
-        channel.name
-        for channel, name in zip(channels, names, strict=True)
-        if is_site(name) and not channel.assumed and not (name[0] in banks and name[1].isdigit())
-    }
+def _real_electrode_names(channels: Sequence[Channel]) -> set[str]:
+    """Return the channel names that really say where on the head an electrode was."""
+    # A device's default names do not. Nor do BioSemi's pins C1 to C32, which look like 10-20 sites.
+    # Such a bank of pins is recognised by its pin 11, since no site has that number.
+    keys = [channel_key(channel.name) for channel in channels]
+    pin_banks = {key[0] for key in keys if re.fullmatch(r"[A-Z]11", key)}
+    names = set()
+    for channel, key in zip(channels, keys, strict=True):
+        if is_site(key) and not channel.assumed:
+            is_pin = key[0] in pin_banks and key[1].isdigit()
+            if not is_pin:
+                names.add(channel.name)
+    return names
 
 
-def _in_order(info: StreamInfo, labels: tuple[str, ...]) -> tuple[list[Channel], list[Finding]]:
-    """One label for every channel; or for the first EEG and EOG channels, the rest being unused."""
+def _refuse_overwriting(source_name: str, conflicts: Sequence[tuple[str, str]]) -> Finding:
+    """Word the refusal of a list that would change these (old, new) electrode names."""
+    changes = listed([f"{old} to {new}" for old, new in conflicts])
+    old, new = conflicts[0]
+    text = (
+        f"{source_name} names its own electrodes, and the list in rig.labels would rename "
+        f"{changes}. If its names are right, use another preset or pass --set rig.labels=[]. "
+        f'If they are wrong, rename each by name, as in --set "rig.labels={{{old}: {new}}}".'
+    )
+    return Finding("labels", "refused", text)
+
+
+def _rename_in_order(
+    info: StreamInfo, labels: tuple[str, ...]
+) -> tuple[list[Channel], list[Finding]]:
+    """Apply a list of labels: to all channels, or if it is shorter to the first EEG and EOG."""
     channels = list(info.channels)
-    places = [
-        i for i, c in enumerate(channels) if c.role != "other" or len(labels) == len(channels)
-    ]
-    if len(labels) > len(places):
+    if len(labels) == len(channels):
+        columns = list(range(len(channels)))
+    else:
+        columns = [i for i, channel in enumerate(channels) if channel.role != "other"]
+    if len(labels) > len(columns):
         raise InputError(
             f"rig.labels names {len(labels)} channels, but {info.name} has {len(channels)}, "
-            f"{len(places)} of them EEG or EOG."
+            f"{len(columns)} of them EEG or EOG."
         )
-    real = _real_sites(channels)
-    pairs = [(channels[i].name, new) for i, new in zip(places, labels, strict=False)]
-    if clashes := [(a, b) for a, b in pairs if a in real and channel_key(a) != channel_key(b)]:
-        (old, new), changes = clashes[0], listed([f"{a} to {b}" for a, b in clashes])
-        text = (
-            f"{info.name} names its own electrodes, and the list in rig.labels would rename "
-            f"{changes}. If its names are right, use another preset or pass --set rig.labels=[]. "
-            f'If they are wrong, rename each by name, as in --set "rig.labels={{{old}: {new}}}".'
-        )
-        return channels, [Finding("labels", "refused", text)]
-    for i, label in zip(places, labels, strict=False):
-        channels[i] = _renamed(channels[i], label)
-    rest = places[len(labels) :]
-    for i in rest:
+    new_names = dict(zip(columns, labels, strict=False))
+
+    real_names = _real_electrode_names(channels)
+    conflicts = [
+        (channels[i].name, new)
+        for i, new in new_names.items()
+        if channels[i].name in real_names and channel_key(channels[i].name) != channel_key(new)
+    ]
+    if conflicts:
+        return channels, [_refuse_overwriting(info.name, conflicts)]
+
+    for i, new in new_names.items():
+        channels[i] = _rename(channels[i], new)
+    unlabelled = columns[len(labels) :]
+    if not unlabelled:
+        return channels, []
+    for i in unlabelled:
         channels[i] = replace(channels[i], role="other")
-    text = (
-        f"rig.labels names {len(labels)} channels; {listed([channels[i].name for i in rest])} "
-        "are recorded but not decoded."
-    )
-    return channels, [Finding("labels", "noted", text)] if rest else []
+    names = listed([channels[i].name for i in unlabelled])
+    text = f"rig.labels names {len(labels)} channels; {names} are recorded but not decoded."
+    return channels, [Finding("labels", "noted", text)]
 
 
-def settle_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, list[Finding]]:
-    """Apply ``rig.labels``. A list, which presets use, never overwrites real electrode names."""
+def reconcile_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, list[Finding]]:
+    """Apply ``rig.labels`` to a source's channels.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The source with the labels that it declares.
+    rig : RigSettings
+        Only ``labels`` is used.
+
+    Returns
+    -------
+    info : StreamInfo
+        The source with its new labels and their roles. After a refusal it is unchanged.
+    findings : list of Finding
+        What was renamed, left out or refused.
+
+    Raises
+    ------
+    InputError
+        If a list of labels is longer than the channels that it could name.
+    """
     if isinstance(rig.labels, dict):
-        names, findings = by_channel("labels", rig.labels, info)
+        names, findings = setting_per_channel("labels", rig.labels, info)
         channels = [
-            _renamed(c, name) if name else c for c, name in zip(info.channels, names, strict=True)
+            _rename(channel, name) if name else channel
+            for channel, name in zip(info.channels, names, strict=True)
         ]
     elif rig.labels:
-        channels, findings = _in_order(info, rig.labels)
+        channels, findings = _rename_in_order(info, rig.labels)
     else:
         channels, findings = list(info.channels), []
+
     pairs = zip(info.channels, channels, strict=True)
-    if changes := [f"{old.name} to {new.name}" for old, new in pairs if old.name != new.name]:
+    changes = [f"{old.name} to {new.name}" for old, new in pairs if old.name != new.name]
+    if changes:
         findings.append(Finding("labels", "agreed", f"rig.labels renames {listed(changes, 4)}."))
     elif not findings:
         n_sites = sum(is_site(channel.name) for channel in channels)

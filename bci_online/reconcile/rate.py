@@ -1,4 +1,10 @@
-"""The sampling rate: as declared, as set, and as the timestamps show it."""
+"""Measures the sampling rate from timestamps, and checks the declared rate against it.
+
+Timestamps are rarely evenly spaced. Many amplifiers deliver samples in bursts that are stamped on
+arrival, recordings have gaps, and the unit may be anything from seconds to nanoseconds.
+``measure_rate`` sees through all three. ``reconcile_rate`` then decides between the declared rate,
+the setting ``rig.sfreq`` and the measurement, and gives its verdict in a ``Finding``.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,134 +15,251 @@ from bci_online.errors import InputError
 from bci_online.streams import Finding, StreamInfo, Verdict
 
 RATE_TOLERANCE = 0.03
+"""The relative difference up to which a measured rate agrees with a declared one."""
 TICKS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
-_USUAL_RATES = (
+"""The units that timestamps may have, by how many of them make a second."""
+MAX_TIMESTAMP = 1e20
+"""A timestamp of this magnitude or more counts as missing, as NaN does."""
+_STANDARD_RATES_HZ = (
     *(100, 120, 125, 128, 160, 200, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200),
     *(2000, 2048, 2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192),
 )
-_MIDDLE_RATE = 630.0
-"""With no other hint, the unit of time is the one that gives 20 Hz to 20 kHz."""
-_ROUTINE_EVERY_S = 2.0
-"""A pause that comes this often is how the samples are sent. A rarer one is a gap."""
-_LEAST_STAMPS = 3
+"""The rates that amplifiers offer."""
+_DEFAULT_EXPECTED_HZ = 630.0
+"""The geometric mean of 20 Hz and 20 kHz. If no rate is declared, the timestamps are taken to be in
+the unit that puts the rate within that range."""
+_ROUTINE_PAUSE_EVERY_S = 2.0
+"""A pause that comes at least this often is the wait between bursts. A rarer one is a gap."""
+_MIN_TIMESTAMPS = 3
+_MIN_PERIOD = 1e-12
+"""Timestamps that advance by no more than this per sample stand still."""
 
 
 @dataclass(frozen=True)
 class Pace:
-    """What a stretch of timestamps shows."""
+    """A sampling rate that was measured from timestamps.
+
+    Attributes
+    ----------
+    sfreq : float
+        The measured rate in Hz.
+    ticks_per_s : float
+        How many of the timestamps' units make a second, such as 1000 for milliseconds.
+    pause_s : float
+        The longest routine interval between two timestamps, in seconds. It is the length of a burst
+        if samples come in bursts, and otherwise the sampling period.
+    tolerance : float
+        The relative error that the measurement may have. It is larger after only a few bursts.
+    """
 
     sfreq: float
     ticks_per_s: float = 1.0
     pause_s: float = 0.0
-    """The longest routine interval between two stamps: a burst's length, or one sample's."""
     tolerance: float = RATE_TOLERANCE
-    """Wider when the stretch holds too few bursts to tell."""
 
-    def allows(self, sfreq: float) -> bool:
-        """Whether the samples may have been taken at this rate."""
+    def agrees_with(self, sfreq: float) -> bool:
+        """Return whether the samples may have been taken at ``sfreq`` Hz."""
         return abs(self.sfreq / sfreq - 1) <= self.tolerance
 
     @property
-    def nearest_usual(self) -> float:
+    def nearest_standard_hz(self) -> float:
         """The closest of the rates that amplifiers offer."""
-        return float(min(_USUAL_RATES, key=lambda rate: abs(rate - self.sfreq)))
+        return float(min(_STANDARD_RATES_HZ, key=lambda rate: abs(rate - self.sfreq)))
 
     @property
-    def usual(self) -> float | None:
-        """That rate, if this clearly is it."""
-        return self.nearest_usual if abs(self.nearest_usual / self.sfreq - 1) < 0.01 else None
+    def standard_hz(self) -> float | None:
+        """The standard amplifier rate within 1 % of the measurement, or None if there is none."""
+        nearest = self.nearest_standard_hz
+        return nearest if abs(nearest / self.sfreq - 1) < 0.01 else None
 
     @property
-    def rounded(self) -> float:
-        """The usual rate, or else the measured one to five digits."""
-        return self.usual or float(f"{self.sfreq:.5g}")
+    def rounded_hz(self) -> float:
+        """The standard rate if there is one, and otherwise the measurement to five digits."""
+        if self.standard_hz is not None:
+            return self.standard_hz
+        return float(f"{self.sfreq:.5g}")
 
 
-def _ticks_per_s(per_sample: float, expected_sfreq: float) -> float:
-    stamps_per_s = np.log(per_sample * (expected_sfreq or _MIDDLE_RATE))
-    return min(TICKS, key=lambda ticks: abs(np.log(ticks) - stamps_per_s))
+def _guess_ticks_per_s(period: float, expected_sfreq: float) -> float:
+    """Choose the unit of time in which ``period`` comes closest to the expected sampling period."""
+    if not expected_sfreq:
+        expected_sfreq = _DEFAULT_EXPECTED_HZ
+    log_ticks_per_s = np.log(period * expected_sfreq)
+    return min(TICKS, key=lambda ticks: abs(np.log(ticks) - log_ticks_per_s))
 
 
-def _slope(index: np.ndarray, stamps: np.ndarray, stretch: np.ndarray) -> float:
-    """Of one line per unbroken stretch, all parallel."""
-    sizes = np.bincount(stretch)
-    x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (index, stamps - stamps[0]))
+def _rough_period(index: np.ndarray, timestamps: np.ndarray) -> float:
+    """Estimate the period as the median over five blocks, which resists bursts and a few gaps."""
+    edges = np.unique(np.linspace(0, len(index) - 1, 6).astype(int))
+    block_periods = np.diff(timestamps[edges]) / np.diff(index[edges])
+    median = float(np.median(block_periods))
+    return median if median != 0 else float(block_periods.mean())
+
+
+def _common_slope(index: np.ndarray, timestamps: np.ndarray, segment: np.ndarray) -> float:
+    """Regress time on sample index by least squares, with a separate intercept for each segment."""
+    sizes = np.bincount(segment)
+
+    def centre(values: np.ndarray) -> np.ndarray:
+        return values - (np.bincount(segment, values) / sizes)[segment]
+
+    x = centre(index)
+    y = centre(timestamps - timestamps[0])
     return float(x @ y / (x @ x)) if x.any() else 0.0
 
 
-def measure(stamps: np.ndarray, expected_sfreq: float = 0.0) -> Pace | None:
-    """The pace of one timestamp per sample, despite bursts and gaps; None if they stand still."""
-    index = np.flatnonzero(np.abs(stamps) < 1e20)
-    if len(index) < _LEAST_STAMPS:
+def measure_rate(timestamps: np.ndarray, expected_sfreq: float = 0.0) -> Pace | None:
+    """Measure the sampling rate from one timestamp per sample.
+
+    The timestamps are cut into segments at every pause that is clearly longer than the routine
+    ones. The sampling period is the slope that straight lines through all segments share.
+
+    Parameters
+    ----------
+    timestamps : ndarray, shape (n_times,)
+        In seconds, milliseconds, microseconds or nanoseconds. NaN values are skipped.
+    expected_sfreq : float
+        The declared rate in Hz, or 0 if there is none. It only helps to recognise the unit.
+
+    Returns
+    -------
+    Pace or None
+        The measurement, or None if there are too few timestamps or they do not advance.
+    """
+    index = np.flatnonzero(np.abs(timestamps) < MAX_TIMESTAMP)
+    if len(index) < _MIN_TIMESTAMPS:
         return None
-    stamps = stamps[index].astype(float)
-    # The median over a few long blocks is moved neither by bursts nor by a gap or two.
-    edges = np.unique(np.linspace(0, len(index) - 1, 6).astype(int))
-    blocks = np.diff(stamps[edges]) / np.diff(index[edges])
-    steps = np.diff(stamps) / np.diff(index)
-    rough, usual_step = float(np.median(blocks)) or float(blocks.mean()), float(np.median(steps))
-    # Epochs joined end to end start their time afresh, and so get nowhere.
-    restarting = rough < usual_step / 5
-    if not (rough := usual_step if restarting else rough) > 1e-12:
+    timestamps = timestamps[index].astype(float)
+    intervals = np.diff(timestamps) / np.diff(index)
+
+    # In epochs that were joined end to end, time restarts again and again and so hardly advances.
+    rough_period = _rough_period(index, timestamps)
+    median_interval = float(np.median(intervals))
+    time_restarts = rough_period < median_interval / 5
+    if time_restarts:
+        rough_period = median_interval
+    if rough_period <= _MIN_PERIOD:
         return None
-    duration_s = len(index) * rough / _ticks_per_s(rough, expected_sfreq)
-    rank = int(np.clip(duration_s / _ROUTINE_EVERY_S, 2, max(2, len(steps) // 2)))
-    sizes = steps if restarting else np.abs(steps)
-    routine = max(float(np.partition(sizes, -rank)[-rank]), rough)
-    stretch = np.cumsum(np.append(False, np.abs(steps) > 1.5 * routine))
-    if not (per_sample := _slope(index.astype(float), stamps, stretch)) > 1e-12:
+
+    # A routine pause occurs at least n_routine times, so it is the n_routine-th longest interval.
+    duration_s = len(index) * rough_period / _guess_ticks_per_s(rough_period, expected_sfreq)
+    n_routine = int(np.clip(duration_s / _ROUTINE_PAUSE_EVERY_S, 2, max(2, len(intervals) // 2)))
+    pauses = intervals if time_restarts else np.abs(intervals)
+    routine_pause = max(float(np.partition(pauses, -n_routine)[-n_routine]), rough_period)
+
+    segment = np.cumsum(np.append(False, np.abs(intervals) > 1.5 * routine_pause))
+    period = _common_slope(index.astype(float), timestamps, segment)
+    if period <= _MIN_PERIOD:
         return None
-    ticks = _ticks_per_s(per_sample, expected_sfreq)
-    n_bursts = len(index) * per_sample / routine
-    # A line through so many stairs is too flat by 1 / n², and more if the last is unfinished.
+    ticks_per_s = _guess_ticks_per_s(period, expected_sfreq)
+
+    # Bursts make a staircase. A line fitted to n stairs is too flat by a share of 1 / n², and by
+    # more if the last stair is unfinished.
+    n_bursts = len(index) * period / routine_pause
     tolerance = max(RATE_TOLERANCE, min(2 / n_bursts**2, 1.0))
-    return Pace(ticks / per_sample, ticks, routine / ticks, tolerance)
+    return Pace(ticks_per_s / period, ticks_per_s, routine_pause / ticks_per_s, tolerance)
 
 
-def _decide(
-    name: str, declared: float, rig: RigSettings, pace: Pace | None, live: bool
-) -> tuple[float, Verdict, str]:
-    declares = f"{name} declares " + (f"{declared:g} Hz" if declared else "no sampling rate")
-    claimed = rig.sfreq or declared
-    if pace is None and not claimed:
+_Decision = tuple[float, Verdict, str]
+"""The rate to use in Hz, the verdict, and the sentence that explains it."""
+
+
+def _decide_unstated_rate(opening: str, measured: Pace | None, live: bool) -> _Decision:
+    """Use the measured rate for a file that states none. ``opening`` starts the message."""
+    if measured is None:
         raise InputError(
-            f"{declares} and has no timestamps that show one. Give it with --set rig.sfreq=HZ."
+            f"{opening} and has no timestamps that show one. Give it with --set rig.sfreq=HZ."
         )
-    shown = f"{pace.sfreq:.1f} Hz" if pace else ""
-    if pace is not None and not claimed:
-        if live:
-            raise InputError(
-                f"{declares} (its nominal rate is 0) and sends {shown}. If it is regularly "
-                f"sampled, give the exact rate, as in --set rig.sfreq={pace.nearest_usual:g}."
-            )
-        return pace.rounded, "corrected", f"{declares}; its timestamps show {pace.rounded:g} Hz."
-    says = declares if claimed == declared else f"{declares}; rig.sfreq makes it {claimed:g} Hz"
-    if pace is None or pace.allows(claimed):
-        measured = f" ({shown} measured)" if pace else " (no timestamps to check it against)"
-        return claimed, "agreed" if claimed == declared else "corrected", f"{says}{measured}."
-    clash = f"{says}, but {'it sends' if live else 'its timestamps show'} {shown}"
+    if live:
+        raise InputError(
+            f"{opening} (its nominal rate is 0) and sends {measured.sfreq:.1f} Hz. If it is "
+            "regularly sampled, give the exact rate, as in "
+            f"--set rig.sfreq={measured.nearest_standard_hz:g}."
+        )
+    text = f"{opening}; its timestamps show {measured.rounded_hz:g} Hz."
+    return measured.rounded_hz, "corrected", text
+
+
+def _decide_contradicted_rate(
+    opening: str, stated_hz: float, rig: RigSettings, measured: Pace, live: bool
+) -> _Decision:
+    """Keep, correct or refuse a stated rate that the measurement contradicts."""
+    evidence = "it sends" if live else "its timestamps show"
+    conflict = f"{opening}, but {evidence} {measured.sfreq:.1f} Hz"
     if not rig.check_rate:
-        return claimed, "noted", f"{clash}. rig.check_rate is off, so {claimed:g} Hz is used."
-    if not live and rig.sfreq and not pace.usual:
-        return claimed, "noted", f"{clash}. That is no usual rate, so they are not believed."
-    if not live and not rig.sfreq and pace.usual:
-        keep = f"To keep {claimed:g} Hz, pass --set rig.check_rate=false."
-        return pace.usual, "corrected", f"{clash}. It is read at {pace.usual:g} Hz. {keep}"
-    advice = (
-        f"Every frequency and duration would be wrong. If that is the true rate, pass --set "
-        f"rig.sfreq={pace.rounded:g}. Otherwise samples are being lost or wrongly stamped; "
-        "--set rig.check_rate=false goes on regardless."
+        text = f"{conflict}. rig.check_rate is off, so {stated_hz:g} Hz is used."
+        return stated_hz, "noted", text
+    standard_hz = measured.standard_hz
+    if not live and rig.sfreq and standard_hz is None:
+        text = f"{conflict}. That is no usual rate, so the timestamps are not believed."
+        return stated_hz, "noted", text
+    if not live and not rig.sfreq and standard_hz is not None:
+        text = (
+            f"{conflict}. It is read at {standard_hz:g} Hz. To keep {stated_hz:g} Hz, pass "
+            "--set rig.check_rate=false."
+        )
+        return standard_hz, "corrected", text
+    text = (
+        f"{conflict}. Every frequency and duration would be wrong. If that is the true rate, pass "
+        f"--set rig.sfreq={measured.rounded_hz:g}. Otherwise samples are being lost or wrongly "
+        "stamped; --set rig.check_rate=false goes on regardless."
     )
-    return claimed, "refused", f"{clash}. {advice}"
+    return stated_hz, "refused", text
 
 
-def settle_rate(
-    info: StreamInfo, rig: RigSettings, pace: Pace | None, *, live: bool
+def _decide_rate(
+    info: StreamInfo, rig: RigSettings, measured: Pace | None, live: bool
+) -> _Decision:
+    """Compare the stated rate, which is ``rig.sfreq`` or else the declared, with the measured."""
+    declared = f"{info.sfreq:g} Hz" if info.sfreq else "no sampling rate"
+    opening = f"{info.name} declares {declared}"
+    stated_hz = rig.sfreq if rig.sfreq else info.sfreq
+    if not stated_hz:
+        return _decide_unstated_rate(opening, measured, live)
+
+    verdict: Verdict = "agreed"
+    if stated_hz != info.sfreq:
+        verdict = "corrected"
+        opening += f"; rig.sfreq makes it {stated_hz:g} Hz"
+    if measured is None:
+        return stated_hz, verdict, f"{opening} (no timestamps to check it against)."
+    if measured.agrees_with(stated_hz):
+        return stated_hz, verdict, f"{opening} ({measured.sfreq:.1f} Hz measured)."
+    return _decide_contradicted_rate(opening, stated_hz, rig, measured, live)
+
+
+def reconcile_rate(
+    info: StreamInfo, rig: RigSettings, measured: Pace | None, *, live: bool
 ) -> tuple[StreamInfo, list[Finding]]:
-    """A file's timestamps may correct its header. A live stream is heard too briefly for that."""
-    sfreq, verdict, text = _decide(info.name, info.sfreq, rig, pace, live)
+    """Decide the sampling rate of a source.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        The source. Its ``sfreq`` is the declared rate, or 0 if it declares none.
+    rig : RigSettings
+        ``sfreq`` replaces the declared rate. With ``check_rate`` off, a conflict is only noted.
+    measured : Pace or None
+        What the timestamps show, if there are usable ones.
+    live : bool
+        Whether the source is a live stream. A file's timestamps may correct its header, but a live
+        stream has been observed too briefly for that.
+
+    Returns
+    -------
+    info : StreamInfo
+        The source with the rate to use.
+    findings : list of Finding
+        The verdict on the rate, and a further finding if the timestamps are not in seconds.
+
+    Raises
+    ------
+    InputError
+        If no rate is stated, and the source is live or has no usable timestamps.
+    """
+    sfreq, verdict, text = _decide_rate(info, rig, measured, live)
     findings = [Finding("rate", verdict, text)]
-    if pace is not None and pace.ticks_per_s != 1:
-        text = f"The timestamps of {info.name} are in {TICKS[pace.ticks_per_s]}, not seconds."
+    if measured is not None and measured.ticks_per_s != 1:
+        text = f"The timestamps of {info.name} are in {TICKS[measured.ticks_per_s]}, not seconds."
         findings.append(Finding("time", "corrected", text))
     return replace(info, sfreq=sfreq), findings

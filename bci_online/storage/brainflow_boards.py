@@ -1,4 +1,9 @@
-"""BrainFlow's table of boards, and what their rows mean, live or in a saved file."""
+"""Looks up BrainFlow's boards, and what each row of a board's data holds.
+
+BrainFlow calls an amplifier a board. It delivers one row for each channel, counter or timestamp,
+and a board's description (the dictionary from ``BoardShim.get_board_descr``) says which is which.
+Live acquisition and the reader of saved BrainFlow files both use this module.
+"""
 
 import re
 import warnings
@@ -13,18 +18,32 @@ from bci_online.streams import Channel
 from bci_online.text import suggest
 
 _COUNTERS = {
-    "Synthetic": Counter(1, 256),
-    "Cyton": Counter(1, 256),
-    "CytonDaisy": Counter(2, 256),
+    "Synthetic": Counter(step=1, modulus=256),
+    "Cyton": Counter(step=1, modulus=256),
+    "CytonDaisy": Counter(step=2, modulus=256),
     "Unicorn": Counter(exact_below=2**24),  # it passes through float32
 }
+"""How the package number counts, for the boards on which it is known to count samples."""
+_FREELY_WIRED_BOARDS = ("Cyton", "Ganglion", "Synthetic", "FreeEEG")
+"""These are no headsets, so BrainFlow's electrode names for them are only a default montage."""
 
 
 def library() -> ModuleType:
-    """BrainFlow's ``board_shim`` module, silenced."""
+    """Import BrainFlow, with its logging turned off.
+
+    Returns
+    -------
+    module
+        ``brainflow.board_shim``.
+
+    Raises
+    ------
+    SourceError
+        If BrainFlow or its native library cannot be loaded.
+    """
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # pkg_resources announces its own end
+            warnings.simplefilter("ignore")  # BrainFlow imports the deprecated pkg_resources
             from brainflow import board_shim
 
             board_shim.BoardShim.disable_board_logger()
@@ -36,58 +55,108 @@ def library() -> ModuleType:
 
 
 def list_boards() -> dict[str, int]:
-    """BrainFlow's board ids, by the names that ``brainflow:BOARD`` takes."""
-    boards = (board for board in library().BoardIds if board.name != "NO_BOARD")
-    return {b.name.removesuffix("_BOARD").lower().replace("_", "-"): b.value for b in boards}
+    """Return BrainFlow's board ids, by the names that ``--source brainflow:BOARD`` takes."""
+    return {
+        board.name.removesuffix("_BOARD").lower().replace("_", "-"): board.value
+        for board in library().BoardIds
+        if board.name != "NO_BOARD"
+    }
+
+
+def _board_key(name: str) -> str:
+    """Return a key that is equal for all spellings of a board's name."""
+    return re.sub(r"[\W_]", "", name.casefold()).removesuffix("board")
 
 
 def board_id(name: str) -> int:
-    """The id of a board given by number or by name, in any spelling."""
+    """Find BrainFlow's id of a board.
 
-    def squeeze(text: str) -> str:
-        return re.sub(r"[\W_]", "", text.casefold()).removesuffix("board")
+    Parameters
+    ----------
+    name : str
+        The board's number, or its name in any letter case and with any punctuation.
 
+    Returns
+    -------
+    int
+        The id.
+
+    Raises
+    ------
+    InputError
+        If there is no such board. The message suggests the closest name.
+    """
     boards = list_boards()
-    for known, number in boards.items():
-        if squeeze(known) == squeeze(name) or name.strip() == str(number):
+    for known_name, number in boards.items():
+        if _board_key(known_name) == _board_key(name) or name.strip() == str(number):
             return number
     raise InputError(f"BrainFlow has no board '{name}'. {suggest(name, boards)}")
 
 
 def board_counter(description: Mapping[str, Any]) -> Counter | None:
-    """How a board's package number counts, if it is known to count samples."""
-    return Counter() if is_ant(description) else _COUNTERS.get(description["name"])
+    """Say how a board's package number counts samples, which shows where some were lost.
+
+    Parameters
+    ----------
+    description : mapping
+        BrainFlow's description of the board.
+
+    Returns
+    -------
+    Counter or None
+        None if this board's package number is not known to count samples.
+    """
+    if is_ant_neuro(description):
+        return Counter()
+    return _COUNTERS.get(description["name"])
 
 
 def board_channels(description: Mapping[str, Any]) -> tuple[Channel, ...]:
-    """One channel per row of a ``get_board_descr`` description."""
+    """Describe each row of a board's data as a channel.
+
+    Parameters
+    ----------
+    description : mapping
+        BrainFlow's description of the board.
+
+    Returns
+    -------
+    tuple of Channel, length num_rows
+        The name, role and unit of each row. Rows that are neither EEG nor EOG get the role "other".
+    """
     # BrainFlow documents microvolts, but passes on the volts of ANT Neuro's library unscaled.
-    to_uv, unit = (1e6, "volts") if is_ant(description) else (1.0, "microvolts")
-    rows: dict[int, Channel] = {}
-    eeg = description.get("eeg_channels", [])
-    names = description.get("eeg_names", "").split(",")
-    names = (
-        names if len(names) == len(eeg) and all(names) else [f"Ch{i + 1}" for i in range(len(eeg))]
-    )
-    # A headset's electrodes stay where they are; a board's go wherever they are put.
-    loose = description["name"].startswith(("Cyton", "Ganglion", "Synthetic", "FreeEEG"))
-    for row, name in zip(eeg, names, strict=True):
-        rows[row] = Channel(tidy_name(name), "eeg", to_uv, unit, assumed=loose)
-    # Many boards list their EEG rows again as EOG and EMG; only rows of their own count.
-    for i, row in enumerate(r for r in description.get("eog_channels", []) if r not in eeg):
-        rows[row] = Channel(f"EOG{i + 1}", "eog", to_uv, unit)
-    for i, row in enumerate([r for r in description.get("emg_channels", []) if r not in rows]):
-        rows[row] = Channel(f"BIP{i + 1}", "other", to_uv, unit)
+    to_uv, unit = (1e6, "volts") if is_ant_neuro(description) else (1.0, "microvolts")
+    by_row: dict[int, Channel] = {}
+
+    eeg_rows = description.get("eeg_channels", [])
+    eeg_names = description.get("eeg_names", "").split(",")
+    if len(eeg_names) != len(eeg_rows) or not all(eeg_names):
+        eeg_names = [f"Ch{i + 1}" for i in range(len(eeg_rows))]
+    names_are_defaults = description["name"].startswith(_FREELY_WIRED_BOARDS)
+    for row, name in zip(eeg_rows, eeg_names, strict=True):
+        by_row[row] = Channel(tidy_name(name), "eeg", to_uv, unit, assumed=names_are_defaults)
+
+    # Many boards list their EEG rows again as EOG and EMG. Only separate rows count as those.
+    eog_rows = [row for row in description.get("eog_channels", []) if row not in eeg_rows]
+    for number, row in enumerate(eog_rows, start=1):
+        by_row[row] = Channel(f"EOG{number}", "eog", to_uv, unit)
+    bipolar_rows = [row for row in description.get("emg_channels", []) if row not in by_row]
+    for number, row in enumerate(bipolar_rows, start=1):
+        by_row[row] = Channel(f"BIP{number}", "other", to_uv, unit)
+
+    # The other rows are named after keys such as "timestamp_channel" and "accel_channels".
     for key, value in description.items():
         stem = key.rpartition("_")[0]
         if key.endswith("_channel"):
-            rows.setdefault(value, Channel(stem, "other"))
+            by_row.setdefault(value, Channel(stem, "other"))
         elif key.endswith("_channels"):
-            for i, row in enumerate(value):
-                rows.setdefault(row, Channel(f"{stem}{i + 1}", "other"))
-    return tuple(rows.get(r, Channel(f"row{r}", "other")) for r in range(description["num_rows"]))
+            for number, row in enumerate(value, start=1):
+                by_row.setdefault(row, Channel(f"{stem}{number}", "other"))
+    return tuple(
+        by_row.get(row, Channel(f"row{row}", "other")) for row in range(description["num_rows"])
+    )
 
 
-def is_ant(description: Mapping[str, Any]) -> bool:
-    """Whether this is one of ANT Neuro's amplifiers."""
+def is_ant_neuro(description: Mapping[str, Any]) -> bool:
+    """Return whether BrainFlow's description is that of an amplifier by ANT Neuro."""
     return str(description["name"]).startswith("AntNeuro")

@@ -1,4 +1,7 @@
-"""Each subject's ``participant.yaml``: their group and free fields. People may edit it."""
+"""Reads and writes ``participant.yaml``, which holds a subject's group and free-form fields.
+
+There is one in each subject's folder, and people may edit it by hand.
+"""
 
 from pathlib import Path
 
@@ -10,28 +13,73 @@ from bci_online.config.study import Participant
 from bci_online.errors import InputError
 from bci_online.storage.files import make_folder, write_anyhow
 
-FILE = "participant.yaml"
+PARTICIPANT_FILE = "participant.yaml"
 
 
-def read_participant(home: Path) -> Participant:
-    """Of a subject's folder; empty if nothing is known."""
-    path = home / FILE
-    return validate(Participant, yaml_file.read(path)) if path.is_file() else Participant()
+def read_participant(subject_folder: Path) -> Participant:
+    """Read what is known about a subject.
+
+    Parameters
+    ----------
+    subject_folder : Path
+        A study's ``sub-LABEL`` folder. It need not exist.
+
+    Returns
+    -------
+    Participant
+        The group and the fields, both empty if there is no file.
+
+    Raises
+    ------
+    InputError
+        If the file is not valid.
+    """
+    path = subject_folder / PARTICIPANT_FILE
+    if not path.is_file():
+        return Participant()
+    return validate(Participant, yaml_file.read(path))
 
 
-def merged(home: Path, given: Participant) -> Participant:
-    """What is known, with what is given now. The group cannot change by a slip."""
-    known = read_participant(home)
-    if known.group and given.group and known.group.casefold() != given.group.casefold():
+def merged(subject_folder: Path, given: Participant) -> Participant:
+    """Combine what is stored about a subject with what was given for this visit.
+
+    Parameters
+    ----------
+    subject_folder : Path
+        A study's ``sub-LABEL`` folder. Nothing is written to it.
+    given : Participant
+        The group and fields from the command line or the settings.
+
+    Returns
+    -------
+    Participant
+        Given fields replace stored ones of the same name. A stored group is kept.
+
+    Raises
+    ------
+    InputError
+        If the given group is not the stored one, so that a typing error cannot move a subject.
+    """
+    stored = read_participant(subject_folder)
+    if stored.group and given.group and stored.group.casefold() != given.group.casefold():
         raise InputError(
             f"This subject is already in another group than '{given.group}'. If that is a mistake, "
-            f"correct {home / FILE}."
+            f"correct {subject_folder / PARTICIPANT_FILE}."
         )
-    return Participant(group=known.group or given.group, fields=known.fields | given.fields)
+    group = stored.group if stored.group else given.group
+    return Participant(group=group, fields=stored.fields | given.fields)
 
 
-def write_participant(home: Path, participant: Participant) -> None:
-    """Unless the file says the same."""
-    if participant.model_dump() != read_participant(home).model_dump():
+def write_participant(subject_folder: Path, participant: Participant) -> None:
+    """Store what is known about a subject. A file that says the same already is not touched.
+
+    Parameters
+    ----------
+    subject_folder : Path
+        A study's ``sub-LABEL`` folder. It is created if need be.
+    participant : Participant
+        Replaces all that the file holds.
+    """
+    if participant.model_dump() != read_participant(subject_folder).model_dump():
         text = yaml.safe_dump(participant.model_dump(), allow_unicode=True, sort_keys=False)
-        write_anyhow(make_folder(home) / FILE, text.encode(errors="replace"))
+        write_anyhow(make_folder(subject_folder) / PARTICIPANT_FILE, text.encode(errors="replace"))

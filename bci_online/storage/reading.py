@@ -1,4 +1,9 @@
-"""Opens a recording of any supported format."""
+"""Opens a recording of any supported format.
+
+A reader is chosen by the file's name and first bytes. What the file declares is then checked
+against its samples and the user's ``rig`` settings. Most readers are imported only when they are
+needed, since their libraries are slow to load.
+"""
 
 from pathlib import Path
 
@@ -7,13 +12,15 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.storage.readers import bci2000
 from bci_online.storage.readers.contents import Contents
-from bci_online.storage.reconcile_file import settle, settle_own
+from bci_online.storage.reconcile_file import reconcile_contents, reconcile_own_run
 from bci_online.storage.recording import Recording
 
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _MNE_SUFFIXES = (".edf", ".bdf", ".gdf", ".vhdr", ".fif", ".fif.gz", ".set", ".cnt")
-FORMATS = (
+_MNE_COMPANION_SUFFIXES = (".eeg", ".vmrk", ".fdt")
+"""The data and marker files that belong to a BrainVision or EEGLAB header file."""
+_SUPPORTED_FORMATS = (
     "These formats open: XDF (.xdf, .xdfz), EDF, BDF, GDF, BrainVision (.vhdr), FIF, EEGLAB "
     "(.set), ANT Neuro and Neuroscan (.cnt), BCI2000 (.dat), and tables (.csv, .tsv, .txt), also "
     "those of OpenViBE, OpenBCI, BrainFlow, Unicorn and Emotiv."
@@ -26,54 +33,93 @@ def _is_bci2000(path: Path) -> bool:
 
 
 def is_binary_recording(path: Path) -> bool:
-    """Whether a file in a folder is a recording. A table may as well be a report or a sidecar."""
+    """Return whether a file that was found in a folder should be taken for a recording.
+
+    Parameters
+    ----------
+    path : Path
+        An existing file.
+
+    Returns
+    -------
+    bool
+        True for the binary formats. A text table may as well be a report or a BIDS sidecar.
+    """
     name = path.name.casefold()
-    return name.endswith((*XDF_SUFFIXES, *_MNE_SUFFIXES)) or (
-        name.endswith(".dat") and _is_bci2000(path)
-    )
+    if name.endswith(".dat"):
+        return _is_bci2000(path)
+    return name.endswith((*XDF_SUFFIXES, *_MNE_SUFFIXES))
 
 
-def _read(path: Path, rig: RigSettings) -> Contents | Recording:
+def _read_file(path: Path, rig: RigSettings) -> Contents | Recording:
+    """Run the right reader. Our own runs give a ``Recording``, and other files ``Contents``."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a recording.")
     if not path.is_file():
-        raise InputError(
-            f"{path} is {'a folder, not a recording' if path.is_dir() else 'missing'}."
-        )
+        raise InputError(f"{path} is missing.")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty.")
+
     if path.name.casefold().endswith(XDF_SUFFIXES):
         from bci_online.storage.readers.xdf import read_xdf
-        from bci_online.storage.run_file import is_ours, read_run
-        from bci_online.storage.xdf_chunks import salvage
+        from bci_online.storage.run_file import is_own_run, read_run
+        from bci_online.storage.xdf_chunks import read_intact_chunks
 
-        whole = salvage(path)
-        return read_run(path, whole) if is_ours(whole) else read_xdf(path, whole, rig)
+        content = read_intact_chunks(path)
+        return read_run(path, content) if is_own_run(content) else read_xdf(path, content, rig)
     if path.suffix.casefold() in TEXT_SUFFIXES:
         from bci_online.storage.readers.text import read_text_recording
 
         return read_text_recording(path, rig)
     if _is_bci2000(path):
         return bci2000.read_bci2000(path, rig)
+
+    # MNE opens more formats than we list, so it is asked whatever the suffix is.
     from bci_online.storage.readers.through_mne import read_mne
 
     try:
         return read_mne(path, rig)
     except InputError as error:
-        # MNE opens more formats than we have tried, so it is always asked.
-        if path.name.casefold().endswith((*_MNE_SUFFIXES, ".eeg", ".vmrk", ".fdt")):
+        if path.name.casefold().endswith((*_MNE_SUFFIXES, *_MNE_COMPANION_SUFFIXES)):
             raise
-        advice = "OpenViBE can convert it to CSV or GDF. " * (path.suffix.casefold() == ".ov")
-        raise InputError(f"{path} is in no format that is known. {advice}{FORMATS}") from error
+        advice = _SUPPORTED_FORMATS
+        if path.suffix.casefold() == ".ov":
+            advice = f"OpenViBE can convert it to CSV or GDF. {advice}"
+        raise InputError(f"{path} is in no format that is known. {advice}") from error
 
 
 def read_recording(
     path: str | Path, config: Config | None = None, *, strict: bool = True
 ) -> Recording:
-    """Read a recording, with ``config.rig`` making up for missing or wrong metadata.
+    """Read a recording, and check its rate, labels, channel types and units against its samples.
 
-    A claim that the samples contradict and that cannot be corrected is refused, or without
-    ``strict`` only noted. ``findings`` says what was decided.
+    Parameters
+    ----------
+    path : str or Path
+        A file in XDF, EDF, BDF, GDF, BrainVision, FIF, EEGLAB, ANT Neuro, Neuroscan or BCI2000
+        format, or a text table with one sample in each row. BIDS sidecar files are read with it.
+    config : Config or None
+        Its ``rig`` section supplies or corrects metadata. None uses the default settings.
+    strict : bool
+        Whether to raise if the samples contradict the metadata in a way that cannot be corrected.
+        Otherwise that is only reported, so that the signal can still be looked at.
+
+    Returns
+    -------
+    Recording
+        The raw samples, shape (n_times, n_channels), with their description, events and gaps. Its
+        ``findings`` say how the metadata was decided.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or unreadable, or its metadata is refused. The message names the
+        setting that would resolve it, if there is one.
     """
-    path, rig = Path(path), (config or Config()).rig
-    if isinstance(read := _read(path, rig), Recording):
-        return settle_own(read, rig, strict=strict)
-    return settle(path, read, rig, strict=strict)
+    path = Path(path)
+    if config is None:
+        config = Config()
+    read = _read_file(path, config.rig)
+    if isinstance(read, Recording):
+        return reconcile_own_run(read, config.rig, strict=strict)
+    return reconcile_contents(path, read, config.rig, strict=strict)

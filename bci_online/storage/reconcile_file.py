@@ -1,4 +1,11 @@
-"""Turns what a reader found into a recording, through the reconciling step."""
+"""Turns what a file declares into a ``Recording`` that can be trusted.
+
+A reader returns ``Contents``: the samples, and the metadata just as the file states it. Here that
+metadata is reconciled, which means checked against the samples and the user's ``rig`` settings.
+Then gaps are found and events are collected from the file's tracks. A track is one source of
+events, such as the annotations, a marker stream or a trigger channel. Every decision is recorded in
+a ``Finding``.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -10,173 +17,263 @@ from bci_online.channels import channel_key, is_trigger
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.reconcile import EVERYWHERE, reconcile, timeline, unused_settings
-from bci_online.reconcile.rate import Pace, measure
-from bci_online.storage.events import extend_graz_cues, is_bad_stretch, trigger_events
-from bci_online.storage.readers.contents import Contents, Mark, Track
-from bci_online.storage.readers.sidecars import describe_from_sidecars, events_from_sidecar
+from bci_online.reconcile.rate import MAX_TIMESTAMP, Pace, measure_rate
+from bci_online.storage.events import extend_graz_cues, find_breaks, is_bad_stretch
+from bci_online.storage.readers.contents import Contents, TimedMarker, Track
+from bci_online.storage.readers.sidecars import apply_metadata_sidecars, read_events_sidecar
 from bci_online.storage.recording import Recording
+from bci_online.storage.trigger_codes import events_from_trigger
 from bci_online.streams import Event, Finding, StreamInfo
 from bci_online.text import listed
 
-_LONGEST_S = 1e6
+_MAX_EVENT_S = 1e6
+"""A marker's duration is clipped to this, since a damaged file can state any."""
 
 
-def _timeline(
-    contents: Contents, info: StreamInfo, pace: Pace | None
+def _sample_times_and_gaps(
+    contents: Contents, info: StreamInfo, measured: Pace | None
 ) -> tuple[np.ndarray | None, tuple[int, ...]]:
-    """The time of each sample in seconds, if the file tells, and the gaps."""
-    gaps, stamps = contents.gaps, contents.stamps
-    counted = timeline.counter_gaps(info, contents.samples) if gaps is None else gaps
-    if stamps is None or contents.stamps_computed:
-        return stamps, counted
-    if pace is None:
-        return (stamps if np.isfinite(stamps).all() else None), counted
-    known = np.flatnonzero(np.abs(stamps) < 1e20)
-    seconds, index = stamps / pace.ticks_per_s, np.arange(len(stamps))
-    if len(known) < len(stamps):
-        lead = np.interp(index, known, seconds[known] - known / info.sfreq)
-        seconds = lead + index / info.sfreq
-    # A counter that wraps cannot show the loss of whole rounds, so a long pause always counts.
-    stamped = timeline.find_gaps(seconds, info.sfreq, pace.pause_s)
-    if gaps is not None:
-        stamped = tuple(at for at in stamped if seconds[at] - seconds[at - 1] > 1 + pace.pause_s)
-    gaps = tuple(sorted({*counted, *stamped}))
-    return timeline.sample_times(seconds, info.sfreq, gaps, pace.pause_s), gaps
+    """Return each sample's time in seconds (None if unknown), and the sample after each gap."""
+    gaps = contents.gaps
+    if gaps is None:
+        gaps = timeline.find_counter_gaps(info, contents.samples)
+    timestamps = contents.timestamps
+    if timestamps is None or contents.timestamps_computed:
+        return timestamps, gaps
+    if measured is None:
+        return (timestamps if np.isfinite(timestamps).all() else None), gaps
+
+    seconds = timestamps / measured.ticks_per_s
+    valid = np.flatnonzero(np.abs(timestamps) < MAX_TIMESTAMP)
+    if len(valid) < len(timestamps):
+        # Fill in the missing timestamps from their neighbours and the sampling rate.
+        index = np.arange(len(timestamps))
+        offsets_s = np.interp(index, valid, seconds[valid] - valid / info.sfreq)
+        seconds = offsets_s + index / info.sfreq
+
+    timestamp_gaps = timeline.find_gaps(seconds, info.sfreq, measured.pause_s)
+    if contents.gaps is not None:
+        # The reader found the gaps from a sample counter, which is more exact. But a counter that
+        # wraps cannot show the loss of whole cycles, so a long pause still counts.
+        timestamp_gaps = tuple(
+            at for at in timestamp_gaps if seconds[at] - seconds[at - 1] > 1 + measured.pause_s
+        )
+    gaps = tuple(sorted({*gaps, *timestamp_gaps}))
+    return timeline.dejitter_timestamps(seconds, info.sfreq, gaps, measured.pause_s), gaps
 
 
-def _placed(
-    marks: list[Mark], times: np.ndarray | None, sfreq: float, ticks_per_s: float
+def _place_markers(
+    markers: list[TimedMarker], times: np.ndarray | None, sfreq: float, ticks_per_s: float
 ) -> tuple[list[Event], list[str]]:
-    """Marks as events, and the labels of those that fall where there is no signal."""
-    if not marks or times is None or not len(times):
-        return [], [mark.label for mark in marks]
-    stamps = np.array([mark.stamp for mark in marks])
-    # Where the signal's stamps are in another unit, the markers' may or may not be.
-    options = [timeline.samples_at(stamps / ticks, times, sfreq) for ticks in (ticks_per_s, 1.0)]
-    samples = max(options, key=lambda at: (at >= 0).sum()).tolist()
-    lengths = np.nan_to_num([mark.duration_s for mark in marks]).clip(0, _LONGEST_S) * sfreq
-    rows = list(zip(samples, marks, lengths.tolist(), strict=True))
-    events = [Event(at, m.label, round(n), alias=m.alias) for at, m, n in rows if at >= 0]
-    return events, [mark.label for at, mark, _ in rows if at < 0]
+    """Return timed markers as events, and the labels of those that fall where no signal is."""
+    if not markers or times is None or not len(times):
+        return [], [marker.label for marker in markers]
+    timestamps = np.array([marker.timestamp for marker in markers])
+    # If the signal's timestamps are not in seconds, the markers' may or may not share their unit.
+    # The unit that places more of them is taken.
+    placings = [timeline.nearest_samples(timestamps / x, times, sfreq) for x in (ticks_per_s, 1.0)]
+    samples = max(placings, key=lambda placing: (placing >= 0).sum())
+    durations_s = np.nan_to_num([marker.duration_s for marker in markers]).clip(0, _MAX_EVENT_S)
+    lengths = durations_s * sfreq
+
+    events, unplaced = [], []
+    for marker, sample, length in zip(markers, samples.tolist(), lengths.tolist(), strict=True):
+        if sample >= 0:
+            events.append(Event(sample, marker.label, round(length), alias=marker.alias))
+        else:
+            unplaced.append(marker.label)
+    return events, unplaced
 
 
 def _trigger_tracks(
-    contents: Contents, info: StreamInfo, wanted: tuple[str, ...]
+    samples: np.ndarray, info: StreamInfo, wanted: tuple[str, ...]
 ) -> tuple[list[Track], list[Finding]]:
-    """Channels count under the names they end up with."""
-    asked, tracks, findings = set(map(channel_key, wanted)), [], []
-    for channel, column in zip(info.channels, contents.samples.T, strict=True):
-        trigger = channel.role == "other" and is_trigger(channel.name, channel.kind)
-        if not trigger and channel_key(channel.name) not in asked:
+    """Decode the trigger channels and those in ``wanted``, going by their names after renaming."""
+    wanted_keys = {channel_key(name) for name in wanted}
+    tracks, findings = [], []
+    for channel, values in zip(info.channels, samples.T, strict=True):
+        is_trigger_channel = channel.role == "other" and is_trigger(channel.name, channel.kind)
+        if not is_trigger_channel and channel_key(channel.name) not in wanted_keys:
             continue
-        if (events := trigger_events(column, channel.name)) is None:
+        events = events_from_trigger(values, channel.name)
+        if events is None:
             text = f"{channel.name} gives no events: it holds a signal, not codes."
             findings.append(Finding("events", "noted", text))
-        tracks.append(Track((channel.name,), events or []))
+            events = []
+        tracks.append(Track((channel.name,), events))
     return tracks, findings
 
 
-def _chosen(tracks: list[Track], wanted: tuple[str, ...], path: Path) -> list[Track]:
-    """The tracks that ``rig.markers`` names. Of the others only the bad stretches are kept."""
-    known = {channel_key(name): name for track in tracks for name in track.names}
-    if absent := [name for name in wanted if channel_key(name) not in known]:
+def _select_tracks(tracks: list[Track], wanted: tuple[str, ...], path: Path) -> list[Track]:
+    """Keep the tracks that ``rig.markers`` names, and of the others only their bad stretches."""
+    if not wanted:
+        return tracks
+    available = {channel_key(name): name for track in tracks for name in track.names}
+    absent = [name for name in wanted if channel_key(name) not in available]
+    if absent:
+        sources = listed(list(available.values()), 20) or "nowhere"
         raise InputError(
-            f"rig.markers names {listed(absent)}, but the events of {path} come from: "
-            f"{listed(list(known.values()), 20) or 'nowhere'}."
+            f"rig.markers names {listed(absent)}, but the events of {path} come from: {sources}."
         )
-    asked = set(map(channel_key, wanted))
-    return [
-        track
-        if not asked or asked & set(map(channel_key, track.names))
-        else Track(track.names, list(filter(is_bad_stretch, track.events)))
-        for track in tracks
-    ]
+    wanted_keys = {channel_key(name) for name in wanted}
+    selected = []
+    for track in tracks:
+        if any(channel_key(name) in wanted_keys for name in track.names):
+            selected.append(track)
+        else:
+            selected.append(Track(track.names, [e for e in track.events if is_bad_stretch(e)]))
+    return selected
 
 
-def _of_events(name: str, tracks: list[Track], outside: list[str], sfreq: float) -> list[Finding]:
+def _all_events(tracks: list[Track]) -> list[Event]:
+    return [event for track in tracks for event in track.events]
+
+
+def _gap_finding(name: str, gaps: tuple[int, ...], sfreq: float) -> Finding:
+    """Report where the gaps are, or that there is none."""
+    if not gaps:
+        return Finding("time", "agreed", "No gap was found.")
+    places = listed([f"{at / sfreq:.1f} s" for at in gaps], 4)
+    return Finding("time", "noted", f"{name} has {len(gaps)} gap(s), at {places}.")
+
+
+def _event_findings(
+    name: str, tracks: list[Track], unplaced: list[str], sfreq: float
+) -> list[Finding]:
+    """Report where the events came from, the markers that were dropped, and bad stretches."""
     sources = [f"{len(track.events)} from {track.names[0]}" for track in tracks if track.events]
-    findings = [Finding("events", "agreed", f"Events: {listed(sources) or 'none'}.")]
-    if outside:
-        labels = listed([f"'{label[:30]}' ×{n}" for label, n in Counter(outside).most_common()])
-        text = f"{len(outside)} marker(s) of {name} lie outside the signal or in a gap: {labels}."
+    findings = [Finding("events", "agreed", f"Events: {listed(sources) if sources else 'none'}.")]
+    if unplaced:
+        labels = listed([f"'{label[:30]}' ×{n}" for label, n in Counter(unplaced).most_common()])
+        text = f"{len(unplaced)} marker(s) of {name} lie outside the signal or in a gap: {labels}."
         findings.append(Finding("events", "noted", text))
-    if bad := [event for track in tracks for event in track.events if is_bad_stretch(event)]:
+    bad = [event for event in _all_events(tracks) if is_bad_stretch(event)]
+    if bad:
         seconds = sum(event.length for event in bad) / sfreq
         text = f"{name} marks {len(bad)} stretch(es) as bad ({seconds:.1f} s); none is decoded."
         findings.append(Finding("roles", "noted", text))
     return findings
 
 
-def _without_tracks(rig: RigSettings, tracks: list[Track]) -> RigSettings:
-    """A table's column of labels is no channel, so renaming it has been seen to already."""
-    if not isinstance(rig.labels, dict):
-        return rig
-    taken = {channel_key(track.names[0]) for track in tracks}
-    labels = {old: new for old, new in rig.labels.items() if channel_key(old) not in taken}
-    return rig.model_copy(update={"labels": labels})
+def _adapt_settings(rig: RigSettings, contents: Contents) -> RigSettings:
+    """Adjust the ``rig`` settings for the channels and columns that give events."""
+    # A channel that is named as a source of events is not EEG.
+    marker_channels = set(rig.markers) - set(contents.info.missing(rig.markers))
+    roles = dict.fromkeys(marker_channels, "other") | rig.roles
+    # A table's column of labels is a track and no channel. The reader has dealt with its new name.
+    labels = rig.labels
+    if isinstance(labels, dict):
+        track_keys = {channel_key(track.names[0]) for track in contents.tracks}
+        labels = {old: new for old, new in labels.items() if channel_key(old) not in track_keys}
+    return rig.model_copy(update={"labels": labels, "roles": roles})
 
 
-def settle(path: Path, contents: Contents, rig: RigSettings, *, strict: bool) -> Recording:
-    """The recording, with a finding for each thing that was decided."""
-    describe_from_sidecars(contents, path)
-    pace = None
-    if contents.stamps is not None and not contents.stamps_computed:
-        pace = measure(contents.stamps, rig.sfreq or contents.info.sfreq)
-    # A channel that is asked for as the source of events is not EEG.
-    cue_channels = set(rig.markers) - set(contents.info.missing(rig.markers))
-    rig = _without_tracks(rig, contents.tracks)
-    rig = rig.model_copy(update={"roles": dict.fromkeys(cue_channels, "other") | rig.roles})
-    info, decided = reconcile(contents.info, rig, contents.samples, pace, live=False, strict=strict)
-    times, gaps = _timeline(contents, info, pace)
-    triggers, of_triggers = _trigger_tracks(contents, info, rig.markers)
-    tracks, outside = [], []
-    for track in (*contents.tracks, *triggers):
-        events, lost = _placed(track.marks, times, info.sfreq, pace.ticks_per_s if pace else 1.0)
-        tracks.append(Track(track.names, track.events + events))
-        outside += lost
-    findings = [*contents.findings, *decided, *of_triggers]
-    own = [event for track in tracks for event in track.events]
-    if sidecar := events_from_sidecar(path, own, info.sfreq, rig.markers):
-        tracks, outside = [sidecar[0]], []
-        gaps = tuple(sorted({*gaps, *sidecar[1]}))
-        findings.append(Finding("events", "noted", f"Events are taken from {tracks[0].names[-1]}."))
-    tracks = _chosen(tracks, rig.markers, path)
+def reconcile_contents(
+    path: Path, contents: Contents, rig: RigSettings, *, strict: bool
+) -> Recording:
+    """Decide the metadata, gaps and events of a file that another program wrote.
+
+    Parameters
+    ----------
+    path : Path
+        The file. BIDS sidecar files are looked for beside and above it.
+    contents : Contents
+        What its reader found. The sidecars' metadata is added to it in place.
+    rig : RigSettings
+        The user's corrections.
+    strict : bool
+        Whether refused metadata raises. Otherwise it is only reported.
+
+    Returns
+    -------
+    Recording
+        The recording, with a finding for each decision.
+
+    Raises
+    ------
+    InputError
+        If metadata is refused, or ``rig.markers`` names something that the file lacks.
+    """
+    apply_metadata_sidecars(contents, path)
+    rig = _adapt_settings(rig, contents)
+    measured = None
+    if contents.timestamps is not None and not contents.timestamps_computed:
+        expected_sfreq = rig.sfreq if rig.sfreq else contents.info.sfreq
+        measured = measure_rate(contents.timestamps, expected_sfreq)
+    info, metadata_findings = reconcile(
+        contents.info, rig, contents.samples, measured, live=False, strict=strict
+    )
+    times, gaps = _sample_times_and_gaps(contents, info, measured)
+
+    trigger_tracks, trigger_findings = _trigger_tracks(contents.samples, info, rig.markers)
+    findings = [*contents.findings, *metadata_findings, *trigger_findings]
+    ticks_per_s = 1.0 if measured is None else measured.ticks_per_s
+    tracks, unplaced = [], []
+    for track in (*contents.tracks, *trigger_tracks):
+        placed, dropped = _place_markers(track.timed_markers, times, info.sfreq, ticks_per_s)
+        tracks.append(Track(track.names, track.events + placed))
+        unplaced += dropped
+
+    sidecar = read_events_sidecar(path, _all_events(tracks), info.sfreq, rig.markers)
+    if sidecar is not None:
+        tracks, unplaced = [sidecar], []
+        gaps = tuple(sorted({*gaps, *find_breaks(sidecar.events)}))
+        findings.append(Finding("events", "noted", f"Events are taken from {sidecar.names[-1]}."))
+    tracks = _select_tracks(tracks, rig.markers, path)
     gaps = tuple(at for at in gaps if 0 < at < len(contents.samples))
-    places = listed([f"{at / info.sfreq:.1f} s" for at in gaps], 4)
-    findings += [
-        Finding("time", "noted", f"{path.name} has {len(gaps)} gap(s), at {places}.")
-        if gaps
-        else Finding("time", "agreed", "No gap was found."),
-        *_of_events(path.name, tracks, outside, info.sfreq),
-        *unused_settings(rig, (*EVERYWHERE, "markers", *contents.settings), path.name),
-    ]
-    events = [event for track in tracks for event in track.events]
-    recording = Recording(path, info, contents.samples, extend_graz_cues(events, info.sfreq))
-    return replace(recording, gaps=gaps, timestamps=times).with_findings(findings)
+
+    findings.append(_gap_finding(path.name, gaps, info.sfreq))
+    findings += _event_findings(path.name, tracks, unplaced, info.sfreq)
+    findings += unused_settings(rig, (*EVERYWHERE, "markers", *contents.used_settings), path.name)
+    events = extend_graz_cues(_all_events(tracks), info.sfreq)
+    return Recording(path, info, contents.samples, events, gaps, times).with_findings(findings)
 
 
-def settle_own(recording: Recording, rig: RigSettings, *, strict: bool) -> Recording:
-    """Our own runs store their channels as corrected; the same correction is not made twice."""
+def reconcile_own_run(recording: Recording, rig: RigSettings, *, strict: bool) -> Recording:
+    """Apply further ``rig`` settings to a run that this program recorded.
+
+    Such a run stores its channels as they were after reconciling. A setting that it was recorded
+    with is therefore not applied again, which would for instance swap two labels back.
+
+    Parameters
+    ----------
+    recording : Recording
+        The run as it was stored, with its log and timestamps.
+    rig : RigSettings
+        The user's present settings.
+    strict : bool
+        Whether refused metadata raises. Otherwise it is only reported.
+
+    Returns
+    -------
+    Recording
+        The run with its final description, and further findings.
+    """
     assert recording.log is not None and recording.timestamps is not None
-    applied = recording.log.config.rig
-    same = [key for key in EVERYWHERE if getattr(rig, key) == getattr(applied, key)]
-    further = rig.model_copy(update={key: getattr(RigSettings(), key) for key in same})
-    pace = measure(recording.timestamps, recording.info.sfreq)
-    # Its decisions were made at the stored rate, so that stays unless another is asked for.
-    checked = pace if further.sfreq else None
-    info, findings = reconcile(recording.info, further, None, checked, live=False, strict=strict)
-    if pace is not None and not further.sfreq:
-        findings = [_of_stored_rate(recording, pace), *(f for f in findings if f.topic != "rate")]
+    recorded_with = recording.log.config.rig
+    applied = [key for key in EVERYWHERE if getattr(rig, key) == getattr(recorded_with, key)]
+    further = rig.model_copy(update={key: getattr(RigSettings(), key) for key in applied})
+    measured = measure_rate(recording.timestamps, recording.info.sfreq)
+
+    # The run's decisions were made at the stored rate, so only rig.sfreq may change that.
+    checked_against = measured if further.sfreq else None
+    info, findings = reconcile(
+        recording.info, further, None, checked_against, live=False, strict=strict
+    )
+    if measured is not None and not further.sfreq:
+        others = [finding for finding in findings if finding.topic != "rate"]
+        findings = [_stored_rate_finding(recording, measured), *others]
     findings += unused_settings(rig, EVERYWHERE, recording.path.name)
     return replace(recording, info=info).with_findings(findings)
 
 
-def _of_stored_rate(recording: Recording, pace: Pace) -> Finding:
+def _stored_rate_finding(recording: Recording, measured: Pace) -> Finding:
+    """Compare the rate that one of our runs was recorded at with what its timestamps show."""
     text = (
         f"{recording.path.name} was recorded as {recording.info.sfreq:g} Hz, and its timestamps "
-        f"show {pace.sfreq:.1f} Hz."
+        f"show {measured.sfreq:.1f} Hz."
     )
-    if pace.allows(recording.info.sfreq):
+    if measured.agrees_with(recording.info.sfreq):
         return Finding("rate", "agreed", text)
-    advice = f"If that is the true rate, read it with --set rig.sfreq={pace.rounded:g}."
+    advice = f"If that is the true rate, read it with --set rig.sfreq={measured.rounded_hz:g}."
     return Finding("rate", "noted", f"{text} {advice}")

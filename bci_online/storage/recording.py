@@ -1,4 +1,9 @@
-"""A recording in memory, whatever format it came from."""
+"""A recording in memory, whatever format it came from.
+
+Every recording has samples and events. A run that this program recorded also has a ``RunLog``, with
+its trials, the decoder's outputs and its journal. The journal lists the run's setup and everything
+besides samples that influenced it, so that the run can be replayed exactly.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,17 +16,40 @@ from bci_online.config.schema import Config
 from bci_online.notices.notice import Notice
 from bci_online.notices.stored import restore_notice
 from bci_online.paradigm.markers import Marker
-from bci_online.paradigm.state import Trial
+from bci_online.paradigm.state import Outcome, Trial
 from bci_online.storage.events import is_bad_stretch
 from bci_online.streams import Event, Finding, StreamInfo
 
 Entry = dict[str, Any]
-"""One line of a run's journal. ``kind`` says what it is and ``sample`` when it happened."""
+"""One entry of a run's journal. ``kind`` says what it is, and ``sample`` when it happened."""
 
 
 @dataclass(frozen=True)
 class RunLog:
-    """What one of our own recordings holds besides samples."""
+    """What a run that this program recorded holds besides its samples.
+
+    Attributes
+    ----------
+    setup : dict
+        The journal's first entry: the stream, settings, classes, decoder and software versions.
+    config : Config
+        The settings that the run was made with.
+    journal : tuple of dict
+        All entries, in the order in which they were written.
+    markers : tuple of Marker
+        The name, code and sample index of each marker.
+    marker_times : ndarray, shape (n_markers,)
+        The markers' timestamps, in seconds on the source's clock.
+    outputs : ndarray, shape (n_packets, 5 + 2 * n_classes)
+        One row for each packet, which is 62.5 ms of signal. The columns are the sample count at its
+        end, its status (0 if it was decoded), whether it lies in a task period, each class's
+        probability, each class's evidence (the smoothed probability that moves the feedback bar),
+        the samples' age on arrival in seconds, and the seconds that decoding took.
+    trials : tuple of Trial
+        The finished trials, including voided ones.
+    name : str
+        What the run's visit calls it. It is empty unless that has been looked up.
+    """
 
     setup: Entry
     config: Config
@@ -29,34 +57,44 @@ class RunLog:
     markers: tuple[Marker, ...]
     marker_times: np.ndarray
     outputs: np.ndarray
-    """One row per packet: end sample, status, task flag, probabilities, evidence, latency."""
     trials: tuple[Trial, ...]
     name: str = ""
-    """What its visit calls the run, where that has been looked up."""
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """The run's class names."""
+        """The run's class names, in the order of the output columns."""
         return tuple(self.setup["classes"])
 
     @property
     def task(self) -> str:
-        """What the run was for: calibration, feedback, or that of a run without trials."""
-        if uncued := self.setup.get("uncued"):
+        """What the run was for: "calibration" or "feedback", or if uncued "rest" or "control"."""
+        uncued = self.setup.get("uncued")
+        if uncued:
             return str(uncued["task"])
         return "feedback" if self.setup["decoder"] else "calibration"
 
     @property
     def is_sham(self) -> bool:
-        """Whether the bar followed someone else. The trials and outputs are true all the same."""
+        """Whether the bar showed another person's run. Trials and outputs are still this one's."""
         return bool(self.setup.get("sham"))
 
     def task_outputs(self, trial: Trial) -> np.ndarray:
-        """The rows of ``outputs`` during which a trial's bar was moving."""
-        first, last = np.searchsorted(
-            self.outputs[:, 0], (trial.feedback, trial.command_sample or trial.stop), "right"
-        )
-        return self.outputs[first:last]
+        """Select the decoder's outputs from the time in which a trial's feedback bar was moving.
+
+        Parameters
+        ----------
+        trial : Trial
+            One of ``trials``.
+
+        Returns
+        -------
+        ndarray, shape (n_trial_packets, 5 + 2 * n_classes)
+            The rows of ``outputs`` from the start of the feedback up to the command, or up to the
+            end of the task if there was no command.
+        """
+        end = trial.command_sample if trial.command_sample else trial.stop
+        first, stop = np.searchsorted(self.outputs[:, 0], (trial.feedback, end), "right")
+        return self.outputs[first:stop]
 
     @property
     def notices(self) -> list[Notice]:
@@ -64,35 +102,78 @@ class RunLog:
         return [restore_notice(e["text"], e.get("details")) for e in self.entries("notice")]
 
     def entries(self, kind: str) -> list[Entry]:
-        """The journal's entries of one kind."""
+        """Select the journal's entries of one kind.
+
+        Parameters
+        ----------
+        kind : str
+            One of ``setup``, ``findings``, ``input``, ``trial``, ``notice``, ``stream``,
+            ``checksum`` and ``end``.
+
+        Returns
+        -------
+        list of dict
+            The entries, in the order in which they were written.
+        """
         return [entry for entry in self.journal if entry["kind"] == kind]
 
     @property
     def ending(self) -> Entry | None:
-        """How the run ended; None if the program was killed or the file is cut short."""
-        return next(iter(self.entries("end")), None)
+        """The entry on how the run ended, or None if the program was killed or the file is cut."""
+        endings = self.entries("end")
+        return endings[0] if endings else None
 
 
 @dataclass(frozen=True)
 class Recording:
-    """Raw samples with their layout and events."""
+    """Raw samples with their description and events.
+
+    Attributes
+    ----------
+    path : Path
+        The file that it was read from.
+    info : StreamInfo
+        The sampling rate, and each channel's name, role and scale.
+    samples : ndarray, shape (n_times, n_channels)
+        Values in the file's units. ``samples * info.scales()`` is microvolts.
+    events : tuple of Event
+        All markers and annotations, with their positions and lengths in samples.
+    gaps : tuple of int
+        The index of the first sample after each interruption or loss of samples.
+    timestamps : ndarray, shape (n_times,), or None
+        The time of each sample in seconds, if the file has timestamps.
+    notices : tuple of Notice
+        What the user should be told about the file: the findings that are not plain agreement.
+    log : RunLog or None
+        The trials, outputs and journal, if this program recorded the file.
+    findings : tuple of Finding
+        How the rate, labels, roles, scale, gaps and events were checked and decided.
+    """
 
     path: Path
     info: StreamInfo
     samples: np.ndarray
-    """``(n_times, n_channels)`` in the file's units; ``info.scales()`` makes them microvolts."""
     events: tuple[Event, ...] = ()
     gaps: tuple[int, ...] = ()
-    """Samples that do not follow on from the one before."""
     timestamps: np.ndarray | None = None
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     log: RunLog | None = None
     findings: tuple[Finding, ...] = ()
-    """How its rate, labels, roles, scale, gaps and events were decided."""
 
     def with_findings(self, findings: Sequence[Finding]) -> Self:
-        """With further findings. All but agreements are also notices."""
-        notices = (finding.notice for finding in findings if finding.verdict != "agreed")
+        """Add the results of further checks of the metadata.
+
+        Parameters
+        ----------
+        findings : sequence of Finding
+            Those whose verdict is not "agreed" are added to ``notices`` too.
+
+        Returns
+        -------
+        Recording
+            A copy that shares its samples with this one.
+        """
+        notices = [finding.notice for finding in findings if finding.verdict != "agreed"]
         return replace(
             self, findings=(*self.findings, *findings), notices=(*self.notices, *notices)
         )
@@ -107,22 +188,43 @@ class Recording:
 
     @property
     def config(self) -> Config | None:
-        """The configuration that one of our own runs was made with."""
-        return self.log.config if self.log else None
+        """The settings that the run was made with, or None for another program's file."""
+        return None if self.log is None else self.log.config
 
     @property
     def cue_events(self) -> tuple[Event, ...]:
-        """The events that may be trials. In our own runs, the trials that were not voided."""
+        """The events that may start a trial.
+
+        In another program's file that is every event. In our own runs it is one event for each
+        trial that was not voided, labelled with its class and lasting until the end of its task.
+        """
         if self.log is None:
             return self.events
         return tuple(
-            Event(t.cue, self.log.classes[t.target], t.stop - t.cue, t.feedback - t.cue)
-            for t in self.log.trials
-            if t.outcome != "void"
+            Event(
+                sample=trial.cue,
+                label=self.log.classes[trial.target],
+                length=trial.stop - trial.cue,
+                feedback_after=trial.feedback - trial.cue,
+            )
+            for trial in self.log.trials
+            if trial.outcome != Outcome.VOID
         )
 
     def gap_length_s(self, at: int) -> float:
-        """The time missing before a sample, as far as the timestamps tell."""
+        """Measure how much time is missing before a sample.
+
+        Parameters
+        ----------
+        at : int
+            The index of the first sample after a gap.
+
+        Returns
+        -------
+        float
+            The seconds since the previous sample, less one sampling period. It is 0 if there are no
+            timestamps, or if ``at`` has no previous sample.
+        """
         if self.timestamps is None or not 0 < at < len(self.timestamps):
             return 0.0
         return float(self.timestamps[at] - self.timestamps[at - 1] - 1 / self.info.sfreq)

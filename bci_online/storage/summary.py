@@ -1,4 +1,4 @@
-"""What a recording holds, in a few numbers."""
+"""Summarises a recording for the command ``bci-online info``."""
 
 from collections import Counter
 from dataclasses import asdict
@@ -7,36 +7,57 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bci_online.storage.recording import Recording
+from bci_online.storage.recording import Recording, RunLog
 
-HIGH_PASS_HZ = 1.0
+_HIGH_PASS_HZ = 1.0
+"""Offsets and slow drift below this frequency are left out of a channel's RMS."""
 
 
-def rms_above_1hz(column: np.ndarray, sfreq: float) -> float:
-    """The RMS of a channel's valid samples after a 1 Hz high-pass started at steady state."""
-    x = column[np.isfinite(column)].astype(np.float64)
-    if not len(x):
+def _high_passed_rms(values: np.ndarray, sfreq: float) -> float:
+    """Return the RMS of a channel's finite samples above 1 Hz, in the channel's own unit."""
+    signal = values[np.isfinite(values)].astype(np.float64)
+    if not len(signal):
         return float("nan")
-    x -= x[0]
-    if sfreq > 2 * HIGH_PASS_HZ:
-        x = scipy.signal.sosfilt(
-            scipy.signal.butter(2, HIGH_PASS_HZ, "highpass", fs=sfreq, output="sos"), x
-        )
+    signal -= signal[0]  # so that the offset causes no step response in the filter
+    if sfreq > 2 * _HIGH_PASS_HZ:
+        high_pass = scipy.signal.butter(2, _HIGH_PASS_HZ, "highpass", fs=sfreq, output="sos")
+        signal = scipy.signal.sosfilt(high_pass, signal)
     with np.errstate(over="ignore"):
-        return float(np.sqrt(np.mean(x**2)))
+        return float(np.sqrt(np.mean(signal**2)))
+
+
+def _why_stopped(log: RunLog) -> str | None:
+    """Return the reason why a run ended early, or None if it ran to its end."""
+    if log.ending is None:
+        return "the program was killed"
+    reason = log.ending["stopped"]
+    return reason if reason else None
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
-    """The content of ``bci-online info``, as JSON values."""
+    """Describe a recording in JSON values.
+
+    Parameters
+    ----------
+    recording : Recording
+        A recording of any format.
+
+    Returns
+    -------
+    dict
+        The rate in Hz, the length in samples, each channel's RMS above 1 Hz in microvolts, the
+        count of each event label, the number of gaps, and how the metadata was decided. For a run
+        that this program recorded, ``run`` says when it started, what it was and how it ended.
+    """
     info, log = recording.info, recording.log
     channels = [
         {
-            "name": c.name,
-            "role": c.role,
-            "rms_uv": rms_above_1hz(column, info.sfreq) * abs(c.to_uv),
-            "bad": c.bad,
+            "name": channel.name,
+            "role": channel.role,
+            "rms_uv": _high_passed_rms(values, info.sfreq) * abs(channel.to_uv),
+            "bad": channel.bad,
         }
-        for c, column in zip(info.channels, recording.samples.T, strict=True)
+        for channel, values in zip(info.channels, recording.samples.T, strict=True)
     ]
     summary = {
         "sfreq": info.sfreq,
@@ -54,6 +75,6 @@ def summarise(recording: Recording) -> dict[str, Any]:
             "started": log.setup["started"],
             "task": log.task,
             "classes": log.classes,
-            "stopped": log.ending["stopped"] or None if log.ending else "the program was killed",
+            "stopped": _why_stopped(log),
         }
     return summary

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online import InputError, load_config, replay, train
-from bci_online.reconcile.rate import measure
+from bci_online.reconcile.rate import measure_rate
 from tests.helpers import ROOT, SITES, cli, cli_json, sets
 from tests.storage import writers as w
 from tests.storage.reading import assert_is, microvolts, read, said, trials
@@ -33,8 +33,8 @@ def test_the_rate_is_measured_through_bursts_gaps_and_units(sfreq, burst_s, gaps
     stamps = on_arrival(60 * sfreq, sfreq, 1 + int(burst_s * sfreq))
     for share, lost_s in gaps:
         stamps[int(share * len(stamps)) :] += lost_s
-    pace = measure(stamps * ticks)
-    assert (pace.usual, pace.ticks_per_s) == (sfreq, ticks)
+    measured = measure_rate(stamps * ticks)
+    assert (measured.standard_hz, measured.ticks_per_s) == (sfreq, ticks)
 
 
 @pytest.mark.parametrize("burst", [12, 120, 230])

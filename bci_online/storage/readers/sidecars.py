@@ -1,4 +1,10 @@
-"""The files that BIDS keeps beside a recording: its events, its channels and its description."""
+"""Reads the sidecar files that BIDS keeps beside a recording.
+
+``eeg.json`` gives the sampling rate, ``channels.tsv`` each channel's type, unit and status, and
+``events.tsv`` the events. By BIDS's inheritance principle, a sidecar may also stand in a higher
+folder, where it applies to every recording whose name has all of its entities (such as
+``task-mi``).
+"""
 
 import json
 from dataclasses import replace
@@ -8,141 +14,224 @@ import numpy as np
 
 from bci_online.channels import channel_key, guess_role, unit_to_uv
 from bci_online.errors import InputError
-from bci_online.storage.events import breaks_among, is_bad_stretch
+from bci_online.storage.events import is_bad_stretch
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.table import read_table
 from bci_online.streams import Channel, Event, Finding
 from bci_online.text import listed, read_text
 
-_LEVELS = 4
-"""The root, the subject, the session and ``eeg``."""
-_ABSENT = ("", "n/a")
+_FOLDER_LEVELS = 4
+"""The folders that are searched: ``eeg``, the session, the subject and the dataset's root."""
+_EMPTY_CELLS = ("", "n/a")
 _MAX_JSON_BYTES = 10_000_000
 
 
-def _sidecar(path: Path, ending: str) -> Path | None:
-    """The file of the same name, or else the nearest that the recording inherits."""
+def _find_sidecar(path: Path, ending: str) -> Path | None:
+    """Return the sidecar with the recording's own name, or else the nearest that it inherits."""
     stem = path.name.removesuffix(".gz").rpartition(".")[0].removesuffix("_eeg")
-    if (beside := path.with_name(f"{stem}_{ending}")).is_file():
+    beside = path.with_name(f"{stem}_{ending}")
+    if beside.is_file():
         return beside
     if not stem.startswith("sub-"):
         return None
     entities = set(stem.split("_"))
-    for folder in list(path.absolute().parents)[:_LEVELS]:
-        fitting = [p for p in folder.glob(f"*{ending}") if p.name.split("_")[-1] == ending]
-        if fitting := [p for p in fitting if set(p.name.split("_")[:-1]) <= entities]:
-            return max(fitting, key=lambda p: p.name.count("_"))
+    for folder in list(path.absolute().parents)[:_FOLDER_LEVELS]:
+        applicable = []
+        for candidate in folder.glob(f"*{ending}"):
+            *its_entities, its_ending = candidate.name.split("_")
+            if its_ending == ending and set(its_entities) <= entities:
+                applicable.append(candidate)
+        if applicable:
+            # The one with the most entities is the most specific.
+            return max(applicable, key=lambda candidate: candidate.name.count("_"))
         if not folder.name.startswith(("eeg", "ses-", "sub-")):
-            break
+            break  # this was the dataset's root
     return None
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """Every file that changes how this recording is read."""
-    found = (_sidecar(path, ending) for ending in ("events.tsv", "channels.tsv", "eeg.json"))
-    return [sidecar for sidecar in found if sidecar]
+    """List the sidecar files that affect how a recording is read.
+
+    Parameters
+    ----------
+    path : Path
+        The recording, in any format.
+
+    Returns
+    -------
+    list of Path
+        Its ``events.tsv``, ``channels.tsv`` and ``eeg.json``, as far as they exist.
+    """
+    found = [_find_sidecar(path, ending) for ending in ("events.tsv", "channels.tsv", "eeg.json")]
+    return [sidecar for sidecar in found if sidecar is not None]
 
 
-def _add_description(contents: Contents, path: Path) -> None:
+def _apply_eeg_json(contents: Contents, path: Path) -> None:
+    """Take the rate, if the recording states none, and the mark of simulated data."""
     try:
-        description, info = dict(json.loads(read_text(path, _MAX_JSON_BYTES))), contents.info
+        description = dict(json.loads(read_text(path, _MAX_JSON_BYTES)))
     except (ValueError, TypeError, RecursionError) as error:
-        text = f"{path.name} is left aside: it is not a JSON object ({error})."
+        text = f"{path.name} is ignored: it is not a JSON object ({error})."
         contents.findings.append(Finding("format", "noted", text))
         return
+    sfreq = contents.info.sfreq
     stated = description.get("SamplingFrequency")
-    stated = float(stated) if isinstance(stated, int | float) and 0 < stated < 1e9 else info.sfreq
-    if info.sfreq and abs(stated / info.sfreq - 1) > 1e-3:
-        text = (
-            f"{path.name} gives {stated:g} Hz, but the recording's own header {info.sfreq:g} Hz. "
-            "The header is followed unless rig.sfreq is set."
-        )
-        contents.findings.append(Finding("rate", "noted", text))
-    simulated = info.simulated or description.get("Simulated") is True
-    contents.info = replace(info, sfreq=info.sfreq or stated, simulated=simulated)
+    if isinstance(stated, int | float) and 0 < stated < 1e9:
+        if not sfreq:
+            sfreq = float(stated)
+        elif abs(stated / sfreq - 1) > 1e-3:
+            text = (
+                f"{path.name} gives {stated:g} Hz, but the recording's own header {sfreq:g} Hz. "
+                "The header is followed unless rig.sfreq is set."
+            )
+            contents.findings.append(Finding("rate", "noted", text))
+    simulated = contents.info.simulated or description.get("Simulated") is True
+    contents.info = replace(contents.info, sfreq=sfreq, simulated=simulated)
 
 
-def _as_listed(channel: Channel, kind: str, unit: str, status: str) -> Channel:
-    if kind.casefold() not in _ABSENT:
+def _apply_channel_row(channel: Channel, kind: str, unit: str, status: str) -> Channel:
+    """Update a channel from its row in ``channels.tsv``."""
+    if kind.casefold() not in _EMPTY_CELLS:
         channel = replace(channel, role=guess_role(channel.name, kind), kind=kind)
-    # Many tools write here the unit that they convert to, so a header's own comes first.
-    if (to_uv := unit_to_uv(unit)) and not unit_to_uv(channel.unit) and channel.to_uv == 1:
+    # Many tools write here the unit that they convert to, so the recording's own unit comes first.
+    declares_scale = unit_to_uv(channel.unit) is not None or channel.to_uv != 1
+    to_uv = unit_to_uv(unit)
+    if to_uv is not None and not declares_scale:
         channel = replace(channel, to_uv=to_uv, unit=unit)
     return replace(channel, bad=channel.bad or status.casefold() == "bad")
 
 
-def _add_channels(contents: Contents, path: Path) -> None:
+def _read_channel_rows(path: Path) -> dict[str, tuple[str, str, str]]:
+    """Return the type, unit and status in ``channels.tsv``, by the key of each channel's name."""
     table = read_table(path, header_with="name")
-    if (name_column := table.find("name")) is None:
+    if table.find("name") is None:
         raise InputError(f"{path} needs the column name.")
-    names = table.texts(name_column)
-    columns = [table.find(heading) for heading in ("type", "units", "status")]
-    cells = [[""] * len(names) if i is None else table.texts(i) for i in columns]
-    # MNE takes a type off the front of an EDF label, as in "EMG left".
-    rows = {
-        channel_key(spelling): row
-        for spell in (lambda name: name.partition(" ")[2], str)
-        for spelling, *row in zip(map(spell, names), *cells, strict=True)
-    }
-    before = contents.info.channels
-    after = tuple(
-        _as_listed(c, *rows[key]) if (key := channel_key(c.name)) in rows else c for c in before
-    )
-    contents.info = replace(contents.info, channels=after)
-    pairs = zip(before, after, strict=True)
-    changed = [f"{new.name} ({new.kind})" for old, new in pairs if new.role != old.role]
+    names = table.texts_under("name")
+    kinds, units, statuses = (table.texts_under(x) for x in ("type", "units", "status"))
+    rows = list(zip(kinds, units, statuses, strict=True))
+    # MNE takes the type off the front of an EDF label such as "EMG left", so a row also stands for
+    # its name without the first word. A whole name takes precedence.
+    shortened = [name.partition(" ")[2] for name in names]
+    by_key = {channel_key(name): row for name, row in zip(shortened, rows, strict=True)}
+    by_key |= {channel_key(name): row for name, row in zip(names, rows, strict=True)}
+    return by_key
+
+
+def _apply_channels_tsv(contents: Contents, path: Path) -> None:
+    """Take each channel's type, unit and bad mark, and report what that changes."""
+    rows = _read_channel_rows(path)
+    channels, role_changes, unlisted = [], [], []
+    for declared in contents.info.channels:
+        row = rows.get(channel_key(declared.name))
+        channel = declared if row is None else _apply_channel_row(declared, *row)
+        channels.append(channel)
+        if channel.role != declared.role:
+            role_changes.append(f"{channel.name} ({channel.kind})")
+        if row is None and channel.role == "eeg":
+            unlisted.append(channel.name)
+    contents.info = replace(contents.info, channels=tuple(channels))
+
     text = f"Channel types and marks are taken from {path.name}"
-    contents.findings.append(
-        Finding("roles", "corrected", f"{text}: {listed(changed)}.")
-        if changed
-        else Finding("roles", "agreed", f"{text}.")
-    )
-    if unlisted := [c.name for c in after if c.role == "eeg" and channel_key(c.name) not in rows]:
+    if role_changes:
+        contents.findings.append(Finding("roles", "corrected", f"{text}: {listed(role_changes)}."))
+    else:
+        contents.findings.append(Finding("roles", "agreed", f"{text}."))
+    if unlisted:
         text = f"{path.name} does not list {listed(unlisted)}, so what it says may not be applied."
         contents.findings.append(Finding("roles", "noted", text))
 
 
-def describe_from_sidecars(contents: Contents, path: Path) -> None:
-    """Add what ``eeg.json`` and ``channels.tsv`` say to a file's own claims."""
-    if description := _sidecar(path, "eeg.json"):
-        _add_description(contents, description)
-    if channels := _sidecar(path, "channels.tsv"):
-        _add_channels(contents, channels)
+def apply_metadata_sidecars(contents: Contents, path: Path) -> None:
+    """Add what ``eeg.json`` and ``channels.tsv`` say to a recording's own metadata.
+
+    Parameters
+    ----------
+    contents : Contents
+        What was read from the recording. Its ``info`` and ``findings`` are changed in place.
+    path : Path
+        The recording's file. If it has no such sidecars, nothing happens.
+
+    Raises
+    ------
+    InputError
+        If ``channels.tsv`` is no table, or has no column of names.
+    """
+    eeg_json = _find_sidecar(path, "eeg.json")
+    if eeg_json is not None:
+        _apply_eeg_json(contents, eeg_json)
+    channels_tsv = _find_sidecar(path, "channels.tsv")
+    if channels_tsv is not None:
+        _apply_channels_tsv(contents, channels_tsv)
 
 
-def _events(path: Path, sfreq: float, wanted: tuple[str, ...]) -> Track:
-    """By the columns of ``rig.markers``; or by ``trial_type``, or else by ``value``."""
+def _first_filled(cells: tuple[str, ...]) -> str:
+    """Return the first cell that is not empty, or else ``n/a``."""
+    return next((cell for cell in cells if cell.casefold() not in _EMPTY_CELLS), "n/a")
+
+
+def _read_events_tsv(path: Path, sfreq: float, wanted: tuple[str, ...]) -> Track:
+    """Read events, labelled from the ``wanted`` columns or else ``trial_type`` or ``value``."""
     table = read_table(path, header_with="onset")
-    asked = [name for name in wanted if table.find(name) is not None]
-    columns = map(table.find, asked or ("trial_type", "value"))
-    names = [table.texts(i) for i in columns if i is not None]
-    onset, duration = table.find("onset"), table.find("duration")
-    if onset is None or not names:
+    wanted_here = [heading for heading in wanted if table.find(heading) is not None]
+    headings = wanted_here if wanted_here else ["trial_type", "value"]
+    label_columns = [table.texts_under(x) for x in headings if table.find(x) is not None]
+    onset_column, duration_column = table.find("onset"), table.find("duration")
+    if onset_column is None or not label_columns:
         raise InputError(
             f"{path} needs the columns onset and trial_type (or value, or that of rig.markers)."
         )
-    times = table.numbers([onset] if duration is None else [onset, duration]) * sfreq
-    if (unusable := ~(np.abs(times[:, 0]) < 2**53)).any():
-        raise InputError(f"{table.place(int(unusable.argmax()))}: the onset is missing.")
-    lengths = (
-        np.zeros(len(times)) if duration is None else np.nan_to_num(times[:, 1]).clip(0, 2**53)
-    )
-    labels = [
-        next((x for x in row if x.casefold() not in _ABSENT), "n/a")
-        for row in zip(*names, strict=True)
-    ]
-    rows = zip(times[:, 0].tolist(), labels, lengths.tolist(), strict=True)
-    events = [Event(round(at), label, round(length)) for at, label, length in rows]
-    return Track((*asked, path.name), events)
+    if duration_column is None:
+        onsets = table.numbers([onset_column])[:, 0] * sfreq
+        lengths = np.zeros(len(onsets))
+    else:
+        onsets, lengths = (table.numbers([onset_column, duration_column]) * sfreq).T
+        lengths = np.nan_to_num(lengths).clip(0, 2**53)
+    unusable = ~(np.abs(onsets) < 2**53)  # also true for NaN
+    if unusable.any():
+        raise InputError(f"{table.locate(int(unusable.argmax()))}: the onset is missing.")
+
+    labels = [_first_filled(cells) for cells in zip(*label_columns, strict=True)]
+    rows = zip(onsets.tolist(), labels, lengths.tolist(), strict=True)
+    events = [Event(round(onset), label, round(length)) for onset, label, length in rows]
+    return Track((*wanted_here, path.name), events)
 
 
-def events_from_sidecar(
-    path: Path, own: list[Event], sfreq: float, wanted: tuple[str, ...]
-) -> tuple[Track, tuple[int, ...]] | None:
-    """The events that replace a file's ``own``, and their breaks. Its bad stretches stay."""
-    if (sidecar := _sidecar(path, "events.tsv")) is None:
+def read_events_sidecar(
+    path: Path, own_events: list[Event], sfreq: float, wanted: tuple[str, ...]
+) -> Track | None:
+    """Read the events of ``events.tsv``, which replace those in the recording itself.
+
+    Parameters
+    ----------
+    path : Path
+        The recording's file.
+    own_events : list of Event
+        The events in that file. Those that mark the signal as bad are kept.
+    sfreq : float
+        The sampling rate in Hz, which turns the sidecar's seconds into samples.
+    wanted : tuple of str
+        The columns to take labels from. If the sidecar has none of them, a row's label is its
+        ``trial_type``, or else its ``value``.
+
+    Returns
+    -------
+    Track or None
+        The events, or None if there is no such sidecar. The last of the track's names is the
+        sidecar's file name.
+
+    Raises
+    ------
+    InputError
+        If the sidecar lacks a needed column or an onset.
+    """
+    sidecar = _find_sidecar(path, "events.tsv")
+    if sidecar is None:
         return None
-    track = _events(sidecar, sfreq, wanted)
-    known = {(event.sample, event.length) for event in track.events if is_bad_stretch(event)}
-    track.events += [e for e in own if is_bad_stretch(e) and (e.sample, e.length) not in known]
-    return track, breaks_among(track.events)
+    track = _read_events_tsv(sidecar, sfreq, wanted)
+    listed_bad = {(event.sample, event.length) for event in track.events if is_bad_stretch(event)}
+    track.events += [
+        event
+        for event in own_events
+        if is_bad_stretch(event) and (event.sample, event.length) not in listed_bad
+    ]
+    return track

@@ -1,4 +1,8 @@
-"""Delimited text as spreadsheets and recorders save it."""
+"""Parses delimited text, as spreadsheets and recording programs save it.
+
+The delimiter, the header row and the decimal mark are inferred. Titles, comments, blank rows and a
+row of units are allowed. Whatever could be read in two ways is refused with its line number.
+"""
 
 import csv
 import logging
@@ -8,30 +12,43 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_online.channels import guess_role, unit_to_uv
 from bci_online.errors import InputError
+from bci_online.notices.files import table_cut_short
+from bci_online.storage.readers.table_cells import (
+    is_missing,
+    is_number,
+    last_mark,
+    number_text,
+    parse_number,
+    trim,
+)
 from bci_online.text import read_text
 
 MAX_BYTES = 1_000_000_000
 MAX_COLUMNS = 2048
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SNIFFED_LINES = 60
-_MISSING = ("", "n/a", "na", "#n/a", "null", "none")
-# A spreadsheet's #VALUE! or #N/A starts a damaged row, not a comment.
+"""In the order in which they are tried. Decimal commas also split a line, so commas come late."""
+_INSPECTED_LINES = 60
+"""How many lines are looked at to infer the layout."""
 _COMMENT = re.compile(r'[" ]*(%|#(?![A-Z/0]+[!?]|N/A))')
-_NUMBER = re.compile(
-    r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII
-)
-# A mark that could be a thousands separator has one to three digits before it and three after.
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_TIDY = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \u00a0\u202f\u2009\u200b'’")})
+"""The start of a comment line. A spreadsheet's #VALUE! or #N/A starts a damaged row instead."""
 _log = logging.getLogger("bci_online")
 
 
+class _Line(NamedTuple):
+    """A line of the file, with its number counted from 1."""
+
+    number: int
+    text: str
+
+
 def _split(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells, and respect quotes. The delimiter " " stands for any white space."""
     if delimiter == " ":
         return line.split()
     if '"' not in line:
@@ -42,26 +59,32 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _clean(cell: str) -> str:
-    return cell.strip().strip("\u200b").strip()
-
-
-def _bare(cell: str) -> str:
-    """A cell without what spreadsheets put in and around a number."""
-    return cell.removeprefix("=").strip('"').translate(_TIDY).strip()
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_bare(cell)))
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+def _heading_key(heading: str) -> str:
+    """Return a key that ignores a heading's letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", heading.casefold())
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows are kept as lines, and only the columns asked for are parsed."""
+    """A text table whose rows are kept as lines, so that only the columns asked for are parsed.
+
+    Attributes
+    ----------
+    path : Path
+        The file, for messages.
+    delimiter : str
+        What separates the cells. A space stands for any white space.
+    preamble : tuple of str
+        The comments near the start of the file, and the lines above the header.
+    header : tuple of str, or None
+        The headings, if there are any. A unit from a row of its own is appended, as in ``C3 (mV)``.
+    n_columns : int
+        The number of headings, or without a header the width of the first rows.
+    lines : sequence of str
+        The text of each data row.
+    line_numbers : sequence of int
+        Where each data row stands in the file, counted from 1.
+    """
 
     path: Path
     delimiter: str
@@ -71,190 +94,251 @@ class Table:
     lines: Sequence[str]
     line_numbers: Sequence[int]
 
-    def place(self, row: int) -> str:
-        """Where a row stands, for error messages."""
+    def locate(self, row: int) -> str:
+        """Return the file and line of the data row with this index, for an error message."""
         return f"{self.path}, line {self.line_numbers[row]}"
 
-    def find(self, name: str) -> int | None:
-        """The column with this heading, in any letter case and spacing."""
-        keys = [_key(heading) for heading in self.header or ()]
-        return keys.index(_key(name)) if _key(name) in keys else None
+    def find(self, heading: str) -> int | None:
+        """Find a column by its heading.
 
-    def _cells(self, columns: Sequence[int], stop: int | None = None) -> Iterator[list[str]]:
+        Parameters
+        ----------
+        heading : str
+            Letter case, spaces and punctuation do not matter.
+
+        Returns
+        -------
+        int or None
+            The index of the first such column, or None if there is none.
+        """
+        if self.header is None:
+            return None
+        keys = [_heading_key(name) for name in self.header]
+        key = _heading_key(heading)
+        return keys.index(key) if key in keys else None
+
+    def _iter_rows(self, columns: Sequence[int], stop: int | None = None) -> Iterator[list[str]]:
+        """Yield these columns' cells for each row before ``stop``. Absent cells are empty."""
         for line in self.lines[:stop]:
             cells = _split(line, self.delimiter)
             yield [cells[i] if i < len(cells) else "" for i in columns]
 
     def texts(self, column: int) -> list[str]:
-        """A column as it was typed."""
-        return [_clean(cell) for (cell,) in self._cells([column])]
+        """Read a column as text.
+
+        Parameters
+        ----------
+        column : int
+            Its index, counted from 0.
+
+        Returns
+        -------
+        list of str, length n_rows
+            The cells without surrounding white space.
+        """
+        return [trim(cell) for (cell,) in self._iter_rows([column])]
+
+    def texts_under(self, heading: str) -> list[str]:
+        """Read an optional column as text.
+
+        Parameters
+        ----------
+        heading : str
+            Letter case, spaces and punctuation do not matter.
+
+        Returns
+        -------
+        list of str, length n_rows
+            The cells. All are empty if the table has no such column.
+        """
+        column = self.find(heading)
+        return [""] * len(self.lines) if column is None else self.texts(column)
 
     def numeric_columns(self) -> list[int]:
-        """The columns whose first cells are mostly numbers."""
-        columns = zip(*self._cells(range(self.n_columns), _SNIFFED_LINES), strict=True)
-        filled = [[c for c in column if _clean(c).casefold() not in _MISSING] for column in columns]
-        return [i for i, cells in enumerate(filled) if 2 * sum(map(_is_number, cells)) > len(cells)]
+        """Return the indices of the columns whose first filled cells are mostly numbers."""
+        first_rows = self._iter_rows(range(self.n_columns), _INSPECTED_LINES)
+        numeric = []
+        for i, cells in enumerate(zip(*first_rows, strict=True)):
+            filled = [cell for cell in cells if not is_missing(cell)]
+            if sum(map(is_number, filled)) > len(filled) / 2:
+                numeric.append(i)
+        return numeric
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """``(n_rows, len(columns))`` values, NaN where a cell is empty."""
+        """Read columns as numbers.
+
+        Parameters
+        ----------
+        columns : sequence of int
+            Their indices, counted from 0.
+
+        Returns
+        -------
+        ndarray, shape (n_rows, len(columns))
+            The values, with NaN for empty cells.
+
+        Raises
+        ------
+        InputError
+            If a cell is not a number, or the decimal mark cannot be told.
+        """
         if not self.lines:
             return np.empty((0, len(columns)))
         if not any('"' in line for line in self.lines):
+            # Most tables hold plain numbers, which NumPy reads far faster than the loop below.
+            delimiter = None if self.delimiter == " " else self.delimiter
             try:
-                delimiter = None if self.delimiter == " " else self.delimiter
                 return np.loadtxt(
                     self.lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2
                 )
             except ValueError:
-                pass  # not plain; every cell is looked at below
-        decimal = self._decimal_mark(columns)
-        grouping = "," if decimal == "." else "."
-        out = np.full((len(self.lines), len(columns)), np.nan)
-        for row, cells in enumerate(self._cells(columns)):
+                pass
+        decimal_mark = self._decimal_mark(columns)
+        values = np.empty((len(self.lines), len(columns)))
+        for row, cells in enumerate(self._iter_rows(columns)):
             for i, cell in enumerate(cells):
-                if (text := _bare(cell)).casefold() in _MISSING:
-                    continue
-                whole = text.partition(decimal)[0]
                 try:
-                    if not _NUMBER.fullmatch(text) or (
-                        grouping in text and not _GROUPED[grouping].fullmatch(whole)
-                    ):
-                        raise ValueError
-                    out[row, i] = float(text.replace(grouping, "").replace(decimal, "."))
+                    values[row, i] = parse_number(cell, decimal_mark)
                 except ValueError:
                     raise InputError(
-                        f"{self.place(row)}, column {columns[i] + 1}: '{cell.strip()[:30]}' "
-                        "is not a "
-                        f"number with '{decimal}' as its decimal mark. Correct or delete it."
+                        f"{self.locate(row)}, column {columns[i] + 1}: '{cell.strip()[:30]}' is "
+                        f"not a number with '{decimal_mark}' as its decimal mark. Correct or "
+                        "delete it."
                     ) from None
-        return out
+        return values
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
-        """The last mark of the first number in which it cannot be a thousands separator."""
-        doubtful = None
-        for row, cells in enumerate(self._cells(columns)):
-            for text in filter(_NUMBER.fullmatch, map(_bare, cells)):
-                if marks := re.findall("[.,]", text):
-                    if not _GROUPED[marks[-1]].fullmatch(text):
-                        return marks[-1]
-                    doubtful = doubtful or ((row, text) if marks[-1] == "," else None)
-        if doubtful is not None:
+        """Infer the decimal mark from the first number that leaves no doubt about it."""
+        first_doubtful_comma = None
+        for row, cells in enumerate(self._iter_rows(columns)):
+            for cell in cells:
+                found = last_mark(cell)
+                if found is None:
+                    continue
+                mark, is_certain = found
+                if is_certain:
+                    return mark
+                if mark == "," and first_doubtful_comma is None:
+                    first_doubtful_comma = (row, number_text(cell))
+        if first_doubtful_comma is not None:
+            row, text = first_doubtful_comma
             raise InputError(
-                f"{self.place(doubtful[0])}: the comma in '{doubtful[1]}' may be a decimal mark or "
-                "a thousands separator. Save the file with decimal points and no separators."
+                f"{self.locate(row)}: the comma in '{text}' may be a decimal mark or a thousands "
+                "separator. Save the file with decimal points and no separators."
             )
         return "."
 
 
-def _delimiter(lines: Sequence[str]) -> str:
-    """The first that splits most lines alike. Decimal commas would, so the comma comes late."""
+def _separate_comments(text: str) -> tuple[list[str], list[_Line]]:
+    """Return the comments near the start of a file, and all lines that are rows of the table."""
+    filled = [
+        _Line(number, line)
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip(' \t;,|"\u00a0')
+    ]
+    comments = [line.text for line in filled[:_INSPECTED_LINES] if _COMMENT.match(line.text)]
+    # Excel can be told the delimiter by a line such as "sep=;".
+    rows = [
+        line
+        for line in filled
+        if not _COMMENT.match(line.text) and not line.text.lower().startswith("sep=")
+    ]
+    return comments, rows
+
+
+def _infer_delimiter(lines: Sequence[_Line]) -> str:
+    """Return the first delimiter that splits most lines. For a single column, that is ";"."""
     for delimiter in _DELIMITERS:
-        widths = [len(_split(line, delimiter)) for line in lines]
-        if 2 * sum(width > 1 for width in widths) > len(widths):
+        n_split = sum(len(_split(line.text, delimiter)) > 1 for line in lines)
+        if n_split > len(lines) / 2:
             return delimiter
     return ";"
 
 
-def _width(cells: Sequence[str]) -> int:
-    """The number of cells up to the last filled one."""
-    return next((i + 1 for i in range(len(cells) - 1, -1, -1) if _clean(cells[i])), 0)
+def _filled_width(cells: Sequence[str]) -> int:
+    """Count the cells up to the last one that is not empty."""
+    width = len(cells)
+    while width and not trim(cells[width - 1]):
+        width -= 1
+    return width
 
 
-def _with_units(names: Sequence[str], cells: Sequence[str]) -> list[str] | None:
-    """The headings, if ``cells`` is a row of units under a row of names."""
-    units = [_clean(cell).strip("()[] ") for cell in cells]
-    filled = list(filter(None, units))
-    # Names do not repeat, as units that we do not know would.
-    alike = len(set(filled)) < len(filled) and _width(names) >= len(filled)
-    if any(map(_is_number, filled)) or not (alike or any(map(unit_to_uv, units))):
+def _join_names_and_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
+    """Return headings such as ``C3 (mV)`` if ``below`` is a row of units, and otherwise None."""
+    units = [trim(cell).strip("()[] ") for cell in below]
+    filled = [unit for unit in units if unit]
+    if any(map(is_number, filled)):
         return None
+    # Units that we do not know still give themselves away by repeating, which names do not.
+    repeats = len(set(filled)) < len(filled) and _filled_width(names) >= len(filled)
+    if not repeats and not any(map(unit_to_uv, units)):
+        return None
+    # A unit is kept if it is a voltage, or if it shows that the channel is not EEG.
     return [
         f"{name} ({unit})" if unit_to_uv(unit) or guess_role("", "", unit) == "other" else name
         for name, unit in zip_longest(names, units, fillvalue="")
     ]
 
 
-def read_table(path: Path, header_with: str | None = None) -> Table:
-    """Find the delimiter, the header and the rows, stepping over titles, comments and blanks.
+def _as_header(cells: Sequence[str]) -> tuple[str, ...]:
+    return tuple(trim(cell) for cell in cells[: _filled_width(cells)])
 
-    The header is the row holding ``header_with``, or else the last row of text before the numbers.
-    """
-    text = read_text(path, MAX_BYTES)
-    if "\0" in text:
-        raise InputError(f"{path} is not a text table.")
-    numbered = [
-        (n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip(' \t;,|"\u00a0')
+
+def _find_header_by_heading(
+    first_rows: list[list[str]], heading: str
+) -> tuple[tuple[str, ...] | None, int]:
+    """Return the first row that holds ``heading``, if any, and the index of the first data row."""
+    for i, cells in enumerate(first_rows):
+        if _heading_key(heading) in map(_heading_key, cells):
+            return _as_header(cells), i + 1
+    return None, 0
+
+
+def _find_header_above_numbers(
+    path: Path, first_rows: list[list[str]]
+) -> tuple[tuple[str, ...] | None, int]:
+    """Return the headings above the first row of numbers, if any, and the index of that row."""
+    later_widths = Counter(map(_filled_width, first_rows[len(first_rows) // 2 :]))
+    usual_width = later_widths.most_common(1)[0][0]
+    is_numeric = [
+        sum(map(is_number, cells)) >= max(usual_width, _filled_width(cells)) / 2
+        for cells in first_rows
     ]
-    comments = [line for _, line in numbered[:_SNIFFED_LINES] if _COMMENT.match(line)]
-    rows = [
-        (n, line)
-        for n, line in numbered
-        if not _COMMENT.match(line) and not line.lower().startswith("sep=")
-    ]
-    if not rows:
-        raise InputError(f"{path} holds no rows.")
-    delimiter = _delimiter([line for _, line in rows[-_SNIFFED_LINES:]])
-    head = [_split(line, delimiter) for _, line in rows[:_SNIFFED_LINES]]
-    if max(map(len, head)) > MAX_COLUMNS:
-        raise InputError(
-            f"{path} has more than {MAX_COLUMNS} columns. Each row must be one sample."
-        )
-    usual = Counter(map(_width, head[len(head) // 2 :])).most_common(1)[0][0]
-    if header_with is not None:
-        first = next(
-            (i + 1 for i, cells in enumerate(head) if _key(header_with) in map(_key, cells)), 0
-        )
-    else:
-        numeric = (2 * sum(map(_is_number, cells)) >= max(usual, _width(cells)) for cells in head)
-        first = next((i for i, found in enumerate(numeric) if found), -1)
-        if first < 0:
-            raise InputError(f"{path} has no row of numbers among its first {_SNIFFED_LINES}.")
-    header = None
-    if header_with is None and first > 1:
-        head[first - 1] = _with_units(head[first - 2], head[first - 1]) or head[first - 1]
-    if first and (header_with or 2 * _width(head[first - 1]) > usual):
-        header = tuple(map(_clean, head[first - 1][: _width(head[first - 1])]))
-    preamble = (*comments, *(line for _, line in rows[: first - bool(header)]))
-    body = [(n, line) for n, line in rows[first:] if not first or line != rows[first - 1][1]]
-    n_columns = len(header) if header else max(map(_width, head[first:]), default=0)
-    body = _whole_rows(
-        path,
-        body,
-        delimiter,
-        n_columns,
-        ragged=header_with is not None,
-        cut=not text.endswith("\n"),
-    )
-    return Table(
-        path,
-        delimiter,
-        preamble,
-        header,
-        n_columns,
-        [line for _, line in body],
-        [n for n, _ in body],
-    )
+    if not any(is_numeric):
+        raise InputError(f"{path} has no row of numbers among its first {_INSPECTED_LINES}.")
+    data_start = is_numeric.index(True)
+    if data_start == 0:
+        return None, 0
+    headings = first_rows[data_start - 1]
+    if data_start > 1:
+        with_units = _join_names_and_units(first_rows[data_start - 2], headings)
+        if with_units:
+            headings = with_units
+    if _filled_width(headings) <= usual_width / 2:
+        return None, data_start  # so short a row is a title
+    return _as_header(headings), data_start
 
 
-def _whole_rows(
+def _check_row_widths(
     path: Path,
-    rows: list[tuple[int, str]],
+    rows: list[_Line],
     delimiter: str,
     n_columns: int,
     *,
-    ragged: bool,
-    cut: bool,
-) -> list[tuple[int, str]]:
-    """Refuse rows whose cells would land in the wrong columns; drop a last one that was cut off."""
+    allow_short_rows: bool,
+    may_be_cut_short: bool,
+) -> list[_Line]:
+    """Refuse rows whose cells would land in the wrong columns. Drop a last row that was cut off."""
     for index, (number, line) in enumerate(rows):
         if line.count(delimiter) + 1 == n_columns and '"' not in line and delimiter != " ":
             continue
         cells = _split(line, delimiter)
-        # An empty last column, such as a marker's, is often left off.
-        if _width(cells) <= n_columns and (ragged or len(cells) >= n_columns - 1):
+        # An empty last column, such as that of the markers, is often left off.
+        long_enough = allow_short_rows or len(cells) >= n_columns - 1
+        if long_enough and _filled_width(cells) <= n_columns:
             continue
-        if cut and index == len(rows) - 1 and len(cells) < n_columns:
-            _log.warning(f"{path} is cut short; its last line is left out.")
+        if may_be_cut_short and index == len(rows) - 1 and len(cells) < n_columns:
+            _log.warning(table_cut_short(str(path)))
             return rows[:-1]
         raise InputError(
             f"{path}, line {number}: {len(cells)} cells where there should be {n_columns}. "
@@ -262,3 +346,72 @@ def _whole_rows(
             "semicolons."
         )
     return rows
+
+
+def read_table(path: Path, header_with: str | None = None) -> Table:
+    """Read a text table, and find its delimiter, its header and its data rows.
+
+    Parameters
+    ----------
+    path : Path
+        The file, in any common text encoding.
+    header_with : str or None
+        A heading by which the header is recognised, for tables that may be mostly text. Their rows
+        may be short. If None, the header is the row of text just above the first row of numbers.
+
+    Returns
+    -------
+    Table
+        The table, whose cells have not been parsed yet.
+
+    Raises
+    ------
+    InputError
+        If the file is no table, is too large, or has a row with the wrong number of cells.
+    """
+    text = read_text(path, MAX_BYTES)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text table.")
+    comments, rows = _separate_comments(text)
+    if not rows:
+        raise InputError(f"{path} holds no rows.")
+    delimiter = _infer_delimiter(rows[-_INSPECTED_LINES:])
+    first_rows = [_split(row.text, delimiter) for row in rows[:_INSPECTED_LINES]]
+    if max(map(len, first_rows)) > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has more than {MAX_COLUMNS} columns. Each row must be one sample."
+        )
+
+    if header_with is None:
+        header, data_start = _find_header_above_numbers(path, first_rows)
+    else:
+        header, data_start = _find_header_by_heading(first_rows, header_with)
+    if header:
+        n_columns = len(header)
+        titles = rows[: data_start - 1]
+    else:
+        n_columns = max(map(_filled_width, first_rows[data_start:]), default=0)
+        titles = rows[:data_start]
+
+    data_rows = rows[data_start:]
+    if data_start > 0:
+        # Files that were joined end to end repeat their header.
+        header_line = rows[data_start - 1].text
+        data_rows = [row for row in data_rows if row.text != header_line]
+    data_rows = _check_row_widths(
+        path,
+        data_rows,
+        delimiter,
+        n_columns,
+        allow_short_rows=header_with is not None,
+        may_be_cut_short=not text.endswith("\n"),
+    )
+    return Table(
+        path,
+        delimiter,
+        preamble=(*comments, *(title.text for title in titles)),
+        header=header,
+        n_columns=n_columns,
+        lines=[row.text for row in data_rows],
+        line_numbers=[row.number for row in data_rows],
+    )

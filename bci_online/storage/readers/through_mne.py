@@ -1,4 +1,9 @@
-"""The formats that MNE reads, with their traps stepped around."""
+"""Reads EDF, BDF, GDF, BrainVision, FIF, EEGLAB, ANT Neuro and Neuroscan files with MNE.
+
+MNE converts every channel to volts, and guesses where it does not know a unit. That conversion is
+undone here, so that the file's own numbers and units can be checked later. This module also works
+around the files that MNE misreads, and refuses those that declare an impossible size.
+"""
 
 import importlib.util
 import re
@@ -16,162 +21,235 @@ from bci_online.channels import unit_to_uv
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError, missing_extra
 from bci_online.reconcile.scale import POSSIBLE_UV
-from bci_online.storage.events import breaks_among
+from bci_online.storage.events import find_breaks
 from bci_online.storage.readers import gdf
 from bci_online.storage.readers.contents import Contents, Track
-from bci_online.storage.readers.edf import EdfExtras, edf_extras
+from bci_online.storage.readers.edf import EdfExtras, read_edf_extras
 from bci_online.streams import MAX_CHANNELS, Channel, Event, Finding, StreamInfo
 
 MAX_VALUES = 2**30
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".evt": ".cnt"}
-_HEADER_BYTES = 100_000
+"""The largest product of samples and channels that is loaded, which takes 8 GiB."""
+_MAIN_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".evt": ".cnt"}
+"""For the data and marker files of a format, the suffix of the file that MNE must be given."""
+_EDF_SUFFIXES = (".edf", ".bdf")
+_INSPECTED_BYTES = 100_000
+
+Raw = Any
+"""One of MNE's ``Raw`` objects. Some of its private attributes are needed here."""
 
 
-def _require(module: str, need: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise missing_extra(need, module)
+def _require_package(package: str, needed_for: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise missing_extra(needed_for, package)
 
 
-def _open_ant(path: Path, head: bytes) -> Any:
-    _require("antio", "An ANT Neuro .cnt file")
-    # ANT's library ends the whole process on a file that is cut short.
-    (declared,) = struct.unpack_from("<Q" if head.startswith(b"RF64") else "<I", head, 4)
-    if declared > path.stat().st_size:
-        raise InputError(f"{path} is cut short: it declares {declared:,} bytes.")
+def _open_ant_neuro(path: Path, first_bytes: bytes) -> Raw:
+    """Open an ANT Neuro file. ANT's library would end the process on one that is cut short."""
+    _require_package("antio", "An ANT Neuro .cnt file")
+    size_format = "<Q" if first_bytes.startswith(b"RF64") else "<I"
+    (declared_bytes,) = struct.unpack_from(size_format, first_bytes, 4)
+    if declared_bytes > path.stat().st_size:
+        raise InputError(f"{path} is cut short: it declares {declared_bytes:,} bytes.")
     return mne.io.read_raw_ant(path)
 
 
-def _open_neuroscan(path: Path, rig: RigSettings, notices: list[str]) -> Any:
+def _open_neuroscan(path: Path, rig: RigSettings, findings: list[Finding]) -> Raw:
+    """Open a Neuroscan file. If MNE cannot tell its sample width, infer that from amplitudes."""
+    if rig.cnt_format:
+        return mne.io.read_raw_cnt(path, data_format=rig.cnt_format)
     try:
-        return mne.io.read_raw_cnt(path, data_format=rig.cnt_format or "auto")
+        return mne.io.read_raw_cnt(path, data_format="auto")
     except RuntimeError:
-        if rig.cnt_format:
-            raise
-    plausible = {}
-    for width in ("int16", "int32"):
-        raw = mne.io.read_raw_cnt(path, data_format=width)
-        size_uv = np.median(raw.get_data(stop=min(raw.n_times, 2000)).std(axis=1)) * 1e6
-        if POSSIBLE_UV[0] <= size_uv <= POSSIBLE_UV[1]:
-            plausible[width] = raw
+        pass
+    plausible = []
+    for data_format in ("int16", "int32"):
+        raw = mne.io.read_raw_cnt(path, data_format=data_format)
+        amplitude_uv = np.median(raw.get_data(stop=min(raw.n_times, 2000)).std(axis=1)) * 1e6
+        if POSSIBLE_UV[0] <= amplitude_uv <= POSSIBLE_UV[1]:
+            plausible.append((data_format, raw))
     if len(plausible) != 1:
         raise InputError(
             f"{path} does not say whether its samples have 16 or 32 bits. "
             "Give that with --set rig.cnt_format=int16 or int32."
         )
-    ((width, raw),) = plausible.items()
-    notices.append(f"{path.name} states no sample width; only {width} gives plausible EEG.")
+    data_format, raw = plausible[0]
+    text = f"{path.name} states no sample width; only {data_format} gives plausible EEG."
+    findings.append(Finding("format", "noted", text))
     return raw
 
 
-def _open(path: Path, rig: RigSettings, notices: list[str]) -> Any:
+def _open_gdf(path: Path) -> Raw:
+    """Open a rewritten copy of a GDF file, which MNE leaves unscaled, and attach the true units."""
+    content, units = gdf.rewrite_for_mne(path)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(content)
+        raw = mne.io.read_raw_gdf(copy, preload=True)
+    raw._orig_units = dict(zip(raw.ch_names, units, strict=True))
+    return raw
+
+
+def _open_edf(path: Path) -> Raw:
+    """Open an EDF or BDF file, whose annotations may be in UTF-8 or in Latin-1."""
+    try:
+        return mne.io.read_raw(path, infer_types=True)
+    except Exception as error:
+        # MNE raises a plain Exception for this, so only its advice tells it from other errors.
+        if "latin1" not in str(error):
+            raise
+        return mne.io.read_raw(path, infer_types=True, encoding="latin1")
+
+
+def _open_raw(path: Path, rig: RigSettings, findings: list[Finding]) -> Raw:
+    """Open a file with the reader for its format. What had to be guessed goes into ``findings``."""
     suffix = path.suffix.casefold()
     with path.open("rb") as file:
-        head = file.read(_HEADER_BYTES)
+        first_bytes = file.read(_INSPECTED_BYTES)
     if suffix == ".gdf":
-        content, units = gdf.mended_gdf(path)
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, path.name)).write_bytes(content)
-            raw = mne.io.read_raw_gdf(copy, preload=True)
-        raw._orig_units = dict(zip(raw.ch_names, units, strict=True))
-        return raw
-    if suffix == ".cnt" and head.startswith((b"RIFF", b"RF64")):
-        return _open_ant(path, head)
+        return _open_gdf(path)
+    if suffix in _EDF_SUFFIXES:
+        return _open_edf(path)
+    if suffix == ".cnt" and first_bytes.startswith((b"RIFF", b"RF64")):
+        return _open_ant_neuro(path, first_bytes)
     if suffix == ".cnt":
-        return _open_neuroscan(path, rig, notices)
-    if suffix in (".edf", ".bdf"):
-        try:
-            return mne.io.read_raw(path, infer_types=True)
-        except Exception as error:
-            if "latin1" not in str(error):
-                raise
-            return mne.io.read_raw(path, infer_types=True, encoding="latin1")
-    if suffix == ".set" and head.startswith(b"MATLAB 7.3"):
-        _require("pymatreader", "An EEGLAB file in MATLAB's 7.3 format")
-    count = re.search(rb"NumberOfChannels\s*=\s*(\d{1,30})", head) if suffix == ".vhdr" else None
-    if count and int(count[1]) > MAX_CHANNELS:
-        raise InputError(
-            f"{path} declares {int(count[1]):,} channels; the limit is {MAX_CHANNELS}."
-        )
+        return _open_neuroscan(path, rig, findings)
+    if suffix == ".set" and first_bytes.startswith(b"MATLAB 7.3"):
+        _require_package("pymatreader", "An EEGLAB file in MATLAB's 7.3 format")
+    if suffix == ".vhdr":
+        count = re.search(rb"NumberOfChannels\s*=\s*(\d{1,30})", first_bytes)
+        if count and int(count[1]) > MAX_CHANNELS:
+            raise InputError(
+                f"{path} declares {int(count[1]):,} channels; the limit is {MAX_CHANNELS}."
+            )
     return mne.io.read_raw(path)
 
 
-def _load(path: Path, rig: RigSettings, notices: list[str]) -> tuple[Any, np.ndarray]:
+def _load(path: Path, rig: RigSettings) -> tuple[Raw, np.ndarray, list[Finding]]:
+    """Return the opened file, its data (n_channels, n_times) and findings, with MNE kept quiet."""
+    findings: list[Finding] = []
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         with mne.utils.catch_logging():
-            raw = _open(path, rig, notices)
-            if (n_values := int(raw.n_times) * len(raw.ch_names)) > MAX_VALUES:
+            raw = _open_raw(path, rig, findings)
+            n_values = int(raw.n_times) * len(raw.ch_names)
+            if n_values > MAX_VALUES:
                 raise InputError(
                     f"{path} declares {n_values:,} values; the limit is {MAX_VALUES:,}."
                 )
             data = raw.get_data()
     if any("does not match the file size" in str(warning.message) for warning in caught):
-        notices.append(f"{path.name} is not as long as its header says; what is there was read.")
-    return raw, data
+        text = f"{path.name} is not as long as its header says; what is there was read."
+        findings.append(Finding("format", "noted", text))
+    return raw, data, findings
 
 
-def _channels(path: Path, raw: Any, data: np.ndarray, edf: EdfExtras | None) -> list[Channel]:
-    """MNE gives volts. ``data`` goes back to the file's own numbers, which rig.units speaks of."""
-    channels = []
+def _describe_channels(
+    path: Path, raw: Raw, edf: EdfExtras | None
+) -> tuple[list[Channel], list[float]]:
+    """Return the channels with the file's own units, and the factor by which MNE scaled each."""
+    channels, mne_factors = [], []
     for i, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
         if edf is not None:
-            unit, gain = edf.units[i], raw._raw_extras[0]["units"][i]
-            kind = edf.kinds[i] if edf.kinds[i] and kind == "eeg" else kind
+            unit = edf.units[i]
+            factor = raw._raw_extras[0]["units"][i]
+            if kind == "eeg" and edf.kinds[i]:
+                kind = edf.kinds[i]
         elif path.suffix.casefold() == ".gdf":
-            unit, gain = raw._orig_units[name], 1.0
+            unit = raw._orig_units[name]
+            factor = 1.0
         else:
-            unit = raw._orig_units.get(name) or ("volts" if ".fif" in path.name else "microvolts")
-            gain = 1.0 if kind == "stim" else (unit_to_uv(unit) or 1e6) / 1e6
-        data[i] *= 1 / gain
+            unit = raw._orig_units.get(name)
+            if not unit:
+                unit = "volts" if ".fif" in path.name else "microvolts"
+            to_uv = unit_to_uv(unit)
+            factor = 1.0 if kind == "stim" or to_uv is None else to_uv / 1e6
         channel = Channel.declared(name, kind, "" if kind == "stim" else unit)
         channels.append(replace(channel, bad=name in raw.info["bads"]))
-    return channels
+        mne_factors.append(factor)
+    return channels, mne_factors
 
 
-def _annotations(raw: Any) -> list[Event]:
-    sfreq, notes = raw.info["sfreq"], raw.annotations
-    onsets = ((notes.onset - raw.first_time) * sfreq).round().astype(int).tolist()
-    lengths = (notes.duration * sfreq).round().astype(int).tolist()
-    return list(map(Event, onsets, map(str, notes.description), lengths))
+def _annotation_events(raw: Raw) -> list[Event]:
+    """Convert MNE's annotations to events, counted in samples from the start of the data."""
+    sfreq, annotations = raw.info["sfreq"], raw.annotations
+    onsets = ((annotations.onset - raw.first_time) * sfreq).round().astype(int).tolist()
+    lengths = (annotations.duration * sfreq).round().astype(int).tolist()
+    return [
+        Event(onset, str(label), length)
+        for onset, label, length in zip(onsets, annotations.description, lengths, strict=True)
+    ]
 
 
-def _follow_records(contents: Contents, edf: EdfExtras) -> None:
-    """MNE joins the records of a paused file end to end, but leaves its annotations' times."""
+def _apply_record_times(contents: Contents, edf: EdfExtras) -> None:
+    """Give a paused EDF+D file its gaps, and times by which its annotations can be placed.
+
+    MNE joins the data records end to end but keeps the annotations' times, so it misplaces every
+    event after a pause.
+    """
     sfreq = contents.info.sfreq
-    per_record = round(edf.record_s * sfreq)
-    stamps = (edf.starts[:, None] + np.arange(per_record) / sfreq).ravel()
-    contents.stamps, contents.stamps_computed = stamps[: len(contents.samples)], True
-    contents.gaps = tuple((edf.breaks(sfreq) * per_record).tolist())
-    contents.tracks = [Track(("annotations",), marks=edf.marks)]
+    samples_per_record = round(edf.record_s * sfreq)
+    times_s = edf.record_starts_s[:, None] + np.arange(samples_per_record) / sfreq
+    contents.timestamps = times_s.ravel()[: len(contents.samples)]
+    contents.timestamps_computed = True
+    contents.gaps = tuple((edf.records_after_pauses(sfreq) * samples_per_record).tolist())
+    contents.tracks = [Track(("annotations",), timed_markers=edf.annotations)]
     text = f"{contents.info.name} was paused (EDF+D); events are placed by its records' times."
     contents.findings.append(Finding("time", "corrected", text))
 
 
 def read_mne(path: Path, rig: RigSettings) -> Contents:
-    """Read a file by its extension. A data or marker file stands for its header file."""
-    companion = path.with_suffix(_COMPANIONS.get(path.suffix.casefold(), path.suffix))
-    path = companion if companion.is_file() else path
-    notices: list[str] = []
+    """Read a file in any format that MNE knows by its suffix.
+
+    Parameters
+    ----------
+    path : Path
+        The file. A data or marker file, such as ``.eeg``, stands for the header file beside it.
+    rig : RigSettings
+        ``cnt_format`` gives the sample width of a Neuroscan file.
+
+    Returns
+    -------
+    Contents
+        The samples in the file's own units, with its annotations as events.
+
+    Raises
+    ------
+    InputError
+        If MNE cannot read the file, it is too large, or its format needs a missing package.
+    """
+    main_file = path.with_suffix(_MAIN_SUFFIXES.get(path.suffix.casefold(), path.suffix))
+    if main_file.is_file():
+        path = main_file
+    suffix = path.suffix.casefold()
     try:
-        raw, data = _load(path, rig, notices)
-        edf = edf_extras(path) if path.suffix.casefold() in (".edf", ".bdf") else None
-        channels = _channels(path, raw, data, edf)
+        raw, data, findings = _load(path, rig)
+        edf = read_edf_extras(path) if suffix in _EDF_SUFFIXES else None
+        channels, mne_factors = _describe_channels(path, raw, edf)
+        # Go back to the stored numbers, since the setting rig.units refers to those.
+        for i, factor in enumerate(mne_factors):
+            data[i] *= 1 / factor
     except InputError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:300] or f"its header is not as expected, {error!r}"
+        cause = " ".join(str(error).split())[:300]
+        if not cause:
+            cause = f"its header is not as expected, {error!r}"
         raise InputError(f"{path} cannot be read as a {path.suffix} recording: {cause}") from error
-    events, sfreq = _annotations(raw), float(raw.info["sfreq"])
-    events += gdf.bad_stretches(events) if path.suffix.casefold() == ".gdf" else []
+
+    sfreq = float(raw.info["sfreq"])
+    events = _annotation_events(raw)
+    if suffix == ".gdf":
+        events += gdf.bad_stretches(events)
     simulated = "simulated" in str(raw.info["description"]).casefold()
+    is_neuroscan = type(raw).__name__ == "RawCNT"
     contents = Contents(
         StreamInfo(path.name, sfreq, tuple(channels), simulated=simulated),
         np.ascontiguousarray(data.T),
-        gaps=breaks_among(events),
+        gaps=find_breaks(events),
         tracks=[Track(("annotations",), events)],
-        findings=[Finding("format", "noted", notice) for notice in notices],
-        settings=("cnt_format",) * (type(raw).__name__ == "RawCNT"),
+        findings=findings,
+        used_settings=("cnt_format",) if is_neuroscan else (),
     )
-    if edf is not None and len(edf.breaks(sfreq)):
-        _follow_records(contents, edf)
+    if edf is not None and len(edf.records_after_pauses(sfreq)):
+        _apply_record_times(contents, edf)
     return contents

@@ -1,191 +1,148 @@
-"""XDF files of LabRecorder and the like: one signal stream, and every stream of markers."""
+"""Reads the XDF files of LabRecorder and similar programs.
 
-import re
+Such a file holds any number of Lab Streaming Layer streams. One of them is read as the signal, and
+all marker streams give events. If it is unclear which stream is the signal, the user must choose.
+"""
+
 from pathlib import Path
 
 import numpy as np
 
-from bci_online.channels import is_trigger
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
-from bci_online.reconcile.lsl_metadata import Node, describe_channels
-from bci_online.storage.events import label_runs, number_label, trigger_events
-from bci_online.storage.readers.columns import json_fields, label_columns
-from bci_online.storage.readers.contents import Contents, Mark, Track
-from bci_online.storage.xdf_chunks import Salvage
-from bci_online.storage.xdf_streams import Stream, damage, load_streams, nodes_at, text_at
-from bci_online.streams import Event, Finding, StreamInfo
-
-_MARKER_WORD = re.compile(r"marker|event|stim|trig|annot", re.IGNORECASE)
-_DENSE_S = 0.5
-"""A fixed-rate stream quicker than this repeats its state; a slower one sends each marker once."""
-
-
-def _field(stream: Stream, key: str) -> str:
-    return text_at(stream["info"], key)
-
-
-def _rate(stream: Stream) -> float:
-    return float(_field(stream, "nominal_srate"))
+from bci_online.reconcile.lsl_metadata import describe_channels
+from bci_online.storage.readers.contents import Contents
+from bci_online.storage.readers.xdf_markers import is_marker_stream, marker_tracks
+from bci_online.storage.xdf_chunks import XdfContent
+from bci_online.storage.xdf_streams import (
+    Stream,
+    channel_nodes,
+    damage_findings,
+    header_field,
+    is_text_stream,
+    load_streams,
+    nominal_sfreq,
+    text_at,
+)
+from bci_online.streams import Finding, StreamInfo
 
 
-def _nodes(stream: Stream) -> list[Node]:
-    nodes = nodes_at(stream["info"], "desc", "channels", "channel")
-    return [{key: text_at(n, key) for key in n} if isinstance(n, dict) else {} for n in nodes]
-
-
-def _is_text(stream: Stream) -> bool:
-    return _field(stream, "channel_format") == "string"
-
-
-def _holds_markers(stream: Stream, most_samples: int) -> bool:
-    """By its format, by what it calls itself, or by how seldom it speaks."""
-    kind, stamps, nodes = _field(stream, "type"), stream["time_stamps"], _nodes(stream)
-    if _is_text(stream) or _MARKER_WORD.search(kind):
-        return True
-    if nodes and all(is_trigger(n.get("label", ""), n.get("type", "")) for n in nodes):
-        return True
-    if kind.casefold() == "eeg":
-        return False
-    irregular = not _rate(stream) or np.ptp(stamps) * _rate(stream) > 5 * len(stamps)
-    named = _MARKER_WORD.search(_field(stream, "name")) and len(stamps) <= most_samples / 2
-    return bool(named or (irregular and len(stamps) < most_samples / 5))
-
-
-def _identity(stream: Stream) -> tuple[str, str, str, str]:
-    number = str(stream["info"]["stream_id"])
-    return number, _field(stream, "name"), _field(stream, "source_id"), _field(stream, "hostname")
-
-
-def _described(stream: Stream) -> str:
-    number, name, source_id, host = _identity(stream)
+def _describe_stream(stream: Stream) -> str:
+    """Describe a stream by everything that the user can choose it by."""
     n_samples, n_channels = stream["time_series"].shape
+    source_id = header_field(stream, "source_id") or "none"
+    host = header_field(stream, "hostname") or "none"
     return (
-        f"{number}: '{name}' ({n_channels} channels, {n_samples} samples, source id "
-        f"{source_id or 'none'}, host {host or 'none'})"
+        f"{stream['info']['stream_id']}: '{header_field(stream, 'name')}' ({n_channels} channels, "
+        f"{n_samples} samples, source id {source_id}, host {host})"
     )
 
 
-def _choose(path: Path, signals: list[Stream], wanted: str | None) -> Stream:
+def _other_identifiers(stream: Stream) -> tuple[str, ...]:
+    """Return what tells a stream from others of its name: number, source id, host and NAME@HOST."""
+    host = header_field(stream, "hostname")
+    return (
+        str(stream["info"]["stream_id"]),
+        header_field(stream, "source_id"),
+        host,
+        f"{header_field(stream, 'name')}@{host}",
+    )
+
+
+def _signal_candidates(signals: list[Stream], wanted: str | None) -> list[Stream]:
+    """Return the streams that ``wanted`` names, or else those of type EEG, or else regular ones."""
+    if wanted is not None:
+        named = [stream for stream in signals if header_field(stream, "name") == wanted]
+        if named:
+            return named
+        return [stream for stream in signals if wanted in _other_identifiers(stream)]
+    eeg = [stream for stream in signals if header_field(stream, "type").casefold() == "eeg"]
+    if eeg:
+        return eeg
+    regular = [stream for stream in signals if nominal_sfreq(stream) > 0]
+    return regular if regular else signals
+
+
+def _choose_signal(path: Path, signals: list[Stream], wanted: str | None) -> Stream:
+    """Return the one stream that can be meant, or list them all in an error."""
     if not signals:
         raise InputError(f"{path} holds no stream of regularly sampled numbers.")
-    if wanted is None:
-        typed = [s for s in signals if _field(s, "type").casefold() == "eeg"]
-        matches = typed or [s for s in signals if _rate(s)] or signals
-    else:
-        identities = [_identity(stream) for stream in signals]
-        by_name = [name == wanted for _, name, _, _ in identities]
-        by_other = [
-            wanted in (number, source_id, host, f"{name}@{host}")
-            for number, name, source_id, host in identities
-        ]
-        hits = by_name if any(by_name) else by_other
-        matches = [stream for stream, hit in zip(signals, hits, strict=True) if hit]
-    if len(matches) == 1:
-        return matches[0]
-    names = ", ".join(f"'{_field(stream, 'name')}'" for stream in signals)
+    candidates = _signal_candidates(signals, wanted)
+    if len(candidates) == 1:
+        return candidates[0]
+    names = ", ".join(f"'{header_field(stream, 'name')}'" for stream in signals)
+    details = "".join(f"\n  {_describe_stream(stream)}" for stream in signals)
     raise InputError(
         f"{path} holds the streams {names}. Choose one with --set rig.stream= and its name, "
-        "number, source id or host:" + "".join(f"\n  {_described(s)}" for s in signals)
+        f"number, source id or host:{details}"
     )
 
 
-def _headings(stream: Stream, n_columns: int) -> list[str]:
-    labels = [node.get("label", "") for node in _nodes(stream)]
-    usable = len(set(labels) - {""}) == len(labels) == n_columns
-    return labels if usable else [f"column{i + 1}" for i in range(n_columns)]
+def _choice_finding(chosen: Stream, signals: list[Stream]) -> Finding:
+    """Report which stream is the signal, and which were left out."""
+    text = f"The signal is stream {_describe_stream(chosen)}."
+    unread = [_describe_stream(stream) for stream in signals if stream is not chosen]
+    if unread:
+        text += f" Not read: {'; '.join(unread)}."
+    return Finding("stream", "agreed", text)
 
 
-def _markers(stream: Stream, column: int, heading: str) -> dict[int, Event]:
-    """One part of each marker, by row. At a fixed rate, a marker is a run of rows."""
-    series, stamps = stream["time_series"], stream["time_stamps"]
-    dense = _rate(stream) > 0 and len(stamps) > 1 and np.median(np.diff(stamps)) < _DENSE_S
-    if _is_text(stream):
-        labels = [row[column].strip() for row in series]
-    else:
-        labels = [] if dense else [number_label(value) for value in series[:, column].tolist()]
-    if not dense:
-        return {row: Event(row, label) for row, label in enumerate(labels)}
-    runs = (
-        label_runs(np.array(labels, dtype=object))
-        if labels
-        else trigger_events(series[:, column], heading)
-    )
-    return {run.sample: run for run in runs or ()}
+def read_xdf(path: Path, content: XdfContent, rig: RigSettings) -> Contents:
+    """Read an XDF file that another program recorded.
 
+    Parameters
+    ----------
+    path : Path
+        The file, for messages.
+    content : XdfContent
+        Its intact chunks.
+    rig : RigSettings
+        ``stream`` chooses the signal by its name, number, source id or host. ``markers`` chooses
+        among the channels and JSON fields of marker streams.
 
-def _one_hot(stream: Stream) -> list[Mark]:
-    """mne-lsl gives each annotation a channel, which holds its duration, or −1 for none."""
-    series, stamps = stream["time_series"], stream["time_stamps"]
-    headings = _headings(stream, series.shape[1])
-    return [
-        Mark(stamps[row], headings[column], max(0.0, float(series[row, column])))
-        for row, column in np.argwhere(np.nan_to_num(series, posinf=0) != 0)
-    ]
+    Returns
+    -------
+    Contents
+        The signal and the markers, with all timestamps on the recording computer's clock.
 
+    Raises
+    ------
+    InputError
+        If the file is damaged, or does not hold exactly one stream that can be the signal.
+    """
+    streams = [s for s in load_streams(path, content, synchronize=True) if len(s["time_stamps"])]
+    most_samples = max((len(s["time_stamps"]) for s in streams if not is_text_stream(s)), default=0)
+    marker_streams, signals = [], []
+    for stream in streams:
+        if is_marker_stream(stream, most_samples):
+            marker_streams.append(stream)
+        else:
+            signals.append(stream)
 
-def _tracks(stream: Stream, wanted: tuple[str, ...]) -> list[Track]:
-    name, stamps = _field(stream, "name"), stream["time_stamps"]
-    if _field(stream, "type") == "annotations" and not _is_text(stream):
-        return [Track((name,), marks=_one_hot(stream))]
-    headings = _headings(stream, len(stream["time_series"][0]))
-    markers = {heading: _markers(stream, i, heading) for i, heading in enumerate(headings)}
-    rows_used = sorted({row for events in markers.values() for row in events})
-    columns = {
-        heading: [events[row].label if row in events else "" for row in rows_used]
-        for heading, events in markers.items()
-    }
-    keep = list(columns)[:1] if _is_text(stream) or len(columns) == 1 else []
-    for heading, texts in list(columns.items()):
-        rows = json_fields(texts)
-        for key in dict.fromkeys(key for row in rows for key in row):
-            columns[key if key not in columns else f"{heading}.{key}"] = [
-                row.get(key, "") for row in rows
-            ]
-        packed = [text for text, row in zip(texts, rows, strict=True) if row]
-        if 1 < len(packed) == len(set(packed)):
-            # Markers that never repeat can be no one's labels, and would bury those that can.
-            columns[heading] = ["" if row else text for text, row in zip(texts, rows, strict=True)]
-    tracks = []
-    for heading, pairs in label_columns(columns, wanted, keep=keep).items():
-        marks, runs = [], markers.get(heading, {})
-        for row, (label, alias) in zip(rows_used, pairs, strict=True):
-            length = runs[row].length if row in runs else 0
-            marks += [Mark(stamps[row], label, length and length / _rate(stream), alias)] * bool(
-                label
-            )
-        tracks.append(Track((heading, name) if len(columns) > 1 else (name, heading), marks=marks))
-    return tracks
-
-
-def read_xdf(path: Path, whole: Salvage, rig: RigSettings) -> Contents:
-    """``rig.stream`` chooses among several signal streams."""
-    streams = [s for s in load_streams(path, whole, synchronize=True) if len(s["time_stamps"])]
-    most = max((len(s["time_stamps"]) for s in streams if not _is_text(s)), default=0)
-    markers = [_holds_markers(stream, most) for stream in streams]
-    signals = [stream for stream, marker in zip(streams, markers, strict=True) if not marker]
-    eeg = _choose(path, signals, rig.stream)
-    samples, stamps = eeg["time_series"], eeg["time_stamps"]
-    if not np.isfinite(stamps).all():
+    eeg = _choose_signal(path, signals, rig.stream)
+    samples, timestamps = eeg["time_series"], eeg["time_stamps"]
+    if not np.isfinite(timestamps).all():
         raise InputError(f"{path} is damaged: some timestamps are not numbers.")
-    channels, findings = describe_channels(path.name, _nodes(eeg), samples.shape[1])
-    left = f" Not read: {'; '.join(_described(s) for s in signals if s is not eeg)}."
-    text = f"The signal is stream {_described(eeg)}." + left * (len(signals) > 1)
-    findings = [*damage(path, whole), Finding("stream", "agreed", text), *findings]
+    channels, channel_findings = describe_channels(path.name, channel_nodes(eeg), samples.shape[1])
+    findings = [*damage_findings(path, content), _choice_finding(eeg, signals), *channel_findings]
+
     tracks = []
-    for stream in (stream for stream, marker in zip(streams, markers, strict=True) if marker):
-        tracks += (found := _tracks(stream, rig.markers))
-        if not any(track.marks for track in found):
+    for stream in marker_streams:
+        stream_tracks = marker_tracks(stream, rig.markers)
+        tracks += stream_tracks
+        if not any(track.timed_markers for track in stream_tracks):
             text = (
-                f"The stream '{_field(stream, 'name')}' gives no events: none of its columns holds "
-                "labels that repeat. rig.markers can name one."
+                f"The stream '{header_field(stream, 'name')}' gives no events: none of its columns "
+                "holds labels that repeat. rig.markers can name one."
             )
             findings.append(Finding("events", "noted", text))
     info = StreamInfo(
         path.name,
-        _rate(eeg),
+        nominal_sfreq(eeg),
         channels,
         "float32" if samples.dtype == np.float32 else "float64",
         simulated=text_at(eeg["info"], "desc", "simulated") == "true",
     )
-    return Contents(info, samples, stamps, tracks=tracks, findings=findings, settings=("stream",))
+    return Contents(
+        info, samples, timestamps, tracks=tracks, findings=findings, used_settings=("stream",)
+    )

@@ -1,0 +1,219 @@
+"""Writes the runs that this program recorded to a BIDS-EEG dataset, through mne-bids.
+
+The EEG is stored in BrainVision format. That has 32-bit samples and no timestamps, so each original
+XDF file is also copied to ``sourcedata/``, where it can still be replayed.
+"""
+
+import json
+import re
+import shutil
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import mne
+import mne_bids
+import numpy as np
+
+from bci_online.errors import InputError
+from bci_online.notices.files import run_already_exported, run_not_exported
+from bci_online.notices.notice import Notice
+from bci_online.storage.bids.events import BidsEvent, list_events
+from bci_online.storage.bids.other_streams import read_other_streams, write_physio
+from bci_online.storage.bids.tables import write_participants
+from bci_online.storage.files import make_folder
+from bci_online.storage.participants import read_participant
+from bci_online.storage.reading import read_recording
+from bci_online.storage.recording import Recording, RunLog
+from bci_online.storage.visits import bids_label, counted_runs
+from bci_online.text import inert
+from bci_online.version import __version__
+
+_RUN_NAME = re.compile(
+    r"(?:sub-(?P<subject>[A-Za-z0-9]+)_ses-(?P<session>[A-Za-z0-9]+)_task-)?"
+    r"(?P<task>calibration|feedback|rest|control)_run-(?P<run>\d+)"
+)
+"""The name of a run's file. Outside a study it has no subject and no session."""
+_TASK_DESCRIPTIONS = {
+    "calibration": "Cued motor imagery ({classes}) with a bar that fills by itself.",
+    "feedback": "Cued motor imagery ({classes}) with a bar moved by the decoder.",
+    "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar followed another person. "
+    "Events sham_* are what was shown, and decoded_* what was decoded.",
+    "rest": "Rest with no task. The events say whether the eyes were open or closed.",
+    "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
+}
+_SIMULATED_MARK = "SIMULATED DATA: no person was recorded."
+"""Is appended once to the name of a dataset. Exported datasets hold it, so it must not change."""
+
+
+def _to_mne_raw(recording: Recording, log: RunLog, events: Sequence[BidsEvent]) -> mne.io.RawArray:
+    """Convert a run to MNE's form, with EEG and EOG in volts and other channels unscaled."""
+    info = recording.info
+    names = [inert(" ".join(name.split())) for name in info.names()]
+    kinds = ["misc" if channel.role == "other" else channel.role for channel in info.channels]
+    scales = np.array([1.0 if c.role == "other" else c.to_uv * 1e-6 for c in info.channels])
+    samples = np.where(np.isfinite(recording.samples), recording.samples * scales, np.nan)
+    raw = mne.io.RawArray(samples.T, mne.create_info(names, info.sfreq, kinds))
+    raw.set_meas_date(datetime.fromisoformat(log.setup["started"]).astimezone(UTC))
+    raw.info["line_freq"] = log.config.rig.notch_hz
+    onsets_s = np.array([event.onset for event in events]) / info.sfreq
+    durations_s = np.array([event.length for event in events]) / info.sfreq
+    raw.set_annotations(mne.Annotations(onsets_s, durations_s, [event.label for event in events]))
+    return raw
+
+
+def _cue_files(log: RunLog) -> list[tuple[str, Path]]:
+    """Return the pictures and sounds that served as cues, each with the name that it stood for."""
+    display = log.config.display
+    return [
+        (name, Path(path)) for name, path in (*display.pictures.items(), *display.sounds.items())
+    ]
+
+
+def _describe_task(log: RunLog) -> str:
+    """Word the sidecar's ``TaskDescription``."""
+    template = _TASK_DESCRIPTIONS["sham" if log.is_sham else log.task]
+    description = template.format(classes=", ".join(log.classes))
+    cues = [f"{path.name} for {name}" for name, path in _cue_files(log)]
+    if cues:
+        description += f" The cues were {', '.join(cues)}."
+    return description
+
+
+def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) -> Path:
+    """Write all the files of one run, and return the path of its BrainVision header."""
+    other_streams = read_other_streams(recording, log)
+    events = list_events(recording, log, other_streams)
+    written = mne_bids.write_raw_bids(
+        _to_mne_raw(recording, log, events),
+        target,
+        event_id={event.label: event.code for event in events} if events else None,
+        format="BrainVision",
+        allow_preload=True,
+        overwrite=True,
+    )
+    write_physio(other_streams, written.directory / written.fpath.stem.removesuffix("_eeg"))
+    sidecar = {
+        "TaskDescription": _describe_task(log),
+        "ShamFeedback": log.is_sham,
+        "SoftwareVersions": f"bci-online {log.setup['versions']['bci-online']}",
+        "Manufacturer": "n/a",
+        "Simulated": recording.info.simulated,
+    }
+    mne_bids.update_sidecar_json(written.copy().update(extension=".json"), sidecar)
+
+    sourcedata = target.root / "sourcedata"
+    for _, path in _cue_files(log):
+        if path.is_file():
+            shutil.copyfile(path, make_folder(sourcedata / "cues") / path.name)
+    originals = make_folder(sourcedata / written.directory.relative_to(target.root))
+    shutil.copyfile(recording.path, originals / written.fpath.with_suffix(".xdf").name)
+    return written.fpath
+
+
+def _update_dataset_description(root: Path, simulated: bool) -> None:
+    """Name a dataset that the user has not named, and mark one that holds simulated data."""
+    path = root / "dataset_description.json"
+    description = json.loads(path.read_text(encoding="utf-8-sig"))
+    if description.get("Name", "").strip() in ("", "[Unspecified]"):
+        description["Name"] = "Motor-imagery BCI recordings"
+        description["GeneratedBy"] = [{"Name": "bci-online", "Version": __version__}]
+        description.pop("Authors", None)  # mne-bids puts placeholders there
+    if simulated and _SIMULATED_MARK not in description["Name"]:
+        description["Name"] += f" ({_SIMULATED_MARK})"
+    path.write_text(json.dumps(description, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _find_runs(folder: Path) -> list[tuple[Path, re.Match[str]]]:
+    """List the runs under a folder with their parsed names, but not an earlier export's copies."""
+    run_folders = {
+        path.parent
+        for path in folder.rglob("*.xdf")
+        if "sourcedata" not in path.relative_to(folder).parts
+    }
+    runs = []
+    for run_folder in sorted(run_folders):
+        for path in counted_runs(run_folder):
+            name = _RUN_NAME.fullmatch(path.stem)
+            if name:
+                runs.append((path, name))
+    return runs
+
+
+def _target_path(
+    path: Path, name: re.Match[str], root: Path, subject: str | None
+) -> mne_bids.BIDSPath:
+    """Decide where in the dataset a run goes."""
+    if name["subject"]:
+        label, session = name["subject"], name["session"]
+    else:
+        given = subject if subject else path.resolve().parent.name
+        label, session = bids_label(given.removeprefix("sub-")), "01"
+    return mne_bids.BIDSPath(
+        label, session, name["task"], run=name["run"], root=root, datatype="eeg"
+    )
+
+
+def export_bids(
+    folder: Path,
+    root: Path,
+    subject: str | None,
+    notify: Callable[[Notice], None],
+    progress: Callable[[int, int], None],
+) -> list[Path]:
+    """Export every run under a folder, except those that were discarded and repeated.
+
+    Parameters
+    ----------
+    folder : Path
+        A study, a subject, a visit or a plain folder of runs. It is searched recursively.
+    root : Path
+        The dataset's folder. Runs that it holds already are left as they are.
+    subject : str or None
+        The subject of runs whose file names give none. None takes the name of their folder.
+    notify : callable
+        Is told of each run that is unreadable or was exported before.
+    progress : callable
+        Is called before each run, with the number of runs done and the number of all.
+
+    Returns
+    -------
+    list of Path
+        The BrainVision header of each run that was written.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run that this program recorded.
+    """
+    runs = _find_runs(folder)
+    if not runs:
+        raise InputError(f"{folder} holds no run recorded by bci-online.")
+    written = []
+    simulated = False
+    for n_done, (path, name) in enumerate(runs):
+        progress(n_done, len(runs))
+        target = _target_path(path, name, root, subject)
+        header = target.copy().update(suffix="eeg", extension=".vhdr").fpath
+        if header.exists():
+            notify(run_already_exported(header.name))
+            continue
+        try:
+            recording = read_recording(path)
+        except InputError as error:
+            notify(run_not_exported(str(error)))
+            continue
+        if recording.log is not None:
+            with mne.use_log_level("error"):
+                written.append(_export_run(recording, recording.log, target))
+            simulated |= recording.info.simulated
+    if written:
+        _update_dataset_description(root, simulated)
+
+    subject_folders = {
+        name["subject"]: path.resolve().parent.parent for path, name in runs if name["subject"]
+    }
+    write_participants(
+        root, {label: read_participant(path) for label, path in subject_folders.items()}
+    )
+    return written
