@@ -92,7 +92,8 @@ def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) ->
         allow_preload=True,
         overwrite=True,
     )
-    write_physio(other_streams, written.directory / written.fpath.stem.removesuffix("_eeg"))
+    run_stem = written.directory / written.fpath.stem.removesuffix("_eeg")
+    write_physio(other_streams, run_stem, target.task)
     sidecar = {
         "TaskDescription": _describe_task(log),
         "ShamFeedback": log.is_sham,

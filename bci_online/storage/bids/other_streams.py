@@ -28,6 +28,14 @@ from bci_online.storage.xdf_streams import (
     nominal_sfreq,
 )
 
+_RESERVED_NAMES = {
+    *("n/a", "time", "SamplingFrequency", "StartTime", "Columns", "PhysioType"),
+    *("Manufacturer", "ManufacturersModelName", "SoftwareVersions", "DeviceSerialNumber"),
+    *("TaskName", "TaskDescription", "Instructions", "CogAtlasID", "CogPOID"),
+}
+"""Labels that cannot name a column. A sidecar describes each column under its name, beside the keys
+that BIDS defines."""
+
 
 @dataclass(frozen=True)
 class OtherStream:
@@ -105,12 +113,12 @@ def _column_names(other: OtherStream) -> list[str]:
     """Return the stream's channel labels if they can name columns, and otherwise numbered names."""
     n_channels = other.stream["time_series"].shape[1]
     names = [tsv_cell(node.get("label", "")) for node in channel_nodes(other.stream)]
-    if len(set(names) - {"n/a", "time"}) == n_channels:
+    if len(set(names) - _RESERVED_NAMES) == len(names) == n_channels:
         return names
     return [f"channel{i + 1}" for i in range(n_channels)]
 
 
-def _write_physio_file(other: OtherStream, stem: Path) -> None:
+def _write_physio_file(other: OtherStream, stem: Path, task: str) -> None:
     """Write one stream to ``stem`` with the suffix ``.tsv.gz``, and its sidecar with ``.json``."""
     table = io.StringIO()
     np.savetxt(table, np.column_stack((other.times_s, other.stream["time_series"])), "%.10g", "\t")
@@ -119,6 +127,8 @@ def _write_physio_file(other: OtherStream, stem: Path) -> None:
 
     names = _column_names(other)
     sidecar = {
+        "TaskName": task,
+        "PhysioType": "generic",
         "SamplingFrequency": nominal_sfreq(other.stream),
         "StartTime": float(other.times_s[0]),
         "Columns": ["time", *names],
@@ -128,7 +138,7 @@ def _write_physio_file(other: OtherStream, stem: Path) -> None:
     write_anyhow(stem.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
 
 
-def write_physio(streams: Sequence[OtherStream], run_stem: Path) -> None:
+def write_physio(streams: Sequence[OtherStream], run_stem: Path, task: str) -> None:
     """Write a ``physio`` file for each regular stream.
 
     The first column holds each sample's time, so that gaps and clock drift are not lost.
@@ -139,6 +149,8 @@ def write_physio(streams: Sequence[OtherStream], run_stem: Path) -> None:
         Those that are not regular are skipped.
     run_stem : Path
         The path of the run's exported EEG, up to but without ``_eeg``.
+    task : str
+        The run's task, as in its file name.
     """
     n_with_label: Counter[str] = Counter()
     for other in streams:
@@ -149,4 +161,5 @@ def write_physio(streams: Sequence[OtherStream], run_stem: Path) -> None:
         n_with_label[label] += 1
         if n_with_label[label] > 1:
             label += f"part{n_with_label[label]}"
-        _write_physio_file(other, run_stem.with_name(f"{run_stem.name}_recording-{label}_physio"))
+        stem = run_stem.with_name(f"{run_stem.name}_recording-{label}_physio")
+        _write_physio_file(other, stem, task)
