@@ -24,6 +24,8 @@ from bci_online.streams import Event, Finding, StreamInfo
 
 _STREAM_IDS = [1, 2, 3, 4]
 """The numbers of the samples, markers, outputs and journal within the file."""
+_TRIALS_VALIDATOR = TypeAdapter(tuple[Trial, ...])
+_STREAM_INFO_VALIDATOR = TypeAdapter(StreamInfo)
 
 
 def is_own_run(content: XdfContent) -> bool:
@@ -137,7 +139,7 @@ def _build_log(journal: tuple[Entry, ...], marker_stream: Stream, output_stream:
         markers=markers,
         marker_times=marker_stream["time_stamps"],
         outputs=output_stream["time_series"],
-        trials=TypeAdapter(tuple[Trial, ...]).validate_python(trials),
+        trials=_TRIALS_VALIDATOR.validate_python(trials),
     )
 
 
@@ -151,7 +153,7 @@ def _build_recording(path: Path, content: XdfContent, streams: list[Stream]) -> 
     if journal[0]["format_version"] > recorder.FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer bci-online. Upgrade to read it.")
     log = _build_log(journal, marker_stream, output_stream)
-    info = TypeAdapter(StreamInfo).validate_python(log.setup["stream"])
+    info = _STREAM_INFO_VALIDATOR.validate_python(log.setup["stream"])
     if len(info.channels) != samples.shape[1]:
         raise ValueError("the channels differ from those of the samples")
 

@@ -167,6 +167,7 @@ def test_a_recording_cut_at_any_byte_opens_trains_and_replays(visit, tmp_path):
     first = content.index(samples[0].tobytes())
     # Every byte of a few consecutive chunks of all kinds, and a sparse walk through the headers.
     for cut in (*range(0, first, 97), *range(first + 700, first + 1250), len(content) - 1):
+        path.unlink(missing_ok=True)  # overwriting would make some file systems flush each time
         path.write_bytes(content[:cut])
         try:
             kept = read_recording(path).samples

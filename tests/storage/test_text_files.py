@@ -235,5 +235,6 @@ def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
                 reader(tmp_path / name)
             except InputError:
                 n_refused += 1
+            # Overwriting would make some file systems flush each mutant to the disk.
+            (tmp_path / name).unlink()
         assert n_refused > count / 10, name
-        (tmp_path / name).unlink()
