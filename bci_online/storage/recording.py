@@ -156,7 +156,7 @@ class Recording:
     events: tuple[Event, ...] = ()
     gaps: tuple[int, ...] = ()
     timestamps: np.ndarray | None = None
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[str, ...] = ()
     log: RunLog | None = None
     findings: tuple[Finding, ...] = ()
 
