@@ -1,4 +1,8 @@
-"""From 80 raw trials to a fitted decoder, beside the same work in SciPy and pyRiemann."""
+"""Times the way from raw trials to a fitted decoder, beside the same work in SciPy and pyRiemann.
+
+The decoder is that of Racz et al. (2024): detrended covariance matrices of overlapping windows,
+recentered on their Riemannian mean and classified by minimum distance to the class means (MDM).
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -19,41 +23,56 @@ from bci_online.simulation.runs import simulated_run
 from bci_online.storage.recording import Recording
 from bci_online.training.fitter import Fitter
 from bci_online.training.preparing import prepare
+from bci_online.training.task_windows import TaskWindows
+
+_N_RUNS = 4
 
 
-def stock_means(recordings: list[Recording]) -> np.ndarray:
-    """The class means of the recentered task windows."""
+def _class_means_by_pyriemann(recordings: list[Recording]) -> np.ndarray:
+    """Return the ``(n_classes, n_channels, n_channels)`` means of the recentered task windows."""
     matrices, labels = [], []
     for recording in recordings:
         info = recording.info
-        x = stock.Filter((8, 30), info.sfreq)(
-            recording.samples[:, info.columns(info.names("eeg"))].astype(float)
-        )
-        edges = packet_edges(len(x), info.sfreq)
+        eeg = recording.samples[:, info.columns(info.names("eeg"))].astype(float)
+        filtered = stock.Filter((8, 30), info.sfreq)(eeg)
+        edges = packet_edges(len(filtered), info.sfreq)
         for event in recording.events:
-            inside = edges[(edges >= event.sample) & (edges <= event.sample + event.length)]
-            packets = [x[start:stop] for start, stop in pairwise(inside)]
+            in_task = edges[(edges >= event.sample) & (edges <= event.sample + event.length)]
+            packets = [filtered[start:stop] for start, stop in pairwise(in_task)]
             for first in range(len(packets) - stock.WINDOW + 1):
                 matrices.append(stock.detrended_covariance(packets[first : first + stock.WINDOW]))
                 labels.append(event.label)
     whitener = invsqrtm(mean_riemann(np.array(matrices)))
-    return np.array(MDM().fit(whitener @ np.array(matrices) @ whitener, np.array(labels)).covmeans_)
+    recentered = whitener @ np.array(matrices) @ whitener
+    return np.array(MDM().fit(recentered, np.array(labels)).covmeans_)
 
 
 def bench_training(n_trials: int = 20) -> list[dict[str, Any]]:
-    """Four runs of that many trials. Neither side cross-validates; ours also gates."""
-    config, recipe = Config().changed("simulator", blinks_per_min=0.0), load_recipe("paper")
-    participant = SimulatedPerson(config.simulator, 0)
-    recordings = [simulated_run(participant, n_trials, seed=seed) for seed in range(4)]
+    """Time one fit of the recipe ``paper`` to four simulated runs.
 
-    def our_means() -> np.ndarray:
-        fitter = Fitter(prepare(recordings, config, recipe.window), recipe)
-        return fitter.fit(np.arange(len(fitter.index))).classifier["means"]
+    Neither side cross-validates. Ours also screens the signal for artifacts.
+
+    Parameters
+    ----------
+    n_trials : int
+        The number of trials in each run.
+
+    Returns
+    -------
+    list of dict
+        One row, with both times in microseconds and the largest difference between the class means.
+    """
+    config = Config().changed("simulator", blinks_per_min=0.0)
+    recipe = load_recipe("paper")
+    participant = SimulatedPerson(config.simulator, 0)
+    recordings = [simulated_run(participant, n_trials, seed=seed) for seed in range(_N_RUNS)]
+
+    def our_class_means() -> np.ndarray:
+        task_windows = TaskWindows(prepare(recordings, config, recipe.window), recipe)
+        return Fitter(task_windows).fit(task_windows.all).classifier["means"]
 
     with threadpool_limits(1):
-        (ours_us, ours), (theirs_us, theirs) = (
-            best_of(2, our_means),
-            best_of(1, lambda: stock_means(recordings)),
-        )
-    what = f"Training, {4 * n_trials} trials, 22 channels"
+        ours_us, ours = best_of(2, our_class_means)
+        theirs_us, theirs = best_of(1, lambda: _class_means_by_pyriemann(recordings))
+    what = f"Training, {_N_RUNS * n_trials} trials, 22 channels"
     return [comparison(what, ours_us, "SciPy + pyRiemann", theirs_us, np.abs(ours - theirs).max())]

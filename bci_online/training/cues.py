@@ -1,10 +1,17 @@
-"""From a recording's events to its trials, with an account of every cue that makes none."""
+"""Turns a recording's events into trials, and accounts for every cue that makes none.
+
+A cue is an event that tells the participant which class to imagine. Its task period is the stretch
+of signal in which they do so. Other programs often mark one cue twice, or repeat the marker during
+the task, and neither must be taken for a further trial.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from bci_online.decoding.labels import LEAST_TASK_S, Labelling
+from bci_online.notices.notice import Notice
+from bci_online.notices.training import cues_unused
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.state import Outcome
 from bci_online.storage.recording import Recording
@@ -13,102 +20,170 @@ from bci_online.streams import Event
 SAME_MOMENT_S = 0.5
 """A marker stream and a trigger cable report one cue at most this far apart."""
 _LONG_GAP_S = 0.25
+"""A loss of samples shortens the task period if it lasts at least this long."""
+_LONGEST_GAP_S = 1e6
+"""Keeps the length of a gap finite, whatever the timestamps say."""
+
+_CueEvent = tuple[Event, Cue]
+"""An event, and the trial that it would stand for on its own."""
 
 
 @dataclass
 class Trials:
-    """Trials in time order, none overlapping."""
+    """The trials of one recording.
+
+    Attributes
+    ----------
+    cues : list of Cue
+        The class and the timing of each trial, in time order. No two overlap.
+    unused : Counter of str
+        How many cues made no trial, by reason. The reasons are keys in JSON output.
+    """
 
     cues: list[Cue] = field(default_factory=list)
     unused: Counter[str] = field(default_factory=Counter)
-    """Cues that are no trial, by reason."""
 
 
-def describe_unused(unused: Mapping[str, int]) -> list[str]:
-    """A sentence about the cues that were not used, if there are any."""
-    reasons = "; ".join(f"{n} {reason}" for reason, n in unused.items())
-    return [f"{sum(unused.values())} cue(s) made no trial: {reasons}."] if unused else []
+def describe_unused(unused: Mapping[str, int]) -> list[Notice]:
+    """Tell the user about the cues that made no trial.
+
+    Parameters
+    ----------
+    unused : mapping of str to int
+        Their number, by reason.
+
+    Returns
+    -------
+    list of Notice
+        One notice, or none if every cue was used.
+    """
+    return [cues_unused(unused)] if unused else []
 
 
-def _moments(
-    cued: Iterable[tuple[Event, Cue]], sfreq: float, unused: Counter[str]
-) -> list[tuple[Event, Cue]]:
-    """One cue per moment. Of two reports of it, the first gives the time and either the length."""
-    groups: list[list[tuple[Event, Cue]]] = []
-    for event, cue in cued:
-        if groups and event.sample - groups[-1][0][0].sample < SAME_MOMENT_S * sfreq:
-            groups[-1].append((event, cue))
+def find_trials(recording: Recording, labelling: Labelling, least_samples: int) -> Trials:
+    """Find the trials of a recording.
+
+    Parameters
+    ----------
+    recording : Recording
+        One run, with its events.
+    labelling : Labelling
+        Which events cue which class, and how long the task period is.
+    least_samples : int
+        How many samples of its task period a trial must have within the recording.
+
+    Returns
+    -------
+    Trials
+        The trials, and a count of the other cues.
+    """
+    sfreq = recording.info.sfreq
+    unused: Counter[str] = Counter()
+    cue_events = []
+    for event in sorted(recording.cue_events, key=lambda event: event.sample):
+        cue = labelling.cue(event, recording.info)
+        if cue is not None:
+            cue_events.append((event, cue))
+
+    if recording.log is None:
+        cue_events = _merge_simultaneous(cue_events, sfreq, unused)
+    else:
+        # Our own trials may be as short as they like, and are never marked twice.
+        for trial in recording.log.trials:
+            if trial.outcome == Outcome.VOID:
+                unused[f"voided ({trial.reason})"] += 1
+
+    cues = []
+    for uncut in _merge_repeats(cue_events, unused, task_fixed=labelling.task_fixed):
+        cue = _shorten_by_gaps(uncut, recording)
+        if uncut.stop - uncut.start < least_samples:
+            unused["too short for a window"] += 1
+        elif cue.stop - cue.start < least_samples:
+            unused["cut short by a gap"] += 1
+        elif min(cue.stop, len(recording.samples)) - max(cue.start, 0) < least_samples:
+            unused["beyond the ends of the recording"] += 1
         else:
-            groups.append([(event, cue)])
-    moments = []
-    for group in groups:
-        (first, cue), (longest, its_cue) = group[0], max(group, key=lambda pair: pair[0].length)
-        targets = {cue.target for _, cue in group}
-        # A label column may show the last class for a few samples before the next.
-        if len(targets) > 1 and sum(e.length >= LEAST_TASK_S * sfreq for e, _ in group) == 1:
-            unused["overruled by a longer event of another class"] += len(group) - 1
-            moments.append((longest, its_cue))
-        elif len(targets) > 1:
-            unused["contradicted by another class at the same moment"] += len(group)
-        else:
+            cues.append(cue)
+    return Trials(cues, Counter({reason: n for reason, n in unused.items() if n > 0}))
+
+
+def _group_simultaneous(cue_events: Iterable[_CueEvent], sfreq: float) -> list[list[_CueEvent]]:
+    """Group each event with those that follow it within ``SAME_MOMENT_S``."""
+    groups: list[list[_CueEvent]] = []
+    group_start = 0
+    for event, cue in cue_events:
+        if not groups or event.sample - group_start >= SAME_MOMENT_S * sfreq:
+            groups.append([])
+            group_start = event.sample
+        groups[-1].append((event, cue))
+    return groups
+
+
+def _merge_simultaneous(
+    cue_events: Iterable[_CueEvent], sfreq: float, unused: Counter[str]
+) -> list[_CueEvent]:
+    """Keep at most one cue for each moment, and count the others in ``unused``."""
+    merged = []
+    for group in _group_simultaneous(cue_events, sfreq):
+        longest_event, longest_cue = max(group, key=lambda pair: pair[0].length)
+        n_lasting = sum(event.length >= LEAST_TASK_S * sfreq for event, _ in group)
+        if len({cue.target for _, cue in group}) == 1:
+            # The first event gives the time. The longest gives the end, if it spans a task period.
             unused["marked twice"] += len(group) - 1
-            stop = its_cue.stop if longest.length >= LEAST_TASK_S * sfreq else cue.stop
-            moments.append((first, replace(cue, stop=stop)))
-    return moments
+            first_event, first_cue = group[0]
+            stop = longest_cue.stop if n_lasting else first_cue.stop
+            merged.append((first_event, replace(first_cue, stop=stop)))
+        elif n_lasting == 1:
+            # A label column may show the last class for a few samples before the next.
+            unused["overruled by a longer event of another class"] += len(group) - 1
+            merged.append((longest_event, longest_cue))
+        else:
+            unused["contradicted by another class at the same moment"] += len(group)
+    return merged
 
 
-def _joined(
-    moments: list[tuple[Event, Cue]], task_fixed: bool, sfreq: float, unused: Counter[str]
+def _merge_repeats(
+    cue_events: Sequence[_CueEvent], unused: Counter[str], *, task_fixed: bool
 ) -> list[Cue]:
-    """A marker that is repeated during a task period says how long that lasts."""
+    """Resolve cues that come during the task period of the one before."""
     cues: list[Cue] = []
-    previous = n_repeats = 0
-    for event, cue in moments:
-        last, interval, previous = cues[-1] if cues else None, event.sample - previous, event.sample
-        if last is None or cue.onset >= last.stop:
+    previous_sample = 0
+    n_repeats = 0
+    for event, cue in cue_events:
+        interval = event.sample - previous_sample
+        previous_sample = event.sample
+        if not cues or cue.onset >= cues[-1].stop:
             cues.append(cue)
             n_repeats = 0
-        elif cue.target == last.target and not event.length:
+        elif cue.target == cues[-1].target and not event.length:
+            # A marker of the same class and without a duration shows that the task goes on.
             unused["repeated within a trial"] += 1
             n_repeats += 1
-            # A single repeat is rather the start of the feedback than a rhythm.
-            stop = event.sample + interval + interval // 8
-            stop = stop if n_repeats > 1 else max(stop, last.stop)
-            cues[-1] = replace(last, stop=cue.stop if task_fixed else stop)
+            just_after_next_repeat = event.sample + interval + interval // 8
+            if task_fixed:
+                stop = cue.stop
+            elif n_repeats == 1:
+                # A single repeat more likely marks the start of the feedback, so it cuts nothing.
+                stop = max(just_after_next_repeat, cues[-1].stop)
+            else:
+                stop = just_after_next_repeat
+            cues[-1] = replace(cues[-1], stop=stop)
         else:
-            cues[-1:] = [replace(last, stop=cue.onset), cue]
+            # Any other cue ends the earlier trial and starts its own.
+            cues[-1] = replace(cues[-1], stop=cue.onset)
+            cues.append(cue)
             n_repeats = 0
     return cues
 
 
-def _cut_at_gaps(cue: Cue, recording: Recording) -> Cue:
-    """The task goes on while samples are lost, so fewer of those after a gap belong to it."""
+def _shorten_by_gaps(cue: Cue, recording: Recording) -> Cue:
+    """End a task period earlier by the samples that were lost in it, since the task went on."""
     stop = cue.stop
-    for at in recording.gaps:
-        if cue.onset < at < stop and (lost_s := recording.gap_length_s(at)) >= _LONG_GAP_S:
-            stop = max(at, stop - round(min(lost_s, 1e6) * recording.info.sfreq))
+    for gap_sample in recording.gaps:
+        if not cue.onset < gap_sample < stop:
+            continue
+        lost_s = recording.gap_length_s(gap_sample)
+        if lost_s >= _LONG_GAP_S:
+            n_lost = round(min(lost_s, _LONGEST_GAP_S) * recording.info.sfreq)
+            stop = max(gap_sample, stop - n_lost)
     return replace(cue, stop=stop)
-
-
-def find_trials(recording: Recording, labelling: Labelling, least_samples: int) -> Trials:
-    """The trials whose task period has at least so many samples inside the recording."""
-    sfreq, found = recording.info.sfreq, Trials()
-    events = sorted(recording.cue_events, key=lambda event: event.sample)
-    cued = [(event, cue) for event in events if (cue := labelling.cue(event, recording.info))]
-    for trial in recording.log.trials if recording.log else ():
-        if trial.outcome == Outcome.VOID:
-            found.unused[f"voided ({trial.reason})"] += 1
-    # Our own trials may be as short as they like, and are never marked twice.
-    moments = cued if recording.log else _moments(cued, sfreq, found.unused)
-    for whole in _joined(moments, labelling.task_fixed, sfreq, found.unused):
-        cue = _cut_at_gaps(whole, recording)
-        if whole.stop - whole.start < least_samples:
-            found.unused["too short for a window"] += 1
-        elif cue.stop - cue.start < least_samples:
-            found.unused["cut short by a gap"] += 1
-        elif min(cue.stop, len(recording.samples)) - max(cue.start, 0) < least_samples:
-            found.unused["beyond the ends of the recording"] += 1
-        else:
-            found.cues.append(cue)
-    found.unused = +found.unused
-    return found

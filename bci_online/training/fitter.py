@@ -1,293 +1,302 @@
-"""Fits and tests a recipe on any subset of the task windows.
+"""Fits a recipe to any subset of the task windows, and scores any other subset.
 
-``train`` and ``evaluate`` share it.
+A recipe describes a decoder's stages: spatial filters, features, recentering and classifier. Task
+windows are the labelled stretches of signal within the trials, and are named here by their numbers.
+``train`` and ``evaluate`` both build their cross-validation on this module.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import count
-from typing import TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bci_online.decoding.class_offsets import ClassOffsets
-from bci_online.decoding.folds import assign_folds, splits, splits_in_order
 from bci_online.decoding.model import Model
-from bci_online.decoding.recipe import Recipe, Scheme
+from bci_online.decoding.recipe import Scheme
 from bci_online.decoding.stages import Examples, Projection, TrainingTrials
 from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
-from bci_online.parallel import in_parallel
-from bci_online.training import heldout
-from bci_online.training.memory_budget import affordable_stride
-from bci_online.training.models import Memo, fit_model, predict_all
-from bci_online.training.population.contrasts import Unserved, contrasts
+from bci_online.notices.notice import Notice
+from bci_online.notices.population import trained_without_population
+from bci_online.training.cache import CacheKey, TrainingCache
+from bci_online.training.models import fit_model
+from bci_online.training.offline_scoring import score_windows
+from bci_online.training.population.contrasts import NotInPopulation, class_contrasts
 from bci_online.training.population.members import Population
-from bci_online.training.population.uncalibrated import tried_for, uncalibrated_model
-from bci_online.training.preparing import Prepared
-from bci_online.training.thresholds import rehearsal_rows
-from bci_online.training.windows import (
-    Filtering,
-    index_windows,
-    joined,
-    run_features,
-    window_features,
-)
+from bci_online.training.population.uncalibrated import leave_one_out_scores, uncalibrated_model
+from bci_online.training.task_windows import Selection, TaskWindows
 
-MIN_TRIALS_PER_CLASS = 2
+Progress = Callable[[int, int], None]
+"""A function that is told how many steps of a training are done, and how many there are."""
+
 FOLD_STRIDE = 4
 """Folds are fitted to every fourth window at most; neighbours share 94 % of their samples."""
-_ROUGH = 0.02
-T = TypeVar("T")
-Progress = Callable[[int, int], None]
+_APPROXIMATE_TOLERANCE = 0.02
+"""The gradient norm at which a Riemannian mean is good enough for a fold."""
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A model, and how the same recipe did on its training windows when they were held out."""
+class ModelKey(CacheKey[Model]):
+    """Names a fitted model.
 
-    model: Model
-    split: str
-    index: Examples
-    """The windows that were scored: every ``stride``-th of each trial."""
-    stride: int
-    scores: np.ndarray
+    Attributes
+    ----------
+    windows : tuple of Selection
+        The training windows of each run. They name the recipe too.
+    classes : tuple of str
+        The class names, by which the population's data is looked up.
+    population_digest : str or None
+        Stands for the population, if there is one.
+    stride, approximate
+        The arguments of ``Fitter.fit``.
+    """
 
-    @property
-    def rehearsal(self) -> np.ndarray:
-        """Their probabilities, each standing for the windows up to the next."""
-        rows = rehearsal_rows(self.index, self.scores, self.model.temperature)
-        return np.repeat(rows, self.stride, axis=0).astype(np.float32)
+    windows: tuple[Selection, ...]
+    classes: tuple[str, ...]
+    population_digest: str | None
+    stride: int = 1
+    approximate: bool = False
+
+    def inputs(self) -> Iterable[CacheKey[Any]]:
+        """Return the keys of the features of the training runs."""
+        return [selection.features for selection in self.windows]
+
+
+@dataclass(frozen=True)
+class ScoresKey(CacheKey[np.ndarray]):
+    """Names the scores that a model gives to some windows."""
+
+    model: ModelKey
+    windows: tuple[Selection, ...]
+
+    def inputs(self) -> Iterable[CacheKey[Any]]:
+        """Return the keys of the model and of the features of the tested runs."""
+        return [self.model, *(selection.features for selection in self.windows)]
 
 
 class Fitter:
-    """Windows are named by their position in ``index``. Nothing is learnt from any others.
+    """Fits one recipe and scores with it. A fit learns from no window but those it is given.
 
-    The ``population`` is for recipes that use one, and must not hold this participant.
+    Parameters
+    ----------
+    task_windows : TaskWindows
+        The windows, and the recipe.
+    population : Population, optional
+        Other people's class differences, for a recipe that uses them. It must not hold this
+        participant.
+
+    Attributes
+    ----------
+    notices : list of Notice
+        Says if the population lacks these classes or channels, and so is not used.
     """
 
-    def __init__(
-        self,
-        prepared: Prepared,
-        recipe: Recipe,
-        filtering: Filtering = "causal",
-        population: Population | None = None,
-    ) -> None:
-        self._prepared, self._recipe, self._filtering = prepared, recipe, filtering
+    def __init__(self, task_windows: TaskWindows, population: Population | None = None) -> None:
+        self.task_windows = task_windows
+        self.recipe = task_windows.recipe
         self.population = population
-        self.index = index_windows(prepared.runs, len(prepared.labelling.classes))
-        self.notices: list[str] = []
-        self._stride = max(affordable_stride(prepared, recipe), recipe.heldout_stride)
-        if thinned := self._stride > recipe.heldout_stride:
-            self.notices.append(
-                f"To bound the memory, training looks at one window in {self._stride}."
-            )
-        self._kept = self.index.every(self._stride, centred=thinned)
-        key = (recipe.model_dump_json(), filtering)
-        for run in prepared.runs:
-            if run.memo.get(key, {}).get("stride") != self._stride:
-                run.memo[key] = {"stride": self._stride}
-        self._memos: list[Memo] = [run.memo[key] for run in prepared.runs]
-        self._trial_models: dict[bytes, Model] = {}
-
-    def _kept_features(self, number: int) -> list[np.ndarray]:
-        run, memo = self._prepared.runs[number], self._memos[number]
-        if "features" not in memo:
-            wanted = run.accepted
-            wanted[wanted] = self._kept[self.index.runs == number]
-            montage = self._prepared.montage
-            memo["features"] = run_features(run, wanted, self._recipe, montage, self._filtering)
-        return memo["features"]
-
-    def use(self, population: Population | None) -> None:
-        """Fit with another population from now on."""
-        self.population = population
-        for name in ("_prior", "_uncalibrated"):
-            vars(self).pop(name, None)
-        self._trial_models.clear()
-
-    def _compute(
-        self, windows: np.ndarray, projection: Projection | None = None, *, lead_in: bool = False
-    ) -> tuple[np.ndarray, ...]:
-        runs, montage = self._prepared.runs, self._prepared.montage
-        return window_features(
-            runs, self._recipe, montage, self._filtering, projection, windows, lead_in=lead_in
-        )
-
-    def _by_run(self, windows: np.ndarray, projection: Projection | None) -> list[Examples]:
-        """Those windows with their features. The ones that training looks at are kept."""
-        parts = []
-        for number in np.unique(self.index.runs[windows]).tolist():
-            own = windows[self.index.runs[windows] == number]
-            if projection is not None or not self._kept[own].all():
-                features = self._compute(own, projection)
-            else:
-                rows = np.isin(np.flatnonzero(self._kept & (self.index.runs == number)), own)
-                features = tuple(x if rows.all() else x[rows] for x in self._kept_features(number))
-            parts.append(replace(self.index.take(own), features=features))
-        return parts
-
-    def examples(self, windows: np.ndarray, projection: Projection | None = None) -> Examples:
-        """Those windows with their features, which must not be changed."""
-        parts = zip(*(part.features for part in self._by_run(windows, projection)), strict=True)
-        return replace(self.index.take(windows), features=tuple(map(joined, parts)))
-
-    @cached_property
-    def _prior(self) -> np.ndarray | None:
-        recipe, prepared = self._recipe, self._prepared
-        if self.population is None or not recipe.classifier.uses_population or recipe.spatial:
-            return None
-        bands = [feature.band_hz for feature in recipe.features]
+        self.notices: list[Notice] = []
+        self._prepared = task_windows.prepared
+        # These folds change whenever a run is added, so their models go when the fitter goes.
+        self._fold_models = TrainingCache()
         try:
-            return contrasts(self.population, prepared.montage, prepared.labelling.classes, bands)
-        except Unserved as error:
-            self.notices.append(f"Trained without the population. {str(error).partition('. ')[0]}.")
-            return None
+            self._prior = self._population_prior()
+        except NotInPopulation as error:
+            self._prior = None
+            self.notices.append(trained_without_population(error.reason))
 
-    @cached_property
-    def _uncalibrated(self) -> Model:
-        population, prepared = self.population, self._prepared
-        if population is None:
-            raise InputError(f"Recipe '{self._recipe.name}' needs a population, and none is set.")
-        classes, sfreq = prepared.labelling.classes, prepared.runs[0].sfreq
-        temperature = tried_for(population, classes).temperature
-        return uncalibrated_model(
-            population, self._recipe, prepared.montage, classes, sfreq, temperature
-        )
+    def fit(self, windows: np.ndarray, stride: int = 1, *, approximate: bool = False) -> Model:
+        """Fit a model. Its probabilities are not yet calibrated by a temperature.
 
-    def _project(self, windows: np.ndarray) -> Projection | None:
-        if not self._recipe.spatial:
-            return None
-        prepared, index = self._prepared, self.index.take(windows)
-        numbers, first = np.unique(index.trials, return_index=True)
-        periods = [run.task_signal(k) for run in prepared.runs for k in range(len(run.cues))]
-        names, mixing = prepared.montage.channels, prepared.montage.mixing()
-        signals = [periods[k] if mixing is None else periods[k] @ mixing for k in numbers]
-        projection = Projection(np.eye(len(names)), names)
-        for stage in self._recipe.spatial:
-            seen = tuple(x @ projection.matrix for x in signals)
-            trials = TrainingTrials(
-                projection.channels,
-                prepared.runs[0].sfreq,
-                prepared.montage.notch_hz,
-                seen,
-                index.labels[first],
+        Parameters
+        ----------
+        windows : ndarray of int, shape (n_windows,)
+            The ascending numbers of the windows to learn from. A recipe that needs no calibration
+            ignores them.
+        stride : int
+            Use at most every ``stride``-th window of each trial.
+        approximate : bool
+            Whether Riemannian means need be good to a few digits only.
+
+        Returns
+        -------
+        Model
+            The fitted model.
+
+        Raises
+        ------
+        InputError
+            If the recipe cannot be fitted to these windows.
+        """
+        if not self.recipe.classifier.needs_calibration:
+            return self._uncalibrated_model
+        tolerance = _APPROXIMATE_TOLERANCE if approximate else TOLERANCE
+        with self._naming_the_recipe():
+            projection = self._fit_spatial_filters(windows)
+            runs = self.task_windows.by_run(self._subsample(windows, stride), projection)
+            model = fit_model(
+                self.recipe, runs, self._prepared.cache, prior=self._prior, tolerance=tolerance
             )
-            projection = projection.then(stage.fit(trials))
-        return projection
+        return replace(model, projection=projection)
 
-    def fit(self, windows: np.ndarray, stride: int = 1, *, rough: bool = False) -> Model:
-        """Learn from these windows, without calibrating the probabilities."""
-        if not self._recipe.classifier.needs_calibration:
-            return self._uncalibrated
-        try:
-            projection, windows = self._project(windows), windows[self._kept[windows]]
-            stride = -(-max(stride, self._recipe.stride) // self._stride)
-            parts = [
-                replace(part, prior=self._prior, tolerance=_ROUGH if rough else TOLERANCE)
-                for part in self._by_run(
-                    windows[self.index.take(windows).every(stride)], projection
-                )
-            ]
-            model = fit_model(self._recipe, parts, () if projection else self._memos)
-            return replace(model, projection=projection)
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"Recipe '{self._recipe.name}' cannot be trained: {error}.") from error
-
-    def predict(
+    def score(
         self,
         model: Model,
         windows: np.ndarray,
         scheme: Scheme | None = None,
         examples: Examples | None = None,
     ) -> np.ndarray:
-        """Scores for unseen windows, taken in order as one visit. Their ``examples`` save time."""
-        examples = self.examples(windows, model.projection) if examples is None else examples
-        lead_in = self._compute(windows, lead_in=True) if model.cold else ()
-        return predict_all(self._recipe, model, examples, scheme, lead_in)
+        """Score windows in time order, as if they were one visit.
 
-    def require_trials(self, windows: np.ndarray) -> None:
-        """Refuse windows in which a class has too few trials to both learn and test."""
-        index, labelling = self.index.take(windows), self._prepared.labelling
-        for k, name in enumerate(labelling.classes):
-            if (n_trials := len(np.unique(index.trials[index.labels == k]))) < MIN_TRIALS_PER_CLASS:
-                start, stop = labelling.task_s
-                raise InputError(
-                    f"Class '{name}' has {n_trials} usable trial(s); at least "
-                    f"{MIN_TRIALS_PER_CLASS} "
-                    f"are needed. A trial needs a clean window of {self._recipe.window_s:g} "
-                    "s inside "
-                    f"its task period ({start:g} to {stop:g} s; see --task). "
-                    + " ".join(self._prepared.notices)
-                )
+        Parameters
+        ----------
+        model : Model
+            A model of this recipe that was fitted to other trials.
+        windows : ndarray of int, shape (n_windows,)
+            The ascending numbers of the windows to score.
+        scheme : {"none", "batch", "adaptive"}, optional
+            What the windows are recentered on: the training mean, their own mean, or a mean that
+            follows them as it does online. The default is the recipe's.
+        examples : Examples, optional
+            Those windows with their features, if the caller has them already.
 
-    def _once(
-        self, job: Callable[[], T], fitted: np.ndarray, tested: np.ndarray | None = None
-    ) -> T:
-        """Work on whole runs, kept for the next training that holds them all."""
-        memo = self._memos[self.index.runs[(fitted if tested is None else tested)[-1]]]
-        teachers = (self._prepared.runs[k].token for k in np.unique(self.index.runs[fitted]))
-        key = (tested is None, *teachers, self._prior is not None and hash(self._prior.tobytes()))
-        if key not in memo:
-            memo[key] = job()
-        return memo[key]
-
-    def _fit_once(self, windows: np.ndarray) -> Model:
-        return self._once(lambda: self.fit(windows), windows)
-
-    def _scores_in_order(self, fitted: np.ndarray, tested: np.ndarray) -> np.ndarray:
-        return self._once(lambda: self.predict(self._fit_once(fitted), tested), fitted, tested)
-
-    def _scores(self, fitted: np.ndarray, tested: np.ndarray, *, rough: bool) -> np.ndarray:
-        # Nested folds of an evaluation often train on the same runs.
-        if (key := fitted.tobytes()) not in self._trial_models:
-            self._trial_models[key] = self.fit(fitted, FOLD_STRIDE, rough=rough)
-        return self.predict(self._trial_models[key], tested)
-
-    def train(
-        self,
-        windows: np.ndarray,
-        progress: Progress = lambda done, total: None,
-        *,
-        rough: bool = False,
-        in_order: bool = False,
-    ) -> Fitted:
-        """Cross-validate within these windows, fit to them all, and calibrate.
-
-        With ``rough``, the folds' means are good to a few digits only, which is all that
-        temperatures and thresholds need. ``in_order`` prefers ``splits_in_order`` of whole runs.
+        Returns
+        -------
+        ndarray, shape (n_windows, n_classes)
+            The scores, before the temperature and the softmax. A rejected window's row is NaN.
         """
-        self.require_trials(windows)
-        windows = windows[self._kept[windows]]
-        index = self.index.take(windows)
-        split, fold_of = assign_folds(index)
-        ordered = splits_in_order(index) if in_order and split == "run" else []
-        folds, done = ordered or list(splits(fold_of)), count(2)
-        rough = rough or self._recipe.recentering.by_trial
-        score = self._scores_in_order if ordered else partial(self._scores, rough=rough)
-        progress(0, len(folds) + 1)
-        model = self._fit_once(windows) if ordered else self.fit(windows)
-        progress(1, len(folds) + 1)
+        if examples is None:
+            examples = self.task_windows.examples(windows, model.projection)
+        features_before = self.task_windows.features_before(windows) if model.cold else ()
+        return score_windows(self.recipe, model, examples, scheme, features_before)
 
-        def try_out(fold: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-            scores = score(windows[fold[0]], windows[fold[1]])
-            progress(next(done), len(folds) + 1)
-            return scores
+    def score_fold(self, train: np.ndarray, test: np.ndarray, *, approximate: bool) -> np.ndarray:
+        """Fit to every ``FOLD_STRIDE``-th training window of a fold, and score its test windows.
 
-        # Each fit of a flat recipe holds copies of all its vectors, so those take turns.
-        threads = self._recipe.thread_safe and not self._recipe.classifier.flat
-        found = np.concatenate(in_parallel(try_out, folds, threads=threads))
-        tested = np.concatenate([test for _, test in folds])
-        index, scores = index.take(np.sort(tested)), found[np.argsort(tested)]
-        if self._recipe.fit_temperature:
-            usual = self._recipe.classifier.usual_temperature
-            model = replace(model, temperature=heldout.fit_temperature(index, scores, usual))
-        if model.offsets and "contrasts" in (arrays := model.classifier):
-            kept = ~np.isnan(scores[:, 0])
-            trials = index.take(kept).trial_means(scores[kept])
-            offsets = ClassOffsets.of_classifier(arrays["contrasts"], arrays["weights"], *trials)
-            model = replace(model, offsets=offsets)
-        return Fitted(model, split, index, self._stride, scores)
+        The model is reused, since the nested folds of an evaluation often train on the same runs.
+
+        Parameters
+        ----------
+        train, test : ndarray of int
+            Ascending window numbers.
+        approximate : bool
+            Whether Riemannian means need be good to a few digits only.
+
+        Returns
+        -------
+        ndarray, shape (n_test_windows, n_classes)
+            The scores, as ``score`` gives them.
+        """
+        key = replace(self._model_key(train), stride=FOLD_STRIDE, approximate=approximate)
+        model = self._fold_models.get(
+            key, lambda: self.fit(train, key.stride, approximate=key.approximate)
+        )
+        return self.score(model, test)
+
+    def fit_and_keep(self, windows: np.ndarray) -> Model:
+        """Fit a model in full, and cache it for later trainings that hold the same runs.
+
+        Parameters
+        ----------
+        windows : ndarray of int, shape (n_windows,)
+            The ascending numbers of the windows to learn from.
+
+        Returns
+        -------
+        Model
+            The model, as ``fit`` gives it.
+        """
+        return self._prepared.cache.get(self._model_key(windows), lambda: self.fit(windows))
+
+    def score_fold_and_keep(self, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """Score a fold with the model of ``fit_and_keep``, and cache the scores too.
+
+        Parameters
+        ----------
+        train, test : ndarray of int
+            Ascending window numbers.
+
+        Returns
+        -------
+        ndarray, shape (n_test_windows, n_classes)
+            The scores, as ``score`` gives them. They must not be changed.
+        """
+        key = ScoresKey(self._model_key(train), self.task_windows.selections(test))
+        return self._prepared.cache.get(key, lambda: self.score(self.fit_and_keep(train), test))
+
+    def _model_key(self, windows: np.ndarray) -> ModelKey:
+        return ModelKey(
+            windows=self.task_windows.selections(windows),
+            classes=self._prepared.labelling.classes,
+            population_digest=None if self.population is None else self.population.content_digest,
+        )
+
+    @contextmanager
+    def _naming_the_recipe(self) -> Iterator[None]:
+        """Turn a stage's ``ValueError`` into an ``InputError`` that names the recipe."""
+        try:
+            yield
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"Recipe '{self.recipe.name}' cannot be trained: {error}.") from error
+
+    def _subsample(self, windows: np.ndarray, stride: int) -> np.ndarray:
+        """Thin out the sampled windows until the given stride and the recipe's are both met."""
+        sampled = self.task_windows.sampled(windows)
+        further_stride = math.ceil(max(stride, self.recipe.stride) / self.task_windows.stride)
+        return sampled[self.task_windows.index.take(sampled).every(further_stride)]
+
+    def _population_prior(self) -> np.ndarray | None:
+        """Return each class's mean tangent vector in the population, if the fit can use that."""
+        recipe, prepared = self.recipe, self._prepared
+        takes_prior = recipe.classifier.uses_population and recipe.classifier.needs_calibration
+        if self.population is None or recipe.spatial or not takes_prior:
+            return None
+        bands = [feature.band_hz for feature in recipe.features]
+        with self._naming_the_recipe():
+            return class_contrasts(
+                self.population, prepared.montage, prepared.labelling.classes, bands
+            )
+
+    @cached_property
+    def _uncalibrated_model(self) -> Model:
+        """The model that the population gives on its own."""
+        population, prepared = self.population, self._prepared
+        if population is None:
+            raise InputError(f"Recipe '{self.recipe.name}' needs a population, and none is set.")
+        classes, sfreq = prepared.labelling.classes, prepared.runs[0].sfreq
+        temperature = leave_one_out_scores(population, classes).temperature
+        return uncalibrated_model(
+            population, self.recipe, prepared.montage, classes, sfreq, temperature
+        )
+
+    def _fit_spatial_filters(self, windows: np.ndarray) -> Projection | None:
+        """Fit the recipe's spatial stages in turn, to the trials that these windows belong to."""
+        if not self.recipe.spatial:
+            return None
+        runs, montage = self._prepared.runs, self._prepared.montage
+        index = self.task_windows.index.take(windows)
+        trial_numbers, first_windows = np.unique(index.trials, return_index=True)
+        all_trials = [(run, trial) for run in runs for trial in range(len(run.cues))]
+        mixing = montage.mixing()
+        signals = []
+        for number in trial_numbers:
+            run, trial = all_trials[number]
+            signal = run.task_signal(trial)
+            signals.append(signal if mixing is None else signal @ mixing)
+
+        projection = Projection(np.eye(len(montage.channels)), montage.channels)
+        for stage in self.recipe.spatial:
+            trials = TrainingTrials(
+                projection.channels,
+                runs[0].sfreq,
+                montage.notch_hz,
+                tuple(signal @ projection.matrix for signal in signals),
+                index.labels[first_windows],
+            )
+            projection = projection.then(stage.fit(trials))
+        return projection

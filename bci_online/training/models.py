@@ -1,121 +1,166 @@
-"""Fits a model to labelled windows, and tries it on others."""
+"""Fits a model to the features of labelled windows.
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
+Windows that have lost rank are dropped. The matrix features of the others are recentered on their
+Riemannian mean R, as R^-½ C R^-½, and the classifier is fitted to the result. The model also
+records how far each class lies from R, which online recentering needs.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.feature_bank import with_guard
-from bci_online.decoding.model import Model, Predictor, RankGuard, matrix_features
-from bci_online.decoding.recentering import Adaptation
-from bci_online.decoding.recipe import Recipe, Scheme
+from bci_online.decoding.model import Model, RankGuard, matrix_features
+from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Examples
-from bci_online.dsp.means import riemann_mean, tangent_vectors
+from bci_online.dsp.means import TOLERANCE, riemann_mean, tangent_vectors
 from bci_online.parallel import in_parallel
-from bci_online.training.batch_recentering import centred, flattened, sampled_mean
-from bci_online.training.windows import joined
+from bci_online.training.batch_recentering import mean_and_recentered, mean_and_tangent_vectors
+from bci_online.training.cache import CacheKey, TrainingCache
+from bci_online.training.task_windows import RunExamples, Selection
+from bci_online.training.window_features import concatenate_sparingly
 
-Memo = dict[Any, Any]
-_PER_TRIAL = 16
+_MIN_CLASS_SHARE = 0.6
+"""A run is balanced if every class has more than this part of an equal share of its windows."""
+_OFFSET_WINDOWS_PER_TRIAL = 16
+"""Class offsets are estimated from about this many matrices of each trial, or fewer."""
 
-
-def _runs_are_balanced(examples: Examples) -> bool:
-    """Centring a run that lacks a class would take class differences out with the run's."""
-    runs = (examples.labels[examples.runs == run] for run in np.unique(examples.runs))
-    shares = (np.bincount(labels, minlength=examples.n_classes) / len(labels) for labels in runs)
-    return all(share.min() > 0.6 / examples.n_classes for share in shares)
-
-
-def _offsets(examples: Examples, matrices: list[int]) -> ClassOffsets:
-    """From recentered matrices or their tangent vectors."""
-    if examples.features[matrices[0]].ndim == 3:
-        n_trials = len(np.unique(examples.trials))
-        examples = examples.take(examples.every(len(examples) // n_trials // _PER_TRIAL + 1))
-    parts = (examples.features[i] for i in matrices)
-    vectors = (x if x.ndim == 2 else tangent_vectors(x, np.eye(x.shape[1])) for x in parts)
-    trials, labels = zip(*map(examples.trial_means, vectors), strict=True)
-    return ClassOffsets.fit(np.hstack(trials), labels[0], examples.n_classes)
+_Recentered = tuple[np.ndarray, np.ndarray]
+"""The mean of one matrix feature, and its recentered matrices or their tangent vectors."""
 
 
-def _guarded(recipe: Recipe, parts: Sequence[Examples]) -> tuple[RankGuard, list[Examples]]:
-    """The guard, and the parts without the windows that have lost rank."""
-    matrices = joined([part.features[with_guard(recipe)[1]] for part in parts])
-    guard = RankGuard.fit(matrices)
-    masks = np.split(guard.passed(matrices), np.cumsum([len(part) for part in parts])[:-1])
-    pairs = zip(parts, masks, strict=True)
-    return guard, [part if mask.all() else part.take(mask) for part, mask in pairs if mask.any()]
+@dataclass(frozen=True)
+class TangentVectorsKey(CacheKey[_Recentered]):
+    """Names the tangent vectors of the ``feature``-th feature of some windows of one run."""
+
+    windows: Selection
+    feature: int
+
+    def inputs(self) -> Iterable[CacheKey[Any]]:
+        """Return the key of the run's features."""
+        return (self.windows.features,)
 
 
-def fit_model(recipe: Recipe, parts: Sequence[Examples], memos: Sequence[Memo] = ()) -> Model:
-    """Recentre the examples on their own mean and fit the classifier.
+def fit_model(
+    recipe: Recipe,
+    runs: Sequence[RunExamples],
+    cache: TrainingCache,
+    *,
+    prior: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> Model:
+    """Recenter the training windows and fit the recipe's classifier to them.
 
-    There is a part for each run, so that their matrices need not be copied into one array.
-    ``memos``, by run, keep its tangent vectors for the other fits that hold it.
+    Parameters
+    ----------
+    recipe : Recipe
+        Names the features, the kind of recentering and the classifier.
+    runs : sequence of RunExamples
+        The training windows of each run, with their features.
+    cache : TrainingCache
+        Keeps the tangent vectors of a run for other fits to the same windows.
+    prior : ndarray of shape (n_classes, size), optional
+        Each class's mean tangent vector in other people, for a classifier that uses a population.
+    tolerance : float
+        The norm of the gradient at which the search for a Riemannian mean stops.
+
+    Returns
+    -------
+    Model
+        The model, with a temperature of 1 and no spatial filter.
     """
-    (guard, parts), flat = _guarded(recipe, parts), recipe.classifier.flat
-    parts = [replace(part, features=part.features[: len(recipe.features)]) for part in parts]
-    if flat:
-        parts[0].require_matrices(recipe.classifier.kind)
-    labels, trials, runs = map(
-        joined, zip(*((p.labels, p.trials, p.runs) for p in parts), strict=True)
-    )
-    examples = replace(parts[0], features=(), labels=labels, trials=trials, runs=runs)
-    per_run = recipe.recentering.per_run and _runs_are_balanced(examples)
-
-    def centre_group(i: int, group: Sequence[Examples]) -> tuple[np.ndarray, np.ndarray]:
-        matrices = joined([part.features[i] for part in group])
-        if not flat:
-            return centred(matrices, examples.tolerance)
-        memo = memos[group[0].runs[0]] if memos and per_run else {}
-        if (key := (i, group[0].trials.tobytes())) not in memo:
-            memo[key] = flattened(matrices)
-        return memo[key]
-
-    def centre(i: int) -> tuple[np.ndarray, np.ndarray]:
-        if not per_run or len(parts) == 1:
-            return centre_group(i, parts)
-        means, groups = zip(*(centre_group(i, [part]) for part in parts), strict=True)
-        return riemann_mean(np.array(means), tolerance=examples.tolerance), np.concatenate(groups)
-
-    matrices = matrix_features(recipe)
-    done = dict(zip(matrices, in_parallel(centre, matrices), strict=True))
-    features = (
-        done[i][1] if i in done else joined([part.features[i] for part in parts])
-        for i in range(len(recipe.features))
-    )
-    examples = replace(examples, features=tuple(features))
-    offsets = _offsets(examples, matrices) if matrices and recipe.recentering.by_trial else None
-    references = tuple(mean for mean, _ in done.values())
+    guard, runs = _drop_rank_deficient(recipe, runs)
+    if recipe.classifier.flat:
+        first = runs[0].examples
+        without_guard = replace(first, features=first.features[: len(recipe.features)])
+        without_guard.require_matrices(recipe.classifier.kind)
+    references, examples = _recenter(recipe, runs, cache, tolerance)
+    examples = replace(examples, prior=prior, tolerance=tolerance)
+    offsets = None
+    if references and recipe.recentering.by_trial:
+        offsets = _fit_class_offsets(examples, matrix_features(recipe))
     return Model(references, recipe.classifier.fit(examples), guard, offsets=offsets)
 
 
-def predict_all(
-    recipe: Recipe,
-    model: Model,
-    examples: Examples,
-    scheme: Scheme | None = None,
-    lead_in: tuple[np.ndarray, ...] = (),
-) -> np.ndarray:
-    """Scores ``(n_windows, n_classes)`` of unseen task windows; NaN where one was rejected.
+def _feature_of_all(runs: Sequence[RunExamples], feature: int) -> np.ndarray:
+    return concatenate_sparingly([run.examples.features[feature] for run in runs])
 
-    ``lead_in`` holds the features of windows before them, from which an uncalibrated model starts.
-    """
-    scheme = scheme or recipe.recentering.scheme
-    start = None
-    if scheme == "batch":
-        mean = sampled_mean if recipe.classifier.flat else riemann_mean
-        start = Adaptation(tuple(mean(examples.features[i]) for i in matrix_features(recipe)))
-    online = "adaptive" if scheme == "adaptive" else "none"
-    predictor = Predictor(
-        recipe, model, start, recipe.recentering.model_copy(update={"scheme": online})
+
+def _drop_rank_deficient(
+    recipe: Recipe, runs: Sequence[RunExamples]
+) -> tuple[RankGuard, list[RunExamples]]:
+    """Fit the rank guard, and return it with the windows that pass it."""
+    matrices = _feature_of_all(runs, with_guard(recipe)[1])
+    guard = RankGuard.fit(matrices)
+    run_starts = np.cumsum([len(run.examples) for run in runs])[:-1]
+    masks = np.split(guard.passed(matrices), run_starts)
+    return guard, [run.take(mask) for run, mask in zip(runs, masks, strict=True) if mask.any()]
+
+
+def _is_balanced(run: RunExamples) -> bool:
+    labels, n_classes = run.examples.labels, run.examples.n_classes
+    shares = np.bincount(labels, minlength=n_classes) / len(labels)
+    return bool(shares.min() > _MIN_CLASS_SHARE / n_classes)
+
+
+def _recenter(
+    recipe: Recipe, runs: Sequence[RunExamples], cache: TrainingCache, tolerance: float
+) -> tuple[tuple[np.ndarray, ...], Examples]:
+    """Return the mean of each matrix feature, and all windows as the classifier takes them."""
+    # Centring a run that lacks a class on its own mean would remove class differences too.
+    per_run = recipe.recentering.per_run and all(map(_is_balanced, runs))
+
+    def recenter_matrices(matrices: np.ndarray) -> _Recentered:
+        if recipe.classifier.flat:
+            return mean_and_tangent_vectors(matrices)
+        return mean_and_recentered(matrices, tolerance)
+
+    def recenter_run(run: RunExamples, feature: int) -> _Recentered:
+        matrices = run.examples.features[feature]
+        # Recentered matrices are not cached, since they would double the memory of the features.
+        if recipe.classifier.flat and run.selection is not None:
+            key = TangentVectorsKey(run.selection, feature)
+            return cache.get(key, lambda: mean_and_tangent_vectors(matrices))
+        return recenter_matrices(matrices)
+
+    def recenter_feature(feature: int) -> _Recentered:
+        if not per_run:
+            return recenter_matrices(_feature_of_all(runs, feature))
+        if len(runs) == 1:
+            return recenter_run(runs[0], feature)
+        run_means, values = zip(*(recenter_run(run, feature) for run in runs), strict=True)
+        return riemann_mean(np.array(run_means), tolerance=tolerance), np.concatenate(values)
+
+    positions = matrix_features(recipe)
+    recentered = dict(zip(positions, in_parallel(recenter_feature, positions), strict=True))
+    examples = Examples(
+        features=tuple(
+            recentered[i][1] if i in recentered else _feature_of_all(runs, i)
+            for i in range(len(recipe.features))
+        ),
+        labels=concatenate_sparingly([run.examples.labels for run in runs]),
+        trials=concatenate_sparingly([run.examples.trials for run in runs]),
+        runs=concatenate_sparingly([run.examples.runs for run in runs]),
+        n_classes=runs[0].examples.n_classes,
     )
-    for values in zip(*lead_in, strict=True):
-        predictor.scores(list(values), task=False)
-    out = np.empty((len(examples), examples.n_classes))
-    for first, last in pairwise(np.flatnonzero(np.diff(examples.trials, prepend=-1, append=-1))):
-        predictor.score_trial([f[first:last] for f in examples.features], out[first:last])
-        predictor.end_trial(int(examples.labels[first]))
-    return out
+    return tuple(mean for mean, _ in recentered.values()), examples
+
+
+def _fit_class_offsets(recentered: Examples, positions: Sequence[int]) -> ClassOffsets:
+    """Estimate each class's mean tangent vector, over the matrix features at ``positions``."""
+    holds_matrices = recentered.features[positions[0]].ndim == 3
+    if holds_matrices:
+        windows_per_trial = len(recentered) // len(np.unique(recentered.trials))
+        stride = windows_per_trial // _OFFSET_WINDOWS_PER_TRIAL + 1
+        recentered = recentered.take(recentered.every(stride))
+    trial_means = []
+    for position in positions:
+        values = recentered.features[position]
+        if holds_matrices:
+            values = tangent_vectors(values, np.eye(values.shape[1]))
+        means, trial_labels = recentered.trial_means(values)
+        trial_means.append(means)
+    return ClassOffsets.fit(np.hstack(trial_means), trial_labels, recentered.n_classes)

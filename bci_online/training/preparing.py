@@ -1,4 +1,8 @@
-"""Chooses channels and classes for some recordings, and puts them through the gate."""
+"""Gets recordings ready for training or analysis.
+
+It chooses the channels and the classes, finds the trials, drops those that were given twice, and
+puts each run through the gate, which is the online test that rejects windows of bad signal.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,64 +17,164 @@ from bci_online.decoding.montage import Montage
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import InputError
+from bci_online.notices.notice import Notice
+from bci_online.notices.training import (
+    ChannelFault,
+    channels_unusable,
+    duplicate_trials_left_out,
+    recording_without_trials,
+    task_windows_rejected,
+)
 from bci_online.storage.recording import Recording
+from bci_online.training.cache import TrainingCache
 from bci_online.training.cues import Trials, describe_unused, find_trials
-from bci_online.training.duplicate_trials import find_copies
-from bci_online.training.windows import GatedRun, gate_run
+from bci_online.training.duplicate_trials import find_duplicates
+from bci_online.training.windows import GatedRun, RunKey, gate_runs
 
-_MOSTLY_FLAT = 0.5
-Kept = dict[object, GatedRun]
-"""Gated runs, with all that was computed from them, from one training to the next."""
+Kept = dict[str, TrainingCache]
+"""A plain dict, empty at first, in which ``train`` keeps its cache from one call to the next."""
+
+_MAX_FLAT_SHARE = 0.5
+"""A channel is left out if it is flat in more than this share of a recording's seconds."""
+_FLAT_PROBES_PER_S = 12
+_N_CAUSES_NAMED = 4
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Recordings after the gate, with the channels and classes found in them."""
+    """Recordings that have been through the gate, with the channels and classes found in them.
+
+    Attributes
+    ----------
+    montage : Montage
+        The channels that every recording can supply, and their reference.
+    labelling : Labelling
+        The classes, the events that cue them, and the task period.
+    runs : tuple of GatedRun
+        One for each recording, in the same order.
+    notices : tuple of Notice
+        Which channels, trials and windows were left out.
+    unused_cues : dict of str to int
+        How many cues gave no training window, by reason.
+    cache : TrainingCache
+        Keeps what is computed from these runs.
+    """
 
     montage: Montage
     labelling: Labelling
     runs: tuple[GatedRun, ...]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
     unused_cues: dict[str, int] = field(default_factory=dict)
-    """How many cues gave no training window, by reason."""
+    cache: TrainingCache = field(default_factory=TrainingCache)
+
+
+def prepare(
+    recordings: Sequence[Recording], config: Config, window: int, cache: TrainingCache | None = None
+) -> Prepared:
+    """Choose channels and classes for some recordings, and find their usable windows.
+
+    Parameters
+    ----------
+    recordings : sequence of Recording
+        At least one run.
+    config : Config
+        Settings such as the channels, the classes and the limits for rejection.
+    window : int
+        The length of a window in packets, of which there are 16 to a second.
+    cache : TrainingCache, optional
+        Results from earlier calls. Whatever it holds of other runs than these is discarded.
+
+    Returns
+    -------
+    Prepared
+        The runs, with notices about all that was left out.
+
+    Raises
+    ------
+    InputError
+        If the sampling rates differ, no channel is usable, or the classes cannot be found.
+    """
+    if cache is None:
+        cache = TrainingCache()
+    _require_one_rate(recordings)
+    montage, notices = _choose_montage(recordings, config)
+    labelling = Labelling.find(recordings, config)
+
+    window_samples = int(window * recordings[0].info.sfreq / PACKETS_PER_S)
+    trials_by_run = [find_trials(recording, labelling, window_samples) for recording in recordings]
+    for recording, trials in zip(recordings, trials_by_run, strict=True):
+        if not trials.cues:
+            notices.append(recording_without_trials(recording.path.name))
+    notices += _drop_duplicates(recordings, trials_by_run, montage)
+
+    cues_by_run = [trials.cues for trials in trials_by_run]
+    runs = gate_runs(recordings, cues_by_run, montage, config, window, cache)
+    in_use = {run.key for run in runs}
+    cache.discard(lambda key: isinstance(key, RunKey) and key not in in_use)
+
+    unused_cues = _count_unused_cues(trials_by_run, runs)
+    notices += _rejection_notices(runs)
+    notices += describe_unused(unused_cues)
+    return Prepared(montage, labelling, runs, tuple(notices), unused_cues, cache)
+
+
+def _require_one_rate(recordings: Sequence[Recording]) -> None:
+    first = recordings[0]
+    for other in recordings[1:]:
+        if other.info.sfreq != first.info.sfreq:
+            raise InputError(
+                f"{other.path} is sampled at {other.info.sfreq:g} Hz but {first.path} at "
+                f"{first.info.sfreq:g} Hz. A decoder is trained at one rate."
+            )
 
 
 def _flat_channels(recording: Recording, names: Sequence[str]) -> set[str]:
-    """Channels that are constant or missing in most seconds of a recording."""
-    step = round(recording.info.sfreq)
-    starts = np.arange(0, len(recording.samples) - step + 1, step)
+    """Find the channels that are constant or missing in most seconds of a recording."""
+    second = round(recording.info.sfreq)
+    starts = np.arange(0, len(recording.samples) - second + 1, second)
     if not len(starts):
         return set()
-    probes = recording.samples[starts[:, None] + np.arange(0, step, step // 12)]
+    probes = recording.samples[starts[:, None] + np.arange(0, second, second // _FLAT_PROBES_PER_S)]
     probes = probes[..., recording.info.columns(names)]
-    dead = ~(probes.max(axis=1) > probes.min(axis=1))
-    return {
-        name for name, share in zip(names, dead.mean(axis=0), strict=True) if share > _MOSTLY_FLAT
-    }
+    # Written as a negation so that a second which holds NaN counts as flat.
+    is_flat = ~(probes.max(axis=1) > probes.min(axis=1))
+    shares = is_flat.mean(axis=0)
+    return {name for name, share in zip(names, shares, strict=True) if share > _MAX_FLAT_SHARE}
 
 
-def _without_unusable(
-    montage: Montage, recordings: Sequence[Recording], config: Config
-) -> tuple[Montage, list[str]]:
-    """A channel that any of the recordings cannot supply is left out of all."""
-    names, notices = montage.channels, []
-    marked = {name for r in recordings for name in r.info.marked_bad(names)}
-    not_eeg = {
-        name
-        for r in recordings
-        for name, column in zip(names, r.info.columns(names), strict=True)
-        if r.info.channels[column].role != "eeg" and not config.channels
-    }
-    flat = {name for r in recordings for name in _flat_channels(r, names)} - marked - not_eeg
-    for unusable, why in (
-        (marked, "marked as bad"),
-        (not_eeg, "not EEG in every recording"),
+def _unusable_channels(
+    recordings: Sequence[Recording], names: Sequence[str], config: Config
+) -> dict[ChannelFault, set[str]]:
+    """Find the channels that at least one of the recordings cannot supply, by their fault."""
+    marked_bad: set[str] = set()
+    not_eeg: set[str] = set()
+    flat: set[str] = set()
+    for recording in recordings:
+        info = recording.info
+        marked_bad.update(info.marked_bad(names))
+        for name, column in zip(names, info.columns(names), strict=True):
+            # A channel that the user has named is decoded whatever its role.
+            if info.channels[column].role != "eeg" and not config.channels:
+                not_eeg.add(name)
+        flat.update(_flat_channels(recording, names))
+    flat -= marked_bad | not_eeg
+    if len(flat) == len(names):
         # With nothing but flat channels, the count of skipped windows says more.
-        (flat if len(flat) < len(names) else set(), "flat for most of a recording"),
-    ):
+        flat = set()
+    return {"marked_bad": marked_bad, "not_eeg": not_eeg, "flat": flat}
+
+
+def _choose_montage(
+    recordings: Sequence[Recording], config: Config
+) -> tuple[Montage, list[Notice]]:
+    """Choose the channels. One that any of the recordings cannot supply is left out of all."""
+    montage = Montage.choose(recordings[0].info, config, with_marked=True)
+    names = montage.channels
+    notices = []
+    for fault, unusable in _unusable_channels(recordings, montage.channels, config).items():
         if unusable:
             names = tuple(name for name in names if name not in unusable)
-            notices.append(f"Left out {', '.join(sorted(unusable))}: {why}.")
+            notices.append(channels_unusable(sorted(unusable), fault))
     if not names:
         raise InputError(f"No channel is left to decode. {' '.join(notices)}")
     montage = replace(montage, channels=names)
@@ -79,73 +183,50 @@ def _without_unusable(
     return montage, notices
 
 
-def _drop_copies(
-    recordings: Sequence[Recording], found: Sequence[Trials], montage: Montage
-) -> list[str]:
-    """A trial that is both learnt and tested would be recognised, not decoded."""
+def _drop_duplicates(
+    recordings: Sequence[Recording], trials_by_run: Sequence[Trials], montage: Montage
+) -> list[Notice]:
+    """Remove duplicates from ``trials_by_run`` in place, and return a notice for each file."""
+    # A trial that is both learnt and tested would be recognised, not decoded.
     notices = []
-    copies = find_copies(recordings, [trials.cues for trials in found], montage.channels)
-    for recording, trials, copied in zip(recordings, found, copies, strict=True):
-        if copied:
-            originals = ", ".join(sorted({recordings[n].path.name for n in copied.values()}))
-            notices.append(
-                f"{len(copied)} of the {len(trials.cues)} trials of {recording.path.name} are "
-                f"duplicates of those of {originals}, and are left out."
-            )
-            trials.cues = [cue for k, cue in enumerate(trials.cues) if k not in copied]
-            trials.unused["a duplicate of another trial"] += len(copied)
+    cues_by_run = [trials.cues for trials in trials_by_run]
+    duplicates_by_run = find_duplicates(recordings, cues_by_run, montage.channels)
+    for recording, trials, duplicates in zip(
+        recordings, trials_by_run, duplicates_by_run, strict=True
+    ):
+        if not duplicates:
+            continue
+        originals = sorted({recordings[number].path.name for number in duplicates.values()})
+        file = recording.path.name
+        notices.append(
+            duplicate_trials_left_out(file, len(duplicates), len(trials.cues), originals)
+        )
+        trials.cues = [cue for number, cue in enumerate(trials.cues) if number not in duplicates]
+        trials.unused["a duplicate of another trial"] += len(duplicates)
     return notices
 
 
-def prepare(
-    recordings: Sequence[Recording], config: Config, window: int, kept: Kept | None = None
-) -> Prepared:
-    """``window`` is in packets. Runs that are in ``kept`` are reused, and the rest put there."""
-    first = recordings[0]
-    for other in recordings[1:]:
-        if other.info.sfreq != first.info.sfreq:
-            raise InputError(
-                f"{other.path} is sampled at {other.info.sfreq:g} Hz but {first.path} at "
-                f"{first.info.sfreq:g} Hz. A decoder is trained at one rate."
-            )
-    montage, notices = _without_unusable(
-        Montage.choose(first.info, config, with_marked=True), recordings, config
-    )
-    labelling = Labelling.find(recordings, config)
-    found = [
-        find_trials(r, labelling, int(window * r.info.sfreq / PACKETS_PER_S)) for r in recordings
-    ]
-    empty = [r.path.name for r, trials in zip(recordings, found, strict=True) if not trials.cues]
-    notices += [f"{name} has no trial of these classes." for name in empty]
-    notices += _drop_copies(recordings, found, montage)
-    settings, kept = (
-        (montage, window, config.rejection, config.rig.eog),
-        {} if kept is None else kept,
-    )
-    keys = [
-        (id(r.samples), tuple(t.cues), settings) for r, t in zip(recordings, found, strict=True)
-    ]
-    runs = tuple(
-        kept.get(key) or gate_run(r, key[1], montage, config, window)
-        for r, key in zip(recordings, keys, strict=True)
-    )
-    kept.clear()
-    kept.update(zip(keys, runs, strict=True))
-    if rejections := _rejections(runs):
-        notices.append(rejections)
-    unused = sum((trials.unused for trials in found), Counter[str]())
-    n_spoilt = sum(len(run.cues) - len(np.unique(run.trial_of[run.accepted])) for run in runs)
-    unused += Counter({"without a clean window": n_spoilt})
-    return Prepared(montage, labelling, runs, (*notices, *describe_unused(unused)), dict(unused))
-
-
-def _rejections(runs: Sequence[GatedRun]) -> str:
-    causes: Counter[str] = Counter()
+def _count_unused_cues(trials_by_run: Sequence[Trials], runs: Sequence[GatedRun]) -> dict[str, int]:
+    unused: Counter[str] = Counter()
+    for trials in trials_by_run:
+        unused += trials.unused
     for run in runs:
-        for k in np.flatnonzero((run.trial_of >= 0) & (run.statuses != Status.OK)):
-            causes[describe(Status(run.statuses[k]), run.culprits[k])] += 1
+        n_with_window = len(np.unique(run.trial_of[run.accepted]))
+        if n_with_window < len(run.cues):
+            unused["without a clean window"] += len(run.cues) - n_with_window
+    return dict(unused)
+
+
+def _rejection_notices(runs: Sequence[GatedRun]) -> list[Notice]:
+    """Return a notice about the task windows that the gate rejected, if there are any."""
+    causes: Counter[str] = Counter()
+    n_task_windows = 0
+    for run in runs:
+        in_task = run.trial_of >= 0
+        n_task_windows += int(in_task.sum())
+        for window in np.flatnonzero(in_task & (run.statuses != Status.OK)):
+            causes[describe(Status(run.statuses[window]), run.culprits[window])] += 1
     if not causes:
-        return ""
-    n_task = sum(int((run.trial_of >= 0).sum()) for run in runs)
-    listed = "; ".join(f"{cause} ({n})" for cause, n in causes.most_common(4))
-    return f"Skipped {causes.total()} of {n_task} task windows: {listed}."
+        return []
+    main_causes = dict(causes.most_common(_N_CAUSES_NAMED))
+    return [task_windows_rejected(causes.total(), n_task_windows, main_causes)]

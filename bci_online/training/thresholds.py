@@ -1,133 +1,221 @@
-"""Gathers the trials from which thresholds are proposed."""
+"""Proposes the thresholds of cued feedback from trials that have been decoded already.
+
+In a feedback trial the class probabilities of successive windows are smoothed into evidence, which
+moves the bar. A command is sent when the evidence for a class reaches that class's threshold. It is
+a hit if that class was cued and a miss otherwise; without a command the trial times out. Candidate
+thresholds are tried on the decoder's out-of-fold probabilities and on its earlier feedback runs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from bci_online.config.schema import Config, FeedbackSettings
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.stages import Examples
 from bci_online.dsp.packets import to_packets
+from bci_online.notices.population import thresholds_from_other_people
+from bci_online.notices.training import decoder_too_weak, thresholds_out_of_reach, thresholds_tested
 from bci_online.paradigm.state import Outcome
 from bci_online.paradigm.thresholds import evidence_traces, propose, propose_for_error, rehearse
 from bci_online.storage.recorder import OUTPUT_HEAD
 from bci_online.storage.recording import RunLog
 
-_WITHIN_REACH = 0.5
-Rehearsed = tuple[int, np.ndarray]
-"""A trial's class, and its accepted windows' probabilities."""
+_MIN_COMMAND_SHARE = 0.5
+"""Thresholds are within a decoder's reach if at least this share of trials ends in a command."""
+_HIGHEST_THRESHOLD = 0.99
 
-
-def thresholds_are_set(config: Config) -> bool:
-    """Whether the user has given any."""
-    return bool({"threshold", "thresholds"} & config.feedback.model_fields_set)
-
-
-def proposes(config: Config) -> bool:
-    """Whether thresholds are to be proposed: if asked for, or else unless some are set."""
-    feedback = config.feedback
-    if feedback.max_error is not None:
-        return True
-    return not thresholds_are_set(config) if feedback.propose is None else feedback.propose
-
-
-def rehearsal_rows(index: Examples, scores: np.ndarray, temperature: float) -> np.ndarray:
-    """The trial, class and probabilities of each held-out window that was accepted."""
-    proba = scipy.special.softmax(scores / temperature, axis=1)
-    return np.column_stack((index.trials, index.labels, proba))[~np.isnan(proba[:, 0])]
-
-
-def rehearsed(rows: np.ndarray) -> list[Rehearsed]:
-    """Such rows, trial by trial."""
-    return [
-        (int(t[0, 1]), t[:, 2:]) for t in np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1)
-    ]
-
-
-def feedback_trials(log: RunLog) -> list[Rehearsed]:
-    """The trials of a feedback run, as they were decoded."""
-    trials, first = [], len(OUTPUT_HEAD)
-    for trial in log.trials:
-        proba = log.task_outputs(trial)[:, first : first + len(log.classes)]
-        if trial.outcome != Outcome.VOID and len(proba := proba[~np.isnan(proba[:, 0])]):
-            trials.append((trial.target, proba))
-    return trials
+DecodedTrial = tuple[int, np.ndarray]
+"""A trial's true class, and the ``(n_windows, n_classes)`` probabilities of its good windows."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Thresholds, and what the operator should know of them."""
+    """Proposed thresholds, and what the operator should know about them.
+
+    Attributes
+    ----------
+    thresholds : tuple of float
+        The evidence, between 0 and 1, at which each class's command is sent.
+    remark : str
+        A ``Notice`` on how well they keep to ``feedback.max_error``. Empty if that is not set.
+    too_weak : bool
+        Whether no threshold keeps to it. The thresholds are then set so high that hardly any
+        command is sent.
+    """
 
     thresholds: tuple[float, ...]
     remark: str = ""
     too_weak: bool = False
 
 
-def _traces(
-    trials: Sequence[Rehearsed], n_windows: int, feedback: FeedbackSettings
+def thresholds_are_set(config: Config) -> bool:
+    """Return whether the user has set ``feedback.threshold`` or ``feedback.thresholds``."""
+    return bool({"threshold", "thresholds"} & config.feedback.model_fields_set)
+
+
+def proposes(config: Config) -> bool:
+    """Decide whether thresholds are to be proposed.
+
+    Parameters
+    ----------
+    config : Config
+        The settings.
+
+    Returns
+    -------
+    bool
+        True if ``feedback.max_error`` is set. Otherwise ``feedback.propose`` decides, and by
+        default thresholds are proposed unless the user has set some.
+    """
+    feedback = config.feedback
+    if feedback.max_error is not None:
+        return True
+    if feedback.propose is not None:
+        return feedback.propose
+    return not thresholds_are_set(config)
+
+
+def split_into_trials(table: np.ndarray) -> list[DecodedTrial]:
+    """Split a table of out-of-fold probabilities into its trials.
+
+    Parameters
+    ----------
+    table : ndarray, shape (n_windows, 2 + n_classes)
+        For each window in time order: its trial, its true class, and each class's probability.
+
+    Returns
+    -------
+    list of (int, ndarray)
+        Each trial's class and its ``(n_windows, n_classes)`` probabilities.
+    """
+    trial_starts = np.flatnonzero(np.diff(table[:, 0])) + 1
+    return [(int(rows[0, 1]), rows[:, 2:]) for rows in np.split(table, trial_starts)]
+
+
+def _feedback_trials(log: RunLog) -> list[DecodedTrial]:
+    """Return the trials of a feedback run as they were decoded, except for the voided ones."""
+    columns = slice(len(OUTPUT_HEAD), len(OUTPUT_HEAD) + len(log.classes))
+    trials = []
+    for trial in log.trials:
+        proba = log.task_outputs(trial)[:, columns]
+        proba = proba[~np.isnan(proba[:, 0])]
+        if trial.outcome != Outcome.VOID and len(proba):
+            trials.append((trial.target, proba))
+    return trials
+
+
+def _evidence_and_targets(
+    trials: Sequence[DecodedTrial], n_windows: int, feedback: FeedbackSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    evidence = evidence_traces([p for _, p in trials], max(1, n_windows), feedback.smoothing)
+    """Return the ``(n_trials, n_windows, n_classes)`` evidence, and each trial's true class."""
+    probabilities = [proba for _, proba in trials]
+    evidence = evidence_traces(probabilities, max(1, n_windows), feedback.smoothing)
     return evidence, np.array([target for target, _ in trials])
 
 
-def propose_within(
-    trials: Sequence[Rehearsed], n_windows: int, feedback: FeedbackSettings
+def _windows_until_timeout(config: Config, n_windows: int | None) -> int:
+    return n_windows if n_windows else to_packets(config.protocol.timeout_s)
+
+
+def propose_from_trials(
+    trials: Sequence[DecodedTrial], n_windows: int, feedback: FeedbackSettings
 ) -> Proposal:
-    """Thresholds for trials that time out after so many windows."""
-    evidence, targets = _traces(trials, n_windows, feedback)
-    if (limit := feedback.max_error) is None:
+    """Propose thresholds that would have done well on some trials.
+
+    Parameters
+    ----------
+    trials : sequence of (int, ndarray)
+        Each trial's class and its ``(n_windows, n_classes)`` probabilities, from a model that was
+        not fitted to it.
+    n_windows : int
+        After how many windows a trial times out.
+    feedback : FeedbackSettings
+        Gives the smoothing and ``max_error``. If that is set, all classes get the lowest threshold
+        at which no larger share of the commands is wrong. Otherwise each class gets its own, with
+        many hits and few misses.
+
+    Returns
+    -------
+    Proposal
+        The thresholds.
+    """
+    evidence, targets = _evidence_and_targets(trials, n_windows, feedback)
+    if feedback.max_error is None:
         return Proposal(propose(evidence, targets))
-    threshold, n_classes = propose_for_error(evidence, targets, limit), evidence.shape[2]
+    n_classes = evidence.shape[2]
+    threshold = propose_for_error(evidence, targets, feedback.max_error)
     if threshold is None:
         hits, misses = rehearse(evidence, targets, propose(evidence, targets))
-        remark = (
-            f"This decoder is too weak for feedback.max_error {limit:g}: on its {len(targets)} "
-            "held-out trials no threshold keeps the wrong commands that rare. It will therefore "
-            f"give hardly any. Without that setting about {misses / max(1, hits + misses):.0%} "
-            "would be wrong. Allow more errors, or record more trials."
-        )
-        highest = min(0.99, np.ceil(100 * evidence.max()) / 100 + 0.01)
-        return Proposal((round(float(highest), 2),) * n_classes, remark, too_weak=True)
-    hits, misses = rehearse(evidence, targets, [threshold] * n_classes)
-    remark = f"On {len(targets)} held-out trials they give {hits} hits and {misses} wrong commands."
-    return Proposal((threshold,) * n_classes, remark)
-
-
-def _known_trials(decoder: Decoder, earlier: Sequence[RunLog]) -> list[Rehearsed]:
-    later = [trial for log in earlier for trial in feedback_trials(log)]
-    return rehearsed(decoder.rehearsal) + later
+        remark = decoder_too_weak(feedback.max_error, len(targets), misses / max(1, hits + misses))
+        above_all_evidence = min(_HIGHEST_THRESHOLD, np.ceil(100 * evidence.max()) / 100 + 0.01)
+        return Proposal((round(float(above_all_evidence), 2),) * n_classes, remark, too_weak=True)
+    thresholds = (threshold,) * n_classes
+    hits, misses = rehearse(evidence, targets, thresholds)
+    return Proposal(thresholds, thresholds_tested(len(targets), hits, misses))
 
 
 def propose_for(
     decoder: Decoder, earlier: Sequence[RunLog], config: Config, n_windows: int | None = None
 ) -> Proposal:
-    """Thresholds from a decoder's held-out trials and its earlier feedback runs."""
-    n_windows = n_windows or to_packets(config.protocol.timeout_s)
-    proposal = propose_within(_known_trials(decoder, earlier), n_windows, config.feedback)
+    """Propose thresholds for a decoder.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        Brings the out-of-fold probabilities of its training trials.
+    earlier : sequence of RunLog
+        Feedback runs with that decoder, whose trials are added to those.
+    config : Config
+        Gives the smoothing, ``feedback.max_error`` and the timeout.
+    n_windows : int, optional
+        After how many windows a trial times out, in place of ``protocol.timeout_s``.
+
+    Returns
+    -------
+    Proposal
+        The thresholds.
+    """
+    trials = split_into_trials(decoder.rehearsal)
+    for log in earlier:
+        trials += _feedback_trials(log)
+    proposal = propose_from_trials(
+        trials, _windows_until_timeout(config, n_windows), config.feedback
+    )
     if decoder.model.cold and proposal.remark:
-        theirs = " Those are other people's trials: this participant's errors may be more frequent."
-        return replace(proposal, remark=proposal.remark + theirs)
+        return replace(proposal, remark=thresholds_from_other_people(proposal.remark))
     return proposal
 
 
 def out_of_reach(
     decoder: Decoder, thresholds: Sequence[float], config: Config, n_windows: int | None = None
 ) -> str:
-    """A warning if most trials would time out at these thresholds; else nothing."""
+    """Warn if most of a decoder's held-out trials would time out at some thresholds.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        Brings the out-of-fold probabilities of its training trials.
+    thresholds : sequence of float
+        One for each class.
+    config : Config
+        Gives the smoothing and the timeout.
+    n_windows : int, optional
+        After how many windows a trial times out, in place of ``protocol.timeout_s``.
+
+    Returns
+    -------
+    str
+        A ``Notice`` that names better thresholds, or an empty string if these will do.
+    """
     if not len(decoder.rehearsal):
         return ""
-    trials, n_windows = (
-        rehearsed(decoder.rehearsal),
-        n_windows or to_packets(config.protocol.timeout_s),
+    trials = split_into_trials(decoder.rehearsal)
+    evidence, targets = _evidence_and_targets(
+        trials, _windows_until_timeout(config, n_windows), config.feedback
     )
-    evidence, targets = _traces(trials, n_windows, config.feedback)
-    if (n_reached := sum(rehearse(evidence, targets, thresholds))) >= _WITHIN_REACH * len(trials):
+    n_commands = sum(rehearse(evidence, targets, thresholds))
+    if n_commands >= _MIN_COMMAND_SHARE * len(trials):
         return ""
-    return (
-        f"The thresholds are out of this decoder's reach: {len(trials) - n_reached} of its "
-        f"{len(trials)} held-out trials would NOT arrive and time out. --set feedback.propose=true "
-        f"sets them to {' and '.join(f'{x:.2f}' for x in propose(evidence, targets))}; "
-        "--set feedback.max_error=0.1 sets them by the share of wrong commands."
-    )
+    n_timeouts = len(trials) - n_commands
+    return thresholds_out_of_reach(n_timeouts, len(trials), propose(evidence, targets))

@@ -12,9 +12,9 @@ from bci_online.benchmarks.step import packets_of, stock_of
 from bci_online.dsp.gate import Status
 from bci_online.dsp.probability import softmax
 from bci_online.runtime.replay import replay
-from bci_online.training.fitter import Fitter
-from bci_online.training.models import predict_all
+from bci_online.training.offline_scoring import score_windows
 from bci_online.training.preparing import prepare
+from bci_online.training.task_windows import TaskWindows
 from tests.helpers import SITES, cued_engine, probabilities, runs
 
 
@@ -75,6 +75,7 @@ def test_channels_are_matched_by_name_in_any_order_spelling_and_unit(decoder, ru
     "overrides",
     [
         [],
+        ["recipe=auto"],
         ["rig.reference=average", "rig.notch_hz=50"],
         ["rig.reference=Pz", "channels=C3,Cz,C4,CP1,CP2"],
     ],
@@ -83,11 +84,11 @@ def test_offline_scores_are_those_of_the_online_engine(overrides):
     config = load_config(overrides=overrides)
     *training, test = runs(3, 6, blinks_per_min=6, strength=0.9)
     decoder = train(training, config)
-    fitter = Fitter(prepare([test], config, 16), decoder.recipe)
-    examples = fitter.examples(np.arange(len(fitter.index)))
+    task_windows = TaskWindows(prepare([test], config, 16), decoder.recipe)
+    examples = task_windows.examples(task_windows.all)
     offline = [
         softmax(row, decoder.model.temperature)
-        for row in predict_all(decoder.recipe, decoder.model, examples)
+        for row in score_windows(decoder.recipe, decoder.model, examples)
     ]
     windows = [o.window for o in replay(test, decoder).outputs if o.window and o.window.task]
     np.testing.assert_allclose(

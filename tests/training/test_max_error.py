@@ -6,7 +6,7 @@ from scipy.special import expit
 from bci_online import train
 from bci_online.config.schema import FeedbackSettings
 from bci_online.paradigm.thresholds import evidence_traces, rehearse
-from bci_online.training.thresholds import propose_within
+from bci_online.training.thresholds import propose_from_trials
 from tests.helpers import SMALL, cli, cli_json, runs, sets
 
 TENTH = FeedbackSettings(max_error=0.1)
@@ -22,11 +22,11 @@ def trials(rng, n_trials, strength):
 def test_the_share_holds_on_new_trials_and_noise_is_called_too_weak():
     rng, counts = np.random.default_rng(0), np.zeros(2)
     for _ in range(40):
-        proposal = propose_within(trials(rng, 80, 0.5), 48, TENTH)
+        proposal = propose_from_trials(trials(rng, 80, 0.5), 48, TENTH)
         targets, proba = zip(*trials(rng, 100, 0.5), strict=True)
         counts += rehearse(evidence_traces(proba, 48, 0.05), np.array(targets), proposal.thresholds)
     assert 0.06 < counts[1] / counts.sum() < 0.12 and counts[0] > 0.4 * 4000
-    assert sum(propose_within(trials(rng, 80, 0), 48, TENTH).too_weak for _ in range(60)) >= 57
+    assert sum(propose_from_trials(trials(rng, 80, 0), 48, TENTH).too_weak for _ in range(60)) >= 57
 
 
 def test_online_says_what_a_weak_decoder_cannot_do(tmp_path, decoder_file):

@@ -9,7 +9,7 @@ import pytest
 from bci_online import Config, InputError, read_recording, replay, train
 from bci_online.decoding.montage import Montage
 from bci_online.training.population.caps import match_channels, mirrored
-from bci_online.training.population.contrasts import contrasts
+from bci_online.training.population.contrasts import class_contrasts
 from bci_online.training.population.members import SHIPPED_FILE, load_population
 from bci_online.training.population.uncalibrated import decoder_for_recording
 from bci_online.training.population.wiring_check import wiring_notices
@@ -27,7 +27,7 @@ def test_it_is_small_credited_and_arrays_only():
 
 
 def test_each_hand_weakens_the_rhythm_over_the_other_side():
-    left, right = contrasts(PEOPLE, Montage(("C3", "C4")), ("Left", "right"), [(8, 30)])
+    left, right = class_contrasts(PEOPLE, Montage(("C3", "C4")), ("Left", "right"), [(8, 30)])
     assert left[2] < -0.01 and right[0] < -0.01
     assert left[0] == pytest.approx(right[2]) and np.allclose(left, -right)
 

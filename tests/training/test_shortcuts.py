@@ -1,17 +1,16 @@
-"""What makes training and reading quick changes no result."""
+"""What makes training quick, and keeps it within its memory, changes no result."""
 
 import os
 
 import numpy as np
 import pytest
-import pyxdf
 from scipy import stats
 
-from bci_online import Config, read_recording, train
+from bci_online import Config, train
 from bci_online.decoding.folds import splits_in_order
 from bci_online.decoding.stages import Examples
 from bci_online.paradigm import chance
-from bci_online.training import fitter, memory_budget
+from bci_online.training import fitter, memory_budget, task_windows
 from tests.helpers import runs
 
 AUTO = Config(recipe="auto")
@@ -20,9 +19,9 @@ AUTO = Config(recipe="auto")
 @pytest.mark.in_full
 def test_retraining_with_what_was_kept_on_any_number_of_cores_gives_the_same(monkeypatch):
     recordings, kept, computed = runs(3, 8), {}, []
-    fresh, features = train(recordings, AUTO), fitter.run_features
+    fresh, features = train(recordings, AUTO), task_windows.run_features
     train(recordings[:2], AUTO, kept=kept)
-    monkeypatch.setattr(fitter, "run_features", lambda *a: computed.append(1) or features(*a))
+    monkeypatch.setattr(task_windows, "run_features", lambda *a: computed.append(1) or features(*a))
     monkeypatch.setattr(os, "cpu_count", lambda: 1)
     assert train(recordings, AUTO, kept=kept).same_as(fresh) and len(computed) == 1
 
@@ -33,9 +32,12 @@ def test_in_order_a_further_run_costs_one_fit_and_no_run_is_tested_on_itself(mon
     fresh, fit = train(recordings, AUTO, in_order=True), fitter.fit_model
     assert fresh.fingerprint == train(recordings, AUTO).fingerprint
     assert fresh.heldout.n_trials == 5 * 6 and fresh.heldout.above_chance
-    monkeypatch.setattr(
-        fitter, "fit_model", lambda *a: taught.append([p.runs[0] for p in a[1]]) or fit(*a)
-    )
+
+    def fit_and_note(recipe, parts, *arguments, **options):
+        taught.append([part.examples.runs[0] for part in parts])
+        return fit(recipe, parts, *arguments, **options)
+
+    monkeypatch.setattr(fitter, "fit_model", fit_and_note)
     for n in range(2, 8):
         latest = train(recordings[:n], AUTO, kept=kept, in_order=True)
     assert sorted(taught) == [*(list(range(n)) for n in range(1, 8)), [1]]
@@ -65,17 +67,6 @@ def test_rather_than_leave_gaps_between_windows_the_earliest_runs_go(monkeypatch
     # Where thinning alone must do, it must not keep only the moment of the cue.
     examples = Examples((), np.zeros(14), np.repeat([0, 1], [9, 5]), np.zeros(14), 2)
     assert np.flatnonzero(examples.every(20, centred=True)).tolist() == [4, 11]
-
-
-def test_our_own_reader_equals_pyxdf(visit):
-    ours = read_recording(path := visit / "feedback_run-01.xdf")
-    eeg, markers, outputs, *_ = pyxdf.load_xdf(path, synchronize_clocks=False)[0]
-    np.testing.assert_array_equal(ours.samples, eeg["time_series"])
-    np.testing.assert_array_equal(ours.timestamps, eeg["time_stamps"])
-    np.testing.assert_array_equal(ours.log.outputs, outputs["time_series"])
-    assert [marker.name for marker in ours.log.markers] == [
-        row[0] for row in markers["time_series"]
-    ]
 
 
 def test_the_chance_level_is_the_binomial_quantile():

@@ -11,7 +11,7 @@ from bci_online import Decoder, train
 from bci_online.decoding.verdict import HeldOut
 from bci_online.paradigm import chance, scores
 from bci_online.paradigm.state import Outcome, Trial
-from bci_online.training.confounds import best_guess
+from bci_online.training.confounds import accuracy_to_beat
 from scripts.null_rates import decoders
 from tests.helpers import ROOT, cli, cli_json, runs
 from tests.storage import writers as w
@@ -89,13 +89,13 @@ def test_kappa_is_undefined_when_one_class_was_cued():
 def test_the_accuracy_to_beat_is_that_of_knowing_the_run(designs, expected):
     labels = np.array(["abcd".index(x) for run in designs for x in run])
     numbers = np.repeat(np.arange(len(designs)), list(map(len, designs)))
-    assert best_guess(labels, numbers) == expected
+    assert accuracy_to_beat(labels, numbers) == expected
 
 
 def test_random_orders_are_hardly_ever_taken_for_blocks():
     rng = np.random.default_rng(0)
     orders = (rng.permutation(np.arange(n) % 2) for n in (10, 12, 16, 20, 40) * 200)
-    assert sum(best_guess(x, 0 * x)[1] for x in orders) <= 2
+    assert sum(accuracy_to_beat(x, 0 * x)[1] for x in orders) <= 2
 
 
 def test_one_class_per_file_gets_no_verdict(tmp_path):
@@ -131,7 +131,7 @@ def test_copies_are_found_by_content_in_any_format_or_part(tmp_path):
     assert result["problems"] == ["sub-2: a recording is a duplicate of one of sub-1."]
 
 
-def test_hum_does_not_make_trials_copies():
+def test_line_noise_does_not_make_trials_copies():
     (run,) = runs(1, 12)
-    hum = 300 * np.sin(2 * np.pi * 50 * np.arange(len(run.samples)) / 250)
-    assert train([replace(run, samples=run.samples + hum[:, None])]).unused_cues == {}
+    line_noise = 300 * np.sin(2 * np.pi * 50 * np.arange(len(run.samples)) / 250)
+    assert train([replace(run, samples=run.samples + line_noise[:, None])]).unused_cues == {}

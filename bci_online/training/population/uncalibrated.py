@@ -1,4 +1,9 @@
-"""The decoder that a population gives for a cap, with no recording of the participant."""
+"""Makes a decoder for a cap from a population alone, with no recording of the participant.
+
+The population gives each class's mean tangent vector in other people, and the decoder picks the
+nearest. The reference on which the participant's covariances are recentered is unknown at first,
+and is estimated online from their first windows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,42 +21,75 @@ from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.decoding.stages import Examples
 from bci_online.dsp.packets import packet_edges
 from bci_online.errors import InputError
+from bci_online.notices.notice import Notice
+from bci_online.notices.population import channels_not_in_population, decoder_not_calibrated
 from bci_online.paradigm.markers import class_key
 from bci_online.storage.recording import Recording
 from bci_online.streams import StreamInfo
-from bci_online.training.population.contrasts import Unserved, contrasts, known_channels
-from bci_online.training.population.members import SHIPPED, Population, Tried, population_for
+from bci_online.training.population.contrasts import (
+    NotInPopulation,
+    class_contrasts,
+    covered_channels,
+)
+from bci_online.training.population.members import (
+    SHIPPED,
+    LeaveOneOutScores,
+    Population,
+    population_for,
+)
 
-_INDEPENDENT_WINDOWS = 2.5
-"""In a trial, as far as the noise of its mean goes."""
-_NOISE_WINDOWS = 24
-_NOISY_CHANNELS = 25
-"""A window's scores scatter more with each channel, and twice as much with so many."""
+_INDEPENDENT_WINDOWS_PER_TRIAL = 2.5
+"""A trial's mean is about as noisy as the mean of this many independent windows."""
+_N_NOISE_WINDOWS = 24
+"""The rank guard is fitted to this many windows of white noise."""
+_CHANNELS_DOUBLING_SCATTER = 25
+"""A window's scores scatter more with each channel, and twice as much with this many."""
 
 
-def tried_for(population: Population, classes: Sequence[str]) -> Tried:
-    """How the population does on these classes, in their order."""
+def leave_one_out_scores(population: Population, classes: Sequence[str]) -> LeaveOneOutScores:
+    """Look up how well a population decodes some classes in its own members.
+
+    Parameters
+    ----------
+    population : Population
+        The population.
+    classes : sequence of str
+        The class names, in any order and spelling.
+
+    Returns
+    -------
+    LeaveOneOutScores
+        The stored scores, with ``probabilities`` rearranged to follow the order of ``classes``.
+
+    Raises
+    ------
+    NotInPopulation
+        If the population has not been tested on this set of classes.
+    """
     keys = [class_key(name) for name in classes]
-    for tried in population.tried:
-        if sorted(tried.classes) == sorted(keys):
-            order, rows = np.array([tried.classes.index(key) for key in keys]), tried.rehearsal
-            targets = np.argsort(order)[rows[:, 1].astype(int)]
-            rows = np.column_stack((rows[:, 0], targets, rows[:, 2 + order])).astype(np.float32)
-            return replace(tried, rehearsal=rows)
-    served = ", or ".join(" and ".join(tried.classes) for tried in population.tried)
-    raise Unserved(
-        f"Without calibration the population decodes {served}; not {' and '.join(classes)}. "
-        "Calibrate, or build a population of these classes with 'bci-online pool'."
+    for scores in population.tried:
+        if sorted(scores.classes) == sorted(keys):
+            stored_position = np.array([scores.classes.index(key) for key in keys])
+            table = scores.probabilities
+            labels = np.argsort(stored_position)[table[:, 1].astype(int)]
+            table = np.column_stack((table[:, 0], labels, table[:, 2 + stored_position]))
+            return replace(scores, probabilities=table.astype(np.float32))
+    offered = ", or ".join(" and ".join(scores.classes) for scores in population.tried)
+    raise NotInPopulation(
+        f"Without calibration the population decodes {offered}; not {' and '.join(classes)}.",
+        "Calibrate, or build a population of these classes with 'bci-online pool'.",
     )
 
 
-def _guard(recipe: Recipe, montage: Montage, sfreq: float) -> RankGuard:
-    """How weak the weakest direction is in windows of noise, at this rate and channel count."""
-    bank, matrices = FeatureBank(recipe, sfreq, montage.channels, montage.notch_hz), []
-    noise, n = np.random.default_rng(0), len(montage.channels)
-    for _ in range(_NOISE_WINDOWS):
-        for length in np.diff(packet_edges(round((recipe.window_s + 0.1) * sfreq), sfreq)):
-            bank.push(noise.standard_normal((length, n)))
+def _rank_guard_from_noise(recipe: Recipe, montage: Montage, sfreq: float) -> RankGuard:
+    """Learn from white noise how small a least eigenvalue is at this rate and channel count."""
+    bank = FeatureBank(recipe, sfreq, montage.channels, montage.notch_hz)
+    rng = np.random.default_rng(0)
+    packet_lengths = np.diff(packet_edges(round((recipe.window_s + 0.1) * sfreq), sfreq))
+    matrices = []
+    for _ in range(_N_NOISE_WINDOWS):
+        for length in packet_lengths:
+            bank.push(rng.standard_normal((length, len(montage.channels))))
         matrices.append(bank.values()[0])
     return RankGuard.fit(np.array(matrices))
 
@@ -64,66 +102,139 @@ def uncalibrated_model(
     sfreq: float,
     temperature: float | None,
 ) -> Model:
-    """Without a temperature, as when that is still to be found, R follows the classes too."""
-    if recipe.spatial or with_guard(recipe)[1] or not all(f.is_spd for f in recipe.features):
+    """Make a model from a population's class contrasts.
+
+    Parameters
+    ----------
+    population : Population
+        The other people.
+    recipe : Recipe
+        A recipe whose classifier needs no calibration.
+    montage : Montage
+        The participant's channels and their reference.
+    classes : sequence of str
+        The class names, in the order of the scores.
+    sfreq : float
+        The sampling rate in Hz.
+    temperature : float or None
+        The population's leave-one-out temperature, or None while that is still being measured. The
+        model then has no class offsets, so its recentering follows the imagery too.
+
+    Returns
+    -------
+    Model
+        An uncalibrated model, whose temperature allows for the number of channels.
+
+    Raises
+    ------
+    InputError
+        If the population cannot serve this recipe, these classes or these channels.
+    """
+    guarded_feature = with_guard(recipe)[1]
+    if recipe.spatial or guarded_feature != 0 or not all(f.is_spd for f in recipe.features):
         raise InputError(
             f"Recipe '{recipe.name}' cannot be used: the population takes matrix features only, "
             "the first of them dcca, and no spatial stage."
         )
-    prior = contrasts(population, montage, classes, [f.band_hz for f in recipe.features])
-    if not prior.any():
+    bands = [feature.band_hz for feature in recipe.features]
+    contrasts = class_contrasts(population, montage, classes, bands)
+    if not contrasts.any():
         raise InputError(f"The population has none of the bands of recipe '{recipe.name}'.")
-    none, size = np.empty(0, dtype=int), np.sqrt((prior**2).sum(axis=1).mean())
-    scale = (temperature or 1.0) * (1 + len(montage.channels) / _NOISY_CHANNELS)
-    noise = temperature and scale * size / _INDEPENDENT_WINDOWS
+
+    n_channels = len(montage.channels)
+    cap_temperature = 1 + n_channels / _CHANNELS_DOUBLING_SCATTER
+    offsets = None
+    if temperature:
+        cap_temperature *= temperature
+        contrast_norm = np.sqrt((contrasts**2).sum(axis=1).mean())
+        trial_variance = cap_temperature * contrast_norm / _INDEPENDENT_WINDOWS_PER_TRIAL
+        offsets = ClassOffsets.in_noise(contrasts, trial_variance)
+    empty = np.empty(0, dtype=int)
+    no_windows = Examples((), empty, empty, empty, len(classes), prior=contrasts)
     return Model(
-        references=(np.eye(len(montage.channels)),) * len(recipe.features),
-        classifier=recipe.classifier.fit(Examples((), none, none, none, len(classes), prior)),
-        guard=_guard(recipe, montage, sfreq),
-        temperature=scale,
-        offsets=ClassOffsets.in_noise(prior, noise) if noise else None,
+        references=(np.eye(n_channels),) * len(recipe.features),
+        classifier=recipe.classifier.fit(no_windows),
+        guard=_rank_guard_from_noise(recipe, montage, sfreq),
+        temperature=cap_temperature,
+        offsets=offsets,
         cold=True,
     )
 
 
 def population_decoder(
-    population: Population, stream: StreamInfo, config: Config, notices: Sequence[str] = ()
+    population: Population, stream: StreamInfo, config: Config, notices: Sequence[Notice] = ()
 ) -> Decoder:
-    """For the configured channels and classes; else for the population's first classes."""
-    names = population.tried[0].classes if population.tried else ("left", "right")
-    classes = config.classes or {name: name for name in names}
-    tried, montage = tried_for(population, tuple(classes)), Montage.choose(stream, config)
-    known = known_channels(population, montage)
-    if unknown := np.array(montage.channels)[~known].tolist():
-        notices = (*notices, f"Left out {', '.join(unknown)}: the population has no such channel.")
-        montage = replace(montage, channels=tuple(np.array(montage.channels)[known].tolist()))
-    recipe, n_people = load_recipe(SHIPPED), len(population.having(tuple(classes)))
+    """Make a decoder that needs no calibration.
+
+    Parameters
+    ----------
+    population : Population
+        The other people.
+    stream : StreamInfo
+        The channels and the rate of the signal to decode.
+    config : Config
+        Gives the channels and the classes. The default classes are the population's first set.
+    notices : sequence of Notice
+        Further notices for the decoder to carry.
+
+    Returns
+    -------
+    Decoder
+        A decoder on those channels that the population covers. Its held-out scores are the
+        population's own.
+    """
+    if config.classes:
+        event_labels = config.classes
+    elif population.tried:
+        event_labels = {name: name for name in population.tried[0].classes}
+    else:
+        event_labels = {"left": "left", "right": "right"}
+    classes = tuple(event_labels)
+    scores = leave_one_out_scores(population, classes)
+    n_people = len(population.members_with(classes))
+    notices = [decoder_not_calibrated(n_people, population.credit), *notices]
+
+    montage = Montage.choose(stream, config)
+    is_covered = covered_channels(population, montage)
+    if not is_covered.all():
+        names = np.array(montage.channels)
+        notices.append(channels_not_in_population(names[~is_covered].tolist()))
+        montage = replace(montage, channels=tuple(names[is_covered].tolist()))
+    recipe = load_recipe(SHIPPED)
     return Decoder(
         recipe=recipe,
         sfreq=stream.sfreq,
         montage=montage,
-        labelling=Labelling(tuple(classes), tuple(classes.values())).overridden(config),
+        labelling=Labelling(classes, tuple(event_labels.values())).overridden(config),
         model=uncalibrated_model(
-            population, recipe, montage, tuple(classes), stream.sfreq, tried.temperature
+            population, recipe, montage, classes, stream.sfreq, scores.temperature
         ),
-        heldout=tried.heldout,
+        heldout=scores.heldout,
         simulated=population.simulated,
-        notices=(
-            f"Not calibrated: this is the population of {n_people} people ({population.credit}). "
-            "Its held-out scores are theirs, and people differ widely.",
-            *notices,
-        ),
-        rehearsal=tried.rehearsal,
+        notices=tuple(notices),
+        rehearsal=scores.probabilities,
     )
 
 
 def decoder_for_recording(recording: Recording, config: Config) -> Decoder:
-    """For a recording's cap and classes, from the configured population less its maker."""
+    """Make a decoder that needs no calibration, for the cap and the classes of a recording.
+
+    Parameters
+    ----------
+    recording : Recording
+        The recording to decode. Whoever made it is left out of the population.
+    config : Config
+        Settings that name a population.
+
+    Returns
+    -------
+    Decoder
+        The decoder, as ``population_decoder`` makes it.
+    """
     population, notices = population_for(config, [recording])
     assert population is not None
     if recording.cue_events:
-        found = Labelling.find([recording], config)
-        config = config.model_copy(
-            update={"classes": dict(zip(found.classes, found.labels, strict=True))}
-        )
+        labelling = Labelling.find([recording], config)
+        event_labels = dict(zip(labelling.classes, labelling.labels, strict=True))
+        config = config.model_copy(update={"classes": event_labels})
     return population_decoder(population, recording.info, config, notices)
