@@ -198,6 +198,12 @@ def decoder_of_unknown_subject(files: Sequence[str], subject: str) -> str:
 
 
 @notice_kind(Severity.WARNING)
+def decoder_not_own() -> str:
+    """Say briefly, in the header of the operator's window, that the decoder is someone else's."""
+    return "This decoder was NOT trained on this participant"
+
+
+@notice_kind(Severity.WARNING)
 def borrowed_decoder_in_use(owner_warning: str, trial_scores: str) -> str:
     """Say whose decoder is taken into use, and how it scored on that person's trials."""
     return f"{owner_warning} There: {trial_scores}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, Quality
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.notices.visits import decoder_not_own
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Phase, Trial, View
 from bci_online.runtime.history import RunHistory
@@ -90,7 +91,7 @@ def header_warning(
         signal_problem = "" if snapshot.alert in (None, Alert.EYES) else snapshot.detail
     if signal_problem:
         return signal_problem
-    return operator.decoder_warning.partition(". ")[0]
+    return decoder_not_own() if operator.decoder_warning else ""
 
 
 def key_help(operator: OperatorState, *, during_run: bool) -> str:
