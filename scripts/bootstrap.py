@@ -1,7 +1,8 @@
 """Set up a private environment in ``.venv``, then run the demo, the checks or any command.
 
     python scripts/bootstrap.py demo [FLAGS]    any bci-online command works here
-    python scripts/bootstrap.py test [FLAGS]    ruff, mypy, import rules and pytest
+    python scripts/bootstrap.py test [FLAGS]    ruff, mypy, import rules and the quick tests
+    python scripts/bootstrap.py test --slow     the long simulations and real-time scenes
 
 Needs nothing but Python. The set-up is repeated only when ``pyproject.toml`` changes.
 """
@@ -21,7 +22,7 @@ COMPILE = "from tests.helpers import compile_kernels; compile_kernels()"
 
 
 def install(extras: str) -> None:
-    """Install the project, editable, unless this very set-up is already there."""
+    """Install the project as editable, with extras such as ``[dev]``, unless that is done."""
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamp = ENV / f"installed{extras}.txt"
     if stamp.is_file() and stamp.read_text() == digest:
@@ -55,8 +56,21 @@ def run(*command: str, cwd: Path | None = ROOT) -> None:
         sys.exit(process.returncode)
 
 
+def test(pytest_arguments: list[str], slow: bool) -> None:
+    """Run the static checks and the quick tests or, with ``slow``, only the slow tests."""
+    # The kernels compile meanwhile, once, and not in each of the test processes.
+    with subprocess.Popen([PYTHON, "-c", COMPILE], cwd=ROOT):
+        if not slow:
+            run(PYTHON, "-m", "ruff", "check", ".")
+            run(PYTHON, "-m", "ruff", "format", "--check", ".")
+            run(PYTHON, "-m", "mypy")
+            run(str(BIN / "lint-imports"))
+    selection = ["-m", "slow"] if slow else []
+    run(PYTHON, "-m", "pytest", "-n", "3", "--dist", "worksteal", *selection, *pytest_arguments)
+
+
 def main(arguments: list[str]) -> None:
-    """Dispatch on the first argument."""
+    """Run the checks if the first argument is ``test``, and otherwise that bci-online command."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"bci-online needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
     # Modules are compiled when first used, not when installed, so their bytecode must be kept.
@@ -66,13 +80,7 @@ def main(arguments: list[str]) -> None:
         run(PYTHON, "-m", "bci_online", *(arguments or ["--help"]), cwd=None)
         return
     install("[dev]")
-    # The kernels compile meanwhile, once, and not in each of the test processes.
-    with subprocess.Popen([PYTHON, "-c", COMPILE], cwd=ROOT):
-        run(PYTHON, "-m", "ruff", "check", ".")
-        run(PYTHON, "-m", "ruff", "format", "--check", ".")
-        run(PYTHON, "-m", "mypy")
-        run(str(BIN / "lint-imports"))
-    run(PYTHON, "-m", "pytest", "-n", "3", "--dist", "worksteal", *arguments[1:])
+    test([argument for argument in arguments[1:] if argument != "--slow"], "--slow" in arguments)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ jobs:
         os: [ubuntu-latest, windows-latest, macos-latest]
         python: ["3.11", "3.13"]
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 30
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -24,3 +24,4 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: python scripts/bootstrap.py test
+      - run: python scripts/bootstrap.py test --slow
