@@ -1,80 +1,126 @@
-"""The test that each packet must pass before it may reach a filter or the decoder."""
+"""The gate: the test for bad signal that each packet must pass before it may be decoded.
+
+A packet is 1/16 s of samples. The gate looks for invalid values, flat or railed (saturated)
+channels, large artifacts and eye movements, and names the channel at fault. These are the compiled
+tests of single packets. ``decoding.gate`` sets them up, and rejects every window (the stretch of
+signal that one decision is made from) that holds a failed packet.
+"""
 
 from enum import IntEnum
 
 import numpy as np
 
 from bci_online.dsp.filters import run_sections
-from bci_online.dsp.kernel import kernel
-from bci_online.dsp.vectorised.lanes import LANES, greatest, least, read, splat, store
+from bci_online.dsp.kernel import kernel, kernel_with_fallback
+from bci_online.dsp.vectorised.lanes import LANES, broadcast, load_masked, maximum, minimum, store
 
 
 class Status(IntEnum):
     """Why a window was or was not decoded. The numbers are stored in recordings."""
 
     OK = 0
+    """It was decoded."""
     WARMUP = 1
+    """The run has only just begun, and the first window is still filling."""
     EOG = 2
+    """An EOG channel shows a blink or an eye movement."""
     INVALID = 3
+    """A sample is NaN, infinite or impossibly large."""
     FLAT = 4
+    """A channel is constant."""
     RAILED = 5
+    """A channel is at the limit of the amplifier's range."""
     ARTIFACT = 6
+    """A channel has a transient far above its usual amplitude, such as an electrode pop."""
     GAP = 7
+    """Samples were lost."""
     STALE = 8
+    """The samples arrived too late to be used for feedback."""
     RANK = 9
+    """The covariance has lost rank: channels are bridged, or the reference has changed."""
     MARKED = 10
+    """The recording marks this stretch as bad."""
 
 
-_OK, _EOG, _INVALID, _FLAT, _RAILED, _ARTIFACT = (
-    int(Status[name]) for name in ("OK", "EOG", "INVALID", "FLAT", "RAILED", "ARTIFACT")
-)
+# The compiled functions return statuses as plain integers.
+_OK = Status.OK.value
+_EOG = Status.EOG.value
+_INVALID = Status.INVALID.value
+_FLAT = Status.FLAT.value
+_RAILED = Status.RAILED.value
+_ARTIFACT = Status.ARTIFACT.value
+_NO_CHANNEL = -1
+
 MAX_UV = 1e7
 """No amplifier delivers 10 V; such a value is as invalid as NaN."""
 STUCK_AT_RAIL_UV = 1000.0
 """A constant channel this far from zero is called railed rather than flat."""
 _LEAST_ARTIFACT_UV = 60.0
-_LEVEL_RATE = 1 / 32
-_LOW, _HIGH, _SQUARE = range(3)
+"""The limit relative to a channel's RMS is never lower than this, however quiet the channel."""
+_POWER_RATE = 1 / 32
+"""A packet's weight in a channel's running mean square, which thus remembers about 2 s."""
+_MAX_POWER_RATIO = 9
+"""A packet enters that running mean as at most this multiple of it. An electrode pop thus barely
+raises it, while a lasting change is accepted within seconds."""
+_MINIMUM, _MAXIMUM, _MEAN_SQUARE = range(3)
+"""The rows of a packet's statistics."""
+_FLAT_UV, _RAIL_UV, _ARTIFACT_UV, _ARTIFACT_RATIO, _EOG_UV = range(5)
+"""The entries of ``limits``."""
 
 
-@kernel
+def _take_channels_in_numpy(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(raw[:, columns] * scales)
+
+
+@kernel_with_fallback(_take_channels_in_numpy)
 def _take_channels(raw: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The given columns of ``raw``, in microvolts."""
+    """Return the given columns of ``raw``, converted to microvolts."""
     out = np.empty((len(raw), len(columns)))
     for c in range(len(columns)):
-        column, scale = np.uintp(columns[c]), scales[c]
+        column = np.uintp(columns[c])  # An unsigned index spares numba its test for negative ones.
+        scale = scales[c]
         for t in range(len(raw)):
             out[t, c] = raw[t, column] * scale
     return out
 
 
-@kernel
-def _extremes(x: np.ndarray) -> np.ndarray:
-    """Rows of each channel's minimum, maximum and mean square. A NaN shows in the last."""
-    n_times, n = x.shape
-    out = np.empty((3, n + LANES))
-    for c in range(0, n, LANES):
-        low, high, square = splat(np.inf), splat(-np.inf), splat(0.0)
+def _statistics_in_numpy(x: np.ndarray) -> np.ndarray:
+    return np.array([x.min(axis=0), x.max(axis=0), (x * x).mean(axis=0)])
+
+
+@kernel_with_fallback(_statistics_in_numpy)
+def _statistics(x: np.ndarray) -> np.ndarray:
+    """Return rows of each channel's minimum, maximum and mean square. A NaN shows in the last."""
+    n_times, n_channels = x.shape
+    out = np.empty((3, n_channels + LANES))
+    for c in range(0, n_channels, LANES):
+        lowest = broadcast(np.inf)
+        highest = broadcast(-np.inf)
+        squares = broadcast(0.0)
         for t in range(n_times):
-            value = read(x, t, c)
-            low, high, square = least(value, low), greatest(value, high), square + value * value
-        store(out, _LOW, c, low)
-        store(out, _HIGH, c, high)
-        store(out, _SQUARE, c, square / splat(n_times))
+            value = load_masked(x, t, c)
+            lowest = minimum(value, lowest)
+            highest = maximum(value, highest)
+            squares = squares + value * value
+        store(out, _MINIMUM, c, lowest)
+        store(out, _MAXIMUM, c, highest)
+        store(out, _MEAN_SQUARE, c, squares / broadcast(n_times))
     return out
 
 
 @kernel
-def _size(extremes: np.ndarray, channel: int) -> float:
-    return max(-extremes[_LOW, channel], extremes[_HIGH, channel])
+def _peak(statistics: np.ndarray, channel: int) -> float:
+    """Return a channel's largest absolute value."""
+    return max(-statistics[_MINIMUM, channel], statistics[_MAXIMUM, channel])
 
 
 @kernel
-def _first_invalid(extremes: np.ndarray, n: int) -> int:
-    for c in range(n):
-        if np.isnan(extremes[_SQUARE, c]) or _size(extremes, c) >= MAX_UV:
+def _first_invalid_channel(statistics: np.ndarray, n_channels: int) -> int:
+    """Return the first channel with a NaN or an impossible value, or −1 if there is none."""
+    for c in range(n_channels):
+        if np.isnan(statistics[_MEAN_SQUARE, c]) or _peak(statistics, c) >= MAX_UV:
             return c
-    return -1
+    return _NO_CHANNEL
 
 
 @kernel
@@ -82,37 +128,40 @@ def _gate_eeg(
     x: np.ndarray,
     sections: np.ndarray,
     state: np.ndarray,
-    level: np.ndarray,
+    running_power: np.ndarray,
     restart: bool,
     limits: np.ndarray,
 ) -> tuple[int, int]:
-    """The status of an EEG packet, and the channel to blame (or −1).
-
-    ``limits`` holds flat_uv, rail_uv, artifact_uv, artifact_ratio and eog_uv. An artifact is a
-    band-passed sample beyond artifact_uv, or beyond artifact_ratio times the channel's recent RMS.
-    ``level`` tracks each channel's mean square; its growth is capped, so a pop barely raises it,
-    while a lasting change is accepted within seconds.
-    """
-    raw = _extremes(x)
-    invalid = _first_invalid(raw, x.shape[1])
-    if invalid >= 0:
+    """Return the status of a packet of EEG, and the channel at fault (or −1)."""
+    unfiltered = _statistics(x)
+    invalid = _first_invalid_channel(unfiltered, x.shape[1])
+    if invalid != _NO_CHANNEL:
         return _INVALID, invalid
-    flat_uv, rail_uv, artifact_uv, artifact_ratio, _ = limits
-    band = _extremes(run_sections(sections, state, x, restart))
-    status, channel, worst = _OK, -1, 1.0
+    filtered = _statistics(run_sections(sections, state, x, restart))
+    rail_uv = limits[_RAIL_UV]
+    status = _OK
+    channel = _NO_CHANNEL
+    worst_excess = 1.0
     for c in range(x.shape[1]):
-        size = _size(raw, c)
-        if raw[_HIGH, c] - raw[_LOW, c] < flat_uv or size >= rail_uv:
-            status = _RAILED if size >= min(rail_uv, STUCK_AT_RAIL_UV) else _FLAT
-            channel, worst = c, np.inf
+        peak = _peak(unfiltered, c)
+        peak_to_peak = unfiltered[_MAXIMUM, c] - unfiltered[_MINIMUM, c]
+        if peak_to_peak < limits[_FLAT_UV] or peak >= rail_uv:
+            status = _RAILED if peak >= min(rail_uv, STUCK_AT_RAIL_UV) else _FLAT
+            channel = c
+            worst_excess = np.inf  # No artifact outranks a dead channel.
             continue
-        if level[c] == 0:
-            level[c] = band[_SQUARE, c]
-        limit = min(artifact_uv, max(artifact_ratio * np.sqrt(level[c]), _LEAST_ARTIFACT_UV))
-        excess = _size(band, c) / limit
-        if excess > worst:
-            status, channel, worst = _ARTIFACT, c, excess
-        level[c] += _LEVEL_RATE * (min(band[_SQUARE, c], 9 * level[c]) - level[c])
+        power = filtered[_MEAN_SQUARE, c]
+        usual_power = running_power[c]
+        if usual_power == 0:
+            usual_power = power
+        relative_limit = max(limits[_ARTIFACT_RATIO] * np.sqrt(usual_power), _LEAST_ARTIFACT_UV)
+        excess = _peak(filtered, c) / min(limits[_ARTIFACT_UV], relative_limit)
+        if excess > worst_excess:
+            status = _ARTIFACT
+            channel = c
+            worst_excess = excess
+        capped_power = min(power, _MAX_POWER_RATIO * usual_power)
+        running_power[c] = usual_power + _POWER_RATE * (capped_power - usual_power)
     return status, channel
 
 
@@ -120,15 +169,15 @@ def _gate_eeg(
 def _gate_eog(
     x: np.ndarray, sections: np.ndarray, state: np.ndarray, restart: bool, limit_uv: float
 ) -> tuple[int, int]:
-    """The status of an EOG packet, and the channel to blame (or −1)."""
-    invalid = _first_invalid(_extremes(x), x.shape[1])
-    if invalid >= 0:
+    """Return the status of a packet of EOG, and the channel at fault (or −1)."""
+    invalid = _first_invalid_channel(_statistics(x), x.shape[1])
+    if invalid != _NO_CHANNEL:
         return _INVALID, invalid
-    band = _extremes(run_sections(sections, state, x, restart))
+    filtered = _statistics(run_sections(sections, state, x, restart))
     for c in range(x.shape[1]):
-        if _size(band, c) > limit_uv:
+        if _peak(filtered, c) > limit_uv:
             return _EOG, c
-    return _OK, -1
+    return _OK, _NO_CHANNEL
 
 
 @kernel
@@ -138,24 +187,55 @@ def gate_packet(
     columns: np.ndarray,
     scales: np.ndarray,
     limits: np.ndarray,
-    level: np.ndarray,
+    running_power: np.ndarray,
     eeg_sections: np.ndarray,
     eeg_state: np.ndarray,
     eog_sections: np.ndarray,
     eog_state: np.ndarray,
 ) -> tuple[np.ndarray, int, int]:
-    """The EEG in microvolts, the packet's status, and which of ``columns`` is to blame (or −1).
+    """Pick the EEG out of one raw packet, and test the packet for bad signal.
 
-    ``columns`` lists the EEG channels, as many as ``level`` has, and then the EOG channels.
+    An EEG channel is flat if its peak-to-peak amplitude is below flat_uv, and railed if it reaches
+    rail_uv. An artifact is a band-passed sample beyond artifact_uv, or beyond both 60 µV and
+    artifact_ratio times the channel's recent RMS. An eye movement is a band-passed EOG sample
+    beyond eog_uv.
+
+    Parameters
+    ----------
+    raw : ndarray, shape (n_times, n_raw_channels)
+        The packet in the source's units, C-contiguous float64.
+    restart : bool
+        Whether the filters start afresh, as they must at first and after a gap or invalid samples.
+    columns : ndarray of int, shape (n_eeg + n_eog,)
+        Which columns of ``raw`` hold the EEG channels, and then the EOG channels.
+    scales : ndarray, shape (n_eeg + n_eog,)
+        Microvolts per unit of each of those columns.
+    limits : ndarray, shape (5,)
+        flat_uv, rail_uv, artifact_uv, artifact_ratio and eog_uv.
+    running_power : ndarray, shape (n_eeg,)
+        Each channel's recent band-passed mean square in µV², updated in place. Zeros at first.
+    eeg_sections, eeg_state : ndarray
+        The band-pass in which artifacts are sought, from ``filters.prepare``.
+    eog_sections, eog_state : ndarray
+        The band-pass in which eye movements are sought, from ``filters.prepare``.
+
+    Returns
+    -------
+    eeg : ndarray, shape (n_times, n_eeg)
+        The unfiltered EEG in microvolts.
+    status : int
+        The value of a ``Status``.
+    channel : int
+        The position in ``columns`` of the channel at fault, or −1.
     """
-    n = len(level)
-    eeg = _take_channels(raw, columns[:n], scales[:n])
-    status, channel = _gate_eeg(eeg, eeg_sections, eeg_state, level, restart, limits)
-    if len(columns) > n:
-        eog = _take_channels(raw, columns[n:], scales[n:])
-        eye_status, eye = _gate_eog(eog, eog_sections, eog_state, restart, limits[4])
-        if eye_status == _INVALID or (eye_status != _OK and status == _OK):
-            return eeg, eye_status, n + eye
+    n_eeg = len(running_power)
+    eeg = _take_channels(raw, columns[:n_eeg], scales[:n_eeg])
+    status, channel = _gate_eeg(eeg, eeg_sections, eeg_state, running_power, restart, limits)
+    if len(columns) > n_eeg:
+        eog = _take_channels(raw, columns[n_eeg:], scales[n_eeg:])
+        eog_status, eog_channel = _gate_eog(eog, eog_sections, eog_state, restart, limits[_EOG_UV])
+        if eog_status == _INVALID or (eog_status != _OK and status == _OK):
+            return eeg, eog_status, n_eeg + eog_channel
     return eeg, status, channel
 
 
@@ -163,14 +243,33 @@ def gate_packet(
 def gate_packets(
     raw: np.ndarray, edges: np.ndarray, known: np.ndarray, arguments: tuple
 ) -> np.ndarray:
-    """``gate_packet`` of a whole recording: a row of status and culprit for each packet.
+    """Test every packet of a recording, as ``gate_packet`` would one after another.
 
-    A packet whose status is ``known`` is not looked at.
+    Parameters
+    ----------
+    raw : ndarray, shape (n_times, n_raw_channels)
+        The recording in the source's units, C-contiguous float64.
+    edges : ndarray of int, shape (n_packets + 1,)
+        The sample at which each packet starts, and the end of the last.
+    known : ndarray of int, shape (n_packets,)
+        The status of each packet that is rejected beforehand, as for a gap, and otherwise 0. Such a
+        packet is not looked at.
+    arguments : tuple
+        The arguments of ``gate_packet`` from ``columns`` on.
+
+    Returns
+    -------
+    ndarray of int, shape (n_packets, 2)
+        Each packet's status, and the channel at fault or −1.
     """
-    out, restart = np.empty((len(known), 2), np.int64), len(known) > 0
+    out = np.empty((len(known), 2), np.int64)
+    restart = True
     for k in range(len(known)):
-        code, at = known[k], -1
-        if not code:
-            _, code, at = gate_packet(raw[edges[k] : edges[k + 1]], restart, *arguments)
-        out[k, 0], out[k, 1], restart = code, at, known[k] != 0 or code == Status.INVALID.value
+        status = known[k]
+        channel = _NO_CHANNEL
+        if status == _OK:
+            _, status, channel = gate_packet(raw[edges[k] : edges[k + 1]], restart, *arguments)
+        out[k, 0] = status
+        out[k, 1] = channel
+        restart = known[k] != _OK or status == _INVALID
     return out

@@ -1,4 +1,9 @@
-"""Geometry over many SPD matrices at once, for training."""
+"""The Riemannian mean of many covariance matrices, and their recentering and tangent vectors.
+
+Matrices are symmetric positive definite. Recentering a matrix C on a reference R gives
+R^-½ C R^-½, and R^-½ is called the whitener. A tangent vector is the upper triangle of a recentered
+matrix's logarithm, with the off-diagonal entries multiplied by √2 (Barachant et al. 2012).
+"""
 
 from collections import deque
 
@@ -7,101 +12,187 @@ import numpy as np
 from bci_online.dsp.kernel import kernel
 from bci_online.dsp.spd import exponential, power, tangent_vector
 from bci_online.dsp.vectorised.matrix_functions import logarithm
-from bci_online.dsp.vectorised.products import congruence
+from bci_online.dsp.vectorised.products import add_scaled, congruence, copy_into, symmetrise_into
 from bci_online.parallel import in_parallel
 
 TOLERANCE = 1e-8
-"""On the gradient's norm; pyRiemann's default."""
-_PART = 224
-_Secants = deque[np.ndarray]
-_MAX_STEPS, _MEMORY = 60, 5
-_COARSE_FROM, _COARSE_STRIDE = 400, 8
+"""The norm of the gradient at which the search for the mean stops; pyRiemann's default."""
+_MAX_ITERATIONS = 60
+_BATCH_SIZE = 224
+"""Matrices for one thread to sum. It is fixed, so that results do not depend on the core count."""
+_ANDERSON_MEMORY = 5
+"""How many earlier iterations are mixed into the next."""
+_SUBSAMPLE_FROM, _SUBSAMPLE_STRIDE, _SUBSAMPLE_TOLERANCE = 400, 8, 0.05
+"""With this many matrices, a rough mean of every eighth one gives the starting point."""
 
 
 @kernel
 def _whiten_all(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
-    out = np.empty_like(matrices)
+    """Return W C W for each matrix C, made exactly symmetric."""
+    out = np.empty(matrices.shape)
     for k in range(len(matrices)):
-        moved = congruence(whitener, matrices[k])
-        for i in range(len(moved)):
-            for j in range(len(moved)):
-                out[k, i, j] = (moved[i, j] + moved[j, i]) / 2
+        symmetrise_into(out[k], congruence(whitener, matrices[k]))
     return out
 
 
 def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """R^-½ C R^-½ for ``(n_matrices, n, n)`` matrices."""
+    """Recenter matrices on a reference, which moves the reference to the identity.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape (n_matrices, n, n)
+        The matrices C.
+    reference : ndarray, shape (n, n)
+        R.
+
+    Returns
+    -------
+    ndarray, shape (n_matrices, n, n)
+        R^-½ C R^-½ of each.
+    """
     return _whiten_all(np.ascontiguousarray(matrices), power(reference, -0.5))
 
 
 @kernel
 def whitened_tangents(matrices: np.ndarray, whiteners: np.ndarray) -> np.ndarray:
-    """The tangent vectors of W C W. There is a W for each C, or one for all."""
+    """Recenter matrices with given whiteners, and compute their tangent vectors.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape (n_matrices, n, n)
+        The matrices C, C-contiguous.
+    whiteners : ndarray, shape (n_matrices, n, n) or (1, n, n)
+        A whitener W = R^-½ for each matrix, or one for all.
+
+    Returns
+    -------
+    ndarray, shape (n_matrices, n (n + 1) / 2)
+        The tangent vector of each W C W.
+    """
     n = whiteners.shape[1]
     out = np.empty((len(matrices), n * (n + 1) // 2))
     for k in range(len(matrices)):
-        vector = tangent_vector(congruence(whiteners[k % len(whiteners)], matrices[k]))
-        for i in range(len(vector)):
-            out[k, i] = vector[i]
+        whitener = whiteners[k % len(whiteners)]
+        copy_into(out[k], tangent_vector(congruence(whitener, matrices[k])))
     return out
 
 
 def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Of ``(n_matrices, n, n)`` matrices, recentered on a reference."""
+    """Map matrices to the tangent space at a reference.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape (n_matrices, n, n)
+        The matrices C.
+    reference : ndarray, shape (n, n)
+        R.
+
+    Returns
+    -------
+    ndarray, shape (n_matrices, n (n + 1) / 2)
+        The tangent vector of each R^-½ C R^-½.
+    """
     return whitened_tangents(np.ascontiguousarray(matrices), power(reference, -0.5)[None])
 
 
 @kernel
 def _summed_logarithms(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
-    total = np.zeros_like(whitener)
+    """Return the sum of log(W C W) over every ``stride``-th matrix C."""
+    total = np.zeros(whitener.shape)
     for k in range(0, len(matrices), stride):
-        total += logarithm(congruence(whitener, matrices[k]))
+        add_scaled(total, 1.0, logarithm(congruence(whitener, matrices[k])))
     return total
 
 
 def _mean_logarithm(matrices: np.ndarray, whitener: np.ndarray, stride: int) -> np.ndarray:
-    parts = np.split(matrices, range(_PART * stride, len(matrices), _PART * stride))
-    total = np.sum(in_parallel(lambda x: _summed_logarithms(x, whitener, stride), parts), axis=0)
+    """Return the mean of log(W C W) over every ``stride``-th matrix. It is zero at their mean."""
+    batches = np.split(matrices, range(_BATCH_SIZE * stride, len(matrices), _BATCH_SIZE * stride))
+    sums = in_parallel(lambda batch: _summed_logarithms(batch, whitener, stride), batches)
+    total = np.sum(sums, axis=0)
     return (total + total.T) / (2 * len(matrices[::stride]))
 
 
-def _descend(
-    matrices: np.ndarray, position: np.ndarray, stride: int, tolerance: float, secants: _Secants
+def _find_log_mean(
+    matrices: np.ndarray,
+    log_mean: np.ndarray,
+    stride: int,
+    tolerance: float,
+    differences: deque[np.ndarray],
 ) -> np.ndarray:
-    """The logarithm of the mean of every ``stride``-th matrix, for matrices near the identity.
+    """Run the usual fixed-point iteration for the mean, with Anderson (1965) acceleration.
 
-    The usual fixed-point iteration, mixed over its last steps (Anderson 1965), which about halves
-    the passes over the data. ``secants`` learnt on a subsample serve for the whole as well.
+    Mixing the last few iterations about halves the passes over the data.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape (n_matrices, n, n)
+        Matrices whose mean is near the identity.
+    log_mean : ndarray, shape (n, n)
+        The logarithm of the first guess.
+    stride : int
+        Only every ``stride``-th matrix is used.
+    tolerance : float
+        The norm of the gradient at which to stop.
+    differences : deque of ndarray, each of shape (2, n²)
+        How the estimate and its residual changed between iterations. It is added to in place, since
+        what was learnt on a subsample serves for the whole set too.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The logarithm of the mean.
+
+    Raises
+    ------
+    ValueError
+        If a matrix is not positive definite.
     """
     previous = None
-    for _ in range(_MAX_STEPS):
-        root, whitener = exponential(position / 2), exponential(-position / 2)
-        gradient = _mean_logarithm(matrices, whitener, stride)
+    for _ in range(_MAX_ITERATIONS):
+        root = exponential(log_mean / 2)
+        gradient = _mean_logarithm(matrices, exponential(-log_mean / 2), stride)
         if not np.isfinite(gradient).all():
             raise ValueError("some of its matrices are not positive definite")
-        following = logarithm(root @ exponential(gradient) @ root)
-        now = np.array([following.ravel(), (following - position).ravel()])
+        estimate = logarithm(root @ exponential(gradient) @ root)
+        current = np.array([estimate.ravel(), (estimate - log_mean).ravel()])
         if previous is not None:
-            secants.append(now - previous)
-        if secants:
-            steps, changes = np.transpose(secants, (1, 2, 0))
-            mixed = steps @ np.linalg.lstsq(changes, now[1], rcond=1e-10)[0]
-            following -= mixed.reshape(following.shape)
-        previous, position = now, (following + following.T) / 2
+            differences.append(current - previous)
+        if differences:
+            estimate_changes, residual_changes = np.transpose(differences, (1, 2, 0))
+            weights = np.linalg.lstsq(residual_changes, current[1], rcond=1e-10)[0]
+            estimate -= (estimate_changes @ weights).reshape(estimate.shape)
+        previous = current
+        log_mean = (estimate + estimate.T) / 2
         if np.linalg.norm(gradient) < tolerance:
             break
-    return position
+    return log_mean
 
 
 def riemann_mean(matrices: np.ndarray, *, tolerance: float = TOLERANCE) -> np.ndarray:
-    """The matrix with the least summed squared distance to ``(n_matrices, n, n)`` matrices."""
+    """Find the matrix with the least summed squared Riemannian distance to the given ones.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape (n_matrices, n, n)
+        Symmetric positive definite matrices. Any other raises a ``ValueError``.
+    tolerance : float
+        The norm of the gradient at which the iteration stops.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The Riemannian (geometric, or Karcher) mean.
+    """
     # The mean commutes with congruence; whitening first keeps near-singular data well conditioned.
-    rough = matrices.mean(axis=0)
-    whitened, position = recentre(matrices, rough), np.zeros_like(rough)
-    secants: _Secants = deque(maxlen=_MEMORY)
-    if len(matrices) >= _COARSE_FROM:
-        position = _descend(whitened, position, _COARSE_STRIDE, 0.05, secants)
-    mean = exponential(_descend(whitened, position, 1, tolerance, secants))
-    root = power(rough, 0.5)
-    mean = root @ mean @ root
+    arithmetic_mean = matrices.mean(axis=0)
+    whitened = recentre(matrices, arithmetic_mean)
+    log_mean = np.zeros_like(arithmetic_mean)
+    differences: deque[np.ndarray] = deque(maxlen=_ANDERSON_MEMORY)
+    if len(matrices) >= _SUBSAMPLE_FROM:
+        log_mean = _find_log_mean(
+            whitened, log_mean, _SUBSAMPLE_STRIDE, _SUBSAMPLE_TOLERANCE, differences
+        )
+    log_mean = _find_log_mean(whitened, log_mean, 1, tolerance, differences)
+    root = power(arithmetic_mean, 0.5)
+    mean = root @ exponential(log_mean) @ root
     return (mean + mean.T) / 2

@@ -1,61 +1,225 @@
-"""The affine-invariant geometry of symmetric positive definite matrices, for one packet."""
+"""The affine-invariant Riemannian geometry of symmetric positive definite (SPD) matrices.
+
+These functions work on one covariance matrix C at a time, as the online decoder does. R is a
+reference matrix, such as a running mean, and R^-½ is its whitener. Recentering C on R gives
+R^-½ C R^-½, which moves R to the identity. A tangent vector is the logarithm of a recentered
+matrix, written as a vector (Barachant et al. 2012). Arrays must be C-contiguous float64.
+"""
 
 import numpy as np
 
-from bci_online.dsp.kernel import kernel
-from bci_online.dsp.vectorised.lanes import LANES, entry, load, read, splat, store, total
+from bci_online.dsp.kernel import kernel, kernel_with_fallback
+from bci_online.dsp.vectorised.definiteness import exceeds
 from bci_online.dsp.vectorised.matrix_functions import (
     inverse_root,
     log_norm_squared,
     logarithm,
     power_factors,
 )
-from bci_online.dsp.vectorised.products import congruence, cross
-from bci_online.dsp.vectorised.tridiagonal import padded
+from bci_online.dsp.vectorised.products import (
+    congruence,
+    copy_into,
+    cross,
+    inner_product,
+    symmetrise_into,
+    trace,
+)
 
 RIDGE = 1e-10
-"""Added to the diagonal, as a share of its mean: too little to change full-rank data."""
+"""The diagonal loading, as a share of the mean diagonal: too little to change full-rank data."""
+_TAYLOR_ORDER, _TAYLOR_MAX_NORM = 12, 0.25
+"""The terms in the exponential's series, and the norm to which a matrix is halved before it."""
+_MAX_HALVINGS = 60
 
 
 @kernel
 def add_ridge(matrix: np.ndarray) -> np.ndarray:
-    """Make a semi-definite matrix definite, in place, whatever its units."""
+    """Add diagonal loading in place, so that a rank-deficient covariance has a logarithm.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A positive semi-definite matrix, in any unit.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The same array, with ``RIDGE`` times its mean diagonal entry added to the diagonal.
+    """
     n = len(matrix)
-    ridge = RIDGE * np.trace(matrix) / n
+    loading = RIDGE * trace(matrix) / n
     for i in range(n):
-        matrix[i, i] += ridge
+        matrix[i, i] += loading
     return matrix
 
 
+@kernel
+def lift(matrix: np.ndarray, floor: float) -> np.ndarray:
+    """Add, in place, just enough of the identity to raise the least eigenvalue to a floor.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A symmetric matrix. It may have negative eigenvalues, as connectivity matrices do.
+    floor : float
+        The least eigenvalue wanted.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The same array. It is unchanged if all its eigenvalues exceed the floor.
+    """
+    if not exceeds(matrix, floor, _identity(len(matrix))):
+        shortfall = floor - np.linalg.eigvalsh(matrix)[0]
+        for i in range(len(matrix)):
+            matrix[i, i] += shortfall
+    return matrix
+
+
+@kernel
+def _identity(n: int) -> np.ndarray:
+    """Return ``np.eye(n)``, which itself is slow to compile."""
+    out = np.zeros((n, n))
+    for i in range(n):
+        out[i, i] = 1.0
+    return out
+
+
 def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    """V Λᵖ Vᵀ by LAPACK, for work outside the per-packet path."""
+    """Raise a matrix to any power by eigendecomposition, for work outside the online loop.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        An SPD matrix V Λ Vᵀ.
+    exponent : float
+        p.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        V Λᵖ Vᵀ.
+    """
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * values**exponent) @ vectors.T
+
+
+def exponential(matrix: np.ndarray) -> np.ndarray:
+    """Compute the matrix exponential by eigendecomposition.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A symmetric matrix V Λ Vᵀ.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The SPD matrix V exp(Λ) Vᵀ.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.exp(values)) @ vectors.T
+
+
+@kernel_with_fallback(exponential)
+def _exponential_by_series(matrix: np.ndarray) -> np.ndarray:
+    """Return exp A, for symmetric A, by scaling and squaring. It beats LAPACK if A is small."""
+    n = len(matrix)
+    squared_norm = 0.0
+    for k in range(matrix.size):
+        squared_norm += matrix.flat[k] * matrix.flat[k]
+    n_halvings = 0
+    divisor = 1.0
+    while np.sqrt(squared_norm) > _TAYLOR_MAX_NORM * divisor and n_halvings < _MAX_HALVINGS:
+        n_halvings += 1
+        divisor *= 2
+    # Horner's rule: I + A (I + A/2 (I + A/3 (...))).
+    result = _identity(n)
+    scaled = np.empty((n, n))
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        for k in range(matrix.size):
+            scaled.flat[k] = matrix.flat[k] / (order * divisor)
+        result = cross(scaled, result)
+        for i in range(n):
+            result[i, i] += 1.0
+    for _ in range(n_halvings):
+        result = cross(result, result)
+    return result
+
+
+def step_along(
+    reference: np.ndarray, direction: np.ndarray, whitener: np.ndarray | None = None
+) -> np.ndarray:
+    """Apply the Riemannian exponential map: follow the geodesic from R in a given direction.
+
+    Parameters
+    ----------
+    reference : ndarray, shape (n, n)
+        R, the SPD matrix to start from.
+    direction : ndarray, shape (n, n)
+        A symmetric matrix A in the recentered tangent space. Its norm is the distance to go.
+    whitener : ndarray, shape (n, n), optional
+        R^-½, which saves an eigendecomposition if it is at hand.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        R^½ exp(A) R^½.
+    """
+    root = power(reference, 0.5) if whitener is None else reference @ whitener
+    moved = root @ _exponential_by_series(direction) @ root.T
+    return (moved + moved.T) / 2
 
 
 @kernel
 def move_reference(
     reference: np.ndarray, whitener: np.ndarray, matrix: np.ndarray, share: float
 ) -> np.ndarray:
-    """Move R a ``share`` (at most ½) of the way along the geodesic to C, and recentre C on it.
+    """Move R along the geodesic towards C, and recenter C on the new R.
 
-    R ← R^½ (R^-½ C R^-½)^share R^½. ``reference`` is R and ``whitener`` R^-½; both change in
-    place, and neither does if the result would not be positive definite.
+    R ← R^½ (R^-½ C R^-½)^share R^½. R stays where it is if that would not be positive definite.
+
+    Parameters
+    ----------
+    reference : ndarray, shape (n, n)
+        R, which is updated in place.
+    whitener : ndarray, shape (n, n)
+        R^-½, which is updated in place.
+    matrix : ndarray, shape (n, n)
+        C.
+    share : float
+        The fraction of the way to go, above 0 and at most ½.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        R^-½ C R^-½ with the new R.
     """
-    rotation, inner = power_factors(congruence(whitener, matrix), share)
-    moved = congruence(cross(whitener, reference), congruence(rotation, inner))
-    following = inverse_root(moved)
-    if np.isfinite(np.trace(following)):
-        for i in range(len(moved)):
-            for j in range(len(moved)):
-                reference[i, j] = (moved[i, j] + moved[j, i]) / 2
-                whitener[i, j] = following[i, j]
+    basis, inner = power_factors(congruence(whitener, matrix), share)
+    moved = congruence(cross(whitener, reference), congruence(basis, inner))
+    moved_whitener = inverse_root(moved)
+    if np.isfinite(trace(moved_whitener)):
+        symmetrise_into(reference, moved)
+        copy_into(whitener, moved_whitener)
     return congruence(whitener, matrix)
 
 
 @kernel
 def closeness(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """−d² = −Σ log² λ(W C Wᵀ) for each of ``whiteners (n_means, n, n)``, a mean's G^-½."""
+    """Compute minus the squared Riemannian distance from a matrix to each of several means.
+
+    Parameters
+    ----------
+    whiteners : ndarray, shape (n_means, n, n)
+        G^-½ of each mean G.
+    matrix : ndarray, shape (n, n)
+        C.
+
+    Returns
+    -------
+    ndarray, shape (n_means,)
+        −Σ log² λ over the eigenvalues of G^-½ C G^-½, so the nearest mean has the highest value.
+    """
     out = np.empty(len(whiteners))
     for k in range(len(whiteners)):
         out[k] = -log_norm_squared(congruence(whiteners[k], matrix))
@@ -64,104 +228,110 @@ def closeness(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 @kernel
 def keeps_rank(matrix: np.ndarray, usual: np.ndarray, inverse: np.ndarray, floor: float) -> bool:
-    """Whether, relative to ``usual``, the least eigenvalue exceeds ``floor`` times their mean.
+    """Test that a covariance has not lost rank, as it does when two channels are bridged.
 
-    That holds exactly when C − floor · mean · usual has a Cholesky factor, which is much cheaper
-    to try than to find the eigenvalues.
+    The eigenvalues of U⁻¹ C are C's power in each direction relative to a typical covariance U.
+    The least exceeds floor · mean exactly when C − floor · mean · U is positive definite, which is
+    much cheaper to test than to find the eigenvalues.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        C.
+    usual : ndarray, shape (n, n)
+        U.
+    inverse : ndarray, shape (n, n)
+        U⁻¹.
+    floor : float
+        The lowest acceptable ratio of the least eigenvalue to their mean.
+
+    Returns
+    -------
+    bool
+        Whether the ratio exceeds the floor.
     """
-    n = len(matrix)
-    overlap = splat(0.0)
-    for j in range(0, n, LANES):
-        for i in range(n):
-            overlap = overlap + read(matrix, i, j) * read(inverse, i, j)
-    return _exceeds(matrix, floor * total(overlap) / n, usual)
+    return exceeds(matrix, floor * inner_product(matrix, inverse) / len(matrix), usual)
 
 
-@kernel
-def _exceeds(matrix: np.ndarray, multiple: float, other: np.ndarray) -> bool:
-    """Whether matrix − multiple · other is positive definite, by its LDLᵀ factors."""
-    n = len(matrix)
-    work = np.empty((2, n, padded(n)))
-    upper, unit = work[0], work[1]
-    for k in range(n):
-        for j in range(k - k % LANES, n, LANES):
-            row = read(matrix, k, j) - splat(multiple) * read(other, k, j)
-            for i in range(k):
-                row = row - entry(unit, i, k) * load(upper, i, j)
-            store(upper, k, j, row)
-            store(unit, k, j, row * splat(1 / upper[k, k]))
-        if not upper[k, k] > 0:
-            return False
-    return True
+def _upper_triangle(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows, columns and weights of the entries that make up a tangent vector."""
+    rows, columns = np.triu_indices(n)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
 
 
-def exponential(matrix: np.ndarray) -> np.ndarray:
-    """exp A of a symmetric matrix."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.exp(values)) @ vectors.T
+def _to_tangent_in_numpy(symmetric: np.ndarray) -> np.ndarray:
+    rows, columns, weights = _upper_triangle(len(symmetric))
+    return symmetric[rows, columns] * weights
 
 
-def step_along(
-    reference: np.ndarray, direction: np.ndarray, whitener: np.ndarray | None = None
-) -> np.ndarray:
-    """R^½ exp(A) R^½: where a symmetric A, in the recentered tangent space, leads from R.
-
-    ``whitener`` is R^-½, if that is at hand.
-    """
-    root = power(reference, 0.5) if whitener is None else reference @ whitener
-    moved = root @ _series(direction) @ root.T
-    return (moved + moved.T) / 2
-
-
-@kernel
-def _series(matrix: np.ndarray) -> np.ndarray:
-    """exp A of a symmetric matrix, by scaling and squaring. For small A that beats LAPACK."""
-    n, halvings = len(matrix), 0
-    while np.sqrt((matrix * matrix).sum()) > 0.25 * 2.0**halvings and halvings < 60:
-        halvings += 1
-    result = np.eye(n)
-    for order in range(12, 0, -1):
-        result = cross(matrix / (order * 2.0**halvings), result) + np.eye(n)
-    for _ in range(halvings):
-        result = cross(result, result)
-    return result
-
-
-@kernel
+@kernel_with_fallback(_to_tangent_in_numpy)
 def to_tangent(symmetric: np.ndarray) -> np.ndarray:
-    """The upper triangle, with off-diagonal entries times √2 so that the norm is kept."""
+    """Write a symmetric matrix as a vector of the same norm.
+
+    Parameters
+    ----------
+    symmetric : ndarray, shape (n, n)
+        A point of the tangent space, such as a matrix logarithm.
+
+    Returns
+    -------
+    ndarray, shape (n (n + 1) / 2,)
+        Its upper triangle row by row, with the off-diagonal entries multiplied by √2.
+    """
     n = len(symmetric)
-    out, at = np.empty(n * (n + 1) // 2), 0
+    vector = np.empty(n * (n + 1) // 2)
+    position = 0
     for i in range(n):
         for j in range(i, n):
-            out[at] = symmetric[i, j] * (1.0 if i == j else np.sqrt(2.0))
-            at += 1
-    return out
+            vector[position] = symmetric[i, j] * (1.0 if i == j else np.sqrt(2.0))
+            position += 1
+    return vector
+
+
+def _from_tangent_in_numpy(vector: np.ndarray) -> np.ndarray:
+    n = int(np.sqrt(2 * len(vector)))
+    rows, columns, weights = _upper_triangle(n)
+    symmetric = np.empty((n, n))
+    symmetric[rows, columns] = symmetric[columns, rows] = vector / weights
+    return symmetric
+
+
+@kernel_with_fallback(_from_tangent_in_numpy)
+def from_tangent(vector: np.ndarray) -> np.ndarray:
+    """Turn a tangent vector back into a symmetric matrix, undoing ``to_tangent``.
+
+    Parameters
+    ----------
+    vector : ndarray, shape (n (n + 1) / 2,)
+        An upper triangle row by row, with the off-diagonal entries multiplied by √2.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The symmetric matrix. No exponential is taken.
+    """
+    n = int(np.sqrt(2 * len(vector)))
+    symmetric = np.empty((n, n))
+    position = 0
+    for i in range(n):
+        for j in range(i, n):
+            symmetric[i, j] = symmetric[j, i] = vector[position] / (1.0 if i == j else np.sqrt(2.0))
+            position += 1
+    return symmetric
 
 
 @kernel
 def tangent_vector(matrix: np.ndarray) -> np.ndarray:
-    """log C as a vector, whose norm is the distance from the identity to C."""
+    """Map a recentered covariance to the tangent space at the identity.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        An SPD matrix C.
+
+    Returns
+    -------
+    ndarray, shape (n (n + 1) / 2,)
+        log C as a vector. Its norm is the Riemannian distance from the identity to C.
+    """
     return to_tangent(logarithm(matrix))
-
-
-@kernel
-def from_tangent(vector: np.ndarray) -> np.ndarray:
-    """The inverse of ``to_tangent``."""
-    n = int(np.sqrt(2 * len(vector)))
-    out, at = np.empty((n, n)), 0
-    for i in range(n):
-        for j in range(i, n):
-            out[i, j] = out[j, i] = vector[at] / (1.0 if i == j else np.sqrt(2.0))
-            at += 1
-    return out
-
-
-@kernel
-def lift(matrix: np.ndarray, floor: float) -> np.ndarray:
-    """Add as much of the identity, in place, as brings the least eigenvalue up to ``floor``."""
-    if not _exceeds(matrix, floor, np.eye(len(matrix))):
-        shortfall = floor - np.linalg.eigvalsh(matrix)[0]
-        for i in range(len(matrix)):
-            matrix[i, i] += shortfall
-    return matrix

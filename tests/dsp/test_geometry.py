@@ -13,7 +13,12 @@ from bci_online.dsp.means import riemann_mean
 from bci_online.dsp.spd import add_ridge, closeness, keeps_rank, move_reference
 from bci_online.dsp.vectorised.matrix_functions import inverse_root, log_norm_squared, logarithm
 from bci_online.dsp.vectorised.products import cross
-from bci_online.dsp.vectorised.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
+from bci_online.dsp.vectorised.tridiagonal import (
+    DIAGONAL,
+    OFF_DIAGONAL,
+    orthogonal_factor,
+    tridiagonalise,
+)
 from tests.helpers import random_spd
 
 SIZES = [*range(1, 34), 64, 97, 128]
@@ -37,15 +42,16 @@ def test_products_and_reduction_at_every_padding(n):
         bands, reflectors = tridiagonalise(matrix)
         t = (
             np.diag(bands[DIAGONAL, :n])
-            + np.diag(bands[OFF, 1:n], 1)
-            + np.diag(bands[OFF, 1:n], -1)
+            + np.diag(bands[OFF_DIAGONAL, 1:n], 1)
+            + np.diag(bands[OFF_DIAGONAL, 1:n], -1)
         )
-        q = basis(reflectors)
+        q = orthogonal_factor(reflectors)
         close(q.T @ t @ q, matrix, 1e-13)
         close(q @ q.T, np.eye(n), 1e-13)
 
 
 @given(rngs, sizes, conditions, st.sampled_from([1e-12, 1.0, 1e9]))
+@pytest.mark.usefixtures("both_implementations")
 def test_matrix_functions_in_any_unit(rng, n, condition, unit):
     matrix = random_spd(rng, n, condition) * unit
     close(inverse_root(matrix) * unit**0.5, invsqrtm(matrix) * unit**0.5)
@@ -54,6 +60,7 @@ def test_matrix_functions_in_any_unit(rng, n, condition, unit):
 
 
 @given(rngs, sizes, st.sampled_from([0.5, 1 / 161, 1e-6]))
+@pytest.mark.usefixtures("both_implementations")
 def test_geodesic_step_and_distances(rng, n, share):
     reference, matrix = random_spd(rng, n), random_spd(rng, n, 1e3)
     expected = geodesic_riemann(reference, matrix, share)
@@ -65,6 +72,7 @@ def test_geodesic_step_and_distances(rng, n, share):
 
 
 @pytest.mark.parametrize("bad", [np.diag([1.0, -1, 2]), np.zeros((3, 3)), np.full((3, 3), np.nan)])
+@pytest.mark.usefixtures("both_implementations")
 def test_a_matrix_that_is_not_definite_gives_nan_and_leaves_the_reference(bad):
     reference, whitener = np.eye(3), np.eye(3)
     move_reference(reference, whitener, bad, 0.1)
@@ -73,6 +81,7 @@ def test_a_matrix_that_is_not_definite_gives_nan_and_leaves_the_reference(bad):
 
 
 @given(rngs, st.integers(2, 24), st.sampled_from([0.9, 1.1]))
+@pytest.mark.usefixtures("both_implementations")
 def test_rank_test_agrees_with_eigenvalues(rng, n, factor):
     matrix, usual = random_spd(rng, n), random_spd(rng, n)
     values = np.linalg.eigvalsh(invsqrtm(usual) @ matrix @ invsqrtm(usual))
@@ -80,13 +89,15 @@ def test_rank_test_agrees_with_eigenvalues(rng, n, factor):
     assert keeps_rank(matrix, usual, np.linalg.inv(usual), floor) == (factor < 1)
 
 
-def test_ridge_scales_with_the_data():
+@pytest.mark.usefixtures("both_implementations")
+def test_diagonal_loading_scales_with_the_data():
     singular = np.ones((4, 4))
     close(add_ridge(singular * 1e-12) * 1e12, add_ridge(singular.copy()), 1e-15)
     assert np.linalg.eigvalsh(add_ridge(singular))[0] > 0
 
 
 @pytest.mark.parametrize(("count", "n"), [(1, 3), (40, 5), (700, 12)])
+@pytest.mark.usefixtures("both_implementations")
 def test_mean_equals_pyriemann(count, n):
     x = np.random.default_rng(n).standard_normal((count, n, 3 * n)) * np.arange(1, n + 1)[:, None]
     matrices = x @ x.transpose(0, 2, 1)

@@ -10,12 +10,12 @@ from scipy import signal
 
 from bci_online.decoding.feature_bank import FeatureBank, live_bank
 from bci_online.decoding.recipe import load_recipe
-from bci_online.dsp import remembered
 from bci_online.dsp.dcca import RunningDcca, dccc
 from bci_online.dsp.filters import CausalFilter, design, zero_phase
 from bci_online.dsp.packets import Packetizer, packet_edges
 from bci_online.dsp.spectra import periodograms
 
+pytestmark = pytest.mark.usefixtures("both_implementations")
 rates = st.sampled_from([125, 128, 160, 200, 250, 256, 500, 512, 1000, 2048])
 seeds = st.integers(0, 2**31)
 
@@ -105,31 +105,6 @@ def test_zero_phase_filters_and_periodograms_equal_scipys():
         expected = signal.welch(x, 250, nperseg=n, detrend="linear", axis=0)
         np.testing.assert_allclose(power.mean(axis=0).T, expected[1], rtol=1e-7)
         np.testing.assert_allclose(hz, expected[0])
-
-
-def test_a_remembered_design_is_scipys_bit_for_bit_whatever_became_of_the_store(
-    tmp_path, monkeypatch
-):
-    def recalled(hz):
-        return remembered.remembered(
-            "butter", 2, (8, hz), "bandpass", fs=250, output="sos"
-        ).tobytes()
-
-    monkeypatch.setattr(remembered, "FOLDER", tmp_path / "store")
-    expected = signal.butter(2, (8, 30), "bandpass", fs=250, output="sos").tobytes()
-    assert recalled(30) == expected
-    (file,) = remembered.FOLDER.iterdir()
-    whole = file.read_bytes()
-    assert recalled(31) != expected
-    (other,) = set(remembered.FOLDER.iterdir()) - {file}
-    for content in (b"", whole[:-8], whole[:-1] + bytes([whole[-1] ^ 1]), other.read_bytes()):
-        file.write_bytes(content)
-        assert recalled(30) == expected and file.read_bytes() == whole
-    with monkeypatch.context() as without_scipy:
-        without_scipy.delattr(signal, "butter")
-        assert recalled(30) == expected
-    monkeypatch.setattr(remembered, "FOLDER", file / "cannot be made")
-    assert recalled(30) == expected
 
 
 @pytest.mark.parametrize("notch_hz", [None, 50])

@@ -1,186 +1,292 @@
-"""Powers and logarithms of SPD matrices without an eigendecomposition.
+"""Powers and logarithms of symmetric positive definite matrices, without an eigendecomposition.
 
-With g(σ) = 1/(1 + σ) − 1/(x + σ) and integrals over σ > 0,
+The matrix is first reduced to a tridiagonal T. With g(σ) = 1/(1 + σ) − 1/(x + σ) and integrals over
+σ > 0,
 
     log x = ∫ g dσ,    log² x = 2 ∫ g log σ dσ,    xᵖ = 1 + (sin πp / π) ∫ g σᵖ dσ  for |p| < 1.
 
-For a tridiagonal T in place of x, each entry of (T + σ)⁻¹ follows from its neighbour by one
-product. In u = log σ the integrands are analytic in a strip of half-width π, so the trapezoid
-rule converges geometrically (Trefethen and Weideman 2014): some 50 nodes give 12 digits, and all
-nodes run side by side in vector registers. A matrix that is not positive definite gives NaN.
+With T in place of x, each entry of (T + σ)⁻¹ follows from its neighbour by one product. In
+u = log σ the integrands are analytic within π of the real axis, so the trapezoid rule converges
+geometrically (Trefethen and Weideman 2014), and some 50 quadrature nodes give 12 digits. The nodes
+run side by side in strips of eight, which ``lanes`` holds as one vector.
+
+A matrix that is not positive definite gives NaN.
 """
 
 import numpy as np
 
-from bci_online.dsp.kernel import kernel
-from bci_online.dsp.vectorised.lanes import LANES, entry, load, splat, store, total
+from bci_online.dsp.kernel import kernel, kernel_with_fallback
+from bci_online.dsp.vectorised import lapack
+from bci_online.dsp.vectorised.lanes import LANES, broadcast, broadcast_at, lane_sum, load, store
+from bci_online.dsp.vectorised.lapack import MAX_CONDITION
 from bci_online.dsp.vectorised.products import congruence
-from bci_online.dsp.vectorised.tridiagonal import DIAGONAL, OFF, basis, tridiagonalise
+from bci_online.dsp.vectorised.tridiagonal import (
+    DIAGONAL,
+    OFF_DIAGONAL,
+    orthogonal_factor,
+    tridiagonalise,
+)
 
-_STEP = 0.55
+_NODE_SPACING = 0.55
+"""The distance between the quadrature's nodes, in u."""
 _MARGIN = 2.0
-"""In u, how far past the spectrum the nodes stay evenly spaced."""
-_SPREAD, _TAIL = 0.6, 5.8
+"""How far past the eigenvalues the nodes stay evenly spaced, in u."""
+_TAIL_GROWTH, _TAIL_LENGTH = 0.6, 5.8
 """The rate at which their spacing then grows, and for how long: σ^-½ is below 1e-12 by then."""
+_MAX_STRIPS = 20
+"""The strips of nodes that a matrix of condition ``MAX_CONDITION`` needs."""
 _TINY = 1e-200
 """Keeps decaying products out of the denormal range, which is slow on many processors."""
-_U, _SIGMA, _WEIGHT = 0, 1, 2
-_MAX_SPREAD, _MAX_STRIPS = 1e30, 20
-"""The widest spectrum that counts as definite, and the strips of nodes it needs."""
+_U, _SIGMA, _WEIGHT, _INVERSE_ROOT_WEIGHT = range(4)
+"""The rows of a table of nodes: u, σ, and the weights of dσ and of σ^-½ dσ."""
+_INVERSE_PIVOT, _PIVOT_SLOPE, _TRACE = range(3)
+"""The rows that ``log_norm_squared`` carries along the diagonal of T, for each node."""
+
+
+def _node_tables() -> np.ndarray:
+    """Return a table of nodes for each number of strips, ``(_MAX_STRIPS + 1, 4, n_nodes)``."""
+    tables = np.ones((_MAX_STRIPS + 1, 4, _MAX_STRIPS * LANES))
+    for n_strips in range(1, _MAX_STRIPS + 1):
+        n_nodes = n_strips * LANES
+        even = (np.arange(n_nodes) + 0.5 - n_nodes / 2) * _NODE_SPACING
+        tail_start = n_nodes / 2 * _NODE_SPACING - _TAIL_LENGTH
+        upper_tail = np.exp(_TAIL_GROWTH * (even - tail_start))
+        lower_tail = np.exp(_TAIL_GROWTH * (-even - tail_start))
+        u = even + (upper_tail - lower_tail) / _TAIL_GROWTH
+        width = _NODE_SPACING * (1 + upper_tail + lower_tail)
+        tables[n_strips, :, :n_nodes] = u, np.exp(u), width * np.exp(u), width * np.exp(u / 2)
+    return tables
+
+
+_NODE_TABLES = _node_tables()
 
 
 @kernel
-def _normalise(t: np.ndarray, n: int) -> tuple[float, float]:
-    """Scale T in place so that its spectrum lies within e^±reach. Returns the scale and reach."""
-    high, trace_inverse, inverse, slope = 0.0, 0.0, 0.0, 0.0
+def _centre_spectrum(bands: np.ndarray, n: int) -> tuple[float, float]:
+    """Divide T by a scale, in place, so that its eigenvalues lie within e^±reach.
+
+    Gershgorin's discs bound the largest eigenvalue, and the trace of T⁻¹ bounds the smallest.
+
+    Returns
+    -------
+    scale, reach : float
+        The scale is NaN if T is not positive definite.
+    """
+    largest = trace_of_inverse = inverse_pivot = pivot_slope = 0.0
     for i in range(n):
-        high = max(high, t[DIAGONAL, i] + abs(t[OFF, i]) + abs(t[OFF, i + 1]))
-        coupling = t[OFF, i] * inverse
-        pivot = t[DIAGONAL, i] - t[OFF, i] * coupling
+        diagonal = bands[DIAGONAL, i]
+        off_diagonal = bands[OFF_DIAGONAL, i]
+        largest = max(largest, diagonal + abs(off_diagonal) + abs(bands[OFF_DIAGONAL, i + 1]))
+        coupling = off_diagonal * inverse_pivot
+        pivot = diagonal - off_diagonal * coupling
         if not pivot > 0:
             return np.nan, 0.0
-        slope, inverse = 1 + coupling * coupling * slope, 1 / pivot
-        trace_inverse += slope * inverse
-    spread = high * trace_inverse
-    if not spread < _MAX_SPREAD:
+        pivot_slope = 1 + coupling * coupling * pivot_slope
+        inverse_pivot = 1 / pivot
+        trace_of_inverse += pivot_slope * inverse_pivot
+    condition = largest * trace_of_inverse
+    if not condition < MAX_CONDITION:
         return np.nan, 0.0
-    centre = high / np.sqrt(spread)
+    scale = largest / np.sqrt(condition)
     for j in range(0, n, LANES):
-        store(t, DIAGONAL, j, load(t, DIAGONAL, j) / splat(centre))
-        store(t, OFF, j, load(t, OFF, j) / splat(centre))
-    return centre, 0.5 * np.log(spread)
-
-
-def _node_table() -> np.ndarray:
-    """For each number of strips, rows of u, σ and the weights of dσ and of σ^-½ dσ."""
-    table = np.ones((_MAX_STRIPS + 1, 4, _MAX_STRIPS * LANES))
-    for n_strips in range(1, _MAX_STRIPS + 1):
-        count = n_strips * LANES
-        v, edge = (np.arange(count) + 0.5 - count / 2) * _STEP, count / 2 * _STEP - _TAIL
-        rising, falling = np.exp(_SPREAD * (v - edge)), np.exp(_SPREAD * (-v - edge))
-        u, width = v + (rising - falling) / _SPREAD, _STEP * (1 + rising + falling)
-        table[n_strips, :, :count] = u, np.exp(u), width * np.exp(u), width * np.exp(u / 2)
-    return table
-
-
-_NODES = _node_table()
+        store(bands, DIAGONAL, j, load(bands, DIAGONAL, j) / broadcast(scale))
+        store(bands, OFF_DIAGONAL, j, load(bands, OFF_DIAGONAL, j) / broadcast(scale))
+    return scale, 0.5 * np.log(condition)
 
 
 @kernel
 def _nodes(reach: float, exponent: float) -> np.ndarray:
-    """Rows of u, σ and the weight of σᵖ dσ, in whole strips."""
-    n_strips = int(np.ceil(2 * (reach + _MARGIN + _TAIL) / _STEP / LANES))
-    count, weights = n_strips * LANES, _WEIGHT + (exponent == -0.5)
-    out = np.empty((3, count))
-    for k in range(count):
-        out[_U, k], out[_SIGMA, k] = _NODES[n_strips, _U, k], _NODES[n_strips, _SIGMA, k]
-        out[_WEIGHT, k] = _NODES[n_strips, weights, k]
+    """Return rows of u, σ and the weight of σᵖ dσ, for eigenvalues within e^±reach."""
+    n_strips = int(np.ceil(2 * (reach + _MARGIN + _TAIL_LENGTH) / _NODE_SPACING / LANES))
+    n_nodes = n_strips * LANES
+    weight_row = _INVERSE_ROOT_WEIGHT if exponent == -0.5 else _WEIGHT
+    nodes = np.empty((3, n_nodes))
+    for k in range(n_nodes):
+        nodes[_U, k] = _NODE_TABLES[n_strips, _U, k]
+        nodes[_SIGMA, k] = _NODE_TABLES[n_strips, _SIGMA, k]
+        nodes[_WEIGHT, k] = _NODE_TABLES[n_strips, weight_row, k]
     if exponent != 0 and exponent != -0.5:
-        for k in range(count // 2):
-            raised = np.exp(exponent * out[_U, k])
-            out[_WEIGHT, k] *= raised
-            out[_WEIGHT, count - 1 - k] /= raised
-    return out
+        # The nodes are symmetric about u = 0, so one exponential serves two of them.
+        for k in range(n_nodes // 2):
+            sigma_power = np.exp(exponent * nodes[_U, k])
+            nodes[_WEIGHT, k] *= sigma_power
+            nodes[_WEIGHT, n_nodes - 1 - k] /= sigma_power
+    return nodes
 
 
 @kernel
-def _integrate(t: np.ndarray, n: int, nodes: np.ndarray, factor: float) -> np.ndarray:
-    """factor · Σ weight · ((1 + σ)⁻¹ I − (T + σ)⁻¹)."""
-    n_nodes, one = nodes.shape[1], splat(1.0)
-    # ratio[i] takes an entry of the inverse from row i − 1 to row i.
-    work, out = np.empty((2 * n + 2, n_nodes)), np.empty((n, n))
-    ratio, above, start = work[: n + 1], work[n + 1 : n + 2], work[n + 2 :]
+def _integrate(bands: np.ndarray, n: int, nodes: np.ndarray, factor: float) -> np.ndarray:
+    """Return the ``(n, n)`` sum over the nodes of factor · weight · ((1 + σ)⁻¹ I − (T + σ)⁻¹)."""
+    n_nodes = nodes.shape[1]
+    one = broadcast(1.0)
+    work = np.empty((2 * n + 2, n_nodes))
+    out = np.empty((n, n))
+    # For each node: ratio[i] takes an entry of (T + σ)⁻¹ from row i − 1 to row i, `from_above` is
+    # what eliminating the rows above takes from T[i, i], and start[i] is the weighted diagonal.
+    ratio = work[: n + 1]
+    from_above = work[n + 1 : n + 2]
+    start = work[n + 2 :]
     for k in range(0, n_nodes, LANES):
-        store(ratio, n, k, splat(0.0))
-        store(above, 0, k, splat(0.0))
+        store(ratio, n, k, broadcast(0.0))
+        store(from_above, 0, k, broadcast(0.0))
     for i in range(n - 1, -1, -1):
-        d, e, f = entry(t, DIAGONAL, i), splat(-t[OFF, i]), entry(t, OFF, i + 1)
+        diagonal = broadcast_at(bands, DIAGONAL, i)
+        minus_left = broadcast(-bands[OFF_DIAGONAL, i])
+        right = broadcast_at(bands, OFF_DIAGONAL, i + 1)
         for k in range(0, n_nodes, LANES):
-            store(ratio, i, k, e / (d + load(nodes, _SIGMA, k) + f * load(ratio, i + 1, k)))
+            pivot = diagonal + load(nodes, _SIGMA, k) + right * load(ratio, i + 1, k)
+            store(ratio, i, k, minus_left / pivot)
     for i in range(n):
-        d, f, sums = entry(t, DIAGONAL, i), entry(t, OFF, i + 1), splat(0.0)
+        diagonal = broadcast_at(bands, DIAGONAL, i)
+        right = broadcast_at(bands, OFF_DIAGONAL, i + 1)
+        sums = broadcast(0.0)
         for k in range(0, n_nodes, LANES):
-            # The inverse's diagonal is 1 / (x + σ); written so, the two terms do not cancel.
-            sigma, reduced = load(nodes, _SIGMA, k), d - load(above, 0, k)
-            x = reduced + f * load(ratio, i + 1, k)
-            share = splat(-factor) * load(nodes, _WEIGHT, k) / ((x + sigma) * (one + sigma))
-            store(start, i, k, share * (one + sigma))
-            sums = sums + share * (one - x)
-            store(above, 0, k, f * f / (reduced + sigma))
-        out[i, i] = total(sums)
+            # The inverse's diagonal is 1 / (x + σ). Over one denominator, g's terms do not cancel.
+            sigma = load(nodes, _SIGMA, k)
+            reduced = diagonal - load(from_above, 0, k)
+            x = reduced + right * load(ratio, i + 1, k)
+            term = broadcast(-factor) * load(nodes, _WEIGHT, k) / ((x + sigma) * (one + sigma))
+            store(start, i, k, term * (one + sigma))
+            sums = sums + term * (one - x)
+            store(from_above, 0, k, right * right / (reduced + sigma))
+        out[i, i] = lane_sum(sums)
     _fill_off_diagonal(start, ratio, out)
     return out
 
 
 @kernel
 def _fill_off_diagonal(start: np.ndarray, ratio: np.ndarray, out: np.ndarray) -> None:
-    """out[i, j] = Σₖ start[j, k] · ratio[j + 1, k] ··· ratio[i, k], by strips of columns."""
+    """Set out[i, j] and out[j, i] to Σₖ start[j, k] · ratio[j + 1, k] ··· ratio[i, k] for i > j."""
     n, n_nodes = start.shape
-    running, row, tiny = np.empty((n_nodes, LANES)), np.empty((1, LANES)), splat(_TINY)
+    products = np.empty((n_nodes, LANES))
+    row = np.empty((1, LANES))
+    tiny = broadcast(_TINY)
+    # Here the lanes are eight columns j, and each joins in when i passes it.
     for j in range(0, n, LANES):
         for k in range(n_nodes):
-            store(running, k, 0, splat(0.0))
+            store(products, k, 0, broadcast(0.0))
         for i in range(j + 1, n):
             if i - j <= LANES:
                 for k in range(n_nodes):
-                    running[k, i - j - 1] = start[i - 1, k]
-            even = odd = splat(0.0)
+                    products[k, i - j - 1] = start[i - 1, k]
+            even_sum = odd_sum = broadcast(0.0)
             for k in range(0, n_nodes, 2):
-                x = load(running, k, 0) * entry(ratio, i, k) + tiny
-                y = load(running, k + 1, 0) * entry(ratio, i, k + 1) + tiny
-                store(running, k, 0, x)
-                store(running, k + 1, 0, y)
-                even, odd = even + x, odd + y
-            store(row, 0, 0, even + odd)
+                even = load(products, k, 0) * broadcast_at(ratio, i, k) + tiny
+                odd = load(products, k + 1, 0) * broadcast_at(ratio, i, k + 1) + tiny
+                store(products, k, 0, even)
+                store(products, k + 1, 0, odd)
+                even_sum = even_sum + even
+                odd_sum = odd_sum + odd
+            store(row, 0, 0, even_sum + odd_sum)
             for k in range(min(LANES, i - j)):
                 out[i, j + k] = out[j + k, i] = row[0, k]
 
 
-@kernel
+@kernel_with_fallback(lapack.power_factors)
 def power_factors(matrix: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """B and F with Bᵀ F B = Aᵖ, for |p| ≤ ½; for p = 0, Bᵀ F B = log A. B is orthogonal."""
+    """Compute a matrix power or logarithm as two factors, which ``congruence`` multiplies out.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A, symmetric positive definite.
+    exponent : float
+        p, between −½ and ½. Zero stands for the logarithm.
+
+    Returns
+    -------
+    basis : ndarray, shape (n, n)
+        An orthogonal matrix B.
+    inner : ndarray, shape (n, n)
+        The symmetric F for which Bᵀ F B is Aᵖ, or log A.
+    """
     n = len(matrix)
-    t, reflectors = tridiagonalise(matrix)
-    centre, reach = _normalise(t, n)
-    constant = np.log(centre) if exponent == 0 else centre**exponent
-    factor = 1.0 if exponent == 0 else constant * np.sin(np.pi * exponent) / np.pi
-    inner = _integrate(t, n, _nodes(reach, exponent), factor)
+    bands, reflectors = tridiagonalise(matrix)
+    scale, reach = _centre_spectrum(bands, n)
+    if exponent == 0:
+        constant = np.log(scale)
+        factor = 1.0
+    else:
+        constant = scale**exponent
+        factor = constant * np.sin(np.pi * exponent) / np.pi
+    inner = _integrate(bands, n, _nodes(reach, exponent), factor)
     for i in range(n):
         inner[i, i] += constant
-    return basis(reflectors), inner
+    return orthogonal_factor(reflectors), inner
 
 
 @kernel
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """A^-½."""
-    return congruence(*power_factors(matrix, -0.5))
+    """Compute the inverse square root, the matrix that whitens data of this covariance.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A, symmetric positive definite.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        A^-½, or NaN if A is not positive definite.
+    """
+    basis, inner = power_factors(matrix, -0.5)
+    return congruence(basis, inner)
 
 
 @kernel
 def logarithm(matrix: np.ndarray) -> np.ndarray:
-    """log A."""
-    return congruence(*power_factors(matrix, 0.0))
+    """Compute the matrix logarithm.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A, symmetric positive definite.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        log A, or NaN if A is not positive definite.
+    """
+    basis, inner = power_factors(matrix, 0.0)
+    return congruence(basis, inner)
 
 
-@kernel
+@kernel_with_fallback(lapack.log_norm_squared)
 def log_norm_squared(matrix: np.ndarray) -> float:
-    """Σ log² λ(A). The trace of (T + σ)⁻¹ is the slope of log det(T + σ)."""
+    """Compute the squared Riemannian distance of a matrix from the identity.
+
+    The quadrature needs only the trace of (T + σ)⁻¹. That is the derivative of log det(T + σ), and
+    the determinant is the product of the pivots of Gaussian elimination.
+
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A, symmetric positive definite.
+
+    Returns
+    -------
+    float
+        Σ log² λ over the eigenvalues of A, or NaN if A is not positive definite.
+    """
     n = len(matrix)
-    t, _ = tridiagonalise(matrix)
-    centre, reach = _normalise(t, n)
-    nodes, shift, one = _nodes(reach, 0.0), np.log(centre), splat(1.0)
-    state = np.zeros((3, nodes.shape[1]))  # per node: 1 / pivot, its slope, the trace so far
+    bands, _ = tridiagonalise(matrix)
+    scale, reach = _centre_spectrum(bands, n)
+    nodes = _nodes(reach, 0.0)
+    log_scale = np.log(scale)
+    one = broadcast(1.0)
+    state = np.zeros((3, nodes.shape[1]))
     for i in range(n):
-        d, e = entry(t, DIAGONAL, i), entry(t, OFF, i)
+        diagonal = broadcast_at(bands, DIAGONAL, i)
+        off_diagonal = broadcast_at(bands, OFF_DIAGONAL, i)
         for k in range(0, nodes.shape[1], LANES):
-            coupling = e * load(state, 0, k)
-            slope = one + coupling * coupling * load(state, 1, k)
-            inverse = one / (d + load(nodes, _SIGMA, k) - e * coupling)
-            store(state, 0, k, inverse)
-            store(state, 1, k, slope)
-            store(state, 2, k, load(state, 2, k) + slope * inverse)
-    sums = splat(0.0)
+            coupling = off_diagonal * load(state, _INVERSE_PIVOT, k)
+            pivot_slope = one + coupling * coupling * load(state, _PIVOT_SLOPE, k)
+            inverse_pivot = one / (diagonal + load(nodes, _SIGMA, k) - off_diagonal * coupling)
+            store(state, _INVERSE_PIVOT, k, inverse_pivot)
+            store(state, _PIVOT_SLOPE, k, pivot_slope)
+            store(state, _TRACE, k, load(state, _TRACE, k) + pivot_slope * inverse_pivot)
+    sums = broadcast(0.0)
     for k in range(0, nodes.shape[1], LANES):
-        g = splat(n) / (one + load(nodes, _SIGMA, k)) - load(state, 2, k)
-        sums = sums + (load(nodes, _U, k) + splat(shift)) * load(nodes, _WEIGHT, k) * g
-    return 2 * total(sums) + n * shift * shift
+        g = broadcast(n) / (one + load(nodes, _SIGMA, k)) - load(state, _TRACE, k)
+        sums = sums + (load(nodes, _U, k) + broadcast(log_scale)) * load(nodes, _WEIGHT, k) * g
+    return 2 * lane_sum(sums) + n * log_scale * log_scale

@@ -1,95 +1,140 @@
-"""Householder reduction of a symmetric matrix, A = Q T Qᵀ.
+"""Householder reduction of a symmetric matrix to tridiagonal form, A = Q T Qᵀ.
 
-At the sizes of EEG, LAPACK spends most of its time between its inner loops. Here each reflection
-is one pass over the matrix, in strips of columns.
+Q is orthogonal, and T is zero outside its diagonal and the two bands beside it. At the sizes of
+EEG, LAPACK spends most of its time between its inner loops. Here each Householder reflection is one
+pass over the matrix, in strips of eight columns that ``lanes`` holds as one vector.
 """
 
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.vectorised.lanes import LANES, entry, first, load, splat, store, total
+from bci_online.dsp.vectorised.lanes import (
+    LANES,
+    broadcast,
+    broadcast_at,
+    first_lanes,
+    lane_sum,
+    load,
+    store,
+)
 
-DIAGONAL, OFF = 0, 1
-"""The rows of T's two bands. ``OFF`` entry i joins i − 1 and i; entries 0 and n are zero."""
+DIAGONAL, OFF_DIAGONAL = 0, 1
+"""The rows that hold T's bands. Off-diagonal entry i is T[i − 1, i]; entries 0 and n are zero."""
 _W, _P = 2, 3
+"""Two further rows for the reduction's own use: p = A v, and w = p − ½ (pᵀ v) v."""
 
 
 @kernel
-def padded(n: int) -> int:
-    """A row length above n, in an odd number of strips so that rows spread over the cache."""
-    return (n // LANES + 1 | 1) * LANES
+def padded_length(n: int) -> int:
+    """Return a row length above n. An odd number of strips spreads rows over the CPU cache."""
+    n_strips = (n // LANES + 1) | 1
+    return n_strips * LANES
 
 
 @kernel
 def tridiagonalise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """T's bands, and the reflectors.
+    """Reduce a symmetric matrix to tridiagonal form, from its last row upwards.
 
-    Row m of the reflectors holds v with H = I − v vᵀ; Q is their product from the last row up.
+    Parameters
+    ----------
+    matrix : ndarray, shape (n, n)
+        A. It is not changed.
+
+    Returns
+    -------
+    bands : ndarray, shape (4, padded_length(n))
+        T, in the rows ``DIAGONAL`` and ``OFF_DIAGONAL``.
+    reflectors : ndarray, shape (n + 1, padded_length(n))
+        Row m holds the v of the reflection H = I − v vᵀ. Q is their product from the last row up.
     """
     n = len(matrix)
-    size = padded(n)
-    work = np.zeros((2 * n + 5, size))
-    a, v, t = work[:n], work[n:-4], work[-4:]
+    work = np.zeros((2 * n + 5, padded_length(n)))
+    a = work[:n]
+    v = work[n:-4]
+    bands = work[-4:]
     for i in range(n):
         for j in range(i + 1):
-            # Rounding leaves products a little lopsided, and one triangle alone would cost a digit.
+            # Rounding leaves products slightly asymmetric; one triangle alone would cost a digit.
             a[i, j] = a[j, i] = (matrix[i, j] + matrix[j, i]) / 2
     for m in range(n - 1, -1, -1):
         # The last reflection, A −= u wᵀ + w uᵀ with u = v[m + 1], is applied to row m first. That
         # gives the next reflector, so one pass over the rest can both apply it and gather p = A v.
-        um, wm = entry(v, m + 1, m), entry(t, _W, m)
-        t[DIAGONAL, m] = a[m, m] - 2 * v[m + 1, m] * t[_W, m]
+        u_m = broadcast_at(v, m + 1, m)
+        w_m = broadcast_at(bands, _W, m)
+        bands[DIAGONAL, m] = a[m, m] - 2 * v[m + 1, m] * bands[_W, m]
         if m == 0:
             break
-        squares = splat(0.0)
+        squares = broadcast(0.0)
         for j in range(0, m, LANES):
-            x = (load(a, m, j) - um * load(t, _W, j) - wm * load(v, m + 1, j)) * first(m - j)
+            x = load(a, m, j) - u_m * load(bands, _W, j) - w_m * load(v, m + 1, j)
+            x = x * first_lanes(m - j)
             store(v, m, j, x)
             squares = squares + x * x
-        norm, last = total(squares), v[m, m - 1]
-        if norm > 0:
-            off = t[OFF, m] = -np.copysign(np.sqrt(norm), last)
-            scale = splat(1 / np.sqrt(norm - last * off))
+
+        # Turn that row into the reflector that maps it onto its last entry.
+        squared_norm = lane_sum(squares)
+        last = v[m, m - 1]
+        if squared_norm > 0:
+            off_diagonal = -np.copysign(np.sqrt(squared_norm), last)
+            bands[OFF_DIAGONAL, m] = off_diagonal
+            scale = broadcast(1 / np.sqrt(squared_norm - last * off_diagonal))
             for j in range(0, m, LANES):
-                shift = splat(off) * (first(m - j) - first(m - 1 - j))  # of entry m − 1 alone
+                # The difference of the two masks selects entry m − 1 alone.
+                shift = broadcast(off_diagonal) * (first_lanes(m - j) - first_lanes(m - 1 - j))
                 store(v, m, j, (load(v, m, j) - shift) * scale)
-        overlap = splat(0.0)
+
+        p_dot_v = broadcast(0.0)
         for j in range(0, m, LANES):
-            uj, wj, p = load(v, m + 1, j), load(t, _W, j), splat(0.0)
+            u_j = load(v, m + 1, j)
+            w_j = load(bands, _W, j)
+            p = broadcast(0.0)
             for i in range(m):
-                x = load(a, i, j) - entry(v, m + 1, i) * wj - entry(t, _W, i) * uj
+                x = load(a, i, j) - broadcast_at(v, m + 1, i) * w_j
+                x = x - broadcast_at(bands, _W, i) * u_j
                 store(a, i, j, x)
-                p = p + entry(v, m, i) * x
-            store(t, _P, j, p)
-            overlap = overlap + p * load(v, m, j)
-        half = splat(total(overlap) / 2)
+                p = p + broadcast_at(v, m, i) * x
+            store(bands, _P, j, p)
+            p_dot_v = p_dot_v + p * load(v, m, j)
+        half = broadcast(lane_sum(p_dot_v) / 2)
         for j in range(0, m, LANES):
-            store(t, _W, j, (load(t, _P, j) - half * load(v, m, j)) * first(m - j))
-    return t, v
+            store(bands, _W, j, (load(bands, _P, j) - half * load(v, m, j)) * first_lanes(m - j))
+    return bands, v
 
 
 @kernel
-def basis(v: np.ndarray) -> np.ndarray:
-    """Qᵀ, from the reflectors of ``tridiagonalise``."""
-    n = len(v) - 1
-    q, out = np.empty((n, LANES)), np.empty((n, n))
-    # Columns do not mix, so each strip of them goes through all its reflections in one go.
+def orthogonal_factor(reflectors: np.ndarray) -> np.ndarray:
+    """Multiply out the Householder reflections of a tridiagonal reduction.
+
+    Parameters
+    ----------
+    reflectors : ndarray, shape (n + 1, padded_length(n))
+        As ``tridiagonalise`` returns them.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        Qᵀ, with A = Q T Qᵀ.
+    """
+    n = len(reflectors) - 1
+    strip = np.empty((n, LANES))
+    out = np.empty((n, n))
+    # Columns of Q do not mix, so each strip of them goes through all its reflections in one go.
     for j in range(0, n, LANES):
         width = min(LANES, n - j)
         for i in range(n):
-            store(q, i, 0, splat(0.0))
+            store(strip, i, 0, broadcast(0.0))
         for k in range(width):
-            q[j + k, k] = 1.0
-        p = splat(0.0)
+            strip[j + k, k] = 1.0
+        p = broadcast(0.0)
         for m in range(j, n):
-            # Q −= v pᵀ with p = Qᵀ v; the same pass gathers p for the next reflector.
-            following = splat(0.0)
+            # Q −= v pᵀ with p = Qᵀ v. The same pass gathers p for the next reflector.
+            next_p = broadcast(0.0)
             for i in range(m + 1):
-                x = load(q, i, 0) - entry(v, m, i) * p
-                store(q, i, 0, x)
-                following = following + entry(v, m + 1, i) * x
-            p = following
+                x = load(strip, i, 0) - broadcast_at(reflectors, m, i) * p
+                store(strip, i, 0, x)
+                next_p = next_p + broadcast_at(reflectors, m + 1, i) * x
+            p = next_p
         for k in range(width):
             for i in range(n):
-                out[j + k, i] = q[i, k]
+                out[j + k, i] = strip[i, k]
     return out

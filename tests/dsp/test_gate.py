@@ -1,0 +1,70 @@
+"""Each kind of bad signal is rejected, with the channel at fault."""
+
+import numpy as np
+import pytest
+
+from bci_online.dsp.filters import design, prepare
+from bci_online.dsp.gate import Status, gate_packet, gate_packets
+
+pytestmark = pytest.mark.usefixtures("both_implementations")
+N_EEG, N_TIMES = 10, 16
+EOG = N_EEG
+BURST = np.sin(2 * np.pi * 16 * np.arange(N_TIMES) / 256)
+
+
+def gate_arguments():
+    sos = design((8, 30), 256.0)
+    limits = np.array([0.01, 5e4, 300.0, 12.0, 100.0])
+    channels = np.arange(N_EEG + 1), np.ones(N_EEG + 1)
+    return *channels, limits, np.zeros(N_EEG), *prepare(sos, N_EEG), *prepare(sos, 1)
+
+
+def verdicts(samples):
+    """Each packet's status and channel, which one call must give just as packet by packet."""
+    edges, arguments = np.arange(0, len(samples) + 1, N_TIMES), gate_arguments()
+    one_by_one, restart = [], True
+    for packet in np.split(samples, edges[1:-1]):
+        _, status, channel = gate_packet(packet, restart, *arguments)
+        one_by_one.append([status, channel])
+        restart = status == Status.INVALID
+    known = np.zeros(len(one_by_one), np.int64)
+    assert gate_packets(samples, edges, known, gate_arguments()).tolist() == one_by_one
+    return one_by_one
+
+
+def noise(n_packets):
+    return np.random.default_rng(0).standard_normal((n_packets * N_TIMES, N_EEG + 1)) * 10
+
+
+@pytest.mark.parametrize(
+    ("channel", "values", "status"),
+    [
+        (9, np.where(np.arange(N_TIMES) == 3, np.nan, BURST), Status.INVALID),
+        (2, -2e7 + BURST, Status.INVALID),
+        (EOG, np.inf, Status.INVALID),
+        (8, 3.0, Status.FLAT),
+        (8, -2000.0, Status.RAILED),
+        (0, 6e4 + BURST, Status.RAILED),
+        (5, 200 * BURST, Status.ARTIFACT),
+        (EOG, 300 * BURST, Status.EOG),
+    ],
+)
+def test_a_fault_is_named_with_its_channel(channel, values, status):
+    samples = noise(21)
+    samples[-N_TIMES:, channel] = values
+    assert verdicts(samples) == [[Status.OK, -1]] * 20 + [[status, channel]]
+
+
+def test_the_filter_restarts_after_an_invalid_packet_so_a_new_offset_is_no_artifact():
+    samples = noise(12)
+    samples[5 * N_TIMES, 1] = np.nan
+    samples[-N_TIMES:, 1] = 1000 * BURST
+    samples[6 * N_TIMES :] += 5000
+    assert verdicts(samples)[6:] == [[Status.OK, -1]] * 5 + [[Status.ARTIFACT, 1]]
+
+
+def test_a_huge_pop_does_not_hide_a_smaller_one_that_follows():
+    samples = noise(41)
+    samples[20 * N_TIMES : 21 * N_TIMES, 4] = 3000 * BURST
+    samples[-N_TIMES:, 4] = 250 * BURST
+    assert verdicts(samples)[-2:] == [[Status.OK, -1], [Status.ARTIFACT, 4]]
