@@ -1,12 +1,21 @@
-"""Opens what commands work on: recordings, windows and sources."""
+"""Opens what commands work on: recordings, decoders, windows, and a visit with its source.
 
+A visit is one sitting with a participant, which follows a protocol of runs. A source is where its
+samples come from: an amplifier, a file or the simulator. A population is a set of other people's
+recordings, from which a decoder is made without calibration. The functions import what they need
+when they are called, so that ``--help`` loads no numerical library.
+"""
+
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bci_online.cli.printing import notify, progress_bar
+from bci_online.dsp.compilation.events import problems
 from bci_online.errors import BciError
+from bci_online.notices import startup
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
@@ -17,9 +26,33 @@ if TYPE_CHECKING:
     from bci_online.visit.protocol import Protocol
     from bci_online.visit.visit import Visit
 
+# MNE would spend seconds compiling the head model of the simulator, whose few dipoles take
+# milliseconds in NumPy, and it fails where numba has no folder to write to. This holds for the
+# commands only, since the Python API does not import this package.
+os.environ.setdefault("MNE_USE_NUMBA", "false")
+
+_SEED_STEP = 1_000_003
+"""What each earlier recording adds to the simulator's seed."""
+
 
 def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) -> "list[Recording]":
-    """Read recordings, passing on what their readers noticed."""
+    """Read recordings with a progress bar, and print each distinct notice of their readers.
+
+    Parameters
+    ----------
+    paths : sequence of Path
+        The files, in any format that can be read.
+    config : Config
+        The settings, which can correct what a file says of its rate, units and channels.
+    strict : bool
+        Whether a file is refused if its samples contradict its metadata beyond repair. If False,
+        that is only noted.
+
+    Returns
+    -------
+    list of Recording
+        One for each path, in order.
+    """
     from bci_online.storage.reading import read_recording
 
     recordings: list[Recording] = []
@@ -27,17 +60,36 @@ def read_all(paths: Sequence[Path], config: "Config", *, strict: bool = True) ->
         for path in paths:
             recordings.append(read_recording(path, config, strict=strict))
             progress(len(recordings), len(paths))
-    for notice in dict.fromkeys(text for recording in recordings for text in recording.notices):
+    notices = [notice for recording in recordings for notice in recording.notices]
+    for notice in dict.fromkeys(notices):
         notify(notice)
     return recordings
 
 
 def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder | None, Config]":
-    """What ``--decoder`` names. A population gives no decoder yet, but settings that name it."""
+    """Load what ``--decoder`` names.
+
+    Parameters
+    ----------
+    start : str, Path or None
+        A decoder's file, a population's file, the word "population", or None if nothing was given.
+    config : Config
+        The settings.
+
+    Returns
+    -------
+    decoder : Decoder or None
+        None for a population, whose decoder can be made only once the channels are known.
+    config : Config
+        The settings, with ``population`` naming the population if one was given.
+    """
     from bci_online.decoding.decoder import Decoder
     from bci_online.training.population.members import SHIPPED, is_population
 
-    if not start or (str(start).casefold() == SHIPPED and config.population):
+    if not start:
+        return None, config
+    if str(start).casefold() == SHIPPED and config.population:
+        # The word stands for whichever population the settings name.
         return None, config
     if is_population(start):
         return None, config.model_copy(update={"population": str(start)})
@@ -48,7 +100,29 @@ def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder |
 def open_display(
     config: "Config", *, headless: bool, fast: bool = False, needed: bool = False
 ) -> "Iterator[Display]":
-    """A window if one is wanted. If there is no screen, fail when ``needed``, else do without."""
+    """Open the windows, or a display that only prints, and close it when the block ends.
+
+    Parameters
+    ----------
+    config : Config
+        The settings, of which ``display`` is used.
+    headless : bool
+        Whether to open no window.
+    fast : bool
+        Whether a display without a window skips the breaks and the result of each trial.
+    needed : bool
+        Whether a participant depends on the window. If not, a missing screen only gives a notice.
+
+    Yields
+    ------
+    Display
+        What shows the runs.
+
+    Raises
+    ------
+    BciError
+        If a window is needed and there is no screen.
+    """
     from bci_online.visit.headless import Headless
 
     display: Display = Headless(notify, fast=fast)
@@ -63,9 +137,48 @@ def open_display(
                     f"No window can be opened ({error}), so the participant would see no cues. "
                     "Pass --headless if another program shows them."
                 ) from error
-            notify(f"No display was found ({error}); running headless.")
+            notify(startup.no_display(str(error)))
     with closing(display):
         yield display
+
+
+def _with_fresh_seed(config: "Config", folder: "VisitFolder") -> "Config":
+    """Change the seed, so that a simulated person does not repeat the noise of earlier runs."""
+    if config.seed is None:
+        return config
+    if folder.subject:
+        earlier = list(folder.path.parent.glob("ses-*/*.xdf"))
+    else:
+        earlier = list(folder.path.glob("rest_*.xdf"))
+    return config.model_copy(update={"seed": config.seed + _SEED_STEP * len(earlier)})
+
+
+def _get_ready(
+    display: "Display", config: "Config", decoder: "Decoder | None", *, population: bool
+) -> None:
+    """Compile or load the numerical code, with progress on the terminal and in the window."""
+    from bci_online.runtime.realtime import warm_up
+
+    operator = display.operator
+    has_operator_window = display.attended and bool(config.display.operator)
+
+    def show_progress(n_done: int, n_steps: int) -> None:
+        notice = startup.compiling_step(n_done + 1, n_steps)
+        notify(notice)
+        operator.busy_with = notice
+        operator.progress = n_done / n_steps
+
+    def job() -> None:
+        warm_up(
+            decoder, operator=has_operator_window, population=population, progress=show_progress
+        )
+
+    try:
+        display.working("Getting ready…", job)
+    finally:
+        operator.busy_with = operator.progress = None
+    # The terminal has shown these already, as they arose.
+    operator.notices.extend(map(startup.describe_problem, problems()))
 
 
 @contextmanager
@@ -79,31 +192,42 @@ def open_visit(
     fast: bool,
     with_earlier: bool = False,
 ) -> "Iterator[Visit]":
-    """With its display and source, warmed up. Both are released however the block ends.
+    """Open the display and the source for a visit, and release both however the block ends.
 
-    ``start`` names a decoder or a population.
+    Parameters
+    ----------
+    config : Config
+        The settings.
+    folder : VisitFolder
+        Where the recordings and the log go.
+    protocol : Protocol
+        The blocks of the visit.
+    start : str, Path or None
+        The decoder or population that the visit starts with, as ``--decoder`` names it.
+    headless : bool
+        Whether to open no window.
+    fast : bool
+        Whether a file or the simulator runs without waiting. That implies ``headless``.
+    with_earlier : bool
+        Whether training also uses the runs of the participant's earlier visits.
+
+    Yields
+    ------
+    Visit
+        The visit, ready to run.
     """
     from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.open_source import is_live, open_source
-    from bci_online.runtime.realtime import warm_up
     from bci_online.visit.runner import Runner
     from bci_online.visit.uncalibrated import from_population
     from bci_online.visit.visit import Visit
 
-    # A mistake in either must show now, not after the runs.
+    # A missing decoder or a misspelt recipe must show before the runs, not after them.
     protocol.require_decoder(given=start is not None)
-    given, config = open_decoder(start, config)
+    decoder, config = open_decoder(start, config)
     load_recipe(config.recipe)
-    fresh = config
-    if config.seed is not None:
-        # A simulated person must not repeat the very noise of their earlier runs.
-        earlier = (
-            folder.path.parent.glob("ses-*/*.xdf")
-            if folder.subject
-            else folder.path.glob("rest_*.xdf")
-        )
-        n_earlier = len(list(earlier))
-        fresh = config.model_copy(update={"seed": config.seed + 1_000_003 * n_earlier})
+    population = bool(start) and decoder is None
+    source_config = _with_fresh_seed(config, folder)
     needed = is_live(config, fast=fast)
     with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:
 
@@ -111,13 +235,14 @@ def open_visit(
             notify(text)
             display.operator.notices.append(text)
 
-        watched = display.attended and bool(config.display.operator)
-        display.working("Getting ready…", lambda: warm_up(given, operator=watched))
-        source = display.working("Connecting…", lambda: open_source(fresh, fast=fast, notify=tell))
+        _get_ready(display, config, decoder, population=population)
+        source = display.working(
+            "Connecting…", lambda: open_source(source_config, fast=fast, notify=tell)
+        )
         with closing(source):
-            if start and not given:
-                given = from_population(source, config)
-            elif given and set(config.channels or ()) - set(given.montage.channels):
-                tell("The channels that are set have no effect: a trained decoder keeps its own.")
+            if population:
+                decoder = from_population(source, config)
+            elif decoder is not None and set(config.channels or ()) - set(decoder.montage.channels):
+                tell(startup.channels_setting_ignored())
             runner = Runner(source, config, display, folder.path, tell, not fast, folder.prefix)
-            yield Visit(runner, folder, protocol, given, with_earlier=with_earlier)
+            yield Visit(runner, folder, protocol, decoder, with_earlier=with_earlier)

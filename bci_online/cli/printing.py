@@ -1,4 +1,8 @@
-"""Results go to stdout; with ``--json`` only one object does. Everything else goes to stderr."""
+"""Everything that the commands print: results, notices, errors, tables and progress bars.
+
+Results go to stdout, and everything else to stderr. With ``--json``, stdout holds one JSON object
+and nothing more, so that a script can parse it.
+"""
 
 import contextlib
 import json
@@ -12,57 +16,96 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-_RESULTS: ContextVar[TextIO | None] = ContextVar("results", default=None)
+from bci_online.dsp.compilation import events
+from bci_online.notices import startup
+
+Rows = Iterable[Iterable[object]]
+
+_RESULT_STREAM: ContextVar[TextIO | None] = ContextVar("result_stream", default=None)
+"""The real stdout, while ``sys.stdout`` is redirected to stderr."""
+_WIDTH_WITHOUT_TERMINAL = 160
 
 
 @contextlib.contextmanager
 def only_results_on_stdout(as_json: bool) -> Iterator[None]:
-    """With ``--json``, what libraries print, as MNE does its log, goes to stderr."""
-    token = _RESULTS.set(sys.stdout)
+    """Route one command's output, including any notices about compiling numerical code.
+
+    Parameters
+    ----------
+    as_json : bool
+        Whether ``--json`` was given. Whatever libraries print, as MNE does its log, then goes to
+        stderr, and only ``Printer.result`` reaches stdout.
+
+    Yields
+    ------
+    None
+        The command runs inside the block.
+    """
+    token = _RESULT_STREAM.set(sys.stdout)
     try:
-        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        with (
+            contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),
+            events.listening(_CompilationNotices().hear),
+        ):
             yield
     finally:
-        _RESULTS.reset(token)
+        _RESULT_STREAM.reset(token)
+
+
+class _CompilationNotices:
+    """Prints problems with compiling, and explains the wait once to a person at a terminal."""
+
+    def __init__(self) -> None:
+        self._explain_wait = sys.stderr is not None and sys.stderr.isatty()
+
+    def hear(self, event: events.Event) -> None:
+        if not isinstance(event, events.Compiling):
+            notify(startup.describe_problem(event))
+        elif self._explain_wait and not events.problems():
+            self._explain_wait = False
+            notify(startup.compiling())
 
 
 def _console(*, stderr: bool) -> Console:
-    # Markup is off so that a user's brackets stay text.
     stream = sys.stderr if stderr else sys.stdout
-    width = None if stream.isatty() else 160
+    width = None if stream.isatty() else _WIDTH_WITHOUT_TERMINAL
+    # Markup is off so that a user's brackets stay text.
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
 def notify(text: str) -> None:
-    """Tell the operator something. A closed terminal must not end a run."""
+    """Print a notice on stderr. A closed terminal is ignored, since it must not end a run."""
     with contextlib.suppress(OSError, ValueError):
         print(text, file=sys.stderr, flush=True)
 
 
 def complain(text: str) -> None:
-    """Report the error that ends a command."""
+    """Print the error that ends a command on stderr."""
     notify(f"Error: {text}")
 
 
 def percent(value: float | None) -> str:
-    """A share, or a dash if there is none."""
+    """Format a fraction as a percentage with one decimal, and None as a dash."""
     return "–" if value is None else f"{value:.1%}"
 
 
 def decimal(value: float | None, digits: int = 3) -> str:
-    """A number, or a dash if there is none."""
+    """Format a number with ``digits`` decimals, and None as a dash."""
     return "–" if value is None else f"{value:.{digits}f}"
 
 
-def _finite(value: Any) -> Any:
+def _without_nan(value: Any) -> Any:
+    """Replace NaN and infinity, which JSON cannot hold, by None at any depth."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_without_nan(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Table:
+def _table(header: Sequence[str], rows: Rows) -> Table:
     table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for row in rows:
         table.add_row(*map(str, row))
@@ -70,10 +113,19 @@ def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Table:
 
 
 @contextlib.contextmanager
-def live_table(
-    header: Sequence[str],
-) -> Iterator[Callable[[Iterable[Iterable[object]]], None] | None]:
-    """Yields a function that redraws a table in place, or None if there is no terminal."""
+def live_table(header: Sequence[str]) -> Iterator[Callable[[Rows], None] | None]:
+    """Show a table on the terminal that is redrawn in place and vanishes when the block ends.
+
+    Parameters
+    ----------
+    header : sequence of str
+        The columns' titles.
+
+    Yields
+    ------
+    callable or None
+        A function that takes the rows to show, or None if stderr is not a terminal.
+    """
     from rich.live import Live
 
     console = _console(stderr=True)
@@ -85,29 +137,61 @@ def live_table(
 
 
 class Printer:
-    """Prints a command's result for a person, and for a script if asked."""
+    """Prints a command's result for a person and, if asked, as JSON for a script.
+
+    Parameters
+    ----------
+    as_json : bool
+        Whether ``--json`` was given. Lines and tables then go to stderr instead of stdout.
+    """
 
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
         self._console = _console(stderr=as_json)
 
     def line(self, text: str) -> None:
-        """A line of the result."""
+        """Print one line of the result, leaving any wrapping to the terminal."""
         self._console.print(text, soft_wrap=True)
 
-    def table(self, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-        """A table of the result."""
+    def table(self, header: Sequence[str], rows: Rows) -> None:
+        """Print a table of the result.
+
+        Parameters
+        ----------
+        header : sequence of str
+            The columns' titles.
+        rows : iterable of iterable
+            Each row's cells, which are converted with ``str``.
+        """
         self._console.print(_table(header, rows))
 
     def result(self, content: dict[str, Any]) -> None:
-        """The JSON object, if one was asked for."""
+        """Print the result as one JSON object on stdout, if ``--json`` was given.
+
+        Parameters
+        ----------
+        content : dict
+            The object. NaN and infinity become null, and other values that JSON lacks become text.
+        """
         if self._as_json:
-            print(json.dumps(_finite(content), default=str), file=_RESULTS.get(), flush=True)
+            text = json.dumps(_without_nan(content), default=str)
+            print(text, file=_RESULT_STREAM.get(), flush=True)
 
 
 @contextlib.contextmanager
 def progress_bar(text: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). The bar shows only on a terminal."""
+    """Show a progress bar while the block lasts, if stderr is a terminal.
+
+    Parameters
+    ----------
+    text : str
+        The label beside the bar.
+
+    Yields
+    ------
+    callable
+        A function that takes the number of items done and the number of all items.
+    """
     from rich.progress import Progress
 
     console = _console(stderr=True)
