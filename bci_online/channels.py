@@ -80,7 +80,7 @@ def is_site(label: str) -> bool:
     return bool(_SITE_10_10.fullmatch(bare) or _SITE_10_05.fullmatch(bare))
 
 
-def tidy_name(label: str) -> str:
+def standard_name(label: str) -> str:
     """Return the name under which a channel is shown and stored.
 
     Parameters

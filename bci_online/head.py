@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.channels import PAPER_CHANNELS, channel_key, tidy_name
+from bci_online.channels import PAPER_CHANNELS, channel_key, standard_name
 
 RADIUS_M = 0.095
 _MOTOR_SITES = ("C3", "C4", "Cz")
@@ -46,7 +46,7 @@ def directions(names: Sequence[str]) -> np.ndarray:
     return np.array([_site_directions()[channel_key(name)] for name in names]).reshape(-1, 3)
 
 
-def flat_positions(names: Sequence[str]) -> np.ndarray:
+def map_positions(names: Sequence[str]) -> np.ndarray:
     """Return the positions of sites on a scalp map, seen from above with the nose up.
 
     Parameters
@@ -132,7 +132,7 @@ def lead_field(names: Sequence[str], points: np.ndarray, moments: np.ndarray) ->
     return np.einsum("cdk,dk->dc", gain, moments)
 
 
-def cap(n_channels: int) -> tuple[str, ...]:
+def choose_cap(n_channels: int) -> tuple[str, ...]:
     """Choose the sites of a plausible cap of any size, for simulations and benchmarks.
 
     C3, C4 and Cz come first, then the other electrodes of Racz et al. (2024). Each further site
@@ -160,5 +160,5 @@ def cap(n_channels: int) -> tuple[str, ...]:
     candidate_directions = directions(candidates)
     while len(chosen) < n_channels:
         cosine_to_nearest = (candidate_directions @ directions(chosen).T).max(axis=1)
-        chosen.append(tidy_name(candidates[int(cosine_to_nearest.round(6).argmin())]))
+        chosen.append(standard_name(candidates[int(cosine_to_nearest.round(6).argmin())]))
     return tuple(chosen[:n_channels])

@@ -14,7 +14,7 @@ import scipy
 
 from bci_online import head
 
-LEAST_CHANNELS = 8
+MIN_CHANNELS = 8
 """With fewer electrodes than this, no localisation is attempted."""
 SHELL_RADIUS = 0.75
 """The distance of the source points from the centre of the head, in head radii."""
@@ -40,8 +40,8 @@ def source_points() -> np.ndarray:
 
 
 def can_localise(channels: Sequence[str]) -> bool:
-    """Return whether there are ``LEAST_CHANNELS`` or more channels, all at 10-05 sites."""
-    return len(channels) >= LEAST_CHANNELS and all(map(head.has_position, channels))
+    """Return whether there are ``MIN_CHANNELS`` or more channels, all at 10-05 sites."""
+    return len(channels) >= MIN_CHANNELS and all(map(head.has_position, channels))
 
 
 @lru_cache(4)

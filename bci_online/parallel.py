@@ -8,7 +8,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_THREADS = 4
+_MAX_THREADS = 4
 _this_thread = threading.local()
 
 
@@ -38,7 +38,7 @@ def in_parallel(
         The results in the order of the items, whatever the number of cores.
     """
     items = list(items)
-    n_threads = min(len(items), os.cpu_count() or 1, _MOST_THREADS)
+    n_threads = min(len(items), os.cpu_count() or 1, _MAX_THREADS)
     if not threads or n_threads < 2 or getattr(_this_thread, "is_worker", False):
         return list(map(function, items))
     pool = ThreadPoolExecutor(n_threads, initializer=_mark_as_worker)

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from bci_online.channels import Role, channel_key, guess_role, tidy_name, unit_to_uv
+from bci_online.channels import Role, channel_key, guess_role, standard_name, unit_to_uv
 from bci_online.errors import InputError
 from bci_online.notices.findings import metadata_checked
 from bci_online.notices.notice import Notice
@@ -71,7 +71,7 @@ class Channel:
         """
         role = guess_role(label, kind, unit)
         to_uv = unit_to_uv(unit)
-        return cls(tidy_name(label), role, 1.0 if to_uv is None else to_uv, unit, kind)
+        return cls(standard_name(label), role, 1.0 if to_uv is None else to_uv, unit, kind)
 
 
 @dataclass(frozen=True)
@@ -255,7 +255,7 @@ class Finding:
         return metadata_checked(self.topic, self.verdict, self.text)
 
 
-def require_size(name: str, sfreq: float, n_channels: int) -> None:
+def require_decodable_size(name: str, sfreq: float, n_channels: int) -> None:
     """Refuse a sampling rate or a number of channels that cannot be decoded.
 
     Parameters
@@ -285,4 +285,4 @@ def require_size(name: str, sfreq: float, n_channels: int) -> None:
 
 def require_within_limits(info: StreamInfo) -> None:
     """Raise ``InputError`` if a stream's sampling rate or number of channels cannot be decoded."""
-    require_size(info.name, info.sfreq, len(info.channels))
+    require_decodable_size(info.name, info.sfreq, len(info.channels))

@@ -116,7 +116,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
+def suggest_spelling(word: str, choices: Iterable[str]) -> str:
     """Word a hint for a name that was not recognised.
 
     Parameters
@@ -137,7 +137,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(by_key.values())}."
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
+def join_names(names: Sequence[str], most: int = 6) -> str:
     """Join names for a message, shortening a long list.
 
     Parameters
@@ -158,7 +158,7 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return shown
 
 
-def inert(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """Escape a table cell, so that a spreadsheet shows it and does not run it as a formula.
 
     Parameters

@@ -18,7 +18,11 @@ from bci_online.analysis.evaluation.physionet import study_classes, study_subjec
 from bci_online.config.schema import Config
 from bci_online.storage.recording import Recording
 from bci_online.training.population.members import SHIPPED_FILE
-from bci_online.training.population.pooling import assemble, member_of, try_out
+from bci_online.training.population.pooling import (
+    assemble_population,
+    leave_one_person_out,
+    make_member,
+)
 
 CREDIT = "EEG Motor Movement/Imagery Dataset, Schalk et al. 2004, PhysioNet, ODC-By 1.0"
 LEFT_RIGHT, HANDS_FEET = ("left", "right"), ("hands", "feet")
@@ -39,16 +43,16 @@ def main(folder: Path, out: Path = SHIPPED_FILE) -> None:
         has_hands_feet_runs = any(path.stem.endswith("R06") for path in subject.files)
         names = (*LEFT_RIGHT, *HANDS_FEET) if has_hands_feet_runs else LEFT_RIGHT
         config = Config(classes={name: labels[name] for name in names} | {"rest": "T0"})
-        member, channels, _ = member_of(subject.name, _read_or_exit(subject), config)
+        member, channels, _ = make_member(subject.name, _read_or_exit(subject), config)
         people.append((member, channels))
-    population = replace(assemble(people, CREDIT), symmetric=True)
+    population = replace(assemble_population(people, CREDIT), symmetric=True)
 
     scores = []
     for pair in (LEFT_RIGHT, HANDS_FEET):
         labels, runs = study_classes(pair)
         subjects = study_subjects([folder], runs)
         recordings = ((subject.name, _read_or_exit(subject)) for subject in subjects)
-        scores.append(try_out(population, recordings, Config(classes=labels)))
+        scores.append(leave_one_person_out(population, recordings, Config(classes=labels)))
         print(" and ".join(pair), *scores[-1].heldout.describe(), sep="\n  ")
     out.write_bytes(replace(population, tried=tuple(scores)).to_bytes())
     print(f"{out}: {len(people)} people, {out.stat().st_size / 1e6:.2f} MB")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bci_online import Config, load_config
 from bci_online.analysis.cohort import Subject, find_subjects
-from bci_online.analysis.evaluation.comparison import pooled
+from bci_online.analysis.evaluation.comparison import aggregate_scores
 from bci_online.analysis.evaluation.cross_validation import Design
 from bci_online.analysis.evaluation.jobs import run_jobs
 from bci_online.analysis.evaluation.physionet import study_classes, study_subjects
@@ -69,10 +69,12 @@ def _kappa_cell(recipe_name: str, cohort: Cohort) -> str:
         recipe = recipe.model_copy(update={"fit_temperature": False})
     jobs = [([subject], recipe, config, design) for subject in subjects]
     results = run_jobs(jobs, None, lambda *_: None)
-    per_subject = pooled([fold for result in results for fold in result["folds"]], "subject")
+    per_subject = aggregate_scores(
+        [fold for result in results for fold in result["folds"]], "subject"
+    )
     if len(per_subject) != len(subjects):
         return "–"
-    return f"{pooled(per_subject)[0]['kappa']:.3f}"
+    return f"{aggregate_scores(per_subject)[0]['kappa']:.3f}"
 
 
 def main(folders: Sequence[str], recipe_names: Sequence[str]) -> None:

@@ -22,8 +22,8 @@ from joblib import Parallel, delayed
 from bci_online import Config, Decoder, Recording, train
 from bci_online.analysis.cohort import Subject
 from bci_online.paradigm.uncued import Uncued, rest_class
-from bci_online.runtime.replay import without_cues
-from bci_online.runtime.self_paced import Readiness, get_ready
+from bci_online.runtime.replay import replay_without_cues
+from bci_online.runtime.self_paced import ControlStart, prepare_control
 from bci_online.training.cues import find_trials
 from bci_online.training.population.uncalibrated import decoder_for_recording
 from scripts.measure_cohorts import cohorts
@@ -56,13 +56,13 @@ def _joined_rest(run: Recording) -> Recording:
 
 
 def _commands(
-    run: Recording, decoder: Decoder, config: Config, ready: Readiness
+    run: Recording, decoder: Decoder, config: Config, ready: ControlStart
 ) -> list[tuple[int, int]]:
     """Replay a run as self-paced control, and return the sample and the class of each command."""
     thresholds = dict(zip(decoder.classes, ready.thresholds, strict=True))
     config = config.changed("feedback", thresholds=thresholds)
     task = Uncued("control", settle_s=ready.settle_s)
-    replayed = without_cues(run, decoder, config, task, ready.adaptation)
+    replayed = replay_without_cues(run, decoder, config, task, ready.adaptation)
     windows = (output.window for output in replayed.outputs if output.window is not None)
     return [(window.end, window.command) for window in windows if window.command is not None]
 
@@ -81,7 +81,7 @@ def _measure_subject(subject: Subject, config: Config, recipe: str) -> list[_Cou
     imagery_cues = [cue for cue in cues if cue.target != rest_class(decoder.classes)]
     counts = []
     for baseline in (None, _joined_rest(training[-1])):
-        ready = get_ready(decoder, baseline, config)
+        ready = prepare_control(decoder, baseline, config)
         sent = _commands(test, decoder, config, ready)
         is_right = []
         for cue in imagery_cues:

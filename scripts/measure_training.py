@@ -90,7 +90,7 @@ def measure_retraining(folder: Path) -> None:
 
 def measure_memory(folder: Path) -> None:
     """Print the time and the peak memory of ``train`` on the runs of one visit and of ten."""
-    sites = ",".join(head.cap(64))
+    sites = ",".join(head.choose_cap(64))
     runs = f"protocol.calibration_runs={VISITS * RUNS_PER_VISIT}"
     simulate_visit(folder, "calibrate", runs, f"simulator.channels={sites}", f"channels={sites}")
     all_files = sorted(folder.glob("*.xdf"))

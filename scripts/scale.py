@@ -29,7 +29,7 @@ from bci_online.storage.visits import VisitFolder
 from bci_online.visit.headless import Headless
 from bci_online.visit.log import RunStarted
 from bci_online.visit.protocol import load_protocol
-from bci_online.visit.runner import Plan, Runner
+from bci_online.visit.runner import Runner, RunPlan
 from bci_online.visit.visit import Visit
 
 
@@ -75,7 +75,7 @@ def long_session(folder: Path, hours: float) -> list[Path]:
     while elapsed_h < hours:
         file = runner.next_file("feedback")
         started = RunStarted(block=0, task="feedback", number=1, file=file, planned=0)
-        _, result, _ = runner.run(started, 1, (), Plan(decoder, adaptation))
+        _, result, _ = runner.run(started, 1, (), RunPlan(decoder, adaptation))
         adaptation = result.adaptation
         history = runner.display.operator.history
         assert result.path and history and not result.stopped

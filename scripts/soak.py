@@ -61,7 +61,7 @@ def record(folder: Path, minutes: float) -> Path:
     Path
         The recording of the feedback run.
     """
-    sites = ",".join(head.cap(64))
+    sites = ",".join(head.choose_cap(64))
     name = f"soak-{uuid.uuid4().hex[:8]}"
     one_run = ["--out", str(folder), "--runs", "1"]
     calibrate = ["calibrate", "--source", "sim", "--fast", "--channels", sites, *one_run]

@@ -38,7 +38,7 @@ def pytest_runtest_setup(item):
     """
     _speed_patches.undo()
     if not item.get_closest_marker("in_full"):
-        _speed_patches.setattr("bci_online.parallel._MOST_THREADS", 1)
+        _speed_patches.setattr("bci_online.parallel._MAX_THREADS", 1)
         _speed_patches.setattr("bci_online.analysis.drawing._submit", lambda *job: None)
         _speed_patches.setattr("matplotlib.figure.Figure.savefig", lambda *_, **options: None)
 

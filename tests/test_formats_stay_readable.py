@@ -9,8 +9,8 @@ from bci_online.runtime.verify import verify
 from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import read_summary
 from bci_online.training.population.members import load_population
-from bci_online.visit.log_recovery import entries_of
-from bci_online.visit.state import derive
+from bci_online.visit.log_recovery import read_entries
+from bci_online.visit.state import derive_state
 from tests.helpers import ROOT
 
 
@@ -38,4 +38,4 @@ def test_the_population_its_runs_and_the_log_of_version_2_open():
     verdict = verify(run, replay(run))
     assert verdict.rounding_only or not verdict.differences
     assert len(load_population(folder / "population.npz").members) == 3
-    assert derive(entries_of(folder)).finished and read_participant(folder).group == "A"
+    assert derive_state(read_entries(folder)).finished and read_participant(folder).group == "A"

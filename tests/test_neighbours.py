@@ -61,7 +61,7 @@ def test_files_that_stay_open_cost_neither_the_visit_nor_its_report(tmp_path, mo
         real(source, target)
 
     monkeypatch.setattr(os, "replace", replace_)
-    monkeypatch.setattr(files, "patiently", lambda action, timeout_s: action())
+    monkeypatch.setattr(files, "retry_while_locked", lambda action, timeout_s: action())
     with caplog.at_level(logging.WARNING):
         result = cli("session", "--out", tmp_path, *FLAGS, "--json")
     folder = tmp_path / "sub-P01/ses-01"
@@ -168,5 +168,5 @@ def test_a_client_that_asks_only_the_shared_port_finds_every_outlet():
                             info.findtext("type"),
                             info.findtext("channel_count"),
                         )
-    assert len(found) == 5 and not ours.news()
+    assert len(found) == 5 and not ours.take_notices()
     assert [n for kind, n in found.values() if kind == "Markers"] == ["1"]

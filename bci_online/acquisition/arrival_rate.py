@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.reconcile.rate import RATE_TOLERANCE, TICKS
+from bci_online.reconcile.rate import RATE_TOLERANCE, TIME_UNITS
 
 _HISTORY_S = 6.0
 _N_BLOCKS = 6
@@ -132,7 +132,7 @@ class RateMeter:
         points = _least_delayed(reads)
         with np.errstate(invalid="ignore", over="ignore"):
             ratio = float(np.median(np.diff(points.stamps) / np.diff(points.times)))
-        return next((ticks for ticks in TICKS if 0.1 < ratio / ticks < 10), 1.0)
+        return next((ticks for ticks in TIME_UNITS if 0.1 < ratio / ticks < 10), 1.0)
 
     def rate(self, expected: float, ticks_per_s: float = 1.0) -> Rate | None:
         """Estimate the sampling rate, and decide whether it contradicts the expected one.

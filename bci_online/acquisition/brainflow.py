@@ -14,9 +14,14 @@ from bci_online.config.sources import BrainFlowSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.inputs import Gap
 from bci_online.paradigm.markers import Marker
-from bci_online.storage.brainflow_boards import board_channels, board_counter, board_id, library
-from bci_online.streams import Finding, StreamInfo, require_size
-from bci_online.text import suggest
+from bci_online.storage.brainflow_boards import (
+    board_channels,
+    board_counter,
+    board_id,
+    load_brainflow,
+)
+from bci_online.streams import Finding, StreamInfo, require_decodable_size
+from bci_online.text import suggest_spelling
 
 _POLL_S = 0.002
 _BUFFER_S = 120
@@ -35,7 +40,9 @@ def _input_params(brainflow: ModuleType, given: dict[str, str]) -> Any:
     params = brainflow.BrainFlowInputParams()
     for key, text in given.items():
         if key not in vars(params):
-            raise InputError(f"brainflow.params has no '{key}'. {suggest(key, vars(params))}")
+            raise InputError(
+                f"brainflow.params has no '{key}'. {suggest_spelling(key, vars(params))}"
+            )
         if key == "master_board":
             params.master_board = board_id(text)
         elif isinstance(getattr(params, key), str):
@@ -71,7 +78,7 @@ class BrainFlowSource(Device):
     live = True
 
     def __init__(self, name: str, settings: BrainFlowSettings) -> None:
-        self._brainflow = library()
+        self._brainflow = load_brainflow()
         self._name, self._settings = name, settings
         self._id = board_id(name)
         self._params = _input_params(self._brainflow, settings.params)
@@ -97,7 +104,7 @@ class BrainFlowSource(Device):
                 board.config_board(command)
             # BoardShim.get_sampling_rate gives the board's default, whatever has been configured.
             sfreq = float(board.get_board_sampling_rate())
-            require_size(f"brainflow:{self._name}", sfreq, 1)
+            require_decodable_size(f"brainflow:{self._name}", sfreq, 1)
             board.start_stream(round(_BUFFER_S * sfreq))
         except BaseException:
             self.close()

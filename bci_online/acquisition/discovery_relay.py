@@ -70,7 +70,7 @@ def _start_once(shared_port: int, outlet_ports: range) -> None:
     threading.Thread(target=_relay, args=arguments, name="discovery", daemon=True).start()
 
 
-def help_clients(scope: str | None) -> list[Notice]:
+def start_relay(scope: str | None) -> list[Notice]:
     """Start the relay if it is needed and not yet running. Call this before opening outlets.
 
     Parameters

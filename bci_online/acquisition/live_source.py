@@ -17,8 +17,8 @@ from bci_online.clock import local_clock
 from bci_online.config.rig import RigSettings
 from bci_online.errors import SourceError
 from bci_online.paradigm.markers import Marker
-from bci_online.reconcile import EVERYWHERE, reconcile, unused_settings
-from bci_online.reconcile.rate import RATE_TOLERANCE, Pace
+from bci_online.reconcile import COMMON_SETTINGS, reconcile, unused_settings
+from bci_online.reconcile.rate import RATE_TOLERANCE, MeasuredRate
 from bci_online.streams import MIN_SFREQ, Finding, require_within_limits
 
 _MIN_PROBE_S = 1.0
@@ -44,13 +44,13 @@ class _Probe(NamedTuple):
     skew_s: float
     """How far the sender's own clock is behind ours, or 0 if it uses ours."""
 
-    def pace(self, expected: float) -> Pace | None:
+    def pace(self, expected: float) -> MeasuredRate | None:
         """Return the measured rate in the form that ``reconcile`` takes."""
         if self.rate is None:
             return None
         # A rate that is off without being clearly wrong is accepted here, and watched in the run.
         tolerance = np.inf if expected and not self.rate.wrong else 0.0
-        return Pace(self.rate.sfreq, self.ticks_per_s, 0.0, tolerance)
+        return MeasuredRate(self.rate.sfreq, self.ticks_per_s, 0.0, tolerance)
 
 
 class LiveSource(Source):
@@ -155,7 +155,7 @@ def open_device(device: Device, rig: RigSettings, *, strict: bool) -> LiveSource
             f"{'behind' if probe.skew_s > 0 else 'ahead of'} this one. That is allowed for."
         )
         findings.append(Finding("time", "corrected", text))
-    findings = [*device.findings, *findings, *unused_settings(rig, EVERYWHERE, name)]
+    findings = [*device.findings, *findings, *unused_settings(rig, COMMON_SETTINGS, name)]
     return LiveSource(device, findings, probe)
 
 

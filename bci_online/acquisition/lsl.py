@@ -16,7 +16,7 @@ from bci_online.config.sources import LslSettings
 from bci_online.errors import InputError, SourceError
 from bci_online.paradigm.markers import Marker
 from bci_online.reconcile.lsl_metadata import describe_channels
-from bci_online.streams import MIN_SFREQ, Finding, StreamInfo, require_size
+from bci_online.streams import MIN_SFREQ, Finding, StreamInfo, require_decodable_size
 
 RESOLVE_S = 1.2
 """How long a search for streams lasts. liblsl asks known peers only after 0.5 s, and every stream
@@ -191,7 +191,9 @@ class LslSource(Device):
 
     def _new_inlet(self, found: Any) -> Any:
         # Only what would make the buffer huge is refused here: rig.sfreq may correct a low rate.
-        require_size(found.name(), max(found.nominal_srate(), MIN_SFREQ), found.channel_count())
+        require_decodable_size(
+            found.name(), max(found.nominal_srate(), MIN_SFREQ), found.channel_count()
+        )
         size = _BUFFER_S if found.nominal_srate() > 0 else _BUFFER_HUNDREDS
         # Without `recover`, liblsl cannot silently swap in a stream with another rate or labels.
         return self._lsl.StreamInlet(found, max_buflen=size, recover=False, as_numpy=True)

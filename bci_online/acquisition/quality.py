@@ -110,7 +110,7 @@ class _Measures(NamedTuple):
     bridged_with: str | None
 
 
-def assess(
+def assess_channels(
     samples_uv: np.ndarray,
     sfreq: float,
     names: Sequence[str],

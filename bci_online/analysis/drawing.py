@@ -1,8 +1,8 @@
 """Renders Matplotlib figures as PNG images in one style, optionally in a second process.
 
-Importing Matplotlib and rendering are a large part of a report's work. Inside ``drawing_aside`` a
-second process does both, while this one goes on computing. For that reason Matplotlib is imported
-only inside the functions that draw.
+Importing Matplotlib and rendering are a large part of a report's work. Inside
+``drawing_in_second_process`` a second process does both, while this one goes on computing. For that
+reason Matplotlib is imported only inside the functions that draw.
 
 A figure is described by a function that draws on an empty ``Figure``. That function is sent to the
 second process with every variable that it refers to, so it should refer to small arrays and text,
@@ -132,7 +132,7 @@ def _do_nothing() -> None:
 
 
 @contextlib.contextmanager
-def drawing_aside() -> Iterator[None]:
+def drawing_in_second_process() -> Iterator[None]:
     """Start a second process, and let it render the figures that are made within the block.
 
     Enter the block as early as possible, so that the process imports Matplotlib while this one does
@@ -153,7 +153,7 @@ def drawing_aside() -> Iterator[None]:
 
 
 def picture(size_in: tuple[float, float], caption: str, draw: Draw) -> Picture:
-    """Render a figure, at once or, inside ``drawing_aside``, in the second process.
+    """Render a figure, at once or, inside ``drawing_in_second_process``, in the second process.
 
     A figure that the second process fails to render is rendered here when it is asked for.
 

@@ -17,8 +17,8 @@ import jinja2
 
 from bci_online.analysis.drawing import Picture
 from bci_online.analysis.formatting import format_for_column, heading_for_column
-from bci_online.storage.files import make_folder, write_anyhow
-from bci_online.text import inert
+from bci_online.storage.files import make_folder, replace_or_write_beside
+from bci_online.text import escape_formula
 from bci_online.version import __version__
 
 Row = Mapping[str, Any]
@@ -117,7 +117,7 @@ def _page_columns(table: Table) -> list[str]:
 def _csv_cell(value: Any) -> Any:
     """Leave a missing value empty, and keep spreadsheets from running text as a formula."""
     if isinstance(value, str):
-        return inert(value)
+        return escape_formula(value)
     return "" if _is_missing(value) else value
 
 
@@ -139,7 +139,9 @@ def _write_tables(page: Path, sections: Sequence[Section], simulated: bool) -> d
     for table in tables:
         name = f"{page.stem}_{table.name}.csv"
         if table.rows and name not in written:
-            written[name] = write_anyhow(page.with_name(name), _csv_content(table.rows, simulated))
+            written[name] = replace_or_write_beside(
+                page.with_name(name), _csv_content(table.rows, simulated)
+            )
     return written
 
 
@@ -180,4 +182,4 @@ def write_page(
     for intended_name, csv_file in csv_files.items():
         if csv_file.name != intended_name:
             html = html.replace(intended_name, csv_file.name)
-    return [write_anyhow(path, html.encode(errors="replace")), *csv_files.values()]
+    return [replace_or_write_beside(path, html.encode(errors="replace")), *csv_files.values()]

@@ -21,7 +21,11 @@ from bci_online.notices.analysis import (
 )
 from bci_online.storage.recording import Recording
 from bci_online.training.population.members import Member, Population
-from bci_online.training.population.pooling import assemble, member_of, try_out
+from bci_online.training.population.pooling import (
+    assemble_population,
+    leave_one_person_out,
+    make_member,
+)
 
 _MAX_NOTICES_IN_ERROR = 5
 
@@ -52,7 +56,7 @@ def _candidate(
     runs = _runs_with_trials(recordings)
     if not runs:
         raise InputError("no recording has trials.")
-    member, channels, own_notices = member_of(subject.name, runs, config)
+    member, channels, own_notices = make_member(subject.name, runs, config)
     for other in earlier:
         if set(other.member.digests) & set(member.digests):
             raise InputError(f"a recording is a duplicate of one of {other.member.name}.")
@@ -110,7 +114,9 @@ def pool(
             else:
                 kept.append(candidate)
         try:
-            population = assemble([(each.member, each.channels) for each in kept], credit)
+            population = assemble_population(
+                [(each.member, each.channels) for each in kept], credit
+            )
         except InputError as error:
             raise InputError("\n".join([str(error), *notices[:_MAX_NOTICES_IN_ERROR]])) from error
 
@@ -120,5 +126,5 @@ def pool(
                 recordings, _ = candidate.subject.read(config)
                 yield candidate.subject.name, _runs_with_trials(recordings)
 
-        held_out_scores = try_out(population, read_members_again(), config)
+        held_out_scores = leave_one_person_out(population, read_members_again(), config)
     return replace(population, tried=(held_out_scores,), simulated=all_simulated), notices

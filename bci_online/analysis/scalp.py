@@ -54,7 +54,7 @@ def _draw_map(
         axes.bar(list(names), np.nan_to_num(values), color=colours, edgecolor="k", lw=0.4)
         axes.tick_params(axis="x", rotation=90)
         return
-    positions = head.flat_positions([name for name, ok in zip(names, drawable, strict=True) if ok])
+    positions = head.map_positions([name for name, ok in zip(names, drawable, strict=True) if ok])
     x, y = positions.T
     values = values[drawable]
     marked = marked[drawable]

@@ -49,7 +49,7 @@ class TrialSpan:
         The task period, in which the participant imagines the movement.
     rest : slice
         Up to 2 s before the cue in which no task was going on. It may be empty.
-    free_from : int
+    previous_task_stop : int
         Where the previous trial's task period ended, or 0 for the first trial.
     outcome : str
         "hit", "miss", "timeout" or, in calibration, "guided". It is empty for a recording that
@@ -63,7 +63,7 @@ class TrialSpan:
     cue: int
     task: slice
     rest: slice
-    free_from: int
+    previous_task_stop: int
     outcome: str
     number: int = 0
 
@@ -97,7 +97,7 @@ def _trial_spans(
                 cue=cue.onset,
                 task=slice(cue.start, cue.stop),
                 rest=slice(min(rest_start, cue.onset), cue.onset),
-                free_from=previous_stop,
+                previous_task_stop=previous_stop,
                 outcome=outcomes.get(cue.onset, ""),
                 number=all_onsets.index(cue.onset),
             )
@@ -225,7 +225,7 @@ class TrialSet:
         eeg[unusable] = np.nan
         return eeg
 
-    def signals(
+    def band_passed(
         self,
         band_hz: tuple[float, float],
         order: int = 3,
@@ -304,13 +304,13 @@ class TrialSet:
 
         per_trial = [
             (mean_square(signal[span.task]), mean_square(signal[span.rest]))
-            for span, signal in self.signals(band_hz)
+            for span, signal in self.band_passed(band_hz)
         ]
         power = np.array(per_trial).reshape(-1, 2, len(self.channels))
         return power[:, 0], power[:, 1]
 
 
-def mean_of(values: np.ndarray, axis: int = 0) -> np.ndarray:
+def mean_ignoring_nan(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """Average along an axis, ignoring NaN, like ``numpy.nanmean`` but without its warning.
 
     Parameters

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.benchmarks.timing import best_of, comparison
+from bci_online.benchmarks.timing import best_of, comparison_row
 from bci_online.config.sources import SimulatorSettings
 from bci_online.decoding.features.multifractal import ORDERS
 from bci_online.dsp import fractal
@@ -87,7 +87,7 @@ def bench_fractal(n_windows: int = 48) -> list[dict[str, Any]]:
     Returns
     -------
     list of dict
-        A ``comparison`` row for each method, beside the faster of the two other packages.
+        A ``comparison_row`` row for each method, beside the faster of the two other packages.
     """
     eeg = SimulatedPerson(SimulatorSettings(channels=("C3",)), 0).generate(1024 * n_windows)[:, 0]
     x = np.ascontiguousarray(eeg.reshape(n_windows, 1024).T, dtype=float)
@@ -99,7 +99,7 @@ def bench_fractal(n_windows: int = 48) -> list[dict[str, Any]]:
             baselines["fathon"] = best_of(2, lambda: with_fathon(x, scales, q, order))
         fastest = min(baselines, key=lambda package: baselines[package][0])
         difference = max(np.abs(ours - theirs).max() for _, theirs in baselines.values())
-        return comparison(
+        return comparison_row(
             f"{name}, {n_windows} windows", ours_us, fastest, baselines[fastest][0], difference
         )
 

@@ -16,10 +16,10 @@ from scipy.special import softmax
 
 from bci_online.benchmarks import stock
 from bci_online.benchmarks.step import endless_trial, packets_of, probabilities_of, simulated_rig
-from bci_online.benchmarks.timing import comparison, take_turns
+from bci_online.benchmarks.timing import comparison_row, take_turns
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.features.connectivity import LEAST_EIGENVALUE
+from bci_online.decoding.features.connectivity import MIN_EIGENVALUE
 from bci_online.decoding.recipe import Recentering, load_recipe
 from bci_online.decoding.vectors import affine
 from bci_online.dsp.spd import RIDGE
@@ -39,7 +39,7 @@ class StockFucone:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder = decoder
         self._filter = stock.Filter((8, 35), decoder.sfreq)
-        self._packets: deque[np.ndarray] = deque(maxlen=stock.WINDOW)
+        self._packets: deque[np.ndarray] = deque(maxlen=stock.PACKETS_PER_WINDOW)
         self._references = list(decoder.model.references)
         self._n_windows = 0
 
@@ -73,7 +73,7 @@ class StockFucone:
 
         # A coherence matrix need not be positive definite, so its diagonal is loaded if necessary.
         loaded = [
-            matrix + max(0, LEAST_EIGENVALUE - np.linalg.eigvalsh(matrix)[0]) * identity
+            matrix + max(0, MIN_EIGENVALUE - np.linalg.eigvalsh(matrix)[0]) * identity
             for matrix in (instantaneous, imaginary)
         ]
         return [covariance, *loaded]
@@ -92,7 +92,7 @@ class StockFucone:
             The class probabilities, or None until the first window is full.
         """
         self._packets.append(self._filter(eeg))
-        if len(self._packets) < stock.WINDOW:
+        if len(self._packets) < stock.PACKETS_PER_WINDOW:
             return None
         self._n_windows += 1
         model = self._decoder.model
@@ -117,7 +117,7 @@ def bench_fucone(n_steps: int = 300) -> list[dict[str, Any]]:
     Returns
     -------
     list of dict
-        One ``comparison`` row, of the median steps.
+        One ``comparison_row`` row, of the median steps.
     """
     config, runs, test = simulated_rig(Config(recipe="fucone"), n_steps / 16 + 3)
     recipe = load_recipe("fucone").model_copy(update={"recentering": Recentering(every="window")})
@@ -129,12 +129,12 @@ def bench_fucone(n_steps: int = 300) -> list[dict[str, Any]]:
         engine = endless_trial(test, config, decoder)
         baseline = StockFucone(decoder)
         times_us, (ours, theirs) = take_turns(
-            n_steps + stock.WINDOW,
+            n_steps + stock.PACKETS_PER_WINDOW,
             lambda k: probabilities_of(engine.push(raw[k])),
             lambda k: baseline.step(eeg[k]),
         )
-    timed = slice(stock.WINDOW, None)
+    timed = slice(stock.PACKETS_PER_WINDOW, None)
     difference = max(np.abs(a - b).max() for a, b in zip(ours[timed], theirs[timed], strict=True))
     ours_us, theirs_us = np.median(times_us[:, timed], axis=1)
     what = "fucone step, 22 channels"
-    return [comparison(what, ours_us, "mne-connectivity + pyRiemann", theirs_us, difference)]
+    return [comparison_row(what, ours_us, "mne-connectivity + pyRiemann", theirs_us, difference)]

@@ -21,7 +21,7 @@ import numpy as np
 
 from bci_online.acquisition import liblsl
 from bci_online.benchmarks.step import simulated_rig
-from bci_online.benchmarks.timing import comparison
+from bci_online.benchmarks.timing import comparison_row
 from bci_online.config.schema import Config
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import BciError
@@ -134,7 +134,7 @@ def bench_latency(n_packets: int = 800) -> list[dict[str, Any]]:
     Returns
     -------
     list of dict
-        A ``comparison`` row per baseline for the median, then one for the 99th percentile.
+        A ``comparison_row`` row per baseline for the median, then one for the 99th percentile.
     """
     config, runs, _ = simulated_rig(Config(recipe="paper"), 1)
     stream_names = [f"bench-{uuid.uuid4().hex[:8]}" for _ in range(1 + len(_BASELINES))]
@@ -154,7 +154,9 @@ def bench_latency(n_packets: int = 800) -> list[dict[str, Any]]:
         pylsl = liblsl.load("machine")
         ours, *baselines = _measure_delays(pylsl, stream_names, participant, n_packets)
     return [
-        comparison(f"LSL to LSL, {name}", np.quantile(ours, q), baseline, np.quantile(theirs, q))
+        comparison_row(
+            f"LSL to LSL, {name}", np.quantile(ours, q), baseline, np.quantile(theirs, q)
+        )
         for name, q in (("median", 0.5), ("p99", 0.99))
         for baseline, theirs in zip(_BASELINES.values(), baselines, strict=True)
     ]

@@ -174,7 +174,7 @@ def packets_of(recording: Recording, names: Sequence[str] | None = None) -> list
     return [samples[start:stop] for start, stop in pairwise(edges)]
 
 
-def stock_of(decoder: Decoder) -> StockDecoder | StockTrialDecoder:
+def stock_decoder_for(decoder: Decoder) -> StockDecoder | StockTrialDecoder:
     """Rebuild a trained decoder with SciPy and pyRiemann.
 
     Parameters
@@ -226,7 +226,7 @@ def bench_step(config: Config, n_steps: int = 1000) -> StepTimes:
     n_filling = decoder.recipe.window
     with keeping_time():
         engine = endless_trial(test, config, decoder)
-        baseline = stock_of(baseline_decoder)
+        baseline = stock_decoder_for(baseline_decoder)
         times_us, (ours, theirs) = take_turns(
             n_steps + n_filling,
             lambda k: probabilities_of(engine.push(raw[k])),

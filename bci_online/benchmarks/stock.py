@@ -16,12 +16,16 @@ from pyriemann.geometry.geodesic import geodesic_riemann
 from pyriemann.geometry.tangentspace import unupper, upper
 from scipy import signal, special
 
-from bci_online.decoding.class_offsets import UNDOING
+from bci_online.decoding.class_offsets import OFFSET_GAIN
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.trial_recentering import LONGEST_WINDOWS, MEMORY_TRIALS, TRIAL_WINDOWS
+from bci_online.decoding.trial_recentering import (
+    MAX_TRIAL_WINDOWS,
+    MEMORY_TRIALS,
+    WINDOWS_PER_TRIAL,
+)
 from bci_online.dsp.spd import RIDGE
 
-WINDOW = 16
+PACKETS_PER_WINDOW = 16
 """The number of packets in a window."""
 _PACKETS_PER_BLOCK = 4
 _BLINK_LIMIT_UV = 320
@@ -96,7 +100,7 @@ class _BlinkDetector:
 
     def __init__(self, sfreq: float) -> None:
         self._filter = Filter((1, 10), sfreq)
-        self._packet_has_blink: deque[bool] = deque(maxlen=WINDOW)
+        self._packet_has_blink: deque[bool] = deque(maxlen=PACKETS_PER_WINDOW)
 
     def push(self, eog: np.ndarray) -> bool:
         """Take a packet of EOG in microvolts, and return whether its window holds a blink."""
@@ -131,7 +135,7 @@ class StockDecoder:
     ) -> None:
         self._filter = Filter((8, 30), sfreq)
         self._blinks = _BlinkDetector(sfreq)
-        self._packets: deque[np.ndarray] = deque(maxlen=WINDOW)
+        self._packets: deque[np.ndarray] = deque(maxlen=PACKETS_PER_WINDOW)
         self._reference = reference
         self._prior_windows = prior_windows
         self._n_windows = 0
@@ -153,7 +157,7 @@ class StockDecoder:
         """
         self._packets.append(self._filter(eeg))
         has_blink = self._blinks.push(eog)
-        if len(self._packets) < WINDOW or has_blink:
+        if len(self._packets) < PACKETS_PER_WINDOW or has_blink:
             return None
         probabilities = self._classify(detrended_covariance(list(self._packets)))
         self.evidence = 0.95 * self.evidence + 0.05 * probabilities
@@ -176,7 +180,7 @@ class StockDecoder:
 class StockTrialDecoder:
     """The recipe ``default`` or ``auto``, whose references move once per trial.
 
-    It covers one endless trial, which is taken in pieces of ``LONGEST_WINDOWS`` windows. The
+    It covers one endless trial, which is taken in pieces of ``MAX_TRIAL_WINDOWS`` windows. The
     online decoder's reaction to a sudden change in the signal is left out.
 
     Parameters
@@ -196,11 +200,11 @@ class StockTrialDecoder:
         self._filters = [Filter(feature.band_hz, decoder.sfreq) for feature in features]
         self._blinks = _BlinkDetector(decoder.sfreq)
         self._block_packets = [round(16 * feature.model_dump()["block_s"]) for feature in features]
-        self._packets: deque[list[np.ndarray]] = deque(maxlen=WINDOW)
+        self._packets: deque[list[np.ndarray]] = deque(maxlen=PACKETS_PER_WINDOW)
         self._references = np.array(model.references)
         self._whiteners = invsqrtm(self._references)
         self._class_offsets = model.offsets
-        self._n_trials_in_mean = decoder.recipe.recentering.prior_windows / TRIAL_WINDOWS
+        self._n_trials_in_mean = decoder.recipe.recentering.prior_windows / WINDOWS_PER_TRIAL
         self._tangent_vectors: list[np.ndarray] = []
         self._weights = model.classifier.get("weights")
         means = model.classifier.get("means")
@@ -222,7 +226,7 @@ class StockTrialDecoder:
         """
         self._packets.append([band_pass(eeg) for band_pass in self._filters])
         has_blink = self._blinks.push(eog)
-        if len(self._packets) < WINDOW or has_blink:
+        if len(self._packets) < PACKETS_PER_WINDOW or has_blink:
             return None
         matrices = np.array(
             [
@@ -233,7 +237,7 @@ class StockTrialDecoder:
         recentered = self._whiteners @ matrices @ self._whiteners
         tangent_vector = upper(logm(recentered)).ravel()
         self._tangent_vectors.append(tangent_vector)
-        if len(self._tangent_vectors) == LONGEST_WINDOWS:
+        if len(self._tangent_vectors) == MAX_TRIAL_WINDOWS:
             self._move_references()
         if self._weights is None:
             probabilities = self._mdm.predict_proba(recentered)[0]
@@ -249,7 +253,7 @@ class StockTrialDecoder:
         mean = np.mean(self._tangent_vectors, axis=0)
         self._tangent_vectors = []
         class_probabilities = special.softmax(offsets.judge @ np.append(mean, 1))
-        residual = mean - UNDOING * class_probabilities @ offsets.vectors
+        residual = mean - OFFSET_GAIN * class_probabilities @ offsets.vectors
         self._n_trials_in_mean = min(self._n_trials_in_mean + 1, MEMORY_TRIALS)
         steps = unupper(residual.reshape(len(self._references), -1) / self._n_trials_in_mean)
         self._references = sqrtm(self._references) @ expm(steps) @ sqrtm(self._references)

@@ -15,7 +15,7 @@ from bci_online.benchmarks.fractal import bench_fractal
 from bci_online.benchmarks.fucone import bench_fucone
 from bci_online.benchmarks.latency import bench_latency
 from bci_online.benchmarks.step import bench_step
-from bci_online.benchmarks.timing import best_of, comparison
+from bci_online.benchmarks.timing import best_of, comparison_row
 from bci_online.benchmarks.training import bench_training
 from bci_online.config.schema import Config
 
@@ -46,20 +46,24 @@ def bench_steps() -> list[dict[str, Any]]:
     rows = []
     for n_channels, sfreq, n_steps in _RIGS:
         config = Config(recipe="paper").changed(
-            "simulator", channels=head.cap(n_channels), sfreq=sfreq
+            "simulator", channels=head.choose_cap(n_channels), sfreq=sfreq
         )
         times = bench_step(config, n_steps)
         what = f"Step, {n_channels} channels, {sfreq} Hz"
         lapack_us = _decompositions_us(n_channels)
         rows += [
-            comparison(what, times.step_us, _STOCK, times.baseline_step_us, times.max_difference),
-            comparison(what, times.step_us, "four LAPACK decompositions alone", lapack_us),
+            comparison_row(
+                what, times.step_us, _STOCK, times.baseline_step_us, times.max_difference
+            ),
+            comparison_row(what, times.step_us, "four LAPACK decompositions alone", lapack_us),
         ]
     for recipe in ("default", "auto"):
         times = bench_step(Config(recipe=recipe), 600)
         what = f"Step of {recipe}, 22 channels, 512 Hz"
         rows.append(
-            comparison(what, times.step_us, _STOCK, times.baseline_step_us, times.max_difference)
+            comparison_row(
+                what, times.step_us, _STOCK, times.baseline_step_us, times.max_difference
+            )
         )
     return rows
 
@@ -72,5 +76,5 @@ SUITES: dict[str, Callable[[], list[dict[str, Any]]]] = {
     "fractal": bench_fractal,
 }
 """The suites, by the name that ``--suite`` takes."""
-EXTRAS = {"latency": ("mne_lsl",), "fucone": ("mne_connectivity",), "fractal": ("MFDFA",)}
+REQUIRED_MODULES = {"latency": ("mne_lsl",), "fucone": ("mne_connectivity",), "fractal": ("MFDFA",)}
 """The modules that each suite needs beyond the package's own dependencies."""

@@ -31,7 +31,7 @@ def best_of(repeats: int, job: Callable[[], Any]) -> tuple[float, Any]:
     return float(times_us.min()), results[-1]
 
 
-def comparison(
+def comparison_row(
     what: str, us: float, baseline: str, baseline_us: float, difference: float | None = None
 ) -> dict[str, Any]:
     """Make one row of the table that ``bench --suite`` prints.

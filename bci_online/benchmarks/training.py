@@ -14,7 +14,7 @@ from pyriemann.geometry.mean import mean_riemann
 from threadpoolctl import threadpool_limits
 
 from bci_online.benchmarks import stock
-from bci_online.benchmarks.timing import best_of, comparison
+from bci_online.benchmarks.timing import best_of, comparison_row
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import load_recipe
 from bci_online.dsp.packets import packet_edges
@@ -39,8 +39,10 @@ def _class_means_by_pyriemann(recordings: list[Recording]) -> np.ndarray:
         for event in recording.events:
             in_task = edges[(edges >= event.sample) & (edges <= event.sample + event.length)]
             packets = [filtered[start:stop] for start, stop in pairwise(in_task)]
-            for first in range(len(packets) - stock.WINDOW + 1):
-                matrices.append(stock.detrended_covariance(packets[first : first + stock.WINDOW]))
+            for first in range(len(packets) - stock.PACKETS_PER_WINDOW + 1):
+                matrices.append(
+                    stock.detrended_covariance(packets[first : first + stock.PACKETS_PER_WINDOW])
+                )
                 labels.append(event.label)
     whitener = invsqrtm(mean_riemann(np.array(matrices)))
     recentered = whitener @ np.array(matrices) @ whitener
@@ -75,4 +77,6 @@ def bench_training(n_trials: int = 20) -> list[dict[str, Any]]:
         ours_us, ours = best_of(2, our_class_means)
         theirs_us, theirs = best_of(1, lambda: _class_means_by_pyriemann(recordings))
     what = f"Training, {_N_RUNS * n_trials} trials, 22 channels"
-    return [comparison(what, ours_us, "SciPy + pyRiemann", theirs_us, np.abs(ours - theirs).max())]
+    return [
+        comparison_row(what, ours_us, "SciPy + pyRiemann", theirs_us, np.abs(ours - theirs).max())
+    ]

@@ -75,9 +75,9 @@ def _combine_jobs(
     """Pool the folds of all jobs into the JSON values of ``evaluate``, and show the notices."""
     from bci_online.analysis.evaluation import comparison
     from bci_online.analysis.evaluation.learning_curve import mean_curve
-    from bci_online.training.thresholds import proposes
+    from bci_online.training.thresholds import should_propose
 
-    job_results, copies = comparison.without_copies(job_results)
+    job_results, copies = comparison.without_duplicate_subjects(job_results)
     job_problems = [problem for job in job_results for problem in job["problems"]]
     problems = list(dict.fromkeys([*job_problems, *copies]))
     folds = [fold for job in job_results for fold in job["folds"]]
@@ -87,18 +87,18 @@ def _combine_jobs(
     _show_first_notices(notices)
     for problem in problems:
         notify(input_left_out(problem))
-    results = comparison.pooled(folds, "subject", "recipe", "scheme")
+    results = comparison.aggregate_scores(folds, "subject", "recipe", "scheme")
     return {
         "results": results,
-        "statistics": comparison.statistics(results),
+        "statistics": comparison.compare_recipes(results),
         "folds": folds,
         "curve": mean_curve([point for job in job_results for point in job["curve"]]),
         "problems": problems,
         "notices": notices,
         "remarks": [
             *comparison.caveats(folds, design),
-            comparison.describe_thresholds(folds, proposed=proposes(config)),
-            *comparison.describe_errors(folds, config.feedback.max_error),
+            comparison.describe_thresholds(folds, proposed=should_propose(config)),
+            *comparison.describe_wrong_commands(folds, config.feedback.max_error),
         ],
         "simulated": any(job["simulated"] for job in job_results),
     }
@@ -120,7 +120,7 @@ def _print_evaluation(printer: Printer, content: dict[str, Any]) -> None:
                 percent(mean["trial_accuracy"]),
                 decimal(mean["kappa_norm"]),
             )
-            for mean in comparison.pooled(content["results"], "recipe", "scheme")
+            for mean in comparison.aggregate_scores(content["results"], "recipe", "scheme")
         ),
     )
     n_subjects = len({result["subject"] for result in content["results"]})
@@ -198,7 +198,7 @@ def evaluate(
     from bci_online.analysis.evaluation.cross_validation import Design, Split
     from bci_online.analysis.evaluation.jobs import run_jobs
     from bci_online.decoding.recipe import Scheme
-    from bci_online.storage.files import write_anyhow
+    from bci_online.storage.files import replace_or_write_beside
     from bci_online.training.windows import Filtering
 
     config = options.configure(
@@ -242,7 +242,7 @@ def evaluate(
         from bci_online.analysis.evaluation import comparison_page
 
         printer.line(f"Page: {comparison_page.write_comparison(out, content, design)[0]}")
-        write_anyhow(out / "evaluation.json", json.dumps(content, indent=1).encode())
+        replace_or_write_beside(out / "evaluation.json", json.dumps(content, indent=1).encode())
     printer.result(content)
 
 
@@ -277,7 +277,9 @@ def analyze(
     available = tuple(catalogue.ANALYSES)
     names = options.parse_choices("--only", only, available) if only else available
     with progress_bar("Analysing") as progress:
-        study, problems = catalogue.gather(find_subjects(paths or ()), config, hits_only=hits_only)
+        study, problems = catalogue.read_study(
+            find_subjects(paths or ()), config, hits_only=hits_only
+        )
         content = catalogue.analyze(study, problems, names, out, progress)
     _show_first_notices(content["notices"])
     for problem in problems:
@@ -304,7 +306,7 @@ def pool(
     from bci_online.analysis import pool as pooling
     from bci_online.analysis.cohort import find_subjects
     from bci_online.cli.results import report_population
-    from bci_online.storage.files import write_new
+    from bci_online.storage.files import write_with_backup
 
     config = options.configure(
         config_name, overrides, channels=channels, classes=classes, task=task
@@ -317,7 +319,7 @@ def pool(
     with progress_bar("Pooling") as progress:
         population, notices = pooling.pool(subjects, config, credit, progress)
     _show_first_notices(notices)
-    backup = write_new(out, population.to_bytes())
+    backup = write_with_backup(out, population.to_bytes())
     if backup is not None:
         notify(earlier_file_kept(out.name, backup.name))
     notify(population_saved(out))

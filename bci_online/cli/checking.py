@@ -13,7 +13,7 @@ from bci_online.cli import options
 from bci_online.cli.app import LOOK, command
 from bci_online.cli.printing import Printer, live_table, notify
 from bci_online.notices.commands import unused_channel_can_be_excluded
-from bci_online.text import listed
+from bci_online.text import join_names
 
 if TYPE_CHECKING:
     from bci_online.runtime.signal_check import CheckReport, SignalCheck
@@ -104,9 +104,11 @@ def check(
     printer.line(_describe_timing(info, report))
     if not eye_channels(info, config):
         notify(no_eog_channel())
-    if report.overlooked:
-        printer.line(f"Not counted, as excluded or spare: {listed(report.overlooked)}.")
-    if report.blemishes:
+    if report.ignored_channel_problems:
+        printer.line(
+            f"Not counted, as excluded or spare: {join_names(report.ignored_channel_problems)}."
+        )
+    if report.undecoded_channel_problems:
         notify(unused_channel_can_be_excluded())
     printer.line(f"FAILED: {'; '.join(report.problems)}." if report.problems else "Passed.")
     content = {"ok": not report.problems, "problems": report.problems, "simulated": info.simulated}

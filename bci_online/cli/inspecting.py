@@ -122,13 +122,15 @@ def _run_suites(names: str, printer: Printer) -> None:
     """Time parts of bci-online beside other libraries, for ``bench --suite``."""
     import importlib.util
 
-    from bci_online.benchmarks.suites import EXTRAS, SUITES
+    from bci_online.benchmarks.suites import REQUIRED_MODULES, SUITES
 
     available = tuple(SUITES)
     chosen = available if names == "all" else options.parse_choices("--suite", names, available)
     for name in chosen:
         missing = [
-            module for module in EXTRAS.get(name, ()) if not importlib.util.find_spec(module)
+            module
+            for module in REQUIRED_MODULES.get(name, ())
+            if not importlib.util.find_spec(module)
         ]
         if missing:
             raise missing_extra(f"--suite {name}", *missing)
@@ -180,7 +182,7 @@ def bench(
         named = rig.channels if rig.channels else rig.simulator.channels
         n_channels = len(named) if named else _DEFAULT_N_CHANNELS
     try:
-        sites = head.cap(n_channels)
+        sites = head.choose_cap(n_channels)
     except ValueError as error:
         raise InputError(f"Too many channels to simulate: {error}.") from error
     config = options.configure(

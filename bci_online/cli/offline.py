@@ -91,12 +91,12 @@ def _play_on_screen(
 def _report_replay(printer: Printer, replayed: "Replay", *, simulated: bool) -> dict[str, Any]:
     """Print a replay's scores and the cues that it left out, and return them as JSON values."""
     from bci_online.cli.results import report_commands, report_runs
-    from bci_online.training.cues import describe_unused
+    from bci_online.training.cues import unused_cue_notices
 
     content = report_runs(printer, [replayed.result], simulated=simulated)
     if replayed.setup.uncued and replayed.setup.uncued.task == "control":
         content |= report_commands(printer, [replayed.result], simulated=simulated)
-    for line in describe_unused(replayed.unused_cues):
+    for line in unused_cue_notices(replayed.unused_cues):
         printer.line(line)
     content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
     return content
@@ -215,7 +215,7 @@ def convert(
 ) -> None:
     """Copy recordings of the first release in a form that EEGLAB and FieldTrip read rightly."""
     from bci_online.storage.files import make_folder, replace_file
-    from bci_online.storage.upgrade import upgraded
+    from bci_online.storage.upgrade import upgrade_recording
 
     pairs = _files_and_copies(paths, out)
     written = []
@@ -225,7 +225,7 @@ def convert(
             try:
                 if copy.exists():
                     raise InputError(f"{copy} is already there.")
-                content = upgraded(file)
+                content = upgrade_recording(file)
             except InputError as error:
                 notify(input_left_out(str(error)))
                 continue

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bci_online.storage.recording import Recording
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.display import Display
-    from bci_online.visit.protocol import Protocol
+    from bci_online.visit.protocol import VisitProtocol
     from bci_online.visit.visit import Visit
 
 # MNE would spend seconds compiling the head model of the simulator, whose few dipoles take
@@ -84,7 +84,7 @@ def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder |
         The settings, with ``population`` naming the population if one was given.
     """
     from bci_online.decoding.decoder import Decoder
-    from bci_online.training.population.members import SHIPPED, is_population
+    from bci_online.training.population.members import SHIPPED_NAME, is_population
 
     if not start:
         return None, config
@@ -185,7 +185,7 @@ def _get_ready(
 def open_visit(
     config: "Config",
     folder: "VisitFolder",
-    protocol: "Protocol",
+    protocol: "VisitProtocol",
     start: str | Path | None = None,
     *,
     headless: bool,

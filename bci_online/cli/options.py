@@ -138,10 +138,12 @@ def parse_choices(flag: str, text: str, allowed: tuple[str, ...]) -> tuple[Any, 
     InputError
         If there is no word, or one that is not allowed.
     """
-    from bci_online.text import suggest
+    from bci_online.text import suggest_spelling
 
     words = split_list(text.casefold())
     refused = [word for word in words if word not in allowed] if words else [""]
     if refused:
-        raise InputError(f"{flag} cannot be '{refused[0]}'. {suggest(refused[0], allowed)}")
+        raise InputError(
+            f"{flag} cannot be '{refused[0]}'. {suggest_spelling(refused[0], allowed)}"
+        )
     return tuple(words)

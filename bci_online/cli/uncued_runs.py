@@ -17,7 +17,7 @@ from bci_online.errors import InputError
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
     from bci_online.runtime.results import RunResult
-    from bci_online.visit.protocol import Protocol
+    from bci_online.visit.protocol import VisitProtocol
 
 _LONGEST_RUN_S = 86_400
 Duration = Annotated[
@@ -28,18 +28,18 @@ Duration = Annotated[
 
 def _one_block_protocol(
     kind: str, duration_s: float | None, config: "Config", *, fast: bool, **block_options: Any
-) -> "Protocol":
+) -> "VisitProtocol":
     """Check ``--duration``, and make a protocol of one block that shows no instructions."""
     from bci_online.config.loading import validate
     from bci_online.config.yaml_file import Tree
-    from bci_online.visit.protocol import Protocol
+    from bci_online.visit.protocol import VisitProtocol
 
     if duration_s is not None and not 0 < duration_s <= _LONGEST_RUN_S:
         raise InputError(f"--duration must be more than 0 and at most {_LONGEST_RUN_S:,} seconds.")
     if fast and duration_s is None and (config.source or "").casefold() == "sim":
         raise InputError("With --fast the simulator would never stop. Give --duration.")
     block = {"kind": kind, "seconds": duration_s, "instructions": False, **block_options}
-    return validate(Protocol, Tree({"blocks": [block]}))
+    return validate(VisitProtocol, Tree({"blocks": [block]}))
 
 
 def _report_unplanned_ending(results: "Sequence[RunResult]", duration_s: float | None) -> None:

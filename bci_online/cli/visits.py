@@ -75,9 +75,9 @@ def _refuse_played_recording_for_both_phases(visit: "Visit") -> None:
 
 def _write_report(folder: Path, progress: Callable[[int, int], None]) -> list[Path]:
     """Write a folder's report, and return the files written, with the main page first."""
-    from bci_online.analysis.drawing import drawing_aside
+    from bci_online.analysis.drawing import drawing_in_second_process
 
-    with drawing_aside():
+    with drawing_in_second_process():
         from bci_online.analysis.reports.report import report as write_report
 
         return write_report(folder, progress, notify)
@@ -130,7 +130,7 @@ def session(
 ) -> None:
     """Run a whole visit: check, calibrate, train, feedback, report. Run it again to resume."""
     from bci_online.cli.results import ending_json, report_early_ending, report_runs
-    from bci_online.storage.participants import merged
+    from bci_online.storage.participants import merge_participant
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 
@@ -142,7 +142,9 @@ def session(
     if config.display.operator is None:
         config = config.changed("display", operator=True)
     folder = VisitFolder.in_study(out, subject, visit_name, partial(_ask_if_same_person, subject))
-    participant = merged(folder.path.parent, _with_fields(config.participant, fields or []))
+    participant = merge_participant(
+        folder.path.parent, _with_fields(config.participant, fields or [])
+    )
     config = config.model_copy(update={"participant": participant})
     start = _starting_decoder(decoder, folder.earlier)
     skipped = []

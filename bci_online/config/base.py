@@ -7,7 +7,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 _DECIMAL_COMMA = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d+,\d+")
 """Matches a number such as "0,5". It does not match "1,500", whose comma may separate thousands."""
@@ -46,7 +46,7 @@ class Settings(BaseModel):
             return given
         for key in given:
             if field_key(key) not in cls.model_fields:
-                context = {"key": key, "hint": suggest(str(key), cls.model_fields)}
+                context = {"key": key, "hint": suggest_spelling(str(key), cls.model_fields)}
                 raise PydanticCustomError("unknown_key", "no such setting. {hint}", context)
         normalised = {field_key(key): value for key, value in given.items()}
         if len(normalised) < len(given):

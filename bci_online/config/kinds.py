@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import Any
 
 from bci_online.config.base import field_key
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 
 def plug_ins(group: str) -> dict[str, metadata.EntryPoint]:
@@ -55,7 +55,7 @@ def load_plug_in(entry: metadata.EntryPoint) -> Any:
         raise ValueError(f"the plug-in '{entry.name}' cannot be loaded ({error!r})") from error
 
 
-def build_kind(package: str, given: Any, base: type | None = None) -> Any:
+def build_by_kind(package: str, given: Any, base: type | None = None) -> Any:
     """Validate an entry of a recipe or protocol with the class that its ``kind`` names.
 
     Parameters
@@ -95,11 +95,11 @@ def _class_of_kind(package: str, kind: str, base: type | None) -> Any:
     if kind in built_in:
         return importlib.import_module(f"{package}.{kind}").Spec
     if base is None:
-        raise ValueError(f"unknown kind '{kind}'. {suggest(kind, built_in)}")
+        raise ValueError(f"unknown kind '{kind}'. {suggest_spelling(kind, built_in)}")
     installed = plug_ins(package.rpartition(".")[2])
     if kind not in installed:
         raise ValueError(
-            f"unknown kind '{kind}'. {suggest(kind, [*built_in, *installed])} "
+            f"unknown kind '{kind}'. {suggest_spelling(kind, [*built_in, *installed])} "
             "If it comes from a plug-in, install that package."
         )
     loaded = load_plug_in(installed[kind])

@@ -17,7 +17,7 @@ from bci_online.config.base import field_key
 from bci_online.config.schema import Config
 from bci_online.config.yaml_file import KeyPath, Tree
 from bci_online.errors import InputError
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 SettingsModel = TypeVar("SettingsModel", bound=BaseModel)
 PresetGroup = Literal["configs", "calibration", "protocols"]
@@ -68,7 +68,7 @@ def presets(group: PresetGroup) -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def find(name_or_path: str | Path, group: PresetGroup) -> Path:
+def find_preset_or_file(name_or_path: str | Path, group: PresetGroup) -> Path:
     """Find the file that a preset's name or a path refers to.
 
     Parameters
@@ -95,7 +95,9 @@ def find(name_or_path: str | Path, group: PresetGroup) -> Path:
     if Path(name_or_path).is_file():
         return Path(name_or_path)
     noun = _PRESET_FOLDERS[group].noun
-    raise InputError(f"'{name_or_path}' is neither a file nor a {noun}. {suggest(name, shipped)}")
+    raise InputError(
+        f"'{name_or_path}' is neither a file nor a {noun}. {suggest_spelling(name, shipped)}"
+    )
 
 
 def validate(model: type[SettingsModel], tree: Tree) -> SettingsModel:
@@ -243,7 +245,7 @@ def load_config(
     10
     """
     if name_or_path is not None:
-        path = find(name_or_path, "configs")
+        path = find_preset_or_file(name_or_path, "configs")
         tree = yaml_file.read(path)
         _resolve_file_names(tree.value, path.parent)
     elif base is not None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from bci_online.dsp.probability import softmax
 
-UNDOING = 1.25
+OFFSET_GAIN = 1.25
 """The gain on the expected offset that is subtracted from a trial.
 
 The inferred class is never certain, so the expected offset is smaller than the true one. A gain
@@ -46,7 +46,7 @@ def class_contrasts(x: np.ndarray, labels: np.ndarray, n_classes: int) -> np.nda
     return np.array([x[labels == k].mean(axis=0) for k in range(n_classes)]) - x.mean(axis=0)
 
 
-def held_out_projections(x: np.ndarray, labels: np.ndarray, n_classes: int) -> np.ndarray:
+def leave_one_out_scores(x: np.ndarray, labels: np.ndarray, n_classes: int) -> np.ndarray:
     """Compute leave-one-out scores: each trial's dot product with the others' class contrasts.
 
     Row i equals ``class_contrasts(x without i) @ x[i]``, but all rows are computed at once.
@@ -77,7 +77,7 @@ def _regression_slope(observed: np.ndarray, predicted: np.ndarray) -> float:
     return max(0.0, float((observed * predicted).sum() / ((predicted**2).sum() + 1e-300)))
 
 
-def separation(projections: np.ndarray, labels: np.ndarray) -> float:
+def separation_t(projections: np.ndarray, labels: np.ndarray) -> float:
     """Compute a one-sample t statistic of how far trials score higher for their own class.
 
     Each class's scores are centred over the trials. A trial's margin is then its score for its
@@ -158,7 +158,7 @@ class ClassOffsets:
         contrasts = class_contrasts(trials, labels, n_classes)
         gram = contrasts @ contrasts.T
         predicted = gram[labels]
-        observed = held_out_projections(trials, labels, n_classes)
+        observed = leave_one_out_scores(trials, labels, n_classes)
         scale = min(1.0, _regression_slope(observed, predicted))
         variance = ((observed - scale * predicted) ** 2 / (np.diag(gram) + 1e-300)).mean()
         return cls.in_noise(scale * contrasts, float(variance) + 1e-12)
@@ -209,10 +209,10 @@ class ClassOffsets:
         Returns
         -------
         ndarray, shape (n_values,)
-            The classes' offsets, averaged by their posterior probabilities, times ``UNDOING``.
+            The classes' offsets, averaged by their posterior probabilities, times ``OFFSET_GAIN``.
         """
         posterior = softmax(self.judge[:, :-1] @ trial + self.judge[:, -1], 1.0)
-        return (UNDOING * posterior) @ self.vectors
+        return (OFFSET_GAIN * posterior) @ self.vectors
 
     def common_shift(self, trials: Sequence[np.ndarray]) -> np.ndarray | None:
         """Detect that trials of all classes have shifted together towards one class's side.

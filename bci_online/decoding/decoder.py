@@ -22,8 +22,8 @@ from bci_online.dsp.bands import BandedDcca
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice, as_notice
 from bci_online.notices.stored import restore_notice
-from bci_online.storage.arrays import check_format, naming_damage, pack, unpack
-from bci_online.storage.files import write_new
+from bci_online.storage.arrays import check_format, explain_damaged_file, pack, unpack
+from bci_online.storage.files import write_with_backup
 from bci_online.streams import StreamInfo
 from bci_online.version import __version__
 
@@ -246,7 +246,7 @@ class Decoder:
         OSError
             If the file cannot be written, as on a full disk.
         """
-        return write_new(Path(path), self.to_bytes())
+        return write_with_backup(Path(path), self.to_bytes())
 
     @classmethod
     def load(cls, path: str | Path) -> "Decoder":
@@ -297,7 +297,7 @@ class Decoder:
         InputError
             If the content is damaged, is not a decoder or is from a newer release.
         """
-        with naming_damage(name, "decoder", "train"):
+        with explain_damaged_file(name, "decoder", "train"):
             metadata, arrays = unpack(file)
             check_format(metadata, FORMAT, FORMAT_VERSION, name)
             return _stored_decoder(metadata, arrays)

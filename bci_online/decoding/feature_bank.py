@@ -20,7 +20,7 @@ Passband = tuple[tuple[float, float], int]
 """The edges of a band-pass filter in Hz, and its order."""
 
 
-def with_guard(recipe: Recipe) -> tuple[tuple[Feature, ...], int]:
+def features_with_rank_check(recipe: Recipe) -> tuple[tuple[Feature, ...], int]:
     """List the features to compute, including one that can show a loss of rank.
 
     Bridged electrodes or a changed reference make the covariance rank-deficient, and such windows
@@ -46,7 +46,7 @@ def with_guard(recipe: Recipe) -> tuple[tuple[Feature, ...], int]:
 
 
 class FeatureBank:
-    """The filters and estimators of all the features that ``with_guard`` lists for a recipe.
+    """The filters and estimators of all the features that ``features_with_rank_check`` lists.
 
     Features with the same passband share one filter.
 
@@ -75,7 +75,7 @@ class FeatureBank:
     def __init__(
         self, recipe: Recipe, sfreq: float, channels: tuple[str, ...], notch_hz: float | None
     ) -> None:
-        features, _ = with_guard(recipe)
+        features, _ = features_with_rank_check(recipe)
         passband_of_feature = [(feature.band_hz, feature.order) for feature in features]
         self.passbands: list[Passband] = list(dict.fromkeys(passband_of_feature))
         try:

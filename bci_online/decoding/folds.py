@@ -70,7 +70,7 @@ def splits(fold_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
 
 
-def splits_in_order(examples: Examples) -> list[tuple[np.ndarray, np.ndarray]]:
+def chronological_splits(examples: Examples) -> list[tuple[np.ndarray, np.ndarray]]:
     """Make chronological folds, in which a run is tested after training on the runs before it.
 
     Only the last ``MAX_FOLDS`` runs are tested. The first run has none before it, so it is tested
@@ -131,7 +131,9 @@ def out_of_fold(
     return predictions[np.argsort(tested)]
 
 
-def trial_votes(examples: Examples, window_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def trial_predictions(
+    examples: Examples, window_scores: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Classify each trial by the sum of its windows' scores.
 
     Parameters

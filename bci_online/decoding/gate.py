@@ -35,7 +35,7 @@ _REASONS = {
 }
 
 
-def describe(status: Status, culprit: str) -> str:
+def describe_rejection(status: Status, culprit: str) -> str:
     """Say in a few words why a window was rejected.
 
     Parameters
@@ -132,7 +132,7 @@ class Gate:
         self._window = window
         self._restart_filters = True
         self._known_status = Status.OK
-        """What ``condemn`` has said of the next packet."""
+        """What ``reject_next_packet`` has said of the next packet."""
         # The last fault and the last eye movement, each as a status and a channel, and how many
         # more windows each of them rejects.
         self._fault = (Status.WARMUP, "")
@@ -141,7 +141,7 @@ class Gate:
         self._eye_windows_left = 0
         self.status, self.culprit = self._fault
 
-    def condemn(self, status: Status) -> None:
+    def reject_next_packet(self, status: Status) -> None:
         """Reject the next packet without testing it, for a reason that its samples do not show.
 
         Parameters

@@ -20,7 +20,7 @@ from bci_online.streams import Event, StreamInfo
 
 DEFAULT_TASK_S = (0.0, 4.0)
 """The task period in seconds from the cue, if neither the user nor the events give one."""
-LEAST_TASK_S = 2.0
+MIN_TASK_S = 2.0
 """An event that lasts fewer seconds than this marks only the cue, not the whole task period."""
 _CLASS_OF_GRAZ_CODE = {str(code): name for name, code in CLASS_CODES.items()}
 
@@ -95,7 +95,7 @@ class Labelling:
             raise InputError(f"No event is labelled {', '.join(absent)}. {describe_events(events)}")
         lengths = [event.length for event, k in zip(events, targets, strict=True) if k is not None]
         median_s = float(np.median(lengths)) / recordings[0].info.sfreq
-        task_s = (0.0, median_s) if median_s >= LEAST_TASK_S else DEFAULT_TASK_S
+        task_s = (0.0, median_s) if median_s >= MIN_TASK_S else DEFAULT_TASK_S
         return replace(labelling, task_s=task_s).overridden(config)
 
     def overridden(self, config: Config) -> "Labelling":
@@ -179,7 +179,7 @@ class Labelling:
         if self.task_fixed:
             if is_own_trial:
                 stop = min(stop, event.length)
-        elif is_own_trial or event.length >= LEAST_TASK_S * stream.sfreq:
+        elif is_own_trial or event.length >= MIN_TASK_S * stream.sfreq:
             stop = event.length
         bar_start = 0 if event.feedback_after is None else event.feedback_after
         return Cue(

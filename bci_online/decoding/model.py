@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bci_online.decoding.class_offsets import ClassOffsets
-from bci_online.decoding.feature_bank import with_guard
-from bci_online.decoding.recentering import Adaptation, WindowMeans
+from bci_online.decoding.feature_bank import features_with_rank_check
+from bci_online.decoding.recentering import Adaptation, WindowRecentering
 from bci_online.decoding.recipe import Recentering, Recipe
 from bci_online.decoding.stages import Arrays, Projection
-from bci_online.decoding.trial_recentering import Tracker
+from bci_online.decoding.trial_recentering import TrialRecentering
 from bci_online.dsp.means import recentre
 from bci_online.dsp.spd import keeps_rank, power
 from bci_online.dsp.vectorised import congruence
@@ -134,7 +134,9 @@ def matrix_features(recipe: Recipe) -> list[int]:
     return [i for i, feature in enumerate(recipe.features) if feature.is_spd]
 
 
-def self_paced_tracker(model: Model, start: Adaptation | None, *, has_rest: bool) -> Tracker | None:
+def self_paced_tracker(
+    model: Model, start: Adaptation | None, *, has_rest: bool
+) -> TrialRecentering | None:
     """Make the rule that moves R in self-paced control, which has no trials and is mostly rest.
 
     With no rest class R is the mean of all windows, so that rest favours no command. With a rest
@@ -153,27 +155,27 @@ def self_paced_tracker(model: Model, start: Adaptation | None, *, has_rest: bool
     Returns
     -------
     Tracker or None
-        The ``follower`` for a ``Predictor``. None if the model has no matrix feature.
+        The ``tracker`` for a ``Predictor``. None if the model has no matrix feature.
     """
     if not model.references:
         return None
     rule = Recentering(scheme="none" if has_rest and not model.offsets else "adaptive")
-    return Tracker(
+    return TrialRecentering(
         Adaptation(model.references) if start is None else start,
         rule,
         model.offsets if has_rest else None,
         cold=start is None and (model.cold or not has_rest),
-        piece=_SELF_PACED_WINDOWS,
+        max_trial_windows=_SELF_PACED_WINDOWS,
     )
 
 
 def _choose_recentering(
     model: Model, start: Adaptation, rule: Recentering, *, estimate_reference: bool
-) -> Tracker | WindowMeans:
-    """Return the object that moves R: once a trial (``Tracker``), or with every window."""
+) -> TrialRecentering | WindowRecentering:
+    """Return the object that moves R: once a trial (``TrialRecentering``), or with every window."""
     if start.references and (rule.by_trial or model.cold):
-        return Tracker(start, rule, model.offsets, cold=estimate_reference)
-    return WindowMeans(start, rule)
+        return TrialRecentering(start, rule, model.offsets, cold=estimate_reference)
+    return WindowRecentering(start, rule)
 
 
 class Predictor:
@@ -192,7 +194,7 @@ class Predictor:
         The state after an earlier run. By default R starts at the model's references.
     rule : Recentering, optional
         How R moves, in place of the recipe's rule.
-    follower : Tracker, optional
+    tracker : TrialRecentering, optional
         What ``self_paced_tracker`` gives, for a run without trials. It takes the place of ``rule``,
         and the classifier then learns nothing during the run.
     """
@@ -203,25 +205,25 @@ class Predictor:
         model: Model,
         start: Adaptation | None = None,
         rule: Recentering | None = None,
-        follower: Tracker | None = None,
+        tracker: TrialRecentering | None = None,
     ) -> None:
         estimate_reference = model.cold and start is None
         if start is None:
             start = Adaptation(model.references)
         if rule is None:
             rule = recipe.recentering
-        self._recentering: Tracker | WindowMeans
-        if follower is None:
+        self._recentering: TrialRecentering | WindowRecentering
+        if tracker is None:
             self._recentering = _choose_recentering(
                 model, start, rule, estimate_reference=estimate_reference
             )
         else:
-            self._recentering = follower
+            self._recentering = tracker
         self._uncalibrated = model.cold
         self._n_features = len(recipe.features)
         self._matrix_features = matrix_features(recipe)
 
-        self._guarded_feature = with_guard(recipe)[1]
+        self._guarded_feature = features_with_rank_check(recipe)[1]
         usual = np.eye(len(model.guard.usual)) if model.cold else model.guard.usual
         self._rank_test = (usual, power(usual, -1.0), model.guard.floor)
 
@@ -229,7 +231,7 @@ class Predictor:
         self._learnt_online = start.classifier
         self._parameters = start.classifier if start.classifier else model.classifier
         self._classify = self._classifier.open(self._parameters)
-        self._learns_online = self._classifier.learns and follower is None
+        self._learns_online = self._classifier.learns and tracker is None
         self._trial_features: list[list[np.ndarray]] = []
 
     @property
@@ -257,16 +259,18 @@ class Predictor:
         recentering = self._recentering
         matrices = [values[i] for i in self._matrix_features]
         guarded = values[self._guarded_feature]
-        if isinstance(recentering, Tracker) and self._uncalibrated:
+        if isinstance(recentering, TrialRecentering) and self._uncalibrated:
             # There is no training data, so what is usual for this cap is R itself.
-            recentering.warm(matrices, task=task)
+            recentering.add_cold_start_window(matrices, task=task)
             guarded = congruence(recentering.whiteners[self._guarded_feature], guarded)
         if not keeps_rank(guarded, *self._rank_test):
             return None
-        if isinstance(recentering, Tracker) and not self._uncalibrated:
-            recentering.warm(matrices, task=task)
+        if isinstance(recentering, TrialRecentering) and not self._uncalibrated:
+            recentering.add_cold_start_window(matrices, task=task)
         features = values[: self._n_features]
-        recentered = recentering.recentre(matrices, task=task, flat=self._classifier.flat)
+        recentered = recentering.recentre(
+            matrices, task=task, as_tangent_vectors=self._classifier.flat
+        )
         for i, feature in zip(self._matrix_features, recentered, strict=True):
             features[i] = feature
         if task and self._learns_online:

@@ -60,7 +60,7 @@ class _RunningReference:
         return recentred
 
 
-class WindowMeans:
+class WindowRecentering:
     """Recentres each matrix feature on the running mean of its task windows.
 
     Task window i has the matrix Cᵢ and is recentered on Rᵢ. Let geodesic(A, B, t) be the point a
@@ -87,7 +87,7 @@ class WindowMeans:
         self.changes: list[np.ndarray] = []
 
     def recentre(
-        self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool
+        self, matrices: Sequence[np.ndarray], *, task: bool, as_tangent_vectors: bool
     ) -> list[np.ndarray]:
         """Recentre the matrix features of one window.
 
@@ -97,7 +97,7 @@ class WindowMeans:
             The window's matrix for each reference.
         task : bool
             Whether it is a task window. Only those update the references.
-        flat : bool
+        as_tangent_vectors : bool
             Whether the classifier asks for tangent vectors. This rule ignores it.
 
         Returns

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bci_online.config import yaml_file
 from bci_online.config.base import AnyCase, Names, Settings
-from bci_online.config.kinds import build_kind
-from bci_online.config.loading import find, validate
+from bci_online.config.kinds import build_by_kind
+from bci_online.config.loading import find_preset_or_file, validate
 from bci_online.config.schema import Config
 from bci_online.decoding.stages import Classifier, Feature, Spatial
 from bci_online.dsp.packets import to_packets
@@ -26,7 +26,7 @@ _THREAD_SAFE_CLASSIFIERS = ("mdm", "discriminant", "population")
 
 def _by_kind(package: str, base: type) -> BeforeValidator:
     """Make the validator that builds a stage as the subclass of ``base`` that its kind names."""
-    return BeforeValidator(partial(build_kind, f"bci_online.decoding.{package}", base=base))
+    return BeforeValidator(partial(build_by_kind, f"bci_online.decoding.{package}", base=base))
 
 
 Scheme = Literal["none", "batch", "adaptive"]
@@ -152,6 +152,6 @@ def load_recipe(name_or_path: str | Path) -> Recipe:
     InputError
         If there is no such recipe or file, or the file is invalid.
     """
-    path = find(name_or_path, "calibration")
+    path = find_preset_or_file(name_or_path, "calibration")
     recipe = validate(Recipe, yaml_file.read(path))
     return recipe.model_copy(update={"name": recipe.name or path.stem})

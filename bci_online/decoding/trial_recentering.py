@@ -23,11 +23,11 @@ from bci_online.dsp.vectorised import congruence, inverse_root
 from bci_online.notices.notice import Notice
 from bci_online.notices.runs import signal_changed
 
-TRIAL_WINDOWS = 48
+WINDOWS_PER_TRIAL = 48
 """The number of windows that count as one trial, when a weight in windows is converted."""
 MEMORY_TRIALS = 40
 """The most trials that R counts for. From then on it is an exponential moving average."""
-LONGEST_WINDOWS = 160
+MAX_TRIAL_WINDOWS = 160
 """A trial with more task windows than this (10 s) is treated as several trials."""
 CHANGE_LIMITS = {3: 0.5, 5: 0.2}
 """The limits of the test for a change, by the number n of latest trials that it looks at.
@@ -56,7 +56,7 @@ def _residual_amplitudes(covariance: np.ndarray) -> np.ndarray:
     return np.diag(np.linalg.pinv(covariance, 1e-8, hermitian=True)) ** -0.5
 
 
-class Tracker:
+class TrialRecentering:
     """Recentres each matrix feature on a reference that is updated after every trial.
 
     Only the first feature is tested for a change, but all references jump when it finds one.
@@ -71,9 +71,10 @@ class Tracker:
         The part of a trial's mean that is due to its class. With None, R follows that part too.
     cold : bool
         Whether the starting references say nothing about this participant. During such a cold
-        start, which lasts until a trial ends, R is the running mean of the windows that ``warm``
-        is given. If ``start`` holds an earlier run's state, that decides instead.
-    piece : int
+        start, which lasts until a trial ends, R is the running mean of the windows that
+        ``add_cold_start_window`` is given. If ``start`` holds an earlier run's state, that decides
+        instead.
+    max_trial_windows : int
         The number of task windows after which R is updated even if no trial has ended.
 
     Attributes
@@ -92,12 +93,12 @@ class Tracker:
         offsets: ClassOffsets | None,
         *,
         cold: bool,
-        piece: int = LONGEST_WINDOWS,
+        max_trial_windows: int = MAX_TRIAL_WINDOWS,
     ) -> None:
         self._adaptive = rule.scheme == "adaptive"
         self._offsets = offsets
-        self._max_windows = piece
-        self._prior_trials = rule.prior_windows / TRIAL_WINDOWS
+        self._max_windows = max_trial_windows
+        self._prior_trials = rule.prior_windows / WINDOWS_PER_TRIAL
         self._set_references(start.references)
         n_channels = len(start.references[0])
         self._tangent_size = n_channels * (n_channels + 1) // 2
@@ -123,7 +124,7 @@ class Tracker:
         self._references = [matrix.copy() for matrix in references]
         self.whiteners = np.array([inverse_root(matrix) for matrix in self._references])
 
-    def warm(self, matrices: Sequence[np.ndarray], *, task: bool) -> None:
+    def add_cold_start_window(self, matrices: Sequence[np.ndarray], *, task: bool) -> None:
         """Add a window to the running mean of a cold start. At any other time, do nothing.
 
         Parameters
@@ -138,7 +139,7 @@ class Tracker:
         if task and self._n_cold_windows >= _COLD_START_WINDOWS:
             return
         self._n_cold_windows += 1
-        self._weight = min(self._n_cold_windows / TRIAL_WINDOWS, self._prior_trials)
+        self._weight = min(self._n_cold_windows / WINDOWS_PER_TRIAL, self._prior_trials)
         if self._n_cold_windows == 1:
             self._set_references(matrices)
             return
@@ -149,7 +150,7 @@ class Tracker:
             move_reference(reference, whitener, matrix, step)
 
     def recentre(
-        self, matrices: Sequence[np.ndarray], *, task: bool, flat: bool
+        self, matrices: Sequence[np.ndarray], *, task: bool, as_tangent_vectors: bool
     ) -> list[np.ndarray]:
         """Recentre the matrix features of one window.
 
@@ -159,7 +160,7 @@ class Tracker:
             The window's matrix for each reference.
         task : bool
             Whether it is a task window. Only those count towards the next update of R.
-        flat : bool
+        as_tangent_vectors : bool
             Whether to return tangent vectors instead of matrices.
 
         Returns
@@ -168,7 +169,7 @@ class Tracker:
             For each feature, the recentered matrix ``(n_channels, n_channels)`` or its tangent
             vector ``(n_channels * (n_channels + 1) / 2,)``.
         """
-        if flat:
+        if as_tangent_vectors:
             vectors = whitened_tangents(np.array(matrices), self.whiteners)
             if task and self._adaptive:
                 self._add_to_trial(vectors)
@@ -177,45 +178,6 @@ class Tracker:
         if task and self._adaptive:
             self._add_to_trial(np.array([tangent_vector(matrix) for matrix in recentred]))
         return recentred
-
-    def has_room(self, n_windows: int) -> bool:
-        """Test whether a whole trial could be recentered at once, by ``flatten_trial``.
-
-        Parameters
-        ----------
-        n_windows : int
-            The number of task windows in the trial.
-
-        Returns
-        -------
-        bool
-            Whether no trial is under way, and R would stay the same throughout this one.
-        """
-        return (
-            self._n_cold_windows == _NOT_COLD
-            and self._n_trial_windows == 0
-            and n_windows < self._max_windows
-        )
-
-    def flatten_trial(self, matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Recentre all the task windows of a trial for which ``has_room`` is true.
-
-        Parameters
-        ----------
-        matrices : sequence of ndarray, each of shape (n_windows, n_channels, n_channels)
-            The trial's matrices for each reference.
-
-        Returns
-        -------
-        list of ndarray, each of shape (n_windows, n_channels * (n_channels + 1) / 2)
-            The tangent vectors that ``recentre`` would give for each window in turn.
-        """
-        vectors = list(map(whitened_tangents, matrices, self.whiteners[:, None]))
-        if self._adaptive:
-            self._trial_sums = np.array([x.sum(axis=0) for x in vectors])
-            self._n_trial_windows = len(vectors[0])
-            self._n_windows += self._n_trial_windows
-        return vectors
 
     def _add_to_trial(self, vectors: np.ndarray) -> None:
         """Add one window's tangent vectors, a row per feature, to the trial under way."""

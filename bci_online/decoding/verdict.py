@@ -81,7 +81,9 @@ class HeldOut:
         scores = TypeAdapter(cls).validate_python({"guess": 1 / n_classes, **entry})
         if "guess" in entry:
             return scores
-        p = chance.guessing_p(scores.n_right, scores.n_trials, scores.guess, chance.CV_DISPERSION)
+        p = chance.binomial_p_value(
+            scores.n_right, scores.n_trials, scores.guess, chance.CV_DISPERSION
+        )
         return replace(scores, p_value=max(p, scores.p_value))
 
     @property
@@ -92,7 +94,7 @@ class HeldOut:
     @property
     def interval(self) -> tuple[float, float]:
         """The 95 % Clopper–Pearson interval of the trial accuracy, widened for cross-validation."""
-        return chance.interval(self.n_right, self.n_trials, chance.CV_DISPERSION)
+        return chance.accuracy_interval(self.n_right, self.n_trials, chance.CV_DISPERSION)
 
     @property
     def confounded(self) -> bool:

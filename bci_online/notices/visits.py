@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bci_online.notices.notice import Severity, notice_kind
-from bci_online.text import listed
+from bci_online.text import join_names
 
 
 def describe_thresholds(thresholds: Mapping[str, float]) -> str:
@@ -185,14 +185,14 @@ _SCORES_ARE_THEIRS = "Its held-out scores come from those recordings, and promis
 @notice_kind(Severity.WARNING)
 def decoder_of_other_subjects(owners: Sequence[str], subject: str) -> str:
     """Say that the decoder was trained on the visits of other subjects."""
-    return f"This decoder is {listed(owners)}'s, NOT {subject}'s. {_SCORES_ARE_THEIRS}"
+    return f"This decoder is {join_names(owners)}'s, NOT {subject}'s. {_SCORES_ARE_THEIRS}"
 
 
 @notice_kind(Severity.WARNING)
 def decoder_of_unknown_subject(files: Sequence[str], subject: str) -> str:
     """Say that the decoder was trained on files whose names give no subject."""
     return (
-        f"This decoder was NOT trained in a visit of {subject}, but on {listed(files, 2)}. "
+        f"This decoder was NOT trained in a visit of {subject}, but on {join_names(files, 2)}. "
         f"{_SCORES_ARE_THEIRS}"
     )
 

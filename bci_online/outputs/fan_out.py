@@ -73,11 +73,11 @@ class Listener:
             The present time.
         """
 
-    def news(self) -> list[Notice]:
+    def take_notices(self) -> list[Notice]:
         """Return the notices for the operator that have arisen since the last call."""
         return []
 
-    def linger(self) -> None:
+    def wait_for_readers(self) -> None:
         """Wait after a run, if need be, until its last messages have reached their readers."""
 
     def close(self) -> None:
@@ -143,12 +143,12 @@ class Outputs:
 
     def take_notices(self) -> list[Notice]:
         """Return the notices of all listeners that have arisen since the last call."""
-        return [notice for listener in self.listeners for notice in listener.news()]
+        return [notice for listener in self.listeners for notice in listener.take_notices()]
 
-    def linger(self) -> None:
+    def wait_for_readers(self) -> None:
         """Wait after a run until its last messages have had time to reach their readers."""
         for listener in self.listeners:
-            listener.linger()
+            listener.wait_for_readers()
 
     def close(self) -> None:
         """Stop the heartbeat and close all listeners. This is safe to call twice."""

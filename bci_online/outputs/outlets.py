@@ -13,7 +13,7 @@ from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.notices.notice import Notice
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import Marker, class_code
-from bci_online.storage.recorder import EVENTS, TABLE_TYPE
+from bci_online.storage.recorder import EVENTS_STREAM, MARKER_TABLE_TYPE
 
 MARKERS = "bci-online-markers"
 PROBABILITIES = "bci-online-probabilities"
@@ -105,7 +105,7 @@ class Outlets(Listener):
         self, eeg_stream: str, classes: Sequence[str], *, simulated: bool, scope: str | None
     ) -> None:
         pylsl = liblsl.load(scope)
-        self._notices = discovery_relay.help_clients(scope)
+        self._notices = discovery_relay.start_relay(scope)
         self._classes = classes
         self._to_lsl_clock_s = pylsl.local_clock() - local_clock()
         desc = {"simulated": str(simulated).lower(), "decisions_per_s": str(PACKETS_PER_S)}
@@ -115,21 +115,21 @@ class Outlets(Listener):
             channels = [{"label": label} for label in labels]
             return open_outlet(pylsl, identity, 0, value_format, channels, desc)
 
-        self._markers = outlet(MARKERS, TABLE_TYPE, "string", ("name", "code"))
-        self._commands = outlet(COMMANDS, TABLE_TYPE, "string", ("name", "code"))
+        self._markers = outlet(MARKERS, MARKER_TABLE_TYPE, "string", ("name", "code"))
+        self._commands = outlet(COMMANDS, MARKER_TABLE_TYPE, "string", ("name", "code"))
         labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
         self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
-        self._events = outlet(EVENTS, "Markers", "string", ("name",))
+        self._events = outlet(EVENTS_STREAM, "Markers", "string", ("name",))
         self._state = outlet(STATE, "State", "string", ("state",))
 
     @override
-    def news(self) -> list[Notice]:
+    def take_notices(self) -> list[Notice]:
         notices = self._notices
         self._notices = []
         return notices
 
     @override
-    def linger(self) -> None:
+    def wait_for_readers(self) -> None:
         outlets = (self._markers, self._commands, self._events, self._state)
         if any(outlet.have_consumers() for outlet in outlets):
             sleep(_LINGER_S)

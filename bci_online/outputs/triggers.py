@@ -28,7 +28,7 @@ from bci_online.paradigm.markers import (
     Marker,
     class_code,
 )
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 LATE_S = 0.25
 """A trigger that has waited so long would mark, or stimulate, the wrong moment. It is dropped."""
@@ -93,7 +93,7 @@ class _TriggerDevice(Listener):
                 self._notices.append(triggers_recovered(self._name))
 
     @override
-    def news(self) -> list[Notice]:
+    def take_notices(self) -> list[Notice]:
         return [self._notices.popleft() for _ in range(len(self._notices))]
 
     @override
@@ -131,9 +131,8 @@ def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str
     known = [*markers, *(name + END_SUFFIX for name in markers), *commands]
     unknown = [name for name in settings.codes if name not in known]
     if unknown:
-        raise InputError(
-            f"triggers.codes: '{unknown[0]}' is no marker or command. {suggest(unknown[0], known)}"
-        )
+        suggestion = suggest_spelling(unknown[0], known)
+        raise InputError(f"triggers.codes: '{unknown[0]}' is no marker or command. {suggestion}")
     if settings.codes:
         return dict(settings.codes)
     return _DEFAULT_BYTES | cues | commands

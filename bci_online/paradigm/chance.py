@@ -6,7 +6,7 @@ All counts are of trials. The windows within a trial overlap, so they are not in
 import scipy
 
 CHANCE_P = 0.001
-"""The significance level of ``chance_level``, as in Racz et al. (2024)."""
+"""The significance level of ``significance_bound``, as in Racz et al. (2024)."""
 CV_DISPERSION = 1.7
 """The variance of a cross-validated count of correct trials, as a multiple of the binomial one.
 
@@ -15,7 +15,7 @@ others. For a linear decoder of noise, that multiplies the variance by up to 1 +
 """
 
 
-def chance_level(n_trials: int, guess: float, p: float = CHANCE_P) -> float:
+def significance_bound(n_trials: int, guess: float, p: float = CHANCE_P) -> float:
     """Compute the accuracy that a result must exceed to be significantly better than guessing.
 
     It is the binomial bound of Combrisson and Jerbi (2015): k / n for the smallest k with
@@ -47,7 +47,7 @@ def _effective_counts(n_right: int, n_trials: int, dispersion: float) -> tuple[f
     return n_right / dispersion, (n_trials - n_right) / dispersion
 
 
-def guessing_p(n_right: int, n_trials: int, guess: float, dispersion: float = 1.0) -> float:
+def binomial_p_value(n_right: int, n_trials: int, guess: float, dispersion: float = 1.0) -> float:
     """Compute the p-value of a one-sided binomial test of an accuracy against guessing.
 
     P(X ≥ k) is the regularised incomplete beta function I_guess(k, n − k + 1), which also takes
@@ -76,7 +76,7 @@ def guessing_p(n_right: int, n_trials: int, guess: float, dispersion: float = 1.
     return float(scipy.special.betainc(right, wrong + 1, guess))
 
 
-def interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> tuple[float, float]:
+def accuracy_interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> tuple[float, float]:
     """Compute the Clopper–Pearson 95 % confidence interval of an accuracy.
 
     Parameters

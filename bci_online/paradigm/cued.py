@@ -11,7 +11,7 @@ from typing_extensions import override
 
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.state import Phase
-from bci_online.paradigm.trial_logic import OpenTrial, Rules, Signal, TrialLogic
+from bci_online.paradigm.trial_logic import OpenTrial, Rules, SignalQuality, TrialLogic
 
 _RESULT_PACKETS = 32
 """How long a trial's outcome stays on the screen if no cue follows sooner: 2 s."""
@@ -43,10 +43,12 @@ class CuedTrials(TrialLogic):
     def is_task(self, start: int, end: int) -> bool:
         if self._cue is None or self._trial is None:
             return False
-        return self._cue.task.holds(start, end)
+        return self._cue.task.contains_window(start, end)
 
     @override
-    def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
         if self._trial is not None and self._cue is not None:
             if self.is_task(start, end):
                 moves_bar = end > self._cue.feedback

@@ -12,7 +12,7 @@ from typing_extensions import override
 
 from bci_online.paradigm.state import Phase
 from bci_online.paradigm.task_period import TaskPeriod
-from bci_online.paradigm.trial_logic import Rules, Signal, TrialLogic
+from bci_online.paradigm.trial_logic import Rules, SignalQuality, TrialLogic
 
 MIN_VOIDS_ALLOWED = 20
 """A run fails once it has discarded more trials than this and more than it was to have."""
@@ -103,10 +103,12 @@ class ScheduledTrials(TrialLogic):
         trial = self._trial
         if self.phase is not Phase.TASK or trial is None:
             return False
-        return TaskPeriod(trial.cue, bar_from=trial.feedback).holds(start, end)
+        return TaskPeriod(trial.cue, bar_from=trial.feedback).contains_window(start, end)
 
     @override
-    def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
         self._packets_left -= 1
         phase_is_over = self._packets_left <= 0
         trial, timing = self._trial, self._timing
@@ -129,7 +131,7 @@ class ScheduledTrials(TrialLogic):
             self._start_bar(trial, end)
             self._packets_left = timing.task
 
-    def _between_trials(self, end: int, signal: Signal) -> None:
+    def _between_trials(self, end: int, signal: SignalQuality) -> None:
         """Go from the result to the rest, or from the rest or lead-in to the next trial."""
         if not self._targets_to_come:
             self.phase = Phase.DONE
@@ -137,7 +139,7 @@ class ScheduledTrials(TrialLogic):
             jitter = round((2 * self._rng.random() - 1) * self._timing.rest_jitter)
             self.phase = Phase.REST
             self._packets_left = self._timing.rest + jitter
-        elif signal in (Signal.GOOD, Signal.EYES):
+        elif signal in (SignalQuality.GOOD, SignalQuality.EYES):
             trial = self._open_trial(self._targets_to_come.pop(0))
             trial.open_markers.append(self._add_marker(end, "fixation"))
             self.phase = Phase.FIXATION

@@ -12,14 +12,15 @@ from typing_extensions import override
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.state import Outcome, View
-from bci_online.paradigm.trial_logic import OpenTrial, Rules, Signal
+from bci_online.paradigm.trial_logic import OpenTrial, Rules, SignalQuality
 
 
 @dataclass(frozen=True)
 class ShamTrial:
     """The course of the bar in another participant's trial.
 
-    Its cued class has been swapped with class 0 by ``exchanged``, so it can be shown for any cue.
+    Its cued class has been swapped with class 0 by ``swap_with_cued_class``, so it can be shown for
+    any cue.
     """
 
     shares: tuple[tuple[float, ...], ...]
@@ -28,7 +29,7 @@ class ShamTrial:
     """The command that ended the trial: 0 for a hit, another class for a miss, or else None."""
 
 
-def exchanged(k: int, target: int) -> int:
+def swap_with_cued_class(k: int, target: int) -> int:
     """Map a class index through the swap of class 0 with the cued class.
 
     Parameters
@@ -98,7 +99,7 @@ class ShamTrials(ScheduledTrials):
         trial: OpenTrial,
         end: int,
         proba: Sequence[float] | None,
-        signal: Signal,
+        signal: SignalQuality,
         *,
         moves_bar: bool,
     ) -> None:
@@ -118,11 +119,13 @@ class ShamTrials(ScheduledTrials):
         shares = scripted.shares[(min(elapsed, duration) * len(scripted.shares) - 1) // duration]
         start = self._uniform[0]
         self._shown_evidence = tuple(
-            start + shares[exchanged(k, shown.target)] * (threshold - start)
+            start + shares[swap_with_cued_class(k, shown.target)] * (threshold - start)
             for k, threshold in enumerate(self.thresholds)
         )
         if scripted.command is not None and elapsed >= duration:
-            super()._deliver_command(shown, end, exchanged(scripted.command, shown.target))
+            super()._deliver_command(
+                shown, end, swap_with_cued_class(scripted.command, shown.target)
+            )
 
     @override
     def _deliver_command(self, trial: OpenTrial, end: int, command: int) -> None:

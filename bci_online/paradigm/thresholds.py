@@ -16,16 +16,16 @@ MIN_TIME_TO_HIT = 0.25
 """The fraction of the time allowed that the median trial must take, so that it is a challenge."""
 _HIGHEST_THRESHOLD = 0.95
 _GRID_MARGIN = 0.02
-"""The grid of ``propose`` starts this fraction of the way from the initial evidence to 1."""
+"""The thresholds that are tried start this fraction of the way from the initial evidence to 1."""
 _GRID_STEP = 0.01
 _GRID_SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
 """The weights with which each threshold's utility is averaged with that of its neighbours."""
 _N_SWEEPS = 3
 """How many times the coordinate ascent goes through the classes."""
 _FINE_STEP = 0.005
-"""The step of the grid of ``propose_for_error``."""
+"""The step of the grid of ``threshold_for_error_rate``."""
 _MIN_HIT_RATE = 0.1
-"""``propose_for_error`` gives up at a threshold at which a smaller fraction of trials are hits."""
+"""``threshold_for_error_rate`` gives up once a smaller fraction of the trials are hits."""
 
 
 def evidence_traces(trials: Sequence[np.ndarray], n_windows: int, smoothing: float) -> np.ndarray:
@@ -84,7 +84,7 @@ def _utility(
     return float(np.mean(np.where(has_command, gains, 0)))
 
 
-def propose(evidence: np.ndarray, targets: np.ndarray) -> tuple[float, ...]:
+def propose_thresholds(evidence: np.ndarray, targets: np.ndarray) -> tuple[float, ...]:
     """Choose the threshold of each class that gives many hits and few misses.
 
     The utility, hits − ``MISS_COST`` · misses, is maximised by coordinate ascent on a grid. It is
@@ -125,7 +125,7 @@ def propose(evidence: np.ndarray, targets: np.ndarray) -> tuple[float, ...]:
     return tuple(grid[choice].tolist())
 
 
-def rehearse(
+def simulate_commands(
     evidence: np.ndarray, targets: np.ndarray, thresholds: Sequence[float]
 ) -> tuple[int, int]:
     """Count the hits and the misses that some thresholds would have given.
@@ -153,7 +153,9 @@ def rehearse(
     return n_hits, int(has_command.sum()) - n_hits
 
 
-def propose_for_error(evidence: np.ndarray, targets: np.ndarray, max_error: float) -> float | None:
+def threshold_for_error_rate(
+    evidence: np.ndarray, targets: np.ndarray, max_error: float
+) -> float | None:
     """Find the lowest threshold at which wrong commands stay within a limit.
 
     The error rate is estimated as (misses + ½) / (commands + ½), so that a few lucky trials prove
@@ -177,7 +179,7 @@ def propose_for_error(evidence: np.ndarray, targets: np.ndarray, max_error: floa
     n_classes = evidence.shape[2]
     grid = np.arange(1 / n_classes + _FINE_STEP, _HIGHEST_THRESHOLD, _FINE_STEP).round(3)
     for threshold in grid.tolist():
-        n_hits, n_misses = rehearse(evidence, targets, [threshold] * n_classes)
+        n_hits, n_misses = simulate_commands(evidence, targets, [threshold] * n_classes)
         if n_hits < _MIN_HIT_RATE * len(targets):
             break
         if n_misses + 0.5 <= max_error * (n_hits + n_misses + 0.5):

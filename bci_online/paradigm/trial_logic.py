@@ -19,7 +19,7 @@ from bci_online.paradigm.markers import Marker, class_code, event_marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
 
 
-class Signal(Enum):
+class SignalQuality(Enum):
     """The quality of the latest window. The values of ``EYES`` and ``BAD`` name their markers."""
 
     GOOD = "good"
@@ -48,9 +48,9 @@ class Rules:
     """The number of trials in the run. It is 0 if there are none or the number is not known."""
     void_on_eog: bool = False
     """Whether an eye movement in a task window voids the trial, instead of holding the bar."""
-    void_bad: int = 32
+    void_bad_packets: int = 32
     """The number of consecutive packets with bad signal that voids the trial."""
-    give_up: int = 1920
+    give_up_packets: int = 1920
     """The number of consecutive packets with bad signal that ends the run."""
 
 
@@ -136,7 +136,9 @@ class TrialLogic(ABC):
         """
 
     @abstractmethod
-    def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
         """Score the window if it is a task window, and change the phase if that is due."""
 
     @abstractmethod
@@ -159,7 +161,7 @@ class TrialLogic(ABC):
         raise ValueError("this run makes its own cues")
 
     def advance(
-        self, start: int, end: int, proba: Sequence[float] | None, signal: Signal
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
     ) -> int | None:
         """Advance the run by one packet.
 
@@ -169,7 +171,7 @@ class TrialLogic(ABC):
             The first sample of the window that ends with the packet, and the sample just after it.
         proba : sequence of float, or None
             The window's probability for each class. None if it was rejected or nothing decodes.
-        signal : Signal
+        signal : SignalQuality
             The quality of the window.
 
         Returns
@@ -177,13 +179,13 @@ class TrialLogic(ABC):
         int or None
             The class of the command that this window gives, if it gives one.
         """
-        if signal is not Signal.GOOD or self._rejection_marker is not None:
+        if signal is not SignalQuality.GOOD or self._rejection_marker is not None:
             self._mark_rejection(end, signal)
         if self.phase in (Phase.PAUSED, Phase.DONE):
             return None
         # A command can close the trial within this step, so it is looked up beforehand.
         trial = self._trial
-        if signal is Signal.GOOD:
+        if signal is SignalQuality.GOOD:
             self._n_bad_packets = 0
         else:
             self._handle_rejected_window(start, end, signal)
@@ -193,15 +195,15 @@ class TrialLogic(ABC):
             return trial.command
         return None
 
-    def _handle_rejected_window(self, start: int, end: int, signal: Signal) -> None:
+    def _handle_rejected_window(self, start: int, end: int, signal: SignalQuality) -> None:
         """Void the trial or end the run, if the rules say that the signal is too bad."""
-        self._n_bad_packets = self._n_bad_packets + 1 if signal is Signal.BAD else 0
-        if self._n_bad_packets >= self.rules.give_up:
+        self._n_bad_packets = self._n_bad_packets + 1 if signal is SignalQuality.BAD else 0
+        if self._n_bad_packets >= self.rules.give_up_packets:
             self.failure = "the signal stayed bad"
             self.stop(end, self.failure)
-        elif self._n_bad_packets >= self.rules.void_bad:
+        elif self._n_bad_packets >= self.rules.void_bad_packets:
             self.void(end, "bad signal")
-        elif signal is Signal.EYES and self.rules.void_on_eog and self.is_task(start, end):
+        elif signal is SignalQuality.EYES and self.rules.void_on_eog and self.is_task(start, end):
             self.void(end, "eye movement")
 
     def void(self, sample: int, reason: str) -> None:
@@ -301,9 +303,9 @@ class TrialLogic(ABC):
         self._markers.append(marker)
         return marker
 
-    def _mark_rejection(self, sample: int, signal: Signal) -> None:
+    def _mark_rejection(self, sample: int, signal: SignalQuality) -> None:
         """Mark the start and the end of each stretch of eye movement or bad signal."""
-        name = signal.value if signal in (Signal.EYES, Signal.BAD) else None
+        name = signal.value if signal in (SignalQuality.EYES, SignalQuality.BAD) else None
         if self._rejection_marker is not None and self._rejection_marker.name != name:
             self._markers.append(self._rejection_marker.ended(sample))
             self._rejection_marker = None
@@ -334,13 +336,13 @@ class TrialLogic(ABC):
         trial: OpenTrial,
         end: int,
         proba: Sequence[float] | None,
-        signal: Signal,
+        signal: SignalQuality,
         *,
         moves_bar: bool,
     ) -> None:
         """Count a task window's prediction and, if it moves the bar, add it to the evidence."""
         if proba is None:
-            if signal is not Signal.GOOD:
+            if signal is not SignalQuality.GOOD:
                 trial.n_rejected += 1
             return
         trial.votes[proba.index(max(proba))] += 1

@@ -20,7 +20,7 @@ from bci_online.paradigm.markers import (
     class_key,
 )
 from bci_online.paradigm.state import Outcome, Phase, View
-from bci_online.paradigm.trial_logic import Rules, Signal, TrialLogic
+from bci_online.paradigm.trial_logic import Rules, SignalQuality, TrialLogic
 
 _REST_CLASS_NAMES = ("rest", "idle", "relax")
 
@@ -108,7 +108,9 @@ class Resting(_RunWithoutTrials):
         return False
 
     @override
-    def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
         if self._rest_marker is None:
             onset = end if self._packets_elapsed else 0
             self._rest_marker = Marker(onset, self._marker_name, REST_CODES[self._marker_name])
@@ -132,7 +134,7 @@ class Resting(_RunWithoutTrials):
         super().stop(sample, reason)
 
     @override
-    def _handle_rejected_window(self, start: int, end: int, signal: Signal) -> None:
+    def _handle_rejected_window(self, start: int, end: int, signal: SignalQuality) -> None:
         """Do nothing, because a recording continues whatever the signal is like."""
 
     @override
@@ -175,7 +177,7 @@ class SelfPaced(_RunWithoutTrials):
 
     @override
     def advance(
-        self, start: int, end: int, proba: Sequence[float] | None, signal: Signal
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
     ) -> int | None:
         # The command stays on the screen for the refractory period, but is returned only once.
         could_give_command = self.phase is Phase.TASK
@@ -183,7 +185,9 @@ class SelfPaced(_RunWithoutTrials):
         return self._command if could_give_command else None
 
     @override
-    def _step(self, start: int, end: int, proba: Sequence[float] | None, signal: Signal) -> None:
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
         if self.phase is Phase.READY:
             if proba is not None:
                 self._settling_left -= 1

@@ -17,14 +17,14 @@ import numpy as np
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.reconcile.labels import reconcile_labels
-from bci_online.reconcile.rate import Pace, reconcile_rate
+from bci_online.reconcile.rate import MeasuredRate, reconcile_rate
 from bci_online.reconcile.roles import reconcile_roles
 from bci_online.reconcile.scale import reconcile_scale
 from bci_online.streams import Finding, StreamInfo
 
-EVERYWHERE = ("labels", "roles", "units", "sfreq")
+COMMON_SETTINGS = ("labels", "roles", "units", "sfreq")
 """The ``rig`` settings that ``reconcile`` itself applies, to every kind of stream and file."""
-_SOURCE_SETTINGS = (*EVERYWHERE, "stream", "markers", "board", "cnt_format")
+_SOURCE_SETTINGS = (*COMMON_SETTINGS, "stream", "markers", "board", "cnt_format")
 """All ``rig`` settings that describe a source. The last four hold only for certain files."""
 
 
@@ -32,7 +32,7 @@ def reconcile(
     info: StreamInfo,
     rig: RigSettings,
     samples: np.ndarray | None,
-    pace: Pace | None,
+    pace: MeasuredRate | None,
     *,
     live: bool,
     strict: bool,
@@ -48,7 +48,7 @@ def reconcile(
     samples : ndarray, shape (n_times, n_channels), or None
         A whole file or the start of a stream, in the source's units. None skips the checks that
         need samples.
-    pace : Pace or None
+    pace : MeasuredRate or None
         The rate that was measured from timestamps, or None if there is no such measurement.
     live : bool
         Whether the source is a live stream. Its rate is never corrected automatically.

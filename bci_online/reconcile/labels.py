@@ -11,11 +11,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from bci_online.channels import channel_key, guess_role, is_site, is_trigger, tidy_name
+from bci_online.channels import channel_key, guess_role, is_site, is_trigger, standard_name
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.streams import Channel, Finding, StreamInfo
-from bci_online.text import listed
+from bci_online.text import join_names
 
 T = TypeVar("T")
 
@@ -50,7 +50,7 @@ def setting_per_channel(
     absent = info.missing([name for name in given if name != "*"])
     if not absent:
         return values, []
-    text = f"rig.{setting}: {info.name} has no channel {listed(absent)}; that is ignored."
+    text = f"rig.{setting}: {info.name} has no channel {join_names(absent)}; that is ignored."
     return values, [Finding("settings", "noted", text)]
 
 
@@ -62,7 +62,7 @@ def _rename(channel: Channel, name: str) -> Channel:
     # A trigger channel stays one, unless it is given the name of an electrode.
     if is_trigger(channel.name, channel.kind) and not is_site(name) and role != "eog":
         role, kind = "other", "trigger"
-    return replace(channel, name=tidy_name(name), role=role, kind=kind, assumed=False)
+    return replace(channel, name=standard_name(name), role=role, kind=kind, assumed=False)
 
 
 def _real_electrode_names(channels: Sequence[Channel]) -> set[str]:
@@ -82,7 +82,7 @@ def _real_electrode_names(channels: Sequence[Channel]) -> set[str]:
 
 def _refuse_overwriting(source_name: str, conflicts: Sequence[tuple[str, str]]) -> Finding:
     """Word the refusal of a list that would change these (old, new) electrode names."""
-    changes = listed([f"{old} to {new}" for old, new in conflicts])
+    changes = join_names([f"{old} to {new}" for old, new in conflicts])
     old, new = conflicts[0]
     text = (
         f"{source_name} names its own electrodes, and the list in rig.labels would rename "
@@ -124,7 +124,7 @@ def _rename_in_order(
         return channels, []
     for i in unlabelled:
         channels[i] = replace(channels[i], role="other")
-    names = listed([channels[i].name for i in unlabelled])
+    names = join_names([channels[i].name for i in unlabelled])
     text = f"rig.labels names {len(labels)} channels; {names} are recorded but not decoded."
     return channels, [Finding("labels", "noted", text)]
 
@@ -165,7 +165,9 @@ def reconcile_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, li
     pairs = zip(info.channels, channels, strict=True)
     changes = [f"{old.name} to {new.name}" for old, new in pairs if old.name != new.name]
     if changes:
-        findings.append(Finding("labels", "agreed", f"rig.labels renames {listed(changes, 4)}."))
+        findings.append(
+            Finding("labels", "agreed", f"rig.labels renames {join_names(changes, 4)}.")
+        )
     elif not findings:
         n_sites = sum(is_site(channel.name) for channel in channels)
         text = f"{n_sites} of {len(channels)} channels have the name of an electrode site."

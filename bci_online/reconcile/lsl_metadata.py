@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bci_online.streams import Channel, Finding
-from bci_online.text import listed
+from bci_online.text import join_names
 
 ChannelNode = Mapping[str, str]
 """One ``<channel>`` element of the header, as the text of each child by its tag."""
@@ -56,7 +56,7 @@ def _scaling_findings(name: str, nodes: Sequence[ChannelNode]) -> list[Finding]:
         findings.append(Finding("scale", "noted", text))
     stated = [f"{factor:g}" for factor in dict.fromkeys(factors) if factor not in (None, 1)]
     if stated:
-        text = f"{name} states a scaling_factor of {listed(stated, 3)}."
+        text = f"{name} states a scaling_factor of {join_names(stated, 3)}."
         findings.append(Finding("scale", "agreed", text))
     return findings
 
@@ -97,7 +97,7 @@ def describe_channels(
     if described and undescribed:
         # Acquisition programs append triggers and counters without describing them.
         undescribed = [replace(channel, role="other") for channel in undescribed]
-        names = listed([channel.name for channel in undescribed])
+        names = join_names([channel.name for channel in undescribed])
         text = (
             f"{mismatch}. The labels are taken for the first {len(nodes)}; "
             f"{names} is not decoded unless rig.labels names it."

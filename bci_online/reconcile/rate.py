@@ -16,7 +16,7 @@ from bci_online.streams import Finding, StreamInfo, Verdict
 
 RATE_TOLERANCE = 0.03
 """The relative difference up to which a measured rate agrees with a declared one."""
-TICKS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
+TIME_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 """The units that timestamps may have, by how many of them make a second."""
 MAX_TIMESTAMP = 1e20
 """A timestamp of this magnitude or more counts as missing, as NaN does."""
@@ -36,7 +36,7 @@ _MIN_PERIOD = 1e-12
 
 
 @dataclass(frozen=True)
-class Pace:
+class MeasuredRate:
     """A sampling rate that was measured from timestamps.
 
     Attributes
@@ -85,7 +85,7 @@ def _guess_ticks_per_s(period: float, expected_sfreq: float) -> float:
     if not expected_sfreq:
         expected_sfreq = _DEFAULT_EXPECTED_HZ
     log_ticks_per_s = np.log(period * expected_sfreq)
-    return min(TICKS, key=lambda ticks: abs(np.log(ticks) - log_ticks_per_s))
+    return min(TIME_UNITS, key=lambda ticks: abs(np.log(ticks) - log_ticks_per_s))
 
 
 def _rough_period(index: np.ndarray, timestamps: np.ndarray) -> float:
@@ -108,7 +108,7 @@ def _common_slope(index: np.ndarray, timestamps: np.ndarray, segment: np.ndarray
     return float(x @ y / (x @ x)) if x.any() else 0.0
 
 
-def measure_rate(timestamps: np.ndarray, expected_sfreq: float = 0.0) -> Pace | None:
+def measure_rate(timestamps: np.ndarray, expected_sfreq: float = 0.0) -> MeasuredRate | None:
     """Measure the sampling rate from one timestamp per sample.
 
     The timestamps are cut into segments at every pause that is clearly longer than the routine
@@ -157,14 +157,14 @@ def measure_rate(timestamps: np.ndarray, expected_sfreq: float = 0.0) -> Pace | 
     # more if the last stair is unfinished.
     n_bursts = len(index) * period / routine_pause
     tolerance = max(RATE_TOLERANCE, min(2 / n_bursts**2, 1.0))
-    return Pace(ticks_per_s / period, ticks_per_s, routine_pause / ticks_per_s, tolerance)
+    return MeasuredRate(ticks_per_s / period, ticks_per_s, routine_pause / ticks_per_s, tolerance)
 
 
 _Decision = tuple[float, Verdict, str]
 """The rate to use in Hz, the verdict, and the sentence that explains it."""
 
 
-def _decide_unstated_rate(opening: str, measured: Pace | None, live: bool) -> _Decision:
+def _decide_unstated_rate(opening: str, measured: MeasuredRate | None, live: bool) -> _Decision:
     """Use the measured rate for a file that states none. ``opening`` starts the message."""
     if measured is None:
         raise InputError(
@@ -181,7 +181,7 @@ def _decide_unstated_rate(opening: str, measured: Pace | None, live: bool) -> _D
 
 
 def _decide_contradicted_rate(
-    opening: str, stated_hz: float, rig: RigSettings, measured: Pace, live: bool
+    opening: str, stated_hz: float, rig: RigSettings, measured: MeasuredRate, live: bool
 ) -> _Decision:
     """Keep, correct or refuse a stated rate that the measurement contradicts."""
     evidence = "it sends" if live else "its timestamps show"
@@ -208,7 +208,7 @@ def _decide_contradicted_rate(
 
 
 def _decide_rate(
-    info: StreamInfo, rig: RigSettings, measured: Pace | None, live: bool
+    info: StreamInfo, rig: RigSettings, measured: MeasuredRate | None, live: bool
 ) -> _Decision:
     """Compare the stated rate, which is ``rig.sfreq`` or else the declared, with the measured."""
     declared = f"{info.sfreq:g} Hz" if info.sfreq else "no sampling rate"
@@ -229,7 +229,7 @@ def _decide_rate(
 
 
 def reconcile_rate(
-    info: StreamInfo, rig: RigSettings, measured: Pace | None, *, live: bool
+    info: StreamInfo, rig: RigSettings, measured: MeasuredRate | None, *, live: bool
 ) -> tuple[StreamInfo, list[Finding]]:
     """Decide the sampling rate of a source.
 
@@ -239,7 +239,7 @@ def reconcile_rate(
         The source. Its ``sfreq`` is the declared rate, or 0 if it declares none.
     rig : RigSettings
         ``sfreq`` replaces the declared rate. With ``check_rate`` off, a conflict is only noted.
-    measured : Pace or None
+    measured : MeasuredRate or None
         What the timestamps show, if there are usable ones.
     live : bool
         Whether the source is a live stream. A file's timestamps may correct its header, but a live
@@ -260,6 +260,8 @@ def reconcile_rate(
     sfreq, verdict, text = _decide_rate(info, rig, measured, live)
     findings = [Finding("rate", verdict, text)]
     if measured is not None and measured.ticks_per_s != 1:
-        text = f"The timestamps of {info.name} are in {TICKS[measured.ticks_per_s]}, not seconds."
+        text = (
+            f"The timestamps of {info.name} are in {TIME_UNITS[measured.ticks_per_s]}, not seconds."
+        )
         findings.append(Finding("time", "corrected", text))
     return replace(info, sfreq=sfreq), findings

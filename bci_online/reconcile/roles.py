@@ -16,7 +16,7 @@ from bci_online.channels import channel_key, is_site
 from bci_online.config.rig import RigSettings
 from bci_online.reconcile.labels import setting_per_channel
 from bci_online.streams import Channel, Finding, StreamInfo
-from bci_online.text import listed
+from bci_online.text import join_names
 
 _EXTERNAL_INPUT = re.compile(r"EXG?\d+")
 """The names of BioSemi's external electrodes, which go on the arms, the eyes or the ears."""
@@ -128,13 +128,13 @@ def reconcile_roles(
 
     for reason, names in not_eeg.items():
         why = _EXPLANATIONS[reason]
-        text = f"Not taken for EEG: {listed(names)} ({why}). rig.roles can overrule that."
+        text = f"Not taken for EEG: {join_names(names)} ({why}). rig.roles can overrule that."
         findings.append(Finding("roles", "corrected", text))
     marked_bad = [channel.name for channel in channels if channel.bad and channel.role != "other"]
     if marked_bad:
         text = (
-            f"{info.name} marks {listed(marked_bad)} as bad. To use a channel all the same, pass "
-            f"--set rig.roles.{marked_bad[0]}=eeg."
+            f"{info.name} marks {join_names(marked_bad)} as bad. To use a channel all the same, "
+            f"pass --set rig.roles.{marked_bad[0]}=eeg."
         )
         findings.append(Finding("roles", "noted", text))
     counts = Counter(channel.role for channel in channels)

@@ -16,7 +16,7 @@ from bci_online.channels import Role, unit_name, unit_to_uv
 from bci_online.config.rig import RigSettings, uv_per_step
 from bci_online.reconcile.labels import setting_per_channel
 from bci_online.streams import MIN_SFREQ, Channel, Finding, StreamInfo
-from bci_online.text import listed
+from bci_online.text import join_names
 
 POSSIBLE_UV = (0.1, 1000.0)
 """The range of amplitudes that is accepted as it is."""
@@ -152,7 +152,7 @@ def _overruled_findings(before: tuple[Channel, ...], after: tuple[Channel, ...])
             overruled.append((old, new))
     if not overruled:
         return []
-    names = listed([old.name for old, _ in overruled], 3)
+    names = join_names([old.name for old, _ in overruled], 3)
     old, new = overruled[0]
     text = (
         f"rig.units reads {names} as {_describe_scale(new.to_uv)}, "

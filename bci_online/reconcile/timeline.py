@@ -22,7 +22,7 @@ _COUNTER_NAME = re.compile(r"(EEG\.)?(SAMPLE[ _]?)?(COUNTER|CNT|INDEX)", re.IGNO
 
 
 @dataclass(frozen=True)
-class Counter:
+class SampleCounter:
     """The way in which an amplifier's sample counter counts.
 
     Attributes
@@ -103,11 +103,13 @@ def find_counter_gaps(info: StreamInfo, samples: np.ndarray) -> tuple[int, ...]:
             wraps = (np.diff(counts) < 0).any()
             modulus = int(np.ptp(counts)) + 1 if wraps else 0
             exact_below = 2**24 if info.dtype == "float32" else np.inf
-            return Counter(1, modulus, exact_below).gaps(counts)
+            return SampleCounter(1, modulus, exact_below).gaps(counts)
     return ()
 
 
-def find_gaps(timestamps: np.ndarray, sfreq: float, pause_s: float = 0.0) -> tuple[int, ...]:
+def find_timestamp_gaps(
+    timestamps: np.ndarray, sfreq: float, pause_s: float = 0.0
+) -> tuple[int, ...]:
     """Find gaps from timestamps, without mistaking bursts or jitter for them.
 
     A jump in the offset is a gap if the offset's minimum over the second after it differs from that

@@ -30,11 +30,15 @@ from bci_online.notices.notice import Notice
 from bci_online.paradigm import inputs
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
-from bci_online.paradigm.trial_logic import Signal
+from bci_online.paradigm.trial_logic import SignalQuality
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.setup import RunSetup
 
-_SIGNALS = {Status.OK: Signal.GOOD, Status.WARMUP: Signal.WARMUP, Status.EOG: Signal.EYES}
+_SIGNALS = {
+    Status.OK: SignalQuality.GOOD,
+    Status.WARMUP: SignalQuality.WARMUP,
+    Status.EOG: SignalQuality.EYES,
+}
 """What the trial logic is told of a window's status. Every other status is ``Signal.BAD``."""
 
 
@@ -100,7 +104,7 @@ class _DecoderPipeline:
         if self_paced:
             has_rest = rest_class(decoder.classes) is not None
             tracker = self_paced_tracker(model, adaptation, has_rest=has_rest)
-        self.predictor = Predictor(decoder.recipe, model, adaptation, follower=tracker)
+        self.predictor = Predictor(decoder.recipe, model, adaptation, tracker=tracker)
         self._temperature = model.temperature
         self.channels = model.projection.channels if model.projection else decoder.montage.channels
 
@@ -321,10 +325,10 @@ class Engine:
             _, stop = heapq.heappop(stretches)
             self._bad_until = max(self._bad_until, stop)
         if self._bad_until > packet_start:
-            self._gate.condemn(Status.MARKED)
+            self._gate.reject_next_packet(Status.MARKED)
         while gaps and gaps[0][0] < packet_end:
             _, lost_s, reason = heapq.heappop(gaps)
-            self._gate.condemn(Status.GAP)
+            self._gate.reject_next_packet(Status.GAP)
             if abs(lost_s) >= self._void_gap_s:
                 self._trials.void(packet_end, reason)
 
@@ -352,5 +356,5 @@ class Engine:
                     status = Status.RANK
 
         values = None if proba is None else proba.tolist()
-        command = trials.advance(window_start, end, values, _SIGNALS.get(status, Signal.BAD))
+        command = trials.advance(window_start, end, values, _SIGNALS.get(status, SignalQuality.BAD))
         return self._output(Window(end, status, gate.culprit, task, proba, command))

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from bci_online.decoding.recentering import Adaptation
 from bci_online.paradigm.inputs import Input
-from bci_online.storage.recording import Entry
+from bci_online.storage.recording import JournalEntry
 
 _INPUT_TYPES: dict[str, TypeAdapter[Input]] = {
     kind.__name__: TypeAdapter(kind) for kind in typing.get_args(Input)
@@ -78,7 +78,7 @@ def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
     )
 
 
-def input_entry(message: Input) -> Entry:
+def input_entry(message: Input) -> JournalEntry:
     """Convert an input of the engine to JSON values.
 
     Parameters
@@ -94,7 +94,7 @@ def input_entry(message: Input) -> Entry:
     return {"type": type(message).__name__, **asdict(message)}
 
 
-def input_from(entry: Entry) -> Input:
+def input_from(entry: JournalEntry) -> Input:
     """Rebuild an input of the engine from a journal.
 
     Parameters

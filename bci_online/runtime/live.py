@@ -18,7 +18,7 @@ from typing import NamedTuple
 from bci_online.acquisition.other_streams import OtherStreams
 from bci_online.acquisition.source import Chunk, Source, findings_of
 from bci_online.clock import local_clock
-from bci_online.decoding.gate import describe
+from bci_online.decoding.gate import describe_rejection
 from bci_online.decoding.labels import Labelling
 from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
@@ -137,7 +137,7 @@ class LiveRun:
             )
         snapshot = replace(snapshot_of(self._latest), sampled_at=self._sampled_at)
         if snapshot.alert is None and self._intake.late:
-            return replace(snapshot, alert=Alert.LATE, detail=describe(Status.STALE, ""))
+            return replace(snapshot, alert=Alert.LATE, detail=describe_rejection(Status.STALE, ""))
         return snapshot
 
     @property
@@ -213,7 +213,9 @@ class LiveRun:
 
     def _process_until_done(self) -> None:
         if self._findings:
-            self._recorder.note("findings", findings=[asdict(f) for f in self._findings])
+            self._recorder.write_journal_entry(
+                "findings", findings=[asdict(f) for f in self._findings]
+            )
         self._source.start()
         if self._others is not None:
             self._others.attach(self._recorder.xdf)
@@ -227,7 +229,7 @@ class LiveRun:
         self._outputs.set_state("ended")
         if self._others is not None:
             for stream in self._others.detach():
-                self._recorder.note("stream", **stream)
+                self._recorder.write_journal_entry("stream", **stream)
         self._recorder.close(
             stopped=self._stop_reason,
             failed=self._error is not None,
@@ -261,14 +263,14 @@ class LiveRun:
             messages = intake.inputs(chunk, engine.n_samples)
         finally:
             if len(chunk.timestamps):
-                recorder.samples(chunk.samples, chunk.timestamps, intake.clock_offset)
+                recorder.write_samples(chunk.samples, chunk.timestamps, intake.clock_offset)
         for message in messages:
             self._apply(message)
         self._decode(chunk, arrived_at)
 
         if len(chunk.timestamps):
             self.history.recent.append(chunk.samples)
-            recorder.tidy()
+            recorder.write_periodic_chunks()
         if self._outputs.listeners:
             self._send_state()
         self._pass_on_notices()
@@ -289,7 +291,7 @@ class LiveRun:
         self._publish(outputs)
         compute_s = local_clock() - arrived_at
         rows = output_rows(outputs, len(self.setup.classes), age_s, compute_s)
-        self._recorder.outputs(rows)
+        self._recorder.write_outputs(rows)
         self._record_events(outputs)
         self.history.rows.extend(rows)
         void = self._cue_watch.check(self._latest.view, self._engine.n_samples)
@@ -302,7 +304,7 @@ class LiveRun:
             item = self._inbox.get()
             if isinstance(item, _CueDrawn):
                 marker = event_marker(item.cue_sample, "cue_drawn")
-                self._recorder.marker(marker, local_time=item.time)
+                self._recorder.write_marker(marker, local_time=item.time)
             else:
                 self._apply(item)
 
@@ -316,7 +318,7 @@ class LiveRun:
         if self._others is not None:
             notices += self._others.take_notices()
         for notice in notices:
-            self._recorder.note("notice", text=notice, details=notice.details())
+            self._recorder.write_journal_entry("notice", text=notice, details=notice.details())
             if notice not in self._already_shown:
                 self._notice_thread.submit(self._notify, notice)
 
@@ -337,9 +339,11 @@ class LiveRun:
         """Write an input to the journal, post it to the engine, and pass on what it causes."""
         if isinstance(message, Stop) and not is_normal_end:
             self._stop_reason = message.reason
-        self._recorder.note("input", **input_entry(message), sample=self._engine.n_samples)
+        self._recorder.write_journal_entry(
+            "input", **input_entry(message), sample=self._engine.n_samples
+        )
         if isinstance(message, Gap):
-            self._recorder.gap(message.at)
+            self._recorder.write_gap(message.at)
         latest_window = self._latest.window
         output = self._engine.post(message)
         self._publish([output])
@@ -370,6 +374,6 @@ class LiveRun:
         for output in outputs:
             self.history.trials += output.trials
             for marker in output.markers:
-                self._recorder.marker(marker)
+                self._recorder.write_marker(marker)
             for trial in output.trials:
-                self._recorder.note("trial", **asdict(trial))
+                self._recorder.write_journal_entry("trial", **asdict(trial))

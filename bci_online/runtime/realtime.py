@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.feature_bank import with_guard
+from bci_online.decoding.feature_bank import features_with_rank_check
 from bci_online.decoding.model import Predictor, matrix_features
 from bci_online.dsp import precompile
 from bci_online.dsp.compilation import events

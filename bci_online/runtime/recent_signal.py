@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from bci_online.acquisition.quality import ChannelQuality, ChannelUse, assess
+from bci_online.acquisition.quality import ChannelQuality, ChannelUse, assess_channels
 from bci_online.channels import channel_key
 from bci_online.clock import local_clock
 from bci_online.config.schema import Config
@@ -17,7 +17,7 @@ from bci_online.dsp.gate import MAX_UV
 from bci_online.streams import Channel, StreamInfo, require_within_limits
 
 KEPT_S = 6.0
-JUDGED_S = 4.0
+QUALITY_WINDOW_S = 4.0
 """How many seconds of signal a channel's quality is judged on."""
 _MIN_FOR_INDICES_S = 3
 _DEFAULT_NAME = re.compile(r"Ch\d+")
@@ -163,7 +163,7 @@ class RecentSignal:
         broadband = CausalFilter(self._broadband_sos, 2)(signal)
         broadband = broadband[-round(dfa.LENGTH_S * self.sfreq) :]
         exponent = dfa.hann_exponents(broadband, self.sfreq).mean()
-        width = multifractal.widths(broadband, self.sfreq).mean()
+        width = multifractal.spectrum_widths(broadband, self.sfreq).mean()
 
         mu_power = CausalFilter(self._mu_sos, 2)(signal) ** 2
         second = round(self.sfreq)
@@ -174,7 +174,7 @@ class RecentSignal:
 
     def quality(self) -> list[ChannelQuality]:
         """Judge each channel in ``names``. The list is empty until there is a second of signal."""
-        signal = self.last(JUDGED_S)
+        signal = self.last(QUALITY_WINDOW_S)
         if len(signal) < self.sfreq:
             return []
-        return assess(signal, self.sfreq, self.names, self.n_eeg, self._config, self.uses)
+        return assess_channels(signal, self.sfreq, self.names, self.n_eeg, self._config, self.uses)

@@ -28,8 +28,8 @@ from bci_online.runtime.journal_entries import input_from
 from bci_online.runtime.results import RunResult, commands_in
 from bci_online.runtime.setup import RunSetup
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.training.cues import Trials, describe_unused, find_trials
-from bci_online.training.thresholds import propose_for, proposes
+from bci_online.training.cues import Trials, find_trials, unused_cue_notices
+from bci_online.training.thresholds import propose_for_decoder, should_propose
 
 TimedInputs = Sequence[tuple[int, Input]]
 """Inputs in order, each with the sample index at which it is posted to the engine."""
@@ -132,7 +132,7 @@ def replay(
                 return _run(recording, recorded, inputs, what_if=False)
             adaptation = recorded.adaptation
         if recorded.uncued is not None:
-            return without_cues(recording, decoder, config, recorded.uncued, adaptation)
+            return replay_without_cues(recording, decoder, config, recorded.uncued, adaptation)
         # Key presses belong to the feedback that was shown, but faults belong to the signal.
         faults = [(at, message) for at, message in inputs if isinstance(message, Gap | Stale)]
     if decoder is None:
@@ -142,7 +142,7 @@ def replay(
     return _with_recorded_cues(recording, decoder, config, adaptation, faults)
 
 
-def without_cues(
+def replay_without_cues(
     recording: Recording,
     decoder: Decoder,
     config: Config,
@@ -255,7 +255,7 @@ def _find_cues(recording: Recording, setup: RunSetup, decoder: Decoder) -> Trial
     window_samples = packet_end(setup.window - 1, recording.info.sfreq)
     found = find_trials(recording, decoder.labelling.overridden(setup.config), window_samples)
     if found.unused and not found.cues:
-        raise InputError(f"{recording.path} has no trial. {describe_unused(found.unused)[0]}")
+        raise InputError(f"{recording.path} has no trial. {unused_cue_notices(found.unused)[0]}")
     if not found.cues:
         raise InputError(
             f"{recording.path} has no event labelled {' or '.join(decoder.labelling.labels)}. "
@@ -290,13 +290,13 @@ def _propose_thresholds(
         The notice that gives the proposed thresholds, or nothing.
     """
     config = setup.config
-    if config.feedback.max_error is None and not (decoder.model.cold and proposes(config)):
+    if config.feedback.max_error is None and not (decoder.model.cold and should_propose(config)):
         return setup, []
     window_samples = packet_end(setup.window - 1, decoder.sfreq)
     # The bar moves once feedback has begun and a whole window lies within the task period.
     bar_samples = [cue.stop - max(cue.feedback, cue.start + window_samples) for cue in cues]
     n_windows = to_packets(np.median(bar_samples) / decoder.sfreq) + 1
-    proposal = propose_for(decoder, [], config, n_windows)
+    proposal = propose_for_decoder(decoder, [], config, n_windows)
     thresholds = dict(zip(decoder.classes, proposal.thresholds, strict=True))
     setup = replace(setup, config=config.changed("feedback", thresholds=thresholds))
     return setup, [thresholds_proposed(thresholds, proposal.remark)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.gate import describe
+from bci_online.decoding.gate import describe_rejection
 from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.scores import Scores, score
@@ -82,7 +82,7 @@ def snapshot_of(output: Output) -> Snapshot:
     alert = _ALERTS.get(window.status, Alert.BAD_SIGNAL)
     if alert is None:
         return Snapshot(output.view)
-    return Snapshot(output.view, alert, describe(window.status, window.culprit))
+    return Snapshot(output.view, alert, describe_rejection(window.status, window.culprit))
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
 from bci_online.notices.runs import based_on_baseline, based_on_rest_trials, based_on_task_trials
 from bci_online.paradigm.uncued import Uncued, rest_class
-from bci_online.runtime.replay import without_cues
+from bci_online.runtime.replay import replay_without_cues
 from bci_online.storage.recording import Recording
-from bci_online.training.self_paced_thresholds import HIGHEST, quiet_thresholds
+from bci_online.training.self_paced_thresholds import HIGHEST_THRESHOLD, thresholds_for_false_rate
 
 SETTLE_S = 6.0
 """How long a decoder that does not know this participant's rest recenters before any command."""
@@ -27,7 +27,7 @@ MIN_BASELINE_S = 15.0
 
 
 @dataclass(frozen=True)
-class Readiness:
+class ControlStart:
     """What a run of self-paced control starts with.
 
     Attributes
@@ -49,7 +49,7 @@ class Readiness:
     basis: Notice
 
 
-def get_ready(decoder: Decoder, baseline: Recording | None, config: Config) -> Readiness:
+def prepare_control(decoder: Decoder, baseline: Recording | None, config: Config) -> ControlStart:
     """Estimate the thresholds that keep false commands within ``control.false_per_min``.
 
     They are estimated from the resting baseline and from the decoder's held-out trials of a rest
@@ -67,7 +67,7 @@ def get_ready(decoder: Decoder, baseline: Recording | None, config: Config) -> R
 
     Returns
     -------
-    Readiness
+    ControlStart
         The thresholds, and the state that the run should start from.
 
     Raises
@@ -93,8 +93,10 @@ def get_ready(decoder: Decoder, baseline: Recording | None, config: Config) -> R
         resting_probas.append(_without_class_means(*_out_of_fold(decoder)))
         basis = based_on_task_trials()
     false_per_min, smoothing = config.control.false_per_min, config.feedback.smoothing
-    estimates = [quiet_thresholds(x, rest, smoothing, false_per_min) for x in resting_probas]
-    return Readiness(tuple(np.max(estimates, axis=0).tolist()), adaptation, settle_s, basis)
+    estimates = [
+        thresholds_for_false_rate(x, rest, smoothing, false_per_min) for x in resting_probas
+    ]
+    return ControlStart(tuple(np.max(estimates, axis=0).tolist()), adaptation, settle_s, basis)
 
 
 def _out_of_fold(decoder: Decoder) -> tuple[np.ndarray, np.ndarray]:
@@ -114,8 +116,8 @@ def _decode_baseline(
     decoder: Decoder, baseline: Recording, config: Config, settle_s: float
 ) -> tuple[np.ndarray, Adaptation | None]:
     """Return a baseline's (n_windows, n_classes) probabilities, and the state at its end."""
-    config = config.changed("feedback", threshold=HIGHEST, thresholds={})
-    replayed = without_cues(baseline, decoder, config, Uncued("control", settle_s=settle_s))
+    config = config.changed("feedback", threshold=HIGHEST_THRESHOLD, thresholds={})
+    replayed = replay_without_cues(baseline, decoder, config, Uncued("control", settle_s=settle_s))
     windows = [output.window for output in replayed.outputs if output.window]
     proba = np.array([w.proba for w in windows if w.task and w.proba is not None])
     if len(proba) < MIN_BASELINE_S * PACKETS_PER_S:

@@ -23,10 +23,9 @@ from bci_online.paradigm.trial_logic import Rules, TrialLogic
 from bci_online.paradigm.uncued import Resting, SelfPaced, Uncued
 from bci_online.runtime.environment import versions
 from bci_online.runtime.journal_entries import adaptation_entry, adaptation_from
-from bci_online.runtime.journal_entries import input_from as input_from
-from bci_online.storage.recording import Entry
+from bci_online.storage.recording import JournalEntry
 from bci_online.streams import StreamInfo
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 DEFAULT_CLASSES = ("left", "right")
 DEFAULT_TRIALS = 20
@@ -186,8 +185,8 @@ class RunSetup:
             guided=self.decoder is None,
             n_trials=self._n_trials(),
             void_on_eog=config.rejection.eog_action == "void",
-            void_bad=max(1, to_packets(config.faults.void_bad_s)),
-            give_up=max(1, to_packets(config.faults.give_up_s)),
+            void_bad_packets=max(1, to_packets(config.faults.void_bad_s)),
+            give_up_packets=max(1, to_packets(config.faults.give_up_s)),
         )
 
     def _timing(self) -> Timing:
@@ -211,7 +210,7 @@ class RunSetup:
             return SelfPaced(rules, n_packets, to_packets(uncued.settle_s), refractory)
         return Resting(rules, n_packets, uncued.eyes)
 
-    def to_entry(self) -> Entry:
+    def to_entry(self) -> JournalEntry:
         """Convert the setup to the form in which a recording stores it.
 
         Returns
@@ -238,7 +237,7 @@ class RunSetup:
         }
 
     @classmethod
-    def from_entry(cls, entry: Entry, name: str) -> "RunSetup":
+    def from_entry(cls, entry: JournalEntry, name: str) -> "RunSetup":
         """Rebuild the setup that a recording was made with.
 
         Parameters
@@ -308,9 +307,8 @@ def thresholds_for(config: Config, classes: tuple[str, ...]) -> tuple[float, ...
     known = [name.casefold() for name in classes]
     unknown = [name for name in given if name not in known]
     if unknown:
-        raise InputError(
-            f"feedback.thresholds: '{unknown[0]}' is not a class. {suggest(unknown[0], classes)}"
-        )
+        suggestion = suggest_spelling(unknown[0], classes)
+        raise InputError(f"feedback.thresholds: '{unknown[0]}' is not a class. {suggestion}")
     values = tuple(given.get(name, config.feedback.threshold) for name in known)
     if min(values) <= 1 / len(classes):
         raise InputError(

@@ -82,14 +82,14 @@ class CheckReport:
         return [c for c in self.channels if c.verdict is not Quality.GOOD and c.decoded == decoded]
 
     @property
-    def obstacles(self) -> list[str]:
+    def blocking_problems(self) -> list[str]:
         """The problems that prevent decoding: those of the stream, and of channels that it uses."""
         refused = [f.text.rstrip(".") for f in self.findings if f.verdict == "refused"]
         bad = [f"{c.name} is {c.verdict}" for c in self._bad_channels(decoded=True)]
         return [*refused, *bad, *self.stream.problems]
 
     @property
-    def blemishes(self) -> list[str]:
+    def undecoded_channel_problems(self) -> list[str]:
         """The problems of channels that are recorded but not decoded."""
         bad = [c for c in self._bad_channels(decoded=False) if c.name not in self.ignored]
         return [f"{c.name} is {c.verdict} (recorded, not decoded)" for c in bad]
@@ -97,10 +97,10 @@ class CheckReport:
     @property
     def problems(self) -> list[str]:
         """All problems that fail the check, those that prevent decoding first."""
-        return [*self.obstacles, *self.blemishes]
+        return [*self.blocking_problems, *self.undecoded_channel_problems]
 
     @property
-    def overlooked(self) -> list[str]:
+    def ignored_channel_problems(self) -> list[str]:
         """The problems of the ``ignored`` channels, which do not fail the check."""
         bad = self._bad_channels(decoded=False)
         return [f"{c.name} is {c.verdict}" for c in bad if c.name in self.ignored]

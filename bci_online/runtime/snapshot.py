@@ -77,7 +77,7 @@ class Snapshot:
     sampled_at: float | None = None
 
 
-class Watched(Protocol):
+class DisplayedRun(Protocol):
     """A live run or a playback, as a display sees it. None of these calls blocks."""
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from bci_online.runtime.environment import versions
 from bci_online.runtime.replay import Replay
 from bci_online.runtime.results import output_rows
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.storage.recording import Recording, RunLog
 
 ROUNDING = 1e-9
@@ -17,7 +17,7 @@ ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
     """The result of comparing a replay with its recording.
 
     Attributes
@@ -33,7 +33,7 @@ class Verdict:
     rounding_only: bool = False
 
 
-def verify(recording: Recording, replayed: Replay) -> Verdict:
+def verify(recording: Recording, replayed: Replay) -> Verification:
     """Compare a replay's windows, markers and trials with the recorded ones.
 
     The samples are also tested against the checksums that were stored with them.
@@ -47,18 +47,18 @@ def verify(recording: Recording, replayed: Replay) -> Verdict:
 
     Returns
     -------
-    Verdict
+    Verification
         Where the two first differ, and whether rounding explains it. If they differ, it also says
         how this computer differs from the one that made the recording.
     """
     log = recording.log
     if log is None:
-        return Verdict(
+        return Verification(
             ["It was not recorded by bci-online, so it holds no decisions to compare with."]
         )
     differences = _altered_samples(recording, log)
     # The stored rows end with latencies, which no replay repeats.
-    stored_rows = log.outputs[:, : len(OUTPUT_HEAD) + 2 * len(log.classes)]
+    stored_rows = log.outputs[:, : len(LEADING_OUTPUT_COLUMNS) + 2 * len(log.classes)]
     replayed_rows = output_rows(replayed.outputs, len(replayed.setup.classes))
     largest_rounding = 0.0
     if replayed_rows.shape[1] == stored_rows.shape[1] and not differences:
@@ -75,14 +75,14 @@ def verify(recording: Recording, replayed: Replay) -> Verdict:
     differences += _first_difference("trial", log.trials, replayed.result.trials, complete)
 
     if differences:
-        return Verdict([*differences, *_changed_environment(log)])
+        return Verification([*differences, *_changed_environment(log)])
     if largest_rounding:
         same_decisions = (
             "The same decisions: every marker and command repeats. The probabilities differ by "
             f"rounding alone, at most {largest_rounding:.0e}."
         )
-        return Verdict([same_decisions, *_changed_environment(log)], rounding_only=True)
-    return Verdict([])
+        return Verification([same_decisions, *_changed_environment(log)], rounding_only=True)
+    return Verification([])
 
 
 def _as_bytes(rows: np.ndarray) -> list[bytes]:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from bci_online import head
-from bci_online.channels import PAPER_CHANNELS, tidy_name
+from bci_online.channels import PAPER_CHANNELS, standard_name
 from bci_online.config.sources import SimulatorSettings
 from bci_online.dsp.filters import CausalFilter, design
 from bci_online.errors import InputError
@@ -135,7 +135,7 @@ class SimulatedPerson:
     """
 
     def __init__(self, settings: SimulatorSettings, seed: int | None, name: str = "sim") -> None:
-        names = [tidy_name(site) for site in settings.channels or PAPER_CHANNELS]
+        names = [standard_name(site) for site in settings.channels or PAPER_CHANNELS]
         if unknown := [site for site in names if not head.has_position(site)]:
             raise InputError(f"simulator.channels: {', '.join(unknown)} is not a 10-05 site.")
         if len(set(names)) < len(names) or not names:
@@ -181,7 +181,7 @@ class SimulatedPerson:
         self._run_lead_field = self._lead_field * source_gains * channel_gains
         self._target_amplitude[:] = 1.0
 
-    def hear(self, code: int) -> None:
+    def see_marker(self, code: int) -> None:
         """React to a marker by starting or stopping imagery.
 
         Parameters
@@ -231,9 +231,9 @@ class SimulatedPerson:
         n_periods, phase_s = divmod(self._elapsed_s, period_s)
         code = CLASS_CODES["right" if n_periods % 2 else "left"]
         if phase_before_s < period_s - _UNCUED_IMAGERY_S <= phase_s:
-            self.hear(code)
+            self.see_marker(code)
         elif phase_s < phase_before_s:
-            self.hear(code + END_OFFSET)
+            self.see_marker(code + END_OFFSET)
 
     def _add_blinks(self, samples: np.ndarray) -> None:
         """Add, in place, the blinks that fall in these ``(n_times, n_channels)`` samples."""

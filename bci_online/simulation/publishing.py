@@ -90,7 +90,7 @@ def play(
         Shows a notice to the user.
     """
     pylsl = liblsl.load(scope)
-    for advice in discovery_relay.help_clients(scope):
+    for advice in discovery_relay.start_relay(scope):
         announce(advice)
     cue_id = f"bci-online-cues-{uuid.uuid4().hex}"
     labels = [{"label": label} for label in ("name", "length", "feedback_after")]
@@ -167,7 +167,7 @@ def simulate(
         Shows a notice to the user.
     """
     pylsl = liblsl.load(scope)
-    for advice in discovery_relay.help_clients(scope):
+    for advice in discovery_relay.start_relay(scope):
         announce(advice)
     eeg = _EegOutlet(pylsl, name, source.info, {})
     follower = _MarkerFollower(pylsl, name)
@@ -179,6 +179,6 @@ def simulate(
             announce(simulator_follows_run())
             source.participant.new_run()
         for code in follower.pull_codes():
-            source.participant.hear(code)
+            source.participant.see_marker(code)
         chunk = source.read(eeg.chunk_size, 1.0)
         eeg.send(chunk.samples, chunk.timestamps)

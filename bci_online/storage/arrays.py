@@ -19,7 +19,7 @@ from bci_online.errors import InputError
 
 MAX_BYTES = 500_000_000
 """The most that a file may unpack to."""
-DAMAGE = (
+DAMAGED_FILE_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError),
     *(LookupError, TypeError, ValueError, SyntaxError),
 )
@@ -80,7 +80,7 @@ def unpack(
     ------
     ValueError
         If the file is too large, or holds anything but finite numbers. A damaged file can raise any
-        of ``DAMAGE``.
+        of ``DAMAGED_FILE_ERRORS``.
     """
     with zipfile.ZipFile(file) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -124,7 +124,7 @@ def check_format(metadata: Mapping[str, Any], expected: str, newest: int, name: 
 
 
 @contextmanager
-def naming_damage(name: object, kind: str, command: str) -> Iterator[None]:
+def explain_damaged_file(name: object, kind: str, command: str) -> Iterator[None]:
     """Turn the exceptions of reading a damaged file into one message for the user.
 
     Parameters
@@ -139,13 +139,13 @@ def naming_damage(name: object, kind: str, command: str) -> Iterator[None]:
     Raises
     ------
     InputError
-        In place of any of ``DAMAGE`` that the ``with`` block raises.
+        In place of any of ``DAMAGED_FILE_ERRORS`` that the ``with`` block raises.
     """
     try:
         yield
     except InputError:
         raise
-    except DAMAGE as error:
+    except DAMAGED_FILE_ERRORS as error:
         raise InputError(
             f"{name} is not a usable {kind} ({_short_cause(error)}). Make one with "
             f"'bci-online {command}'."

@@ -11,24 +11,24 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from bci_online.channels import tidy_name
+from bci_online.channels import standard_name
 from bci_online.errors import InputError, SourceError
-from bci_online.reconcile.timeline import Counter
+from bci_online.reconcile.timeline import SampleCounter
 from bci_online.streams import Channel
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 
 _COUNTERS = {
-    "Synthetic": Counter(step=1, modulus=256),
-    "Cyton": Counter(step=1, modulus=256),
-    "CytonDaisy": Counter(step=2, modulus=256),
-    "Unicorn": Counter(exact_below=2**24),  # it passes through float32
+    "Synthetic": SampleCounter(step=1, modulus=256),
+    "Cyton": SampleCounter(step=1, modulus=256),
+    "CytonDaisy": SampleCounter(step=2, modulus=256),
+    "Unicorn": SampleCounter(exact_below=2**24),  # it passes through float32
 }
 """How the package number counts, for the boards on which it is known to count samples."""
 _FREELY_WIRED_BOARDS = ("Cyton", "Ganglion", "Synthetic", "FreeEEG")
 """These are no headsets, so BrainFlow's electrode names for them are only a default montage."""
 
 
-def library() -> ModuleType:
+def load_brainflow() -> ModuleType:
     """Import BrainFlow, with its logging turned off.
 
     Returns
@@ -58,7 +58,7 @@ def list_boards() -> dict[str, int]:
     """Return BrainFlow's board ids, by the names that ``--source brainflow:BOARD`` takes."""
     return {
         board.name.removesuffix("_BOARD").lower().replace("_", "-"): board.value
-        for board in library().BoardIds
+        for board in load_brainflow().BoardIds
         if board.name != "NO_BOARD"
     }
 
@@ -90,10 +90,10 @@ def board_id(name: str) -> int:
     for known_name, number in boards.items():
         if _board_key(known_name) == _board_key(name) or name.strip() == str(number):
             return number
-    raise InputError(f"BrainFlow has no board '{name}'. {suggest(name, boards)}")
+    raise InputError(f"BrainFlow has no board '{name}'. {suggest_spelling(name, boards)}")
 
 
-def board_counter(description: Mapping[str, Any]) -> Counter | None:
+def board_counter(description: Mapping[str, Any]) -> SampleCounter | None:
     """Say how a board's package number counts samples, which shows where some were lost.
 
     Parameters
@@ -107,7 +107,7 @@ def board_counter(description: Mapping[str, Any]) -> Counter | None:
         None if this board's package number is not known to count samples.
     """
     if is_ant_neuro(description):
-        return Counter()
+        return SampleCounter()
     return _COUNTERS.get(description["name"])
 
 
@@ -134,7 +134,7 @@ def board_channels(description: Mapping[str, Any]) -> tuple[Channel, ...]:
         eeg_names = [f"Ch{i + 1}" for i in range(len(eeg_rows))]
     names_are_defaults = description["name"].startswith(_FREELY_WIRED_BOARDS)
     for row, name in zip(eeg_rows, eeg_names, strict=True):
-        by_row[row] = Channel(tidy_name(name), "eeg", to_uv, unit, assumed=names_are_defaults)
+        by_row[row] = Channel(standard_name(name), "eeg", to_uv, unit, assumed=names_are_defaults)
 
     # Many boards list their EEG rows again as EOG and EMG. Only separate rows count as those.
     eog_rows = [row for row in description.get("eog_channels", []) if row not in eeg_rows]

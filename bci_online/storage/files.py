@@ -18,7 +18,7 @@ from bci_online.errors import BciError, InputError
 from bci_online.notices.files import file_in_use
 
 T = TypeVar("T")
-PATIENCE_S = 2.0
+LOCK_TIMEOUT_S = 2.0
 """How long to wait for another program to release a file."""
 
 
@@ -69,7 +69,7 @@ def make_folder(path: Path) -> Path:
     return path
 
 
-def patiently(action: Callable[[], T], timeout_s: float = PATIENCE_S) -> T:
+def retry_while_locked(action: Callable[[], T], timeout_s: float = LOCK_TIMEOUT_S) -> T:
     """Retry a file operation for as long as another program holds the file.
 
     Parameters
@@ -101,7 +101,7 @@ def _unused_name(path: Path, word: str) -> Path:
 
 
 def replace_file(
-    path: Path, content: bytes, keep_as: Path | None = None, timeout_s: float = PATIENCE_S
+    path: Path, content: bytes, keep_as: Path | None = None, timeout_s: float = LOCK_TIMEOUT_S
 ) -> None:
     """Write a file atomically: it gets the whole new content, or stays as it was.
 
@@ -134,8 +134,8 @@ def replace_file(
             raise OSError(error.errno, error.strerror, str(path)) from error
         try:
             if keep_as is not None:
-                patiently(lambda: path.rename(keep_as), timeout_s)
-            patiently(lambda: temporary.replace(path), timeout_s)
+                retry_while_locked(lambda: path.rename(keep_as), timeout_s)
+            retry_while_locked(lambda: temporary.replace(path), timeout_s)
         except PermissionError as error:
             fallback = _unused_name(path, "new")
             fallback.write_bytes(content)
@@ -145,7 +145,7 @@ def replace_file(
             temporary.unlink()
 
 
-def write_new(path: Path, content: bytes) -> Path | None:
+def write_with_backup(path: Path, content: bytes) -> Path | None:
     """Write a file atomically, and keep an existing one as ``NAME.old-N``.
 
     Parameters
@@ -175,7 +175,7 @@ def write_new(path: Path, content: bytes) -> Path | None:
     return backup
 
 
-def write_anyhow(path: Path, content: bytes) -> Path:
+def replace_or_write_beside(path: Path, content: bytes) -> Path:
     """Replace a file atomically, or if it is in use write beside it and log a warning.
 
     Parameters

@@ -11,7 +11,7 @@ from bci_online.config import yaml_file
 from bci_online.config.loading import validate
 from bci_online.config.study import Participant
 from bci_online.errors import InputError
-from bci_online.storage.files import make_folder, write_anyhow
+from bci_online.storage.files import make_folder, replace_or_write_beside
 
 PARTICIPANT_FILE = "participant.yaml"
 
@@ -40,7 +40,7 @@ def read_participant(subject_folder: Path) -> Participant:
     return validate(Participant, yaml_file.read(path))
 
 
-def merged(subject_folder: Path, given: Participant) -> Participant:
+def merge_participant(subject_folder: Path, given: Participant) -> Participant:
     """Combine what is stored about a subject with what was given for this visit.
 
     Parameters
@@ -82,4 +82,6 @@ def write_participant(subject_folder: Path, participant: Participant) -> None:
     """
     if participant.model_dump() != read_participant(subject_folder).model_dump():
         text = yaml.safe_dump(participant.model_dump(), allow_unicode=True, sort_keys=False)
-        write_anyhow(make_folder(subject_folder) / PARTICIPANT_FILE, text.encode(errors="replace"))
+        replace_or_write_beside(
+            make_folder(subject_folder) / PARTICIPANT_FILE, text.encode(errors="replace")
+        )

@@ -16,22 +16,22 @@ import numpy as np
 from bci_online.channels import channel_key, is_trigger
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
-from bci_online.reconcile import EVERYWHERE, reconcile, timeline, unused_settings
-from bci_online.reconcile.rate import MAX_TIMESTAMP, Pace, measure_rate
+from bci_online.reconcile import COMMON_SETTINGS, reconcile, timeline, unused_settings
+from bci_online.reconcile.rate import MAX_TIMESTAMP, MeasuredRate, measure_rate
 from bci_online.storage.events import extend_graz_cues, find_breaks, is_bad_stretch
 from bci_online.storage.readers.contents import Contents, TimedMarker, Track
 from bci_online.storage.readers.sidecars import apply_metadata_sidecars, read_events_sidecar
 from bci_online.storage.recording import Recording
 from bci_online.storage.trigger_codes import events_from_trigger
 from bci_online.streams import Event, Finding, StreamInfo
-from bci_online.text import listed
+from bci_online.text import join_names
 
 _MAX_EVENT_S = 1e6
 """A marker's duration is clipped to this, since a damaged file can state any."""
 
 
 def _sample_times_and_gaps(
-    contents: Contents, info: StreamInfo, measured: Pace | None
+    contents: Contents, info: StreamInfo, measured: MeasuredRate | None
 ) -> tuple[np.ndarray | None, tuple[int, ...]]:
     """Return each sample's time in seconds (None if unknown), and the sample after each gap."""
     gaps = contents.gaps
@@ -51,7 +51,7 @@ def _sample_times_and_gaps(
         offsets_s = np.interp(index, valid, seconds[valid] - valid / info.sfreq)
         seconds = offsets_s + index / info.sfreq
 
-    timestamp_gaps = timeline.find_gaps(seconds, info.sfreq, measured.pause_s)
+    timestamp_gaps = timeline.find_timestamp_gaps(seconds, info.sfreq, measured.pause_s)
     if contents.gaps is not None:
         # The reader found the gaps from a sample counter, which is more exact. But a counter that
         # wraps cannot show the loss of whole cycles, so a long pause still counts.
@@ -111,9 +111,10 @@ def _select_tracks(tracks: list[Track], wanted: tuple[str, ...], path: Path) -> 
     available = {channel_key(name): name for track in tracks for name in track.names}
     absent = [name for name in wanted if channel_key(name) not in available]
     if absent:
-        sources = listed(list(available.values()), 20) or "nowhere"
+        sources = join_names(list(available.values()), 20) or "nowhere"
         raise InputError(
-            f"rig.markers names {listed(absent)}, but the events of {path} come from: {sources}."
+            f"rig.markers names {join_names(absent)}, but the events of {path} come from: "
+            f"{sources}."
         )
     wanted_keys = {channel_key(name) for name in wanted}
     selected = []
@@ -133,7 +134,7 @@ def _gap_finding(name: str, gaps: tuple[int, ...], sfreq: float) -> Finding:
     """Report where the gaps are, or that there is none."""
     if not gaps:
         return Finding("time", "agreed", "No gap was found.")
-    places = listed([f"{at / sfreq:.1f} s" for at in gaps], 4)
+    places = join_names([f"{at / sfreq:.1f} s" for at in gaps], 4)
     return Finding("time", "noted", f"{name} has {len(gaps)} gap(s), at {places}.")
 
 
@@ -142,9 +143,13 @@ def _event_findings(
 ) -> list[Finding]:
     """Report where the events came from, the markers that were dropped, and bad stretches."""
     sources = [f"{len(track.events)} from {track.names[0]}" for track in tracks if track.events]
-    findings = [Finding("events", "agreed", f"Events: {listed(sources) if sources else 'none'}.")]
+    findings = [
+        Finding("events", "agreed", f"Events: {join_names(sources) if sources else 'none'}.")
+    ]
     if unplaced:
-        labels = listed([f"'{label[:30]}' ×{n}" for label, n in Counter(unplaced).most_common()])
+        labels = join_names(
+            [f"'{label[:30]}' ×{n}" for label, n in Counter(unplaced).most_common()]
+        )
         text = f"{len(unplaced)} marker(s) of {name} lie outside the signal or in a gap: {labels}."
         findings.append(Finding("events", "noted", text))
     bad = [event for event in _all_events(tracks) if is_bad_stretch(event)]
@@ -224,7 +229,9 @@ def reconcile_contents(
 
     findings.append(_gap_finding(path.name, gaps, info.sfreq))
     findings += _event_findings(path.name, tracks, unplaced, info.sfreq)
-    findings += unused_settings(rig, (*EVERYWHERE, "markers", *contents.used_settings), path.name)
+    findings += unused_settings(
+        rig, (*COMMON_SETTINGS, "markers", *contents.used_settings), path.name
+    )
     events = extend_graz_cues(_all_events(tracks), info.sfreq)
     return Recording(path, info, contents.samples, events, gaps, times).with_findings(findings)
 
@@ -251,7 +258,7 @@ def reconcile_own_run(recording: Recording, rig: RigSettings, *, strict: bool) -
     """
     assert recording.log is not None and recording.timestamps is not None
     recorded_with = recording.log.config.rig
-    applied = [key for key in EVERYWHERE if getattr(rig, key) == getattr(recorded_with, key)]
+    applied = [key for key in COMMON_SETTINGS if getattr(rig, key) == getattr(recorded_with, key)]
     further = rig.model_copy(update={key: getattr(RigSettings(), key) for key in applied})
     measured = measure_rate(recording.timestamps, recording.info.sfreq)
 
@@ -263,11 +270,11 @@ def reconcile_own_run(recording: Recording, rig: RigSettings, *, strict: bool) -
     if measured is not None and not further.sfreq:
         others = [finding for finding in findings if finding.topic != "rate"]
         findings = [_stored_rate_finding(recording, measured), *others]
-    findings += unused_settings(rig, EVERYWHERE, recording.path.name)
+    findings += unused_settings(rig, COMMON_SETTINGS, recording.path.name)
     return replace(recording, info=info).with_findings(findings)
 
 
-def _stored_rate_finding(recording: Recording, measured: Pace) -> Finding:
+def _stored_rate_finding(recording: Recording, measured: MeasuredRate) -> Finding:
     """Compare the rate that one of our runs was recorded at with what its timestamps show."""
     text = (
         f"{recording.path.name} was recorded as {recording.info.sfreq:g} Hz, and its timestamps "

@@ -31,18 +31,18 @@ OUTPUTS = "bci-online-decoder"
 """The name of the stream with one row of decoder output for each packet."""
 JOURNAL = "bci-online-journal"
 """The name of the stream of JSON entries."""
-EVENTS = "bci-online-events"
+EVENTS_STREAM = "bci-online-events"
 """The name of the stream that repeats the markers' names in a single channel."""
 GAP_EVENT = "gap"
-"""What the ``EVENTS`` stream holds at the first sample after a gap."""
-TABLE_TYPE = "MarkerTable"
+"""What the ``EVENTS_STREAM`` stream holds at the first sample after a gap."""
+MARKER_TABLE_TYPE = "MarkerTable"
 """The type of the ``MARKERS`` stream. It has three channels, and EEGLAB and FieldTrip take any
 stream of the type Markers to have one."""
 CAN_DROP_SAMPLES = "True"
 """The value of ``can_drop_samples`` in the EEG's header, without which pyxdf would smooth short
 gaps away. The capital letter matters. pyxdf reads any letter case. MATLAB's load_xdf knows only
 "true", and then takes a time that is quadratic in the length of the run."""
-OUTPUT_HEAD = ("sample", "status", "task")
+LEADING_OUTPUT_COLUMNS = ("sample", "status", "task")
 """The first columns of an output row: the sample count at the end of the packet, whether it was
 decoded (0) or else why not, and whether it lies in a trial's task period."""
 REQUIRED_KEYS = {
@@ -72,11 +72,11 @@ def output_columns(classes: Sequence[str]) -> list[str]:
     Returns
     -------
     list of str
-        ``OUTPUT_HEAD``, each class's probability, each class's evidence (its smoothed probability),
-        the age of the samples on arrival and the time that decoding took.
+        ``LEADING_OUTPUT_COLUMNS``, each class's probability, each class's evidence (its smoothed
+        probability), the age of the samples on arrival and the time that decoding took.
     """
     per_class = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
-    return [*OUTPUT_HEAD, *per_class, "age_s", "compute_s"]
+    return [*LEADING_OUTPUT_COLUMNS, *per_class, "age_s", "compute_s"]
 
 
 def _describe_channel(channel: Channel) -> dict[str, str]:
@@ -149,12 +149,14 @@ class Recorder:
 
         # Readers find the streams by their numbers, so this order is part of the format.
         columns = output_columns(setup["classes"])
-        self._markers = add_irregular(MARKERS, TABLE_TYPE, "string", ("name", "code", "sample"))
+        self._markers = add_irregular(
+            MARKERS, MARKER_TABLE_TYPE, "string", ("name", "code", "sample")
+        )
         self._outputs = add_irregular(OUTPUTS, "Decoder", "double64", columns)
         self._journal = add_irregular(JOURNAL, "Journal", "string", ("json",))
-        self._events = add_irregular(EVENTS, "Markers", "string", ("name",))
+        self._events = add_irregular(EVENTS_STREAM, "Markers", "string", ("name",))
         self._stream_ids = (self._eeg, self._markers, self._outputs, self._journal, self._events)
-        self.note("setup", format_version=FORMAT_VERSION, started=now, **setup)
+        self.write_journal_entry("setup", format_version=FORMAT_VERSION, started=now, **setup)
 
         # The disk can take long to confirm a flush, and acquisition must not wait for that.
         self._sync_error: Exception | None = None
@@ -191,7 +193,9 @@ class Recorder:
         nearest = min(max(index, 0), len(timestamps) - 1)
         return timestamps.item(nearest) + (index - nearest) / self._info.sfreq
 
-    def samples(self, values: np.ndarray, timestamps: np.ndarray, clock_offset: float) -> None:
+    def write_samples(
+        self, values: np.ndarray, timestamps: np.ndarray, clock_offset: float
+    ) -> None:
         """Append raw samples.
 
         Parameters
@@ -224,7 +228,7 @@ class Recorder:
         self.n_samples += len(values)
         self._awaiting_checksum.append(values)
 
-    def tidy(self) -> None:
+    def write_periodic_chunks(self) -> None:
         """Write the checksum, clock offset and boundary mark, if they are due.
 
         This is separate from ``samples``, so that it can wait until a packet has been decoded.
@@ -237,7 +241,7 @@ class Recorder:
             self._write_clock_offset(float(self._latest_timestamps[-1]))
             self.xdf.write_boundary()
 
-    def marker(self, marker: Marker, local_time: float | None = None) -> None:
+    def write_marker(self, marker: Marker, local_time: float | None = None) -> None:
         """Append a marker to both marker streams.
 
         Parameters
@@ -255,7 +259,7 @@ class Recorder:
         self.xdf.strings(self._markers, row, timestamp)
         self.xdf.strings(self._events, (marker.name,), timestamp)
 
-    def gap(self, sample: int) -> None:
+    def write_gap(self, sample: int) -> None:
         """Append an event that shows a gap to readers that smooth the timestamps.
 
         Parameters
@@ -265,7 +269,7 @@ class Recorder:
         """
         self.xdf.strings(self._events, (GAP_EVENT,), self.time_of(sample))
 
-    def outputs(self, rows: np.ndarray) -> None:
+    def write_outputs(self, rows: np.ndarray) -> None:
         """Append decoder outputs, each stamped with the time of its packet's last sample.
 
         Parameters
@@ -276,7 +280,7 @@ class Recorder:
         timestamps = np.array([self.time_of(int(end) - 1) for end in rows[:, 0]])
         self.xdf.numbers(self._outputs, rows, timestamps)
 
-    def note(self, kind: str, **content: Any) -> None:
+    def write_journal_entry(self, kind: str, **content: Any) -> None:
         """Append an entry to the journal.
 
         Parameters
@@ -301,7 +305,7 @@ class Recorder:
         self._sync_thread.join()
         try:
             self._write_checksum()
-            self.note("end", **ending)
+            self.write_journal_entry("end", **ending)
             self._write_clock_offset(self.time_of(self.n_samples))
         finally:
             self.xdf.close()
@@ -314,6 +318,6 @@ class Recorder:
         crc32 = 0
         for values in self._awaiting_checksum:
             crc32 = zlib.crc32(values.data, crc32)
-        self.note("checksum", since=self._n_checksummed, crc32=crc32)
+        self.write_journal_entry("checksum", since=self._n_checksummed, crc32=crc32)
         self._awaiting_checksum = []
         self._n_checksummed = self.n_samples

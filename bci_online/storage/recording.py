@@ -20,7 +20,7 @@ from bci_online.paradigm.state import Outcome, Trial
 from bci_online.storage.events import is_bad_stretch
 from bci_online.streams import Event, Finding, StreamInfo
 
-Entry = dict[str, Any]
+JournalEntry = dict[str, Any]
 """One entry of a run's journal. ``kind`` says what it is, and ``sample`` when it happened."""
 
 
@@ -51,9 +51,9 @@ class RunLog:
         What the run's visit calls it. It is empty unless that has been looked up.
     """
 
-    setup: Entry
+    setup: JournalEntry
     config: Config
-    journal: tuple[Entry, ...]
+    journal: tuple[JournalEntry, ...]
     markers: tuple[Marker, ...]
     marker_times: np.ndarray
     outputs: np.ndarray
@@ -101,7 +101,7 @@ class RunLog:
         """What the operator was told during the run, and just before it."""
         return [restore_notice(e["text"], e.get("details")) for e in self.entries("notice")]
 
-    def entries(self, kind: str) -> list[Entry]:
+    def entries(self, kind: str) -> list[JournalEntry]:
         """Select the journal's entries of one kind.
 
         Parameters
@@ -118,7 +118,7 @@ class RunLog:
         return [entry for entry in self.journal if entry["kind"] == kind]
 
     @property
-    def ending(self) -> Entry | None:
+    def ending(self) -> JournalEntry | None:
         """The entry on how the run ended, or None if the program was killed or the file is cut."""
         endings = self.entries("end")
         return endings[0] if endings else None

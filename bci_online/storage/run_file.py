@@ -17,7 +17,7 @@ from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.state import Trial
 from bci_online.storage import recorder
 from bci_online.storage.fast_run_reader import read_streams_fast
-from bci_online.storage.recording import Entry, Recording, RunLog
+from bci_online.storage.recording import JournalEntry, Recording, RunLog
 from bci_online.storage.xdf_chunks import XdfContent
 from bci_online.storage.xdf_streams import Stream, damage_findings, load_streams
 from bci_online.streams import Event, Finding, StreamInfo
@@ -122,7 +122,9 @@ def _pad_lost_samples(
     return padded, np.interp(np.arange(len(padded)), original_index, timestamps)
 
 
-def _build_log(journal: tuple[Entry, ...], marker_stream: Stream, output_stream: Stream) -> RunLog:
+def _build_log(
+    journal: tuple[JournalEntry, ...], marker_stream: Stream, output_stream: Stream
+) -> RunLog:
     """Validate the journal, and combine it with the markers and the decoder's outputs."""
     markers = tuple(
         Marker(int(sample), name, int(code)) for name, code, sample in marker_stream["time_series"]

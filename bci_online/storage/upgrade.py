@@ -32,7 +32,7 @@ _HEADER_EDITS = {
         b">true</can_drop_samples>",
         f">{recorder.CAN_DROP_SAMPLES}</can_drop_samples>".encode(),
     ),
-    _MARKERS: (b"<type>Markers</type>", f"<type>{recorder.TABLE_TYPE}</type>".encode()),
+    _MARKERS: (b"<type>Markers</type>", f"<type>{recorder.MARKER_TABLE_TYPE}</type>".encode()),
 }
 """The old and the new text in each stream's header."""
 
@@ -54,7 +54,7 @@ def _event_chunks(log: RunLog, gaps: Sequence[int], timestamps: np.ndarray) -> l
     return [*chunks, xdf.encode_chunk(xdf.STREAM_FOOTER, _EVENTS + footer)]
 
 
-def upgraded(path: Path) -> bytes:
+def upgrade_recording(path: Path) -> bytes:
     """Build the content of a converted copy of a run.
 
     Parameters
@@ -82,7 +82,7 @@ def upgraded(path: Path) -> bytes:
 
     simulated = {"simulated": str(recording.info.simulated).lower()}
     events_header = xdf.stream_header_xml(
-        recorder.EVENTS, "Markers", 0, "string", [{"label": "name"}], simulated
+        recorder.EVENTS_STREAM, "Markers", 0, "string", [{"label": "name"}], simulated
     )
     parts = [xdf.MAGIC]
     for tag, chunk in chunks:

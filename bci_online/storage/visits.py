@@ -19,7 +19,7 @@ from typing import Self
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from bci_online.errors import InputError
-from bci_online.storage.files import PATIENCE_S, FileInUse, make_folder, replace_file
+from bci_online.storage.files import LOCK_TIMEOUT_S, FileInUse, make_folder, replace_file
 from bci_online.text import read_text
 
 SUMMARY_FILE = "session.json"
@@ -140,7 +140,7 @@ def read_summary(folder: Path) -> VisitSummary | None:
         ) from error
 
 
-def write_summary(folder: Path, summary: VisitSummary, timeout_s: float = PATIENCE_S) -> bool:
+def write_summary(folder: Path, summary: VisitSummary, timeout_s: float = LOCK_TIMEOUT_S) -> bool:
     """Replace a visit's ``session.json``.
 
     Parameters
@@ -175,7 +175,7 @@ def _log_ends_as_finished(folder: Path) -> bool:
         return False
 
 
-def counted_runs(folder: Path, task: str = "") -> list[Path]:
+def list_valid_runs(folder: Path, task: str = "") -> list[Path]:
     """List a folder's runs, without those that were discarded and repeated.
 
     Parameters

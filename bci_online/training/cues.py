@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from bci_online.decoding.labels import LEAST_TASK_S, Labelling
+from bci_online.decoding.labels import MIN_TASK_S, Labelling
 from bci_online.notices.notice import Notice
 from bci_online.notices.training import cues_unused
 from bci_online.paradigm.inputs import Cue
@@ -44,7 +44,7 @@ class Trials:
     unused: Counter[str] = field(default_factory=Counter)
 
 
-def describe_unused(unused: Mapping[str, int]) -> list[Notice]:
+def unused_cue_notices(unused: Mapping[str, int]) -> list[Notice]:
     """Tell the user about the cues that made no trial.
 
     Parameters
@@ -60,7 +60,7 @@ def describe_unused(unused: Mapping[str, int]) -> list[Notice]:
     return [cues_unused(unused)] if unused else []
 
 
-def find_trials(recording: Recording, labelling: Labelling, least_samples: int) -> Trials:
+def find_trials(recording: Recording, labelling: Labelling, min_samples: int) -> Trials:
     """Find the trials of a recording.
 
     Parameters
@@ -69,7 +69,7 @@ def find_trials(recording: Recording, labelling: Labelling, least_samples: int) 
         One run, with its events.
     labelling : Labelling
         Which events cue which class, and how long the task period is.
-    least_samples : int
+    min_samples : int
         How many samples of its task period a trial must have within the recording.
 
     Returns
@@ -96,11 +96,11 @@ def find_trials(recording: Recording, labelling: Labelling, least_samples: int) 
     cues = []
     for uncut in _merge_repeats(cue_events, unused, task_fixed=labelling.task_fixed):
         cue = _shorten_by_gaps(uncut, recording)
-        if uncut.stop - uncut.start < least_samples:
+        if uncut.stop - uncut.start < min_samples:
             unused["too short for a window"] += 1
-        elif cue.stop - cue.start < least_samples:
+        elif cue.stop - cue.start < min_samples:
             unused["cut short by a gap"] += 1
-        elif min(cue.stop, len(recording.samples)) - max(cue.start, 0) < least_samples:
+        elif min(cue.stop, len(recording.samples)) - max(cue.start, 0) < min_samples:
             unused["beyond the ends of the recording"] += 1
         else:
             cues.append(cue)
@@ -126,7 +126,7 @@ def _merge_simultaneous(
     merged = []
     for group in _group_simultaneous(cue_events, sfreq):
         longest_event, longest_cue = max(group, key=lambda pair: pair[0].length)
-        n_lasting = sum(event.length >= LEAST_TASK_S * sfreq for event, _ in group)
+        n_lasting = sum(event.length >= MIN_TASK_S * sfreq for event, _ in group)
         if len({cue.target for _, cue in group}) == 1:
             # The first event gives the time. The longest gives the end, if it spans a task period.
             unused["marked twice"] += len(group) - 1

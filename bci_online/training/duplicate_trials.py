@@ -24,7 +24,7 @@ _DUPLICATE_CORRELATION = 0.99
 """A correlation that survives another unit or a coarser rounding, and that EEG never repeats."""
 
 
-def digest(recording: Recording) -> str:
+def recording_digest(recording: Recording) -> str:
     """Compute a digest that two files of one recording share, even if their units differ.
 
     It covers only whether each sample of the first four EEG channels is above the one before.

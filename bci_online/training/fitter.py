@@ -16,7 +16,8 @@ import numpy as np
 
 from bci_online.decoding.model import Model
 from bci_online.decoding.recipe import Scheme
-from bci_online.decoding.stages import Examples, Projection, TrainingTrials
+from bci_online.decoding.stages import Projection
+from bci_online.decoding.training_data import Examples, TrainingTrials
 from bci_online.dsp.means import TOLERANCE
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice

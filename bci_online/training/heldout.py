@@ -7,8 +7,8 @@ they are not independent, and significance is judged by trial.
 import numpy as np
 import scipy
 
-from bci_online.decoding.folds import trial_votes
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.folds import trial_predictions
+from bci_online.decoding.training_data import Examples
 from bci_online.decoding.verdict import HeldOut
 from bci_online.paradigm import chance, scores
 from bci_online.training.confounds import accuracy_to_beat
@@ -61,7 +61,7 @@ def summarise(examples: Examples, window_scores: np.ndarray, split: str) -> Held
         examples.labels[accepted], window_scores[accepted].argmax(axis=1), examples.n_classes
     )
     accuracy = scores.accuracy(confusion)
-    true_classes, predicted_classes = trial_votes(examples, window_scores)
+    true_classes, predicted_classes = trial_predictions(examples, window_scores)
     n_trials = len(true_classes)
     n_correct = int((true_classes == predicted_classes).sum())
     guess, guess_from_runs = accuracy_to_beat(*trial_labels_and_runs(examples))
@@ -72,8 +72,8 @@ def summarise(examples: Examples, window_scores: np.ndarray, split: str) -> Held
         accuracy=0.0 if accuracy is None else accuracy,
         kappa=scores.kappa(confusion),
         trial_accuracy=n_correct / n_trials,
-        chance=chance.chance_level(n_trials, guess),
-        p_value=chance.guessing_p(n_correct, n_trials, guess, chance.CV_DISPERSION),
+        chance=chance.significance_bound(n_trials, guess),
+        p_value=chance.binomial_p_value(n_correct, n_trials, guess, chance.CV_DISPERSION),
         guess=guess,
         guess_from_runs=guess_from_runs,
     )

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from bci_online.decoding.class_offsets import ClassOffsets
-from bci_online.decoding.feature_bank import with_guard
+from bci_online.decoding.feature_bank import features_with_rank_check
 from bci_online.decoding.model import Model, RankGuard, matrix_features
 from bci_online.decoding.recipe import Recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.means import TOLERANCE, riemann_mean, tangent_vectors
 from bci_online.parallel import in_parallel
 from bci_online.training.batch_recentering import mean_and_recentered, mean_and_tangent_vectors
@@ -93,7 +93,7 @@ def _drop_rank_deficient(
     recipe: Recipe, runs: Sequence[RunExamples]
 ) -> tuple[RankGuard, list[RunExamples]]:
     """Fit the rank guard, and return it with the windows that pass it."""
-    matrices = _feature_of_all(runs, with_guard(recipe)[1])
+    matrices = _feature_of_all(runs, features_with_rank_check(recipe)[1])
     guard = RankGuard.fit(matrices)
     run_starts = np.cumsum([len(run.examples) for run in runs])[:-1]
     masks = np.split(guard.passed(matrices), run_starts)

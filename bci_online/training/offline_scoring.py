@@ -12,7 +12,7 @@ import numpy as np
 from bci_online.decoding.model import Model, Predictor, matrix_features
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recipe, Scheme
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.means import riemann_mean
 from bci_online.training.batch_recentering import approximate_mean
 

@@ -11,10 +11,10 @@ from itertools import count
 import numpy as np
 
 from bci_online.decoding.class_offsets import ClassOffsets
-from bci_online.decoding.folds import assign_folds, splits, splits_in_order
+from bci_online.decoding.folds import assign_folds, chronological_splits, splits
 from bci_online.decoding.model import Model
 from bci_online.decoding.recipe import Recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.parallel import in_parallel
 from bci_online.training.fitter import Fitter, Progress
 from bci_online.training.heldout import fit_temperature, probability_table
@@ -108,7 +108,7 @@ def plan_folds(index: Examples, windows: np.ndarray, *, in_order: bool = False) 
     """
     chosen = index.take(windows)
     split, fold_of_window = assign_folds(chosen)
-    ordered = splits_in_order(chosen) if in_order and split == "run" else []
+    ordered = chronological_splits(chosen) if in_order and split == "run" else []
     pairs = ordered if ordered else splits(fold_of_window)
     folds = tuple(Fold(windows[train], windows[test]) for train, test in pairs)
     return FoldPlan(folds, split, in_order=bool(ordered))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.decoding.gate import describe
+from bci_online.decoding.gate import describe_rejection
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.gate import Status
@@ -27,7 +27,7 @@ from bci_online.notices.training import (
 )
 from bci_online.storage.recording import Recording
 from bci_online.training.cache import TrainingCache
-from bci_online.training.cues import Trials, describe_unused, find_trials
+from bci_online.training.cues import Trials, find_trials, unused_cue_notices
 from bci_online.training.duplicate_trials import find_duplicates
 from bci_online.training.windows import GatedRun, RunKey, gate_runs
 
@@ -114,7 +114,7 @@ def prepare(
 
     unused_cues = _count_unused_cues(trials_by_run, runs)
     notices += _rejection_notices(runs)
-    notices += describe_unused(unused_cues)
+    notices += unused_cue_notices(unused_cues)
     return Prepared(montage, labelling, runs, tuple(notices), unused_cues, cache)
 
 
@@ -225,7 +225,7 @@ def _rejection_notices(runs: Sequence[GatedRun]) -> list[Notice]:
         in_task = run.trial_of >= 0
         n_task_windows += int(in_task.sum())
         for window in np.flatnonzero(in_task & (run.statuses != Status.OK)):
-            causes[describe(Status(run.statuses[window]), run.culprits[window])] += 1
+            causes[describe_rejection(Status(run.statuses[window]), run.culprits[window])] += 1
     if not causes:
         return []
     main_causes = dict(causes.most_common(_N_CAUSES_NAMED))

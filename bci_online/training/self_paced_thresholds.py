@@ -9,7 +9,7 @@ import scipy
 
 from bci_online.dsp.packets import PACKETS_PER_S
 
-HIGHEST = 0.99
+HIGHEST_THRESHOLD = 0.99
 """The highest threshold that is proposed. The rest class, which is no command, always gets it."""
 MARGIN, REST_CLASS_MARGIN = 1.2, 1.5
 """Factors on the evidence's standard deviation, without and with a rest class. Real evidence
@@ -19,7 +19,7 @@ _SLOPE_LAG = 4
 """The evidence's rate of change is measured over this many windows."""
 
 
-def quiet_thresholds(
+def thresholds_for_false_rate(
     proba: np.ndarray, rest: int | None, smoothing: float, per_min: float
 ) -> tuple[float, ...]:
     """Find the thresholds at which rest gives a certain rate of false commands.
@@ -43,7 +43,7 @@ def quiet_thresholds(
     Returns
     -------
     tuple of float
-        A threshold for each class, above 1 / n_classes and at most ``HIGHEST``.
+        A threshold for each class, above 1 / n_classes and at most ``HIGHEST_THRESHOLD``.
     """
     n_classes = proba.shape[1]
     if rest is None:
@@ -62,5 +62,7 @@ def quiet_thresholds(
     mean_crossings_per_min = slope_std_per_min / std / (2 * np.pi)
     excess = np.maximum(mean_crossings_per_min / (per_min / n_commands), 1)
     levels = log_odds.mean(axis=0) + margin * std * np.sqrt(2 * np.log(excess))
-    thresholds = (1 / (1 + np.exp(-levels))).clip(1 / n_classes + 0.005, HIGHEST).round(3)
-    return tuple(HIGHEST if k == rest else value for k, value in enumerate(thresholds.tolist()))
+    thresholds = (1 / (1 + np.exp(-levels))).clip(1 / n_classes + 0.005, HIGHEST_THRESHOLD).round(3)
+    return tuple(
+        HIGHEST_THRESHOLD if k == rest else value for k, value in enumerate(thresholds.tolist())
+    )

@@ -13,7 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from bci_online.decoding.recipe import Recipe
-from bci_online.decoding.stages import Examples, Projection
+from bci_online.decoding.stages import Projection
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.gate import Status
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice

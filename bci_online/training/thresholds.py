@@ -17,8 +17,13 @@ from bci_online.dsp.packets import to_packets
 from bci_online.notices.population import thresholds_from_other_people
 from bci_online.notices.training import decoder_too_weak, thresholds_out_of_reach, thresholds_tested
 from bci_online.paradigm.state import Outcome
-from bci_online.paradigm.thresholds import evidence_traces, propose, propose_for_error, rehearse
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.paradigm.thresholds import (
+    evidence_traces,
+    propose_thresholds,
+    simulate_commands,
+    threshold_for_error_rate,
+)
+from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.storage.recording import RunLog
 
 _MIN_COMMAND_SHARE = 0.5
@@ -54,7 +59,7 @@ def thresholds_are_set(config: Config) -> bool:
     return bool({"threshold", "thresholds"} & config.feedback.model_fields_set)
 
 
-def proposes(config: Config) -> bool:
+def should_propose(config: Config) -> bool:
     """Decide whether thresholds are to be proposed.
 
     Parameters
@@ -95,7 +100,7 @@ def split_into_trials(table: np.ndarray) -> list[DecodedTrial]:
 
 def _feedback_trials(log: RunLog) -> list[DecodedTrial]:
     """Return the trials of a feedback run as they were decoded, except for the voided ones."""
-    columns = slice(len(OUTPUT_HEAD), len(OUTPUT_HEAD) + len(log.classes))
+    columns = slice(len(LEADING_OUTPUT_COLUMNS), len(LEADING_OUTPUT_COLUMNS) + len(log.classes))
     trials = []
     for trial in log.trials:
         proba = log.task_outputs(trial)[:, columns]
@@ -142,20 +147,20 @@ def propose_from_trials(
     """
     evidence, targets = _evidence_and_targets(trials, n_windows, feedback)
     if feedback.max_error is None:
-        return Proposal(propose(evidence, targets))
+        return Proposal(propose_thresholds(evidence, targets))
     n_classes = evidence.shape[2]
-    threshold = propose_for_error(evidence, targets, feedback.max_error)
+    threshold = threshold_for_error_rate(evidence, targets, feedback.max_error)
     if threshold is None:
-        hits, misses = rehearse(evidence, targets, propose(evidence, targets))
+        hits, misses = simulate_commands(evidence, targets, propose_thresholds(evidence, targets))
         remark = decoder_too_weak(feedback.max_error, len(targets), misses / max(1, hits + misses))
         above_all_evidence = min(_HIGHEST_THRESHOLD, np.ceil(100 * evidence.max()) / 100 + 0.01)
         return Proposal((round(float(above_all_evidence), 2),) * n_classes, remark, too_weak=True)
     thresholds = (threshold,) * n_classes
-    hits, misses = rehearse(evidence, targets, thresholds)
+    hits, misses = simulate_commands(evidence, targets, thresholds)
     return Proposal(thresholds, thresholds_tested(len(targets), hits, misses))
 
 
-def propose_for(
+def propose_for_decoder(
     decoder: Decoder, earlier: Sequence[RunLog], config: Config, n_windows: int | None = None
 ) -> Proposal:
     """Propose thresholds for a decoder.
@@ -187,7 +192,7 @@ def propose_for(
     return proposal
 
 
-def out_of_reach(
+def out_of_reach_warning(
     decoder: Decoder, thresholds: Sequence[float], config: Config, n_windows: int | None = None
 ) -> str:
     """Warn if most of a decoder's held-out trials would time out at some thresholds.
@@ -214,8 +219,8 @@ def out_of_reach(
     evidence, targets = _evidence_and_targets(
         trials, _windows_until_timeout(config, n_windows), config.feedback
     )
-    n_commands = sum(rehearse(evidence, targets, thresholds))
+    n_commands = sum(simulate_commands(evidence, targets, thresholds))
     if n_commands >= _MIN_COMMAND_SHARE * len(trials):
         return ""
     n_timeouts = len(trials) - n_commands
-    return thresholds_out_of_reach(n_timeouts, len(trials), propose(evidence, targets))
+    return thresholds_out_of_reach(n_timeouts, len(trials), propose_thresholds(evidence, targets))

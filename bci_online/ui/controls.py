@@ -14,7 +14,7 @@ import pygame
 from bci_online.paradigm.inputs import Pause, SetThresholds, Stop, Void
 from bci_online.paradigm.state import Phase
 from bci_online.runtime.playback import Playback
-from bci_online.runtime.snapshot import Watched
+from bci_online.runtime.snapshot import DisplayedRun
 from bci_online.ui.notes import NoteLine
 from bci_online.visit.display import Choice
 from bci_online.visit.operator_state import OperatorState
@@ -76,14 +76,14 @@ class Controls:
             return unconfirmed.prompt
         return ""
 
-    def handle(self, events: Sequence[pygame.Event], run: Watched | None) -> Choice | None:
+    def handle(self, events: Sequence[pygame.Event], run: DisplayedRun | None) -> Choice | None:
         """Act on the events of one frame.
 
         Parameters
         ----------
         events : sequence of pygame.Event
             The events since the last frame.
-        run : Watched or None
+        run : DisplayedRun or None
             The run or playback on the screen, or None between runs.
 
         Returns
@@ -102,13 +102,15 @@ class Controls:
         choices = [self._key(event.key, run) for event in events if event.type == pygame.KEYDOWN]
         return next((choice for choice in choices if choice is not None), None)
 
-    def _choose(self, choice: Choice, reason: str, run: Watched | None) -> Choice:
+    def _choose(self, choice: Choice, reason: str, run: DisplayedRun | None) -> Choice:
         """Stop the run, if there is one, and return the choice."""
         if run is not None:
             run.post(Stop(reason))
         return choice
 
-    def _confirm(self, choice: Choice, key: str, action: str, run: Watched | None) -> Choice | None:
+    def _confirm(
+        self, choice: Choice, key: str, action: str, run: DisplayedRun | None
+    ) -> Choice | None:
         """Make a choice only at the second press, so that a slip of the finger ends no run."""
         if self.prompt and self._unconfirmed is not None and self._unconfirmed.choice == choice:
             self._unconfirmed = None
@@ -117,7 +119,7 @@ class Controls:
         self._unconfirmed = _Unconfirmed(choice, prompt, time.monotonic() + _CONFIRM_S)
         return None
 
-    def _key(self, key: int, run: Watched | None) -> Choice | None:
+    def _key(self, key: int, run: DisplayedRun | None) -> Choice | None:
         if key == pygame.K_ESCAPE:
             if self._state.in_session:
                 return self._confirm(Choice("quit"), "Esc", "stop for now", run)
@@ -135,7 +137,7 @@ class Controls:
             return self._operator_key(key, run)
         return None
 
-    def _operator_key(self, key: int, run: Watched | None) -> Choice | None:
+    def _operator_key(self, key: int, run: DisplayedRun | None) -> Choice | None:
         operator = self._state
         if key == pygame.K_v and run is not None:
             run.post(Void("voided by the operator"))
@@ -153,7 +155,7 @@ class Controls:
             return self._session_key(key, run)
         return None
 
-    def _session_key(self, key: int, run: Watched | None) -> Choice | None:
+    def _session_key(self, key: int, run: DisplayedRun | None) -> Choice | None:
         """Handle the keys that change the course of a visit."""
         operator = self._state
         if key == pygame.K_r and operator.can_repeat:
@@ -177,9 +179,9 @@ class Controls:
         values[self.class_index] = round(min(max(moved, lowest), _MAX_THRESHOLD), 4)
         return tuple(values)
 
-    def _override_thresholds(self, values: tuple[float, ...], run: Watched | None) -> None:
+    def _override_thresholds(self, values: tuple[float, ...], run: DisplayedRun | None) -> None:
         """Set the operator's own thresholds. An empty tuple goes back to the proposed ones."""
         self._state.override = values
-        self._state.on_override(values)
+        self._state.on_thresholds_changed(values)
         if run is not None:
             run.post(SetThresholds(self._state.thresholds))

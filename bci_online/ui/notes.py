@@ -7,7 +7,7 @@ import pygame
 
 from bci_online.notices.windows import operator_note
 from bci_online.paradigm.inputs import Note
-from bci_online.runtime.snapshot import Watched
+from bci_online.runtime.snapshot import DisplayedRun
 from bci_online.visit.operator_state import OperatorState
 
 _MAX_CHARACTERS = 500
@@ -34,17 +34,19 @@ class NoteLine:
         self._state = operator
         self.text: str | None = None
         self._opened_at = datetime.now()
-        self._opened_in_run: Watched | None = None
+        self._opened_in_run: DisplayedRun | None = None
         self._opened_at_sample = 0
 
-    def handle(self, events: Sequence[pygame.Event], run: Watched | None) -> list[pygame.Event]:
+    def handle(
+        self, events: Sequence[pygame.Event], run: DisplayedRun | None
+    ) -> list[pygame.Event]:
         """Consume the events that open, edit or close the note.
 
         Parameters
         ----------
         events : sequence of pygame.Event
             The events of one frame.
-        run : Watched or None
+        run : DisplayedRun or None
             The run in progress, if any. A note that is begun during it goes into its recording.
 
         Returns
@@ -74,7 +76,7 @@ class NoteLine:
                 self.text = None
         return others
 
-    def _open(self, run: Watched | None) -> None:
+    def _open(self, run: DisplayedRun | None) -> None:
         self.text = ""
         self._opened_at = datetime.now().astimezone()
         self._opened_in_run = run

@@ -15,7 +15,7 @@ from bci_online.acquisition.quality import ChannelQuality
 from bci_online.config.display import DisplaySettings
 from bci_online.notices.notice import is_warning
 from bci_online.runtime.history import HISTORY_S
-from bci_online.runtime.snapshot import Watched
+from bci_online.runtime.snapshot import DisplayedRun
 from bci_online.ui import paint, readouts, signal_panels, trend_panels
 from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, PANEL, YELLOW
@@ -68,14 +68,14 @@ class OperatorView:
         """Return the channel that is drawn at this pixel position, or an empty string."""
         return next((name for area, name in self.click_targets if area.collidepoint(position)), "")
 
-    def draw(self, size: tuple[int, int], run: Watched | None) -> pygame.Surface:
+    def draw(self, size: tuple[int, int], run: DisplayedRun | None) -> pygame.Surface:
         """Draw a frame.
 
         Parameters
         ----------
         size : tuple of int
             The width and height in pixels.
-        run : Watched or None
+        run : DisplayedRun or None
             The run in progress, or None between runs.
 
         Returns
@@ -163,7 +163,7 @@ class OperatorView:
             box.left + gap, box.top + title_height, inner_width, box.height - title_height - gap
         )
 
-    def _draw_header(self, surface: pygame.Surface, run: Watched | None) -> None:
+    def _draw_header(self, surface: pygame.Surface, run: DisplayedRun | None) -> None:
         """Draw the status line, and beside it a yellow prompt or else an orange warning."""
         unit, middle = self._unit, surface.width * _LEFT_SHARE
         status = readouts.status_line(self._state, run)

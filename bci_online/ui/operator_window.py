@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import pygame
 
 from bci_online.config.display import DisplaySettings
-from bci_online.runtime.snapshot import Watched
+from bci_online.runtime.snapshot import DisplayedRun
 from bci_online.ui.controls import Controls
 from bci_online.ui.operator_view import OperatorView
 from bci_online.visit.operator_state import OperatorState
@@ -53,14 +53,14 @@ class OperatorWindow:
         self._next_frame_at = 0.0
         self.hidden = settings.fullscreen and pygame.display.get_num_displays() == 1
 
-    def update(self, events: Sequence[pygame.Event], run: Watched | None) -> None:
+    def update(self, events: Sequence[pygame.Event], run: DisplayedRun | None) -> None:
         """Show the latest finished frame, and have the next one drawn when it is due.
 
         Parameters
         ----------
         events : sequence of pygame.Event
             The events since the last call. Call this once per frame of the participant's window.
-        run : Watched or None
+        run : DisplayedRun or None
             The run in progress, or None between runs.
         """
         for event in events:

@@ -11,8 +11,8 @@ from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Phase, Trial, View
 from bci_online.runtime.history import RunHistory
 from bci_online.runtime.recent_signal import RecentSignal
-from bci_online.runtime.snapshot import Alert, RunLabel, Watched
-from bci_online.text import listed
+from bci_online.runtime.snapshot import Alert, DisplayedRun, RunLabel
+from bci_online.text import join_names
 from bci_online.visit.operator_state import OperatorState
 
 _MAX_CHANNELS_NAMED = 3
@@ -23,14 +23,14 @@ def _number(value: float | None, number_format: str) -> str:
     return "–" if value is None else format(value, number_format)
 
 
-def status_line(operator: OperatorState, run: Watched | None) -> str:
+def status_line(operator: OperatorState, run: DisplayedRun | None) -> str:
     """Say where the visit stands.
 
     Parameters
     ----------
     operator : OperatorState
         Has the visit's title and stage, the dropped channels, and any work in progress.
-    run : Watched or None
+    run : DisplayedRun or None
         The run in progress, or None between runs.
 
     Returns
@@ -65,7 +65,7 @@ def _run_progress(label: RunLabel, view: View) -> list[str]:
 
 
 def header_warning(
-    operator: OperatorState, run: Watched | None, stream_problems: Sequence[str]
+    operator: OperatorState, run: DisplayedRun | None, stream_problems: Sequence[str]
 ) -> str:
     """Choose the most urgent warning, for the top of the window.
 
@@ -73,7 +73,7 @@ def header_warning(
     ----------
     operator : OperatorState
         Has the warning, if any, that the decoder was trained on someone else.
-    run : Watched or None
+    run : DisplayedRun or None
         The run in progress, or None between runs.
     stream_problems : sequence of str
         What the signal check between runs finds wrong with the stream.
@@ -153,9 +153,9 @@ def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | N
     only_recorded = [f"{c.name} {c.verdict}" for c in in_use if not c.decoded]
     parts = ["Channels"]
     if decoded:
-        parts.append(listed(decoded, _MAX_CHANNELS_NAMED))
+        parts.append(join_names(decoded, _MAX_CHANNELS_NAMED))
     if only_recorded:
-        parts.append(f"not decoded: {listed(only_recorded, _MAX_CHANNELS_NAMED)}")
+        parts.append(f"not decoded: {join_names(only_recorded, _MAX_CHANNELS_NAMED)}")
     return " · ".join(parts)
 
 

@@ -192,7 +192,7 @@ def _draw_outline_and_place(
         pygame.draw.aalines(surface, MUTED, False, nose)
         pygame.draw.aacircle(surface, MUTED, centre, head_radius, 1)
 
-    projected = head.flat_positions(on_head)
+    projected = head.map_positions(on_head)
     # The outermost electrode touches the outline, unless all are near the top of the head.
     scale = (head_radius - radius) / np.hypot(*projected.T).max(initial=0.8)
     positions = [centre + pygame.Vector2(x, -y) * scale for x, y in projected]

@@ -13,7 +13,7 @@ import pygame
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.runtime.history import HISTORY_S
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.ui import paint
 from bci_online.ui.paint import CLASS_COLOURS, MUTED, ORANGE, PANEL, SKY, TRACK
 from bci_online.visit.operator_state import OperatorState
@@ -61,13 +61,13 @@ def draw_evidence(
         return
     legend_height = size * 1.3 * math.ceil(n_classes / 2)
     plot = pygame.Rect(area.left, area.top, area.width, area.height - legend_height - 2)
-    first = len(OUTPUT_HEAD)
+    first = len(LEADING_OUTPUT_COLUMNS)
     rows = np.array(history.rows.copy() if history else [])
     rows = rows.reshape(-1, first + 2 * n_classes + _N_LATENCY_COLUMNS)
     step = plot.width / (HISTORY_S * PACKETS_PER_S)
     xs = plot.right - step * np.arange(len(rows))[::-1]
 
-    rejected = rows[:, OUTPUT_HEAD.index("status")] > Status.WARMUP
+    rejected = rows[:, LEADING_OUTPUT_COLUMNS.index("status")] > Status.WARMUP
     for x in xs[rejected]:
         surface.fill(paint.blend(PANEL, ORANGE, 0.25), (x - step, plot.top, step + 1, plot.height))
     pygame.draw.rect(surface, TRACK, plot, 1)

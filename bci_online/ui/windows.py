@@ -13,7 +13,7 @@ from bci_online.config.display import DisplaySettings
 from bci_online.errors import BciError, InputError
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase
-from bci_online.runtime.snapshot import RunLabel, Watched
+from bci_online.runtime.snapshot import DisplayedRun, RunLabel
 from bci_online.ui.controls import Controls
 from bci_online.ui.operator_window import OperatorWindow
 from bci_online.ui.participant_view import ParticipantView
@@ -144,7 +144,9 @@ class Windows:
         refresh_hz = pygame.display.get_current_refresh_rate()
         self._frame_s = 1 / (refresh_hz if refresh_hz else 60)
 
-    def _frames(self, run: Watched | None) -> Iterator[tuple[pygame.Surface, Choice | None, float]]:
+    def _frames(
+        self, run: DisplayedRun | None
+    ) -> Iterator[tuple[pygame.Surface, Choice | None, float]]:
         """Pace the frames without end, handle the keys, and update the operator's window.
 
         Yields
@@ -177,12 +179,12 @@ class Windows:
             self._view.banner(surface, self._controls.prompt)
         pygame.display.flip()
 
-    def watch(self, run: Watched) -> Choice:
+    def watch(self, run: DisplayedRun) -> Choice:
         """Show a run or a playback until it is done.
 
         Parameters
         ----------
-        run : Watched
+        run : DisplayedRun
             A run that has been started, or a playback.
 
         Returns

@@ -7,11 +7,11 @@ and refers each window to that mean. Its *adaptation* is the state that this has
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recentering import Adaptation
 from bci_online.paradigm.uncued import Uncued
-from bci_online.runtime.replay import replay, without_cues
-from bci_online.runtime.setup import adaptation_from
+from bci_online.runtime.journal_entries import adaptation_from
+from bci_online.runtime.replay import replay, replay_without_cues
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
-from bci_online.storage.visits import counted_runs
+from bci_online.storage.visits import list_valid_runs
 from bci_online.streams import StreamInfo
 from bci_online.visit.context import BlockContext
 from bci_online.visit.state import FEEDBACK, REST, VisitState
@@ -41,7 +41,7 @@ def latest_baseline(context: BlockContext) -> Recording | None:
         rests = context.state.runs_of_task(REST)
         paths = [folder.path / run.files[-1] for run in rests if run.complete]
     else:
-        paths = counted_runs(folder.path, REST)
+        paths = list_valid_runs(folder.path, REST)
     for path in reversed(paths):
         recording = read_recording(path)
         uncued = recording.log.setup.get("uncued") if recording.log else None
@@ -103,4 +103,4 @@ def starting_adaptation(context: BlockContext, decoder: Decoder) -> Adaptation |
     baseline = latest_baseline(context)
     if baseline is None:
         return None
-    return without_cues(baseline, decoder, context.config, Uncued()).result.adaptation
+    return replay_without_cues(baseline, decoder, context.config, Uncued()).result.adaptation

@@ -9,7 +9,7 @@ from typing import Any
 
 from bci_online.config.schema import Config
 from bci_online.streams import StreamInfo
-from bci_online.text import listed
+from bci_online.text import join_names
 
 Conditions = dict[str, Any]
 """The value of each condition, as a text or a list of texts, under the words that name it."""
@@ -75,9 +75,9 @@ def _describe_change(before: Any, now: Any) -> str:
     added = [name for name in now if name not in before]
     changes = []
     if missing:
-        changes.append(f"{listed(missing)} missing")
+        changes.append(f"{join_names(missing)} missing")
     if added:
-        changes.append(f"{listed(added)} new")
+        changes.append(f"{join_names(added)} new")
     if changes and max(len(before), len(now)) > _LONGEST_LIST_SHOWN:
         return " and ".join(changes)
     return f"{_join_or_none(before)} before; {_join_or_none(now)} now"

@@ -8,7 +8,7 @@ from bci_online.notices.visits import decoder_of_other_subjects, decoder_of_unkn
 _SUBJECT_IN_FILE_NAME = re.compile(r"sub-([A-Za-z0-9]+)_")
 
 
-def borrowed(decoder: Decoder, label: str) -> str:
+def other_owner_warning(decoder: Decoder, label: str) -> str:
     """Warn if a decoder was not trained on this subject.
 
     Parameters

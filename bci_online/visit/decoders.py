@@ -7,8 +7,8 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.notices import visits as notices
 from bci_online.notices.notice import as_notice
 from bci_online.runtime.realtime import warm_up
-from bci_online.storage.visits import VisitFolder, counted_runs
-from bci_online.visit.decoder_owner import borrowed
+from bci_online.storage.visits import VisitFolder, list_valid_runs
+from bci_online.visit.decoder_owner import other_owner_warning
 from bci_online.visit.runner import Runner
 from bci_online.visit.slow_jobs import SlowJobs
 
@@ -64,7 +64,7 @@ class Decoders:
 
     def owner_warning(self, decoder: Decoder) -> str:
         """Return a notice if this is another person's decoder, and otherwise an empty string."""
-        return borrowed(decoder, self._folder.label) if self._folder.subject else ""
+        return other_owner_warning(decoder, self._folder.label) if self._folder.subject else ""
 
     def use(self, decoder: Decoder) -> None:
         """Make a decoder the one of the runs to come.
@@ -109,7 +109,7 @@ class Decoders:
             All of them with ``with_earlier``, and otherwise those that the given decoder was
             trained on. Runs that the operator repeated are never among them.
         """
-        paths = [path for visit in self._folder.earlier for path in counted_runs(visit)]
+        paths = [path for visit in self._folder.earlier for path in list_valid_runs(visit)]
         if self.with_earlier:
             return paths
         trained_on = self.given.trained_on if self.given else ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, TypeVar
 
 from bci_online.paradigm.scores import Scores
-from bci_online.runtime.snapshot import RunLabel, Watched
+from bci_online.runtime.snapshot import DisplayedRun, RunLabel
 from bci_online.visit.operator_state import OperatorState
 
 T = TypeVar("T")
@@ -42,12 +42,12 @@ class Display(Protocol):
     operator: OperatorState
     attended: bool
 
-    def watch(self, run: Watched) -> Choice:
+    def watch(self, run: DisplayedRun) -> Choice:
         """Show a run until it is done.
 
         Parameters
         ----------
-        run : Watched
+        run : DisplayedRun
             The run, which goes on in another thread.
 
         Returns

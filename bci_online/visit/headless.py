@@ -9,7 +9,7 @@ from bci_online.notices import visits as notices
 from bci_online.notices.notice import Notice
 from bci_online.paradigm.scores import Scores
 from bci_online.paradigm.state import Phase, View
-from bci_online.runtime.snapshot import Alert, RunLabel, Watched
+from bci_online.runtime.snapshot import Alert, DisplayedRun, RunLabel
 from bci_online.visit.display import Choice, Display, T
 from bci_online.visit.operator_state import OperatorState
 
@@ -37,7 +37,7 @@ class Headless(Display):
         self.attended = False
 
     @override
-    def watch(self, run: Watched) -> Choice:
+    def watch(self, run: DisplayedRun) -> Choice:
         silent_until: dict[str, float] = {}
         reported_cue_sample = -1
         previous_command = None

@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from bci_online.errors import InputError
-from bci_online.storage.files import make_folder, patiently
+from bci_online.storage.files import make_folder, retry_while_locked
 from bci_online.storage.visits import LOG_FILE
 from bci_online.text import read_text
 
@@ -253,7 +253,9 @@ def append(folder: Path, entry: Entry) -> None:
     entry : Entry
         What has happened.
     """
-    with patiently(lambda: (make_folder(folder) / LOG_FILE).open("ab"), _OPEN_TIMEOUT_S) as file:
+    with retry_while_locked(
+        lambda: (make_folder(folder) / LOG_FILE).open("ab"), _OPEN_TIMEOUT_S
+    ) as file:
         file.write(encode([entry]))
         file.flush()
         os.fsync(file.fileno())

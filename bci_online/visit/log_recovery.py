@@ -13,10 +13,10 @@ from bci_online.paradigm.state import finished_per_class
 from bci_online.runtime.setup import DEFAULT_TRIALS, RunSetup
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
-from bci_online.storage.visits import VisitSummary, counted_runs, decoder_path, read_summary
+from bci_online.storage.visits import VisitSummary, decoder_path, list_valid_runs, read_summary
 from bci_online.visit import log
 from bci_online.visit.conditions import Conditions, conditions_of
-from bci_online.visit.state import CALIBRATION, FEEDBACK, derive
+from bci_online.visit.state import CALIBRATION, FEEDBACK, derive_state
 
 Reader = Callable[[Path], Recording]
 """A function that reads a recording, perhaps from a cache."""
@@ -25,7 +25,7 @@ _FIRST_RELEASE_BLOCKS = ("check", CALIBRATION, "train", FEEDBACK)
 """The only protocol that the first release had."""
 
 
-def ending_of(path: Path, read: Reader = read_recording) -> log.RunEnded:
+def read_run_ending(path: Path, read: Reader = read_recording) -> log.RunEnded:
     """Find out from a run's own file how far the run came.
 
     Parameters
@@ -57,8 +57,8 @@ def _append_runs(
     """Append entries for the folder's runs of one task, and return the last one's setup, if any."""
     block = _FIRST_RELEASE_BLOCKS.index(task)
     setup = None
-    for path in counted_runs(folder, task):
-        ended = ending_of(path, read)
+    for path in list_valid_runs(folder, task):
+        ended = read_run_ending(path, read)
         if ended.counts is None:
             continue
         run_log = read(path).log
@@ -68,7 +68,7 @@ def _append_runs(
         if n_planned is None:
             n_planned = 0 if setup.stream.cued else DEFAULT_TRIALS
         # A file that was cut short and the next get one number, and so are parts of one run.
-        n_complete = sum(run.complete for run in derive(entries).runs_of_block(block))
+        n_complete = sum(run.complete for run in derive_state(entries).runs_of_block(block))
         started = log.RunStarted(
             block=block,
             task=task,
@@ -92,7 +92,7 @@ def _append_training(entries: list[log.Entry], folder: Path, summary: VisitSumma
     elif decoder_path(folder).is_file():
         trained = log.DecoderTrained(
             block=_FIRST_RELEASE_BLOCKS.index("train"),
-            files=derive(entries).files(CALIBRATION),
+            files=derive_state(entries).files(CALIBRATION),
             dropped=tuple(summary.dropped),
         )
         entries.append(trained)
@@ -136,7 +136,7 @@ def _rebuild_log(folder: Path, summary: VisitSummary, read: Reader) -> list[log.
     return entries
 
 
-def entries_of(folder: Path, read: Reader | None = None) -> list[log.Entry]:
+def read_entries(folder: Path, read: Reader | None = None) -> list[log.Entry]:
     """Read the log of a folder's visit, or rebuild it if there is only a ``session.json``.
 
     Parameters

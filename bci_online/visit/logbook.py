@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bci_online.notices.notice import Notice
 from bci_online.notices.visits import summary_file_in_use
-from bci_online.storage.files import PATIENCE_S, write_anyhow
+from bci_online.storage.files import LOCK_TIMEOUT_S, replace_or_write_beside
 from bci_online.storage.visits import (
     LOG_FILE,
     SUMMARY_FILE,
@@ -13,8 +13,8 @@ from bci_online.storage.visits import (
     write_summary,
 )
 from bci_online.visit import log
-from bci_online.visit.log_recovery import entries_of
-from bci_online.visit.state import VisitState, apply_entry, derive
+from bci_online.visit.log_recovery import read_entries
+from bci_online.visit.state import VisitState, apply_entry, derive_state
 
 _SHORT_TIMEOUT_S = 0.3
 """How long to wait within a visit for another program to let go of ``session.json``."""
@@ -51,8 +51,8 @@ class Logbook:
         self._notify = notify
         self._on_change = on_change
         self._summary_is_stale = False
-        self.entries = entries_of(folder.path) if folder.subject else []
-        self.state = derive(self.entries)
+        self.entries = read_entries(folder.path) if folder.subject else []
+        self.state = derive_state(self.entries)
 
     def add(self, entry: log.Entry) -> None:
         """Append an entry to the log, and bring the state and the summary up to date.
@@ -74,12 +74,12 @@ class Logbook:
         path = self._folder.path / LOG_FILE
         if self.entries and not path.exists():
             # The earlier entries were rebuilt from the recordings, or the file has been deleted.
-            write_anyhow(path, log.encode(self.entries))
+            replace_or_write_beside(path, log.encode(self.entries))
         log.append(self._folder.path, entry)
 
     def _write_summary(self, *, is_last: bool) -> None:
         # The windows are not redrawn while this waits, so only the last attempt is a long one.
-        timeout_s = PATIENCE_S if is_last else _SHORT_TIMEOUT_S
+        timeout_s = LOCK_TIMEOUT_S if is_last else _SHORT_TIMEOUT_S
         written = write_summary(self._folder.path, self._summary(), timeout_s)
         if not written and not self._summary_is_stale:
             self._notify(summary_file_in_use(self._folder.path / SUMMARY_FILE))

@@ -22,7 +22,7 @@ class OperatorState:
     """What the operator sees and has set. It lasts through all the runs of a visit.
 
     The visit writes here, also from other threads, and the window draws what it finds. The keys
-    change ``override``, and report through ``on_override`` and ``on_note``.
+    change ``override``, and report through ``on_thresholds_changed`` and ``on_note``.
 
     Attributes
     ----------
@@ -45,7 +45,7 @@ class OperatorState:
         The threshold of each class, as proposed by the program or given in the settings.
     override : tuple of float
         The operator's own thresholds, which hold until given up; empty if there are none.
-    on_override : callable
+    on_thresholds_changed : callable
         Is called with ``override`` at each change, so that a crash cannot undo the change.
     on_note : callable
         Is called with the text and the time of each note that the operator types.
@@ -75,7 +75,7 @@ class OperatorState:
     classes: tuple[str, ...] = ()
     suggested: tuple[float, ...] = ()
     override: tuple[float, ...] = ()
-    on_override: Callable[[tuple[float, ...]], None] = lambda values: None
+    on_thresholds_changed: Callable[[tuple[float, ...]], None] = lambda values: None
     on_note: Callable[[str, datetime], None] = lambda text, time: None
     blind: bool = False
     dropped: tuple[str, ...] = ()
@@ -99,14 +99,14 @@ class OperatorState:
         None
             Meanwhile the operator's changes are not logged, and they are forgotten at the end.
         """
-        saved = (self.suggested, self.override, self.on_override)
+        saved = (self.suggested, self.override, self.on_thresholds_changed)
         self.suggested = values
         self.override = ()
-        self.on_override = lambda values: None
+        self.on_thresholds_changed = lambda values: None
         try:
             yield
         finally:
-            self.suggested, self.override, self.on_override = saved
+            self.suggested, self.override, self.on_thresholds_changed = saved
 
     @property
     def thresholds(self) -> tuple[float, ...]:

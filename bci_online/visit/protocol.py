@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bci_online.config import yaml_file
 from bci_online.config.base import Settings, field_key
-from bci_online.config.kinds import build_kind
-from bci_online.config.loading import find, validate
+from bci_online.config.kinds import build_by_kind
+from bci_online.config.loading import find_preset_or_file, validate
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.visit.block import Block, Resource
@@ -33,10 +33,10 @@ def _parse_block(given: Any) -> Any:
             given = {"kind": first_key, **options}
         elif isinstance(first_value, dict):
             given = {"kind": first_key, **first_value, **options}
-    return build_kind("bci_online.visit.blocks", given)
+    return build_by_kind("bci_online.visit.blocks", given)
 
 
-class Protocol(Settings):
+class VisitProtocol(Settings):
     """The blocks of a visit. What comes next follows from these and the visit's state alone.
 
     Attributes
@@ -68,7 +68,7 @@ class Protocol(Settings):
 
         Returns
         -------
-        Protocol
+        VisitProtocol
             A copy in which those blocks keep their places, but are never due.
         """
         blocks = tuple(
@@ -89,7 +89,7 @@ class Protocol(Settings):
 
         Returns
         -------
-        Protocol
+        VisitProtocol
             A copy with the blocks as they will be run.
         """
         blocks = tuple(block.resolved(config, cued=cued) for block in self.blocks)
@@ -124,7 +124,7 @@ class Protocol(Settings):
             if not block.skip and not block.is_done(state, index)
         ]
 
-    def require_decoder(self, *, given: bool) -> None:
+    def check_needs(self, *, given: bool) -> None:
         """Check that each block gets what it needs, before the participant is in the chair.
 
         Parameters
@@ -151,7 +151,7 @@ class Protocol(Settings):
             available.add(block.gives)
 
 
-def load_protocol(name_or_path: str | Path) -> Protocol:
+def load_protocol(name_or_path: str | Path) -> VisitProtocol:
     """Read a protocol.
 
     Parameters
@@ -162,7 +162,10 @@ def load_protocol(name_or_path: str | Path) -> Protocol:
 
     Returns
     -------
-    Protocol
+    VisitProtocol
         The protocol, with each block's options checked.
     """
-    return validate(Protocol, yaml_file.read(find(name_or_path, "protocols"), list_key="blocks"))
+    return validate(
+        VisitProtocol,
+        yaml_file.read(find_preset_or_file(name_or_path, "protocols"), list_key="blocks"),
+    )

@@ -15,7 +15,7 @@ from bci_online.runtime.setup import DEFAULT_TRIALS
 from bci_online.visit import log
 from bci_online.visit.block import Block
 from bci_online.visit.context import BlockContext
-from bci_online.visit.runner import Plan
+from bci_online.visit.runner import RunPlan
 from bci_online.visit.state import Run, VisitState
 
 _LAST_RESULT_S = 8.0
@@ -130,7 +130,7 @@ class CuedRuns(RecordingBlock):
             position += f", after {sum(interrupted.counts)} of its trials"
         return position
 
-    def plan_run(self, context: BlockContext) -> Plan:
+    def plan_run(self, context: BlockContext) -> RunPlan:
         """Decide how the next run is made, and show the operator its thresholds if it has any.
 
         This is called before every page as well as before the run, so it must log nothing.
@@ -142,10 +142,10 @@ class CuedRuns(RecordingBlock):
 
         Returns
         -------
-        Plan
+        RunPlan
             By default, a run without a decoder.
         """
-        return Plan()
+        return RunPlan()
 
     @override
     def advance(self, context: BlockContext, index: int) -> None:

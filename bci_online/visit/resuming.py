@@ -12,9 +12,9 @@ from bci_online.notices.visits import visit_resumes
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit import log
 from bci_online.visit.conditions import Conditions, describe_differences
-from bci_online.visit.log_recovery import ending_of
+from bci_online.visit.log_recovery import read_run_ending
 from bci_online.visit.logbook import Logbook
-from bci_online.visit.protocol import Protocol
+from bci_online.visit.protocol import VisitProtocol
 from bci_online.visit.state import VisitState
 
 
@@ -32,7 +32,7 @@ def log_missing_endings(logbook: Logbook, folder: VisitFolder) -> None:
     for part in parts:
         path = folder.path / part.file
         if part.counts is None or not path.exists():
-            logbook.add(ending_of(path))
+            logbook.add(read_run_ending(path))
 
 
 def require_same_conditions(logbook: Logbook, folder: VisitFolder, conditions: Conditions) -> None:
@@ -91,12 +91,12 @@ def recover_decoder_file(logbook: Logbook, folder: VisitFolder) -> Path | None:
     return None
 
 
-def describe_resumption(protocol: Protocol, state: VisitState) -> Notice:
+def describe_resumption(protocol: VisitProtocol, state: VisitState) -> Notice:
     """Tell the operator where the visit goes on.
 
     Parameters
     ----------
-    protocol : Protocol
+    protocol : VisitProtocol
         The visit's blocks.
     state : VisitState
         Where the visit stands.

@@ -13,9 +13,9 @@ from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import RunLog
 from bci_online.visit import log
 from bci_online.visit.choices import OperatorChoices, StopVisit
-from bci_online.visit.log_recovery import ending_of
+from bci_online.visit.log_recovery import read_run_ending
 from bci_online.visit.logbook import Logbook
-from bci_online.visit.runner import Plan, Runner
+from bci_online.visit.runner import Runner, RunPlan
 from bci_online.visit.state import Run
 
 
@@ -55,7 +55,7 @@ class RunRecorder:
         self,
         block: int,
         task: str,
-        plan: Plan,
+        plan: RunPlan,
         *,
         number: int = 1,
         n_runs: int = 1,
@@ -70,7 +70,7 @@ class RunRecorder:
             The index in the protocol of the block that the run belongs to.
         task : str
             What the participant does, such as "calibration". It becomes part of the file's name.
-        plan : Plan
+        plan : RunPlan
             The decoder and the kind of run.
         number : int
             The run's number within its block, from 1. A number that the block has used before
@@ -119,7 +119,7 @@ class RunRecorder:
         counts = finished_per_class(result.trials, len(result.classes))
         if result.error or not any(counts):
             # Only the file can tell what reached the disk, or whether it holds a run at all.
-            return ending_of(self._folder / file)
+            return read_run_ending(self._folder / file)
         return log.run_ended(file, counts, result.stopped)
 
     def run_log(self, file: str) -> RunLog:

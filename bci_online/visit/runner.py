@@ -37,7 +37,7 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.files import make_folder
-from bci_online.text import suggest
+from bci_online.text import suggest_spelling
 from bci_online.visit.display import Choice, Display
 from bci_online.visit.log import RunStarted
 
@@ -53,7 +53,7 @@ class Interrupted(BciError):
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """What a block of the protocol decides about its next run. The default is a calibration run.
 
     Attributes
@@ -159,7 +159,7 @@ class Runner:
             if unknown:
                 name = unknown[0]
                 raise InputError(
-                    f"display.{setting}: '{name}' is not a class. {suggest(name, classes)}"
+                    f"display.{setting}: '{name}' is not a class. {suggest_spelling(name, classes)}"
                 )
             if cues and not self.display.attended:
                 self.note(notices.cues_need_window(setting))
@@ -209,7 +209,7 @@ class Runner:
         started: RunStarted,
         n_runs: int,
         done: tuple[int, ...],
-        plan: Plan,
+        plan: RunPlan,
     ) -> tuple[RunLabel, RunResult, Choice]:
         """Record one file. Whatever ends the run, the file is closed before this returns.
 
@@ -221,7 +221,7 @@ class Runner:
             The number of runs in the block, as in "Run 2 of 4".
         done : tuple of int
             The finished trials of each class in earlier files of this run; empty for a new run.
-        plan : Plan
+        plan : RunPlan
             The decoder and the kind of run.
 
         Returns
@@ -266,7 +266,7 @@ class Runner:
             result, choice = self._watch_until_closed(run)
             return label, result, choice
 
-    def _make_setup(self, started: RunStarted, done: tuple[int, ...], plan: Plan) -> RunSetup:
+    def _make_setup(self, started: RunStarted, done: tuple[int, ...], plan: RunPlan) -> RunSetup:
         """Combine the plan with the settings and the operator's thresholds."""
         stream = self.source.info
         n_trials = started.planned if started.planned else None
@@ -335,7 +335,7 @@ class Runner:
             except Exception as failure:
                 error = failure
                 run.post(Stop(f"the display failed: {failure!r}"))
-        self._outputs.linger()
+        self._outputs.wait_for_readers()
         result = run.result()
         if result.error is None:
             result = replace(result, error=error)

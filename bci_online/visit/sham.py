@@ -11,13 +11,13 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
-from bci_online.paradigm.sham import ShamTrial, exchanged
+from bci_online.paradigm.sham import ShamTrial, swap_with_cued_class
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.reading import read_recording
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.storage.recording import RunLog
-from bci_online.storage.visits import counted_runs, session_folders
+from bci_online.storage.visits import list_valid_runs, session_folders
 from bci_online.streams import StreamInfo
 from bci_online.visit.state import FEEDBACK
 
@@ -62,7 +62,7 @@ def _sham_trials(run_log: RunLog) -> Iterator[ShamTrial]:
     n_classes = len(run_log.classes)
     # A row of outputs holds a few leading columns, the probabilities, and then the evidence (the
     # smoothed probabilities), which is what the bar shows.
-    first_column = len(OUTPUT_HEAD) + n_classes
+    first_column = len(LEADING_OUTPUT_COLUMNS) + n_classes
     start_level = 1 / n_classes
     for trial in run_log.trials:
         evidence = run_log.task_outputs(trial)[:, first_column : first_column + n_classes]
@@ -71,9 +71,11 @@ def _sham_trials(run_log: RunLog) -> Iterator[ShamTrial]:
         thresholds = np.array(_thresholds_before(run_log, trial.stop))
         # How far the bar stood on its way from the start (0) to the threshold (1).
         shares = np.minimum((evidence - start_level) / (thresholds - start_level), 1).round(3)
-        cued_class_first = [exchanged(k, trial.target) for k in range(n_classes)]
+        cued_class_first = [swap_with_cued_class(k, trial.target) for k in range(n_classes)]
         shares = shares[:, cued_class_first]
-        command = None if trial.command is None else exchanged(trial.command, trial.target)
+        command = (
+            None if trial.command is None else swap_with_cued_class(trial.command, trial.target)
+        )
         yield ShamTrial(tuple(map(tuple, shares.tolist())), command)
 
 
@@ -84,7 +86,7 @@ def _feedback_files(source: Path) -> list[Path]:
     folders = session_folders(source)
     if not folders:
         folders = [source]
-    return [path for folder in folders for path in counted_runs(folder, FEEDBACK)]
+    return [path for folder in folders for path in list_valid_runs(folder, FEEDBACK)]
 
 
 def read_yoked_trials(config: Config, stream: StreamInfo, n_classes: int) -> list[ShamTrial]:

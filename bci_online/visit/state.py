@@ -267,7 +267,7 @@ def apply_entry(state: VisitState, entry: log.Entry) -> VisitState:
     return state
 
 
-def derive(entries: Iterable[log.Entry]) -> VisitState:
+def derive_state(entries: Iterable[log.Entry]) -> VisitState:
     """Compute a visit's state from its log.
 
     Parameters

@@ -12,8 +12,8 @@ from bci_online.errors import InputError
 from bci_online.notices import visits as notices
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
+from bci_online.training.cache import TrainingCache
 from bci_online.training.fitter import Progress
-from bci_online.training.preparing import Kept
 from bci_online.training.train import train
 from bci_online.visit.context import BlockContext
 
@@ -30,7 +30,7 @@ class TrainingData:
     def __init__(self, context: BlockContext) -> None:
         self._context = context
         self._recordings: dict[Path, Recording] = {}
-        self._training_cache: Kept = {}
+        self._training_cache = TrainingCache()
 
     def train(self, files: tuple[str, ...], *, between_runs: bool = False) -> Decoder:
         """Train a decoder behind a waiting page, without the channels that are dropped.

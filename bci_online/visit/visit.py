@@ -22,7 +22,7 @@ from bci_online.visit.decoders import Decoders
 from bci_online.visit.display import Display
 from bci_online.visit.logbook import Logbook
 from bci_online.visit.pages import Pages
-from bci_online.visit.protocol import Protocol
+from bci_online.visit.protocol import VisitProtocol
 from bci_online.visit.run_recorder import RunRecorder
 from bci_online.visit.runner import Runner
 from bci_online.visit.slow_jobs import SlowJobs
@@ -38,7 +38,7 @@ class Visit:
         Has the open source, the display and the settings.
     folder : VisitFolder
         Where the files go. A subject's folder gets a log, and is resumed if it has one.
-    protocol : Protocol
+    protocol : VisitProtocol
         The blocks to go through.
     given : Decoder, optional
         A decoder to start from, which stands in for calibration.
@@ -47,7 +47,7 @@ class Visit:
 
     Attributes
     ----------
-    protocol : Protocol
+    protocol : VisitProtocol
         The blocks as they are run, with the numbers of runs and trials filled in.
     jobs : SlowJobs
         Does slow work, such as writing the report, while the windows stay responsive.
@@ -59,7 +59,7 @@ class Visit:
         self,
         runner: Runner,
         folder: VisitFolder,
-        protocol: Protocol,
+        protocol: VisitProtocol,
         given: Decoder | None = None,
         *,
         with_earlier: bool = False,
@@ -206,7 +206,7 @@ class Visit:
             operator.title += " · simulated"
         operator.in_session = True
         operator.override = self.state.thresholds
-        operator.on_override = self._choices.set_thresholds
+        operator.on_thresholds_changed = self._choices.set_thresholds
 
     def _log_note(self, text: str, time: datetime) -> None:
         self._logbook.add(log.SimpleEvent(kind="note", time=time, text=f"Note: {text}"))

@@ -7,7 +7,7 @@ import numpy as np
 from bci_online.analysis.evaluation import comparison
 from bci_online.decoding.folds import out_of_fold
 from bci_online.decoding.recipe import load_recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.decoding.verdict import PROMISING_P, VERDICT_LEVEL, HeldOut
 from bci_online.training import heldout
 from bci_online.training.cache import TrainingCache
@@ -91,7 +91,7 @@ def recipes_differ(rng: np.random.Generator, n_recipes: int, lead: float = 0.0) 
         {"subject": subject, "recipe": recipe, "scheme": "none", "kappa": kappa}
         for (subject, recipe), kappa in np.ndenumerate(kappas)
     ]
-    return any(row["significant"] for row in comparison.statistics(results))
+    return any(row["significant"] for row in comparison.compare_recipes(results))
 
 
 def rates(n_repeats: int, rng: np.random.Generator) -> list[tuple[str, float, float]]:

@@ -69,7 +69,7 @@ def simulated_scores(case: str, rng: np.random.Generator, skill: float = 0.0) ->
     return trial_scores(trials, len(counts))
 
 
-def alarms(row: Row) -> dict[str, tuple[float, bool]]:
+def claims_made(row: Row) -> dict[str, tuple[float, bool]]:
     """Find out which claims of skill the report would make for a run.
 
     Parameters
@@ -116,7 +116,7 @@ def rates(n_repeats: int, rng: np.random.Generator) -> list[tuple[str, float, fl
     """
     results = []
     for case in CASES:
-        repeats = [alarms(simulated_scores(case, rng)) for _ in range(n_repeats)]
+        repeats = [claims_made(simulated_scores(case, rng)) for _ in range(n_repeats)]
         for name, (level, _) in repeats[0].items():
             share = float(np.mean([repeat[name][1] for repeat in repeats]))
             results.append((f"report, {name}: {case}", level, share))

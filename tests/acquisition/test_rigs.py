@@ -15,7 +15,7 @@ from bci_online.decoding.montage import Montage
 from bci_online.reconcile import reconcile
 from bci_online.runtime.open_source import open_source
 from bci_online.storage.brainflow_boards import board_channels, board_id
-from bci_online.streams import Channel, StreamInfo, require_size
+from bci_online.streams import Channel, StreamInfo, require_decodable_size
 from tests.amplifier import Amplifier
 from tests.helpers import ROOT, SITES, cli, cli_json, participant, sets, unique
 
@@ -118,9 +118,9 @@ def test_units_are_checked_against_amplitudes(declared, true_to_uv, settings, ex
 
 def test_limits_are_named():
     with pytest.raises(InputError, match=r"16000 Hz.*sampling_rate:512"):
-        require_size("amp", 16000, 8)
+        require_decodable_size("amp", 16000, 8)
     with pytest.raises(InputError, match="5000 channels; the limit is 1024"):
-        require_size("amp", 500, 5000)
+        require_decodable_size("amp", 500, 5000)
 
 
 def test_several_matching_streams_are_listed_and_a_source_id_settles_it():

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.acquisition.timing import TimestampMonitor
-from bci_online.reconcile.timeline import find_gaps
+from bci_online.reconcile.timeline import find_timestamp_gaps
 from bci_online.storage.brainflow_boards import Counter
 
 
@@ -45,8 +45,11 @@ def test_a_long_backlog_after_a_stall_is_not_taken_for_another_clock():
 
 
 def test_bursts_in_a_file_are_not_gaps():
-    assert find_gaps(np.repeat(np.arange(20) * 0.5, 250), 500) == ()
-    assert find_gaps(np.delete(np.arange(5000) / 500, [700, 3000, 3001]), 500) == (700, 2999)
+    assert find_timestamp_gaps(np.repeat(np.arange(20) * 0.5, 250), 500) == ()
+    assert find_timestamp_gaps(np.delete(np.arange(5000) / 500, [700, 3000, 3001]), 500) == (
+        700,
+        2999,
+    )
 
 
 def test_counters_wrap_step_and_lose_precision():

@@ -29,7 +29,7 @@ def test_the_second_process_draws_alike_and_its_death_loses_nothing(monkeypatch)
     monkeypatch.setattr(drawing, "_drawing_process", cache(drawing._drawing_process.__wrapped__))
     ours = os.getpid()
     expected = line_only_in(lambda pid: True)
-    with drawing.drawing_aside():
+    with drawing.drawing_in_second_process():
         with monkeypatch.context() as here:
             here.setattr("matplotlib.figure.Figure.savefig", None)
             assert line_only_in(lambda pid: True) == expected

@@ -166,7 +166,11 @@ def test_statistics_find_a_consistent_difference_only():
         for s in range(12)
         for r in range(3)
     ]
-    assert [row["significant"] for row in comparison.statistics(results)] == [True, True, False]
+    assert [row["significant"] for row in comparison.compare_recipes(results)] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def results_with(kappas_by_recipe):
@@ -180,10 +184,10 @@ def results_with(kappas_by_recipe):
 def test_a_pair_that_is_significant_alone_is_not_so_among_three():
     gains = np.arange(1, 7) / 100
     kappas = {"a": gains, "b": np.zeros(6)}
-    (alone,) = comparison.statistics(results_with(kappas))
+    (alone,) = comparison.compare_recipes(results_with(kappas))
     assert alone["significant"] and alone["fdr_p"] == pytest.approx(2 / 2**6)
     # The third recipe is best for the subject who gains most, and worst for all the others.
-    among_three, *_ = comparison.statistics(results_with(kappas | {"c": [*-gains[:5], 1]}))
+    among_three, *_ = comparison.compare_recipes(results_with(kappas | {"c": [*-gains[:5], 1]}))
     assert among_three["friedman_p"] < 0.05 and among_three["wilcoxon_p"] == alone["wilcoxon_p"]
     assert among_three["fdr_p"] == pytest.approx(3 * alone["fdr_p"])
     assert not among_three["significant"]
@@ -192,7 +196,7 @@ def test_a_pair_that_is_significant_alone_is_not_so_among_three():
 def test_a_confounded_subject_is_left_out_of_the_tests():
     results = results_with({"a": [0.9, 0.2, 0.3, 0.4], "b": [0.1] * 4})
     results[0]["confounded"] = True
-    (test,) = comparison.statistics(results)
+    (test,) = comparison.compare_recipes(results)
     assert test["subjects"] == 3 and test["kappa_difference"] == pytest.approx(0.2)
 
 

@@ -15,7 +15,7 @@ from bci_online.analysis.trials import TrialSet
 from bci_online.config.schema import Config
 from bci_online.paradigm import inputs
 from bci_online.paradigm.state import Outcome, Trial
-from scripts.null_rates.reports import CASES, alarms, rates, simulated_scores
+from scripts.null_rates.reports import CASES, claims_made, rates, simulated_scores
 from tests.helpers import SITES, SMALL, cli_json, runs, sets
 
 
@@ -35,7 +35,7 @@ def test_guessing_passes_each_claim_no_more_often_than_its_level():
 @pytest.mark.parametrize("case", CASES)
 def test_control_passes_each_claim(case):
     rng = np.random.default_rng(0)
-    made = [[x for _, x in alarms(simulated_scores(case, rng, 1)).values()] for _ in range(20)]
+    made = [[x for _, x in claims_made(simulated_scores(case, rng, 1)).values()] for _ in range(20)]
     assert np.mean(made, axis=0).min() >= 0.5
 
 
@@ -150,7 +150,7 @@ def test_a_blink_and_its_surroundings_reach_no_spectrum():
     samples = recording.samples.copy()
     samples[onset : onset + 50, len(SITES) :] += 2000 * np.hanning(50)[:, None]  # on the EOG
     trials = TrialSet([replace(recording, samples=samples)], Config())
-    for _, signal in (next(trials.unfiltered([0])), next(trials.signals((8, 13)))):
+    for _, signal in (next(trials.unfiltered([0])), next(trials.band_passed((8, 13)))):
         assert np.isnan(signal[onset - 10 : onset + 60]).all()
         assert np.isfinite(signal[onset - 250 : onset - 100]).all()
 

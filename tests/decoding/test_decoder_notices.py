@@ -67,8 +67,8 @@ def test_every_verdict_but_better_than_chance_is_a_warning(
     n_correct, n_trials, guess, kind, severity
 ):
     accuracy = n_correct / n_trials
-    bound = chance.chance_level(n_trials, guess)
-    p = chance.guessing_p(n_correct, n_trials, guess, chance.CV_DISPERSION)
+    bound = chance.significance_bound(n_trials, guess)
+    p = chance.binomial_p_value(n_correct, n_trials, guess, chance.CV_DISPERSION)
     scores = HeldOut("run", n_trials, 49 * n_trials, accuracy, None, accuracy, bound, p, guess)
     assert scores.verdict.is_kind(kind)
     assert [line.severity for line in scores.describe()] == [Severity.INFO, Severity.INFO, severity]

@@ -30,7 +30,7 @@ def test_a_bad_packet_rejects_its_windows_and_two_more(value, status, culprit):
     live, offline = (Gate(STREAM, Montage(("C3", "C4")), Config(), WINDOW) for _ in range(2))
     for k, packet in enumerate(packets):
         if known[k]:
-            live.condemn(status)
+            live.reject_next_packet(status)
         assert (live.push(packet) is None) == (k == BAD_PACKET)
         assert (live.status, live.culprit) == expected[k]
 

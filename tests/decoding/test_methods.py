@@ -136,7 +136,7 @@ def test_diversity_counts_rescued_trials():
 
 @pytest.mark.parametrize(("site", "mirror"), [("C3", "C4"), ("P4", "P3"), ("F3", "F4")])
 def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, mirror):
-    rng, names, labels = np.random.default_rng(0), head.cap(64), np.arange(60) % 2
+    rng, names, labels = np.random.default_rng(0), head.choose_cap(64), np.arange(60) % 2
     places = head.directions([site, "Oz", "T8", "Fz"])
     field = head.lead_field(names, places * 0.72, places)
     activity = rng.standard_normal((60, 200, 4)) * (1, 3, 1, 1)
@@ -150,7 +150,7 @@ def test_a_source_at_a_known_place_is_found_and_its_electrodes_mirrored(site, mi
 
 
 def test_ica_takes_blinks_out_and_hubs_are_where_the_coupling_changes():
-    names, rng = head.cap(24), np.random.default_rng(0)
+    names, rng = head.choose_cap(24), np.random.default_rng(0)
     blinking = participant(channels=names, blinks_per_min=20).generate(15_000)[:, :24].astype(float)
     cleaning = ica.Spec(kind="ica").fit(
         TrainingTrials(names, 250, None, tuple(np.split(blinking, 10)), np.arange(10) % 2)

@@ -4,16 +4,16 @@ import numpy as np
 
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recentering
-from bci_online.decoding.trial_recentering import Tracker
+from bci_online.decoding.trial_recentering import TrialRecentering
 
 
 def new_tracker(start=None):
-    return Tracker(start or Adaptation((np.eye(3),)), Recentering(), None, cold=False)
+    return TrialRecentering(start or Adaptation((np.eye(3),)), Recentering(), None, cold=False)
 
 
 def run_trial(tracker, seed, gain=1.0, counts=True):
     for x in np.random.default_rng(seed).standard_normal((4, 50, 3)) * (gain, 1, 1):
-        tracker.recentre([x.T @ x / len(x)], task=True, flat=False)
+        tracker.recentre([x.T @ x / len(x)], task=True, as_tangent_vectors=False)
     tracker.end_trial(counts=counts)
 
 

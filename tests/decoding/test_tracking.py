@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci_online import Config, replay, train
-from bci_online.decoding.class_offsets import class_contrasts, held_out_projections
+from bci_online.decoding.class_offsets import class_contrasts, leave_one_out_scores
 from bci_online.decoding.recipe import load_recipe
 from bci_online.paradigm.scores import score
 from bci_online.simulation.runs import simulated_run
@@ -60,4 +60,4 @@ def test_held_out_projections_leave_each_trial_out():
     x, labels = np.random.default_rng(0).standard_normal((12, 5)), np.arange(12) % 3
     others = [np.arange(12) != i for i in range(12)]
     plain = [class_contrasts(x[o], labels[o], 3) @ x[i] for i, o in enumerate(others)]
-    np.testing.assert_allclose(held_out_projections(x, labels, 3), plain, atol=1e-12)
+    np.testing.assert_allclose(leave_one_out_scores(x, labels, 3), plain, atol=1e-12)

@@ -62,7 +62,7 @@ def test_an_unplugged_or_stuck_device_is_told_of_and_holds_nothing_up():
     device = triggers.SerialTriggers(TriggerSettings(serial=os.ttyname(theirs)), ("a", "b"))
     os.close(ours), os.close(theirs)
     device.command(0, 0.0)
-    wait_until(lambda: "do NOT reach" in "".join(device.news()))
+    wait_until(lambda: "do NOT reach" in "".join(device.take_notices()))
     device.close()
     release, written = threading.Event(), []
 
@@ -74,7 +74,7 @@ def test_an_unplugged_or_stuck_device_is_told_of_and_holds_nothing_up():
     stuck = Stuck("the box")
     for _ in range(1000):
         stuck._enqueue(b"x")
-    assert not written and "too slow" in stuck.news()[0]
+    assert not written and "too slow" in stuck.take_notices()[0]
     release.set()
     stuck.close()
 

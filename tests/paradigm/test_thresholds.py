@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_online.paradigm.thresholds import evidence_traces, propose
+from bci_online.paradigm.thresholds import evidence_traces, propose_thresholds
 
 TARGETS = np.arange(200) % 2
 
@@ -33,11 +33,11 @@ def test_evidence_follows_the_smoothing_formula():
 @pytest.mark.parametrize("separation", [0.7, 1.5, 5])
 def test_proposals_keep_misses_few_and_leave_a_challenge_on_new_trials(separation):
     hits, misses, windows = outcome(
-        traces(separation, seed=1), propose(traces(separation), TARGETS)
+        traces(separation, seed=1), propose_thresholds(traces(separation), TARGETS)
     )
     assert hits > 0.65 and misses < 0.07 and windows >= 0.2 * 112
 
 
 def test_the_side_a_decoder_leans_to_gets_the_higher_threshold():
-    left, right = propose(traces(1.0, bias=0.5), TARGETS)
+    left, right = propose_thresholds(traces(1.0, bias=0.5), TARGETS)
     assert right > left + 0.05

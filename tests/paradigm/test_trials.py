@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from sklearn.metrics import cohen_kappa_score
 
 from bci_online.paradigm import scores
-from bci_online.paradigm.chance import chance_level
+from bci_online.paradigm.chance import significance_bound
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing, balanced_order
 from bci_online.paradigm.sham import ShamTrial, ShamTrials
 from bci_online.paradigm.state import Outcome, Phase, Trial
-from bci_online.paradigm.trial_logic import Rules, Signal
+from bci_online.paradigm.trial_logic import Rules, SignalQuality
 from bci_online.paradigm.uncued import SelfPaced
 
 PAPER = Timing(lead_in=16, fixation=16, cue=24, task=112, result=32, rest=32, rest_jitter=16)
@@ -32,8 +32,8 @@ def drive(logic, respond, limit=5000):
     markers, trials = [], []
     for end in range(1, limit):
         answer = respond(end, logic.view())
-        bad = isinstance(answer, Signal)
-        logic.advance(end - 16, end, None if bad else answer, answer if bad else Signal.GOOD)
+        bad = isinstance(answer, SignalQuality)
+        logic.advance(end - 16, end, None if bad else answer, answer if bad else SignalQuality.GOOD)
         new_markers, new_trials = logic.drain()
         markers += new_markers
         trials += new_trials
@@ -80,7 +80,7 @@ def test_thresholds_are_per_class_and_trials_time_out():
 
 def test_a_blink_holds_the_bar_and_is_marked():
     def blinking(end, view):
-        return Signal.EYES if 60 <= end < 76 else perfect(end, view)
+        return SignalQuality.EYES if 60 <= end < 76 else perfect(end, view)
 
     markers, trials = drive(ScheduledTrials(rules(), PAPER, 0), blinking)
     assert (trials[0].stop - trials[0].feedback, trials[0].n_rejected) == (26, 16)
@@ -91,8 +91,8 @@ def test_a_blink_holds_the_bar_and_is_marked():
 
 
 def test_no_trial_starts_on_bad_signal_and_the_run_gives_up():
-    logic = ScheduledTrials(rules(give_up=200), PAPER, 0)
-    markers, trials = drive(logic, lambda *_: Signal.BAD)
+    logic = ScheduledTrials(rules(give_up_packets=200), PAPER, 0)
+    markers, trials = drive(logic, lambda *_: SignalQuality.BAD)
     assert ([m.name for m in markers], trials, logic.failure) == (
         ["bad_signal"],
         [],
@@ -102,7 +102,7 @@ def test_no_trial_starts_on_bad_signal_and_the_run_gives_up():
 
 def test_endless_voiding_ends_the_run():
     logic = ScheduledTrials(rules(void_on_eog=True), PAPER, 0)
-    drive(logic, lambda *_: Signal.EYES)
+    drive(logic, lambda *_: SignalQuality.EYES)
     assert logic.failure == "21 trials had to be voided"
 
 
@@ -128,7 +128,7 @@ def test_a_sham_bar_holds_on_bad_signal_and_the_decoded_outcome_is_scored():
 
     def wrong_and_blinking(end, view):
         bars[end] = view.evidence
-        return Signal.EYES if 60 <= end < 64 else perfect(end, view)[::-1]
+        return SignalQuality.EYES if 60 <= end < 64 else perfect(end, view)[::-1]
 
     _, (trial,) = drive(ShamTrials(rules(n_trials=1), PAPER, 0, (), script), wrong_and_blinking)
     assert bars[59] != bars[60] == bars[64] != bars[65]
@@ -137,7 +137,7 @@ def test_a_sham_bar_holds_on_bad_signal_and_the_decoded_outcome_is_scored():
 
 def test_self_paced_evidence_starts_again_after_bad_signal():
     logic = SelfPaced(rules(n_trials=0), 25, settle=0, refractory=32)
-    markers, _ = drive(logic, lambda end, _: Signal.BAD if end == 9 else [1.0, 0.0])
+    markers, _ = drive(logic, lambda end, _: SignalQuality.BAD if end == 9 else [1.0, 0.0])
     assert [m.sample for m in markers if m.name == "command_left"] == [9 + 10]
 
 
@@ -172,5 +172,5 @@ def test_command_scores_follow_the_paper():
     )
     assert (result.command_accuracy, result.command_accuracy_all) == (7 / 8, 8 / 10)
     assert result.kappa_norm == pytest.approx(0.75 * 0.8)
-    assert chance_level(100, 0.5) == 0.65
+    assert significance_bound(100, 0.5) == 0.65
     assert scores.score([], 2).kappa is None

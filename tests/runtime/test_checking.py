@@ -6,13 +6,13 @@ import pytest
 
 from bci_online import load_config
 from bci_online.channels import PAPER_CHANNELS
-from bci_online.head import cap
+from bci_online.head import choose_cap
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.simulation.person import SimulatedPerson
 from bci_online.simulation.sources import SimulatorSource
 from tests.helpers import cli, cli_json, participant, sets
 
-SITES = list(dict.fromkeys((*PAPER_CHANNELS, "FC3", *cap(64))))[:64]
+SITES = list(dict.fromkeys((*PAPER_CHANNELS, "FC3", *choose_cap(64))))[:64]
 WIDE = ["--source", "sim", "--fast", "--seed", 0]
 WIDE += sets(simulator__channels=",".join(SITES), simulator__sfreq=125)
 
@@ -63,7 +63,10 @@ def test_an_input_that_nobody_named_fails_nothing(spoil):
     check = SignalCheck(source, load_config())
     while check.elapsed_s < 2:
         check.listen()
-    assert (check.report().problems, check.report().overlooked) == ([], ["Ch35 is flat"])
+    assert (check.report().problems, check.report().ignored_channel_problems) == (
+        [],
+        ["Ch35 is flat"],
+    )
 
 
 def test_the_simulator_says_which_rig_settings_it_has_no_use_for():

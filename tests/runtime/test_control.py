@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from bci_online import read_recording, train
-from bci_online.paradigm.trial_logic import Rules, Signal
+from bci_online.paradigm.trial_logic import Rules, SignalQuality
 from bci_online.paradigm.uncued import SelfPaced
-from bci_online.training.self_paced_thresholds import quiet_thresholds
+from bci_online.training.self_paced_thresholds import thresholds_for_false_rate
 from tests.helpers import SMALL, cli, cli_json, runs, sets
 
 CLASSES = ("left", "right", "rest")
@@ -24,7 +24,9 @@ def test_no_command_comes_from_rest_bad_signal_a_pause_or_the_refractory_time(sc
         proba = None if what == "B" else np.eye(3)["LRrP".index(what) % 3].tolist()
         for _ in range(length):
             now += 1
-            command = logic.advance(now - 1, now, proba, Signal.BAD if what == "B" else Signal.GOOD)
+            command = logic.advance(
+                now - 1, now, proba, SignalQuality.BAD if what == "B" else SignalQuality.GOOD
+            )
             if command is not None:
                 assert (what, command) in (("L", 0), ("R", 1)) and now - last > 32
                 last = now
@@ -40,10 +42,10 @@ def test_thresholds_from_a_minute_hold_for_an_hour_of_noise(per_min):
     for _ in range(12):
         p = expit(0.2 + lfilter(np.ones(16) / 4, 1, rng.standard_normal(6 * 960)))
         proba = np.column_stack((1 - p, p))
-        rules = Rules(CLASSES[:2], quiet_thresholds(proba[:960], None, 0.05, per_min))
+        rules = Rules(CLASSES[:2], thresholds_for_false_rate(proba[:960], None, 0.05, per_min))
         logic = SelfPaced(rules, None, 0, 32)
         n_false += sum(
-            logic.advance(0, 1, x, Signal.GOOD) is not None for x in proba[960:].tolist()
+            logic.advance(0, 1, x, SignalQuality.GOOD) is not None for x in proba[960:].tolist()
         )
     assert per_min / 8 < n_false / 60 < per_min
 

@@ -13,7 +13,7 @@ from bci_online.ui.windows import Windows
 from bci_online.visit.display import Choice
 from bci_online.visit.headless import Headless
 from bci_online.visit.log import RunStarted
-from bci_online.visit.runner import Plan, Runner
+from bci_online.visit.runner import Runner, RunPlan
 from tests.helpers import BRISK, participant
 
 
@@ -47,7 +47,7 @@ def calibrate(source, display, folder, n_trials):
     runner = Runner(source, config, display, folder, print, publish=False)
     file = runner.next_file("calibration")
     started = RunStarted(block=0, task="calibration", number=1, file=file, planned=n_trials)
-    return runner.run(started, 1, (), Plan())[1]
+    return runner.run(started, 1, (), RunPlan())[1]
 
 
 @pytest.mark.parametrize(("frozen_s", "n_voided"), [(0, 0), (0.3, 0), (0.7, 1), (1.6, 2)])

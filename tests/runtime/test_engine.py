@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online import Config, load_config, train
-from bci_online.benchmarks.step import packets_of, stock_of
+from bci_online.benchmarks.step import packets_of, stock_decoder_for
 from bci_online.dsp.gate import Status
 from bci_online.dsp.probability import softmax
 from bci_online.runtime.replay import replay
@@ -32,7 +32,7 @@ def test_probabilities_equal_scipy_and_pyriemann(recipe, sfreq):
     decoder = train(training, Config(recipe=recipe))
     decoder = replace(decoder, model=replace(decoder.model, temperature=1.0))
     ours = probabilities(cued_engine(test.info, Config(), decoder).push(test.samples))
-    stock = stock_of(decoder)
+    stock = stock_decoder_for(decoder)
     steps = map(stock.step, packets_of(test, SITES), packets_of(test, test.info.names("eog")))
     theirs = np.array([[np.nan] * 2 if proba is None else proba for proba in steps])
     assert 15 < np.isnan(theirs[:, 0]).sum() < len(theirs) / 2  # blinks are rejected alike

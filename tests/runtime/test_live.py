@@ -35,7 +35,7 @@ def test_the_journal_keeps_each_notices_kind_severity_and_facts(tmp_path):
     source = LiveSource(device, [], None)
     source.live = False  # The simulator runs ahead of the clock.
     listener, waiting, shown = Listener(), [triggers_failed("COM3", "unplugged")], []
-    listener.news = lambda: [waiting.pop()] if waiting else []
+    listener.take_notices = lambda: [waiting.pop()] if waiting else []
     outputs = Outputs([listener])
     try:
         notes = [signal_changed(2.5, "C3"), "Said before the run."]

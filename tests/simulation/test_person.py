@@ -27,8 +27,8 @@ def test_background_falls_as_one_over_f_with_a_mu_peak():
 @pytest.mark.parametrize(("code", "weakened", "spared"), [(769, "C4", "C3"), (770, "C3", "C4")])
 def test_imagery_weakens_the_opposite_side(code, weakened, spared):
     resting, imagining = person(), person()
-    resting.hear(783)
-    imagining.hear(code)
+    resting.see_marker(783)
+    imagining.see_marker(code)
     (hz, rest), (_, task) = spectrum(resting), spectrum(imagining)
     mu = (hz > 9) & (hz < 13)
     assert task[weakened][mu].sum() < 0.8 * rest[weakened][mu].sum()

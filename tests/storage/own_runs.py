@@ -25,10 +25,10 @@ def short_run(path, **settings):
     recorder = Recorder(path, released.info, setup, 0.0)
     try:
         for rows in np.array_split(np.arange(round(4 * sfreq)), 30):
-            recorder.samples(released.samples[rows], START_S + rows / sfreq, 0.0)
-            recorder.tidy()
-        recorder.marker(Marker(10, "fixation", 786))
-        recorder.outputs(released.log.outputs[:40])
+            recorder.write_samples(released.samples[rows], START_S + rows / sfreq, 0.0)
+            recorder.write_periodic_chunks()
+        recorder.write_marker(Marker(10, "fixation", 786))
+        recorder.write_outputs(released.log.outputs[:40])
         yield recorder
     finally:
         recorder.close(stopped="", failed=False, adaptation=None)

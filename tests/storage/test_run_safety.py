@@ -41,7 +41,7 @@ def test_a_failed_write_leaves_whole_chunks_and_stops_the_run(tmp_path):
         with pytest.raises(OSError, match="No space"):
             recorder.xdf.write_boundary()
         with pytest.raises(OSError, match="No space"):
-            recorder.samples(recorded.samples[:1], np.array([START_S + 4]), 0.0)
+            recorder.write_samples(recorded.samples[:1], np.array([START_S + 4]), 0.0)
     assert path.read_bytes() == before and not read_intact_chunks(path).is_cut_short
 
 

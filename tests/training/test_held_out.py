@@ -8,7 +8,7 @@ import pytest
 from bci_online import Config, train
 from bci_online.decoding.model import Predictor
 from bci_online.decoding.recipe import load_recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.notices.notice import is_warning
 from bci_online.paradigm import chance
 from bci_online.training import heldout
@@ -17,7 +17,7 @@ from bci_online.training.out_of_fold import cross_validate
 from bci_online.training.population.uncalibrated import decoder_for_recording
 from bci_online.training.preparing import prepare
 from bci_online.training.task_windows import TaskWindows
-from bci_online.training.thresholds import out_of_reach, propose_for
+from bci_online.training.thresholds import out_of_reach_warning, propose_for_decoder
 from tests.helpers import runs
 
 SMALL = {"channels": ("C3", "Cz", "C4"), "sfreq": 128}
@@ -42,8 +42,8 @@ def test_the_p_value_counts_trials_and_allows_for_their_dependence():
     held = heldout.summarise(
         Examples((), trials % 2, trials, 0 * trials, 2), np.eye(2)[predicted], ""
     )
-    assert held.p_value == chance.guessing_p(15, 20, 0.5, chance.CV_DISPERSION)
-    assert held.p_value > chance.guessing_p(15, 20, 0.5)
+    assert held.p_value == chance.binomial_p_value(15, 20, 0.5, chance.CV_DISPERSION)
+    assert held.p_value > chance.binomial_p_value(15, 20, 0.5)
 
 
 def test_windows_with_bridged_channels_are_neither_learnt_from_nor_scored():
@@ -72,8 +72,8 @@ def test_remarks_on_thresholds_are_warnings_only_where_the_decoder_falls_short(d
     uncalibrated = decoder_for_recording(run, Config())
     strict, lenient = (Config(feedback={"max_error": limit}) for limit in (0.001, 0.4))
     for tested in (decoder, uncalibrated):
-        assert is_warning(propose_for(tested, [], strict).remark)
-        remark = propose_for(tested, [], lenient).remark
+        assert is_warning(propose_for_decoder(tested, [], strict).remark)
+        remark = propose_for_decoder(tested, [], lenient).remark
         assert remark and not is_warning(remark)
-    assert is_warning(out_of_reach(decoder, (1.0, 1.0), Config()))
+    assert is_warning(out_of_reach_warning(decoder, (1.0, 1.0), Config()))
     assert not any(map(is_warning, uncalibrated.notices))

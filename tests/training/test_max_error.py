@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from bci_online import train
 from bci_online.config.schema import FeedbackSettings
-from bci_online.paradigm.thresholds import evidence_traces, rehearse
+from bci_online.paradigm.thresholds import evidence_traces, simulate_commands
 from bci_online.training.thresholds import propose_from_trials
 from tests.helpers import SMALL, cli, cli_json, runs, sets
 
@@ -24,7 +24,9 @@ def test_the_share_holds_on_new_trials_and_noise_is_called_too_weak():
     for _ in range(40):
         proposal = propose_from_trials(trials(rng, 80, 0.5), 48, TENTH)
         targets, proba = zip(*trials(rng, 100, 0.5), strict=True)
-        counts += rehearse(evidence_traces(proba, 48, 0.05), np.array(targets), proposal.thresholds)
+        counts += simulate_commands(
+            evidence_traces(proba, 48, 0.05), np.array(targets), proposal.thresholds
+        )
     assert 0.06 < counts[1] / counts.sum() < 0.12 and counts[0] > 0.4 * 4000
     assert sum(propose_from_trials(trials(rng, 80, 0), 48, TENTH).too_weak for _ in range(60)) >= 57
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from bci_online import Config, train
-from bci_online.decoding.folds import splits_in_order
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.folds import chronological_splits
+from bci_online.decoding.training_data import Examples
 from bci_online.paradigm import chance
 from bci_online.training import fitter, memory_budget, task_windows
 from tests.helpers import runs
@@ -43,7 +43,7 @@ def test_in_order_a_further_run_costs_one_fit_and_no_run_is_tested_on_itself(mon
     assert sorted(taught) == [*(list(range(n)) for n in range(1, 8)), [1]]
     assert latest.same_as(fresh) and np.array_equal(latest.rehearsal, fresh.rehearsal)
     examples = Examples((), np.tile([0, 1], 3), np.arange(6), np.repeat([0, 1, 2], 2), 2)
-    assert [(a.tolist(), b.tolist()) for a, b in splits_in_order(examples)] == [
+    assert [(a.tolist(), b.tolist()) for a, b in chronological_splits(examples)] == [
         ([2, 3], [0, 1]),
         ([0, 1], [2, 3]),
         ([0, 1, 2, 3], [4, 5]),
@@ -72,4 +72,4 @@ def test_rather_than_leave_gaps_between_windows_the_earliest_runs_go(monkeypatch
 def test_the_chance_level_is_the_binomial_quantile():
     for n in range(1, 300, 7):
         for guess in (1 / 6, 0.5, 0.8, 1.0):
-            assert chance.chance_level(n, guess) == stats.binom.ppf(0.999, n, guess) / n
+            assert chance.significance_bound(n, guess) == stats.binom.ppf(0.999, n, guess) / n

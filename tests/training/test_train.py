@@ -9,7 +9,7 @@ import pytest
 from bci_online import Config, Decoder, InputError, Recording, load_config, replay, train
 from bci_online.decoding.folds import assign_folds
 from bci_online.decoding.labels import Labelling
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.streams import Event, StreamInfo
 from bci_online.training import heldout
 from bci_online.training.cues import find_trials

@@ -32,13 +32,15 @@ def test_planted_effects_are_found():
 def test_p_and_interval_are_the_binomials_when_trials_are_independent():
     for k, n in ((0, 5), (7, 8), (8, 8), (48, 80)):
         theirs = stats.binomtest(k, n, 0.5, "greater")
-        assert chance.guessing_p(k, n, 0.5) == pytest.approx(theirs.pvalue)
-        assert chance.interval(k, n) == pytest.approx(tuple(stats.binomtest(k, n).proportion_ci()))
+        assert chance.binomial_p_value(k, n, 0.5) == pytest.approx(theirs.pvalue)
+        assert chance.accuracy_interval(k, n) == pytest.approx(
+            tuple(stats.binomtest(k, n).proportion_ci())
+        )
 
 
 def held(k, n):
-    p = chance.guessing_p(k, n, 0.5, chance.CV_DISPERSION)
-    return HeldOut("run", n, 49 * n, k / n, None, k / n, chance.chance_level(n, 0.5), p)
+    p = chance.binomial_p_value(k, n, 0.5, chance.CV_DISPERSION)
+    return HeldOut("run", n, 49 * n, k / n, None, k / n, chance.significance_bound(n, 0.5), p)
 
 
 @pytest.mark.parametrize(

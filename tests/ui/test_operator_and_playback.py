@@ -6,7 +6,7 @@ import pytest
 from bci_online import load_config, read_recording, replay
 from bci_online.config.display import DisplaySettings
 from bci_online.decoding.montage import Montage
-from bci_online.head import cap
+from bci_online.head import choose_cap
 from bci_online.paradigm.state import Phase, View
 from bci_online.runtime import playback
 from bci_online.runtime.history import RunHistory
@@ -31,8 +31,8 @@ def keys(*names):
 )
 def test_a_bad_channel_stands_out_on_the_head(n_channels, size):
     pygame.font.init()
-    person, config = participant(channels=cap(n_channels)), load_config()
-    recent = RecentSignal(person.info, Montage(cap(n_channels)), config)
+    person, config = participant(channels=choose_cap(n_channels)), load_config()
+    recent = RecentSignal(person.info, Montage(choose_cap(n_channels)), config)
     samples = person.generate(1500)
     samples[:, 0] = 0
     recent.append(samples)
@@ -105,9 +105,9 @@ def test_live_indices_follow_a_lateralised_desynchronisation():
     changes = {769: [], 770: []}
     for code in [769, 770] * 8:
         recent.append(person.generate(1250))
-        person.hear(code)
+        person.see_marker(code)
         recent.append(person.generate(375))
-        person.hear(code + 32768)
+        person.see_marker(code + 32768)
         exponent, width, change = recent.indices()
         assert 0.5 < exponent < 1.6 and 0 < width < 2
         changes[code].append(change)

@@ -46,7 +46,7 @@ class Operator(Headless):
         if key != "thresholds":
             return Choice(key, value)
         self.operator.override = value
-        self.operator.on_override(value)
+        self.operator.on_thresholds_changed(value)
         self.pressed = None
         return None
 

@@ -10,8 +10,8 @@ import pytest
 from bci_online import Decoder, InputError, read_recording, replay
 from bci_online.runtime.verify import verify
 from bci_online.visit import log
-from bci_online.visit.log_recovery import entries_of
-from bci_online.visit.state import derive
+from bci_online.visit.log_recovery import read_entries
+from bci_online.visit.state import derive_state
 from tests.helpers import ROOT, cli, cli_json, copy_tree, sets
 from tests.visit.scripted import CALIBRATION, FEEDBACK, FLAGS, open_visit
 
@@ -71,8 +71,8 @@ def play(root, script, monkeypatch, rng=None):
 
 def essence(visit):
     """All of the state but the files, which kills add to."""
-    entries = entries_of(visit.folder.path)
-    state, decoder = derive(entries), Decoder.load(visit.folder.decoder)
+    entries = read_entries(visit.folder.path)
+    state, decoder = derive_state(entries), Decoder.load(visit.folder.decoder)
     assert state == visit.state and state.is_trained_on(state.training_files(2))
     assert set(decoder.trained_on) <= set(state.trained.files)
     return {

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bci_online import Decoder, InputError, read_recording, replay
-from bci_online.paradigm.chance import chance_level
+from bci_online.paradigm.chance import significance_bound
 from bci_online.storage import visits
 from tests.helpers import BRISK, ROOT, SMALL, background, cli, cli_json, sets, wait_until
 
@@ -252,4 +252,6 @@ def test_more_classes_are_decoded_above_chance(tmp_path, classes):
         *QUIET,
         *sets(simulator__sfreq=125, feedback__propose="yes"),
     )
-    assert result["commands"]["hits"] / 12 > chance_level(12, 1 / len(classes.split(",")), p=0.01)
+    assert result["commands"]["hits"] / 12 > significance_bound(
+        12, 1 / len(classes.split(",")), p=0.01
+    )

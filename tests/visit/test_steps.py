@@ -12,7 +12,7 @@ from bci_online.notices.runs import thresholds_proposed
 from bci_online.visit import log, training_data
 from bci_online.visit.display import Choice
 from bci_online.visit.runner import Runner
-from bci_online.visit.state import derive
+from bci_online.visit.state import derive_state
 from tests.helpers import cli_json, sets
 from tests.visit.scripted import FEEDBACK, FLAGS, open_visit
 
@@ -30,12 +30,12 @@ def said(visit, kind):
 def test_the_parts_of_a_run_add_up_and_an_empty_file_is_none_of_them():
     entries = [started("a"), log.RunEnded(file="a", counts=(1, 0))]
     entries += [started("b"), log.RunEnded(file="b", counts=None)]
-    (run,) = derive(entries).runs
+    (run,) = derive_state(entries).runs
     assert (run.files, run.counts, run.complete) == (("a",), (1, 0), False)
     # The program was killed after the last trial, so no part says that it reached the end.
     entries += [started("c"), log.RunEnded(file="c", counts=(1, 2))]
     entries += [started("d", number=2), log.RunEnded(file="d", counts=None)]
-    (run,) = derive(entries).runs
+    (run,) = derive_state(entries).runs
     assert (run.files, run.counts, run.complete) == (("a", "c"), (2, 2), True)
 
 

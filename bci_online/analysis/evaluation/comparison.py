@@ -17,7 +17,7 @@ import scipy
 
 from bci_online.analysis.evaluation.cross_validation import Design, Row
 from bci_online.notices.analysis import subject_shares_recording
-from bci_online.text import listed
+from bci_online.text import join_names
 
 _SUMMED_COLUMNS = ("trials", "windows", "hits", "misses", "timeouts")
 _AVERAGED_COLUMNS = ("accuracy", "kappa", "trial_accuracy", "kappa_norm", "command_s")
@@ -72,7 +72,7 @@ def _mean_score(rows: Sequence[Row], column: str) -> float | None:
     return float(np.sum(values) / n_rows)
 
 
-def pooled(rows: Sequence[Row], *keys: str) -> list[Row]:
+def aggregate_scores(rows: Sequence[Row], *keys: str) -> list[Row]:
     """Group rows of scores, and aggregate each group into one row.
 
     Parameters
@@ -131,7 +131,7 @@ def _wilcoxon_p(differences: np.ndarray) -> float:
     return float(scipy.stats.wilcoxon(differences).pvalue)
 
 
-def statistics(results: Sequence[Row]) -> list[Row]:
+def compare_recipes(results: Sequence[Row]) -> list[Row]:
     """Test whether the recipes differ in κ, with the subject as the unit, for each scheme.
 
     Friedman's test (1937) asks whether any of three or more recipes differ. Each pair is then
@@ -180,7 +180,7 @@ def statistics(results: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def without_copies(job_results: Sequence[Row]) -> tuple[list[Row], list[str]]:
+def without_duplicate_subjects(job_results: Sequence[Row]) -> tuple[list[Row], list[str]]:
     """Leave out each subject who has the same recording as an earlier subject.
 
     Such a subject would count twice in the tests.
@@ -236,9 +236,9 @@ def caveats(folds: Sequence[Row], design: Design) -> list[str]:
     paragraphs = []
     if confounded_subjects:
         paragraphs.append(
-            f"No verdict for {listed(confounded_subjects)}: class and run are confounded. Each run "
-            "or block holds one class, so any drift between them scores as if it were imagery. "
-            "These scores are left out of the tests."
+            f"No verdict for {join_names(confounded_subjects)}: class and run are confounded. "
+            "Each run or block holds one class, so any drift between them scores as if it were "
+            "imagery. These scores are left out of the tests."
         )
     if partly_confounded:
         guess = np.mean([fold["guess"] for fold in partly_confounded])
@@ -285,7 +285,7 @@ def describe_thresholds(folds: Sequence[Row], *, proposed: bool) -> str:
     return f"Thresholds were proposed inside each training fold: {'; '.join(ranges)}."
 
 
-def describe_errors(folds: Sequence[Row], max_error: float | None) -> list[str]:
+def describe_wrong_commands(folds: Sequence[Row], max_error: float | None) -> list[str]:
     """Compare the share of wrong commands on the test trials with the share that was allowed.
 
     Parameters
@@ -303,7 +303,7 @@ def describe_errors(folds: Sequence[Row], max_error: float | None) -> list[str]:
     if not max_error:
         return []
     paragraphs = []
-    for row in pooled(folds, "recipe", "scheme"):
+    for row in aggregate_scores(folds, "recipe", "scheme"):
         n_commands = row["hits"] + row["misses"]
         paragraph = (
             f"{row['recipe']}, {row['scheme']}: {row['misses']} of {n_commands} commands were "
@@ -313,6 +313,8 @@ def describe_errors(folds: Sequence[Row], max_error: float | None) -> list[str]:
         own_folds = select(folds, row["recipe"], row["scheme"])
         weak_subjects = distinct([fold for fold in own_folds if fold["too_weak"]], "subject")
         if weak_subjects:
-            paragraph += f" Too weak for that limit in at least one fold: {listed(weak_subjects)}."
+            paragraph += (
+                f" Too weak for that limit in at least one fold: {join_names(weak_subjects)}."
+            )
         paragraphs.append(paragraph)
     return paragraphs

@@ -13,7 +13,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_online.analysis.drawing import COLOURS, Picture, picture
-from bci_online.analysis.evaluation.comparison import MIN_SUBJECTS, distinct, pooled, select
+from bci_online.analysis.evaluation.comparison import (
+    MIN_SUBJECTS,
+    aggregate_scores,
+    distinct,
+    select,
+)
 from bci_online.analysis.evaluation.cross_validation import Design, Row
 from bci_online.analysis.page import Section, Table, write_page
 
@@ -54,7 +59,7 @@ def transfer_matrix(folds: Sequence[Row], title: str) -> Picture:
     Picture
         A matrix of window κ, averaged over subjects, with the training session in the rows.
     """
-    cells = pooled(folds, "trained_on", "tested_on")
+    cells = aggregate_scores(folds, "trained_on", "tested_on")
     sessions = distinct(cells, "trained_on")
     n_sessions = len(sessions)
 
@@ -121,7 +126,7 @@ def _summary_section(content: Row, design: Design) -> Section:
         "Scores are means over folds; κ is 0 for guessing and 1 for no errors. Commands are "
         "pseudo-online: the recorded trials drive the live evidence and thresholds."
     )
-    means = Table("summary", pooled(results, "recipe", "scheme"), "Means over subjects.")
+    means = Table("summary", aggregate_scores(results, "recipe", "scheme"), "Means over subjects.")
     plots = [
         _dot_plot(results, "kappa", "window κ"),
         _dot_plot(results, "kappa_norm", "command κ_norm"),

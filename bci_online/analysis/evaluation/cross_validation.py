@@ -26,7 +26,7 @@ from bci_online.paradigm.trial_logic import Rules
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.recording import Recording
 from bci_online.training.confounds import accuracy_to_beat
-from bci_online.training.duplicate_trials import digest
+from bci_online.training.duplicate_trials import recording_digest
 from bci_online.training.fitter import Fitter
 from bci_online.training.heldout import trial_labels_and_runs
 from bci_online.training.out_of_fold import cross_validate
@@ -37,7 +37,7 @@ from bci_online.training.task_windows import TaskWindows
 from bci_online.training.thresholds import (
     Proposal,
     propose_from_trials,
-    proposes,
+    should_propose,
     split_into_trials,
 )
 from bci_online.training.windows import Filtering
@@ -81,7 +81,7 @@ def _train_fold(fitter: Fitter, windows: np.ndarray, config: Config) -> tuple[Mo
     classes = task_windows.prepared.labelling.classes
     task_windows.require_trials(windows)
     configured = Proposal(thresholds_for(config, classes))
-    if not (proposes(config) or recipe.fit_temperature):
+    if not (should_propose(config) or recipe.fit_temperature):
         return fitter.fit(windows), configured
 
     if recipe.classifier.needs_calibration:
@@ -91,7 +91,7 @@ def _train_fold(fitter: Fitter, windows: np.ndarray, config: Config) -> tuple[Mo
         model = fitter.fit(windows)
         assert fitter.population is not None
         probabilities = leave_one_out_scores(fitter.population, classes).probabilities
-    if not proposes(config):
+    if not should_propose(config):
         return model, configured
 
     # A recorded trial times out when its windows end.
@@ -260,7 +260,7 @@ def evaluate_job(
         "curve": [with_subject(point) for point in curve],
         "problems": problems,
         "subject": name,
-        "digests": [digest(recording) for recording in recordings],
+        "digests": [recording_digest(recording) for recording in recordings],
         "notices": [about_evaluated_subject(name, notice) for notice in dict.fromkeys(notices)],
         "simulated": any(recording.info.simulated for recording in recordings),
     }

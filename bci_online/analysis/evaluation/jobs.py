@@ -19,10 +19,10 @@ from bci_online.analysis.workers import working_directory_off_import_path
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import Recipe
 from bci_online.errors import BciError, missing_extra
-from bci_online.storage.files import make_folder, write_anyhow
+from bci_online.storage.files import make_folder, replace_or_write_beside
 from bci_online.storage.readers.sidecars import sidecars_of
 from bci_online.training.population.members import SHIPPED_FILE
-from bci_online.training.thresholds import proposes
+from bci_online.training.thresholds import should_propose
 from bci_online.version import __version__
 
 Job = tuple[Sequence[Subject], Recipe, Config, Design]
@@ -54,7 +54,7 @@ def _cache_key(job: Job) -> str:
         file_states,
         recipe.model_dump(),
         config.model_dump(),
-        proposes(config),
+        should_propose(config),
         asdict(design),
     )
     return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
@@ -138,6 +138,6 @@ def run_jobs(
         for index, result in finished:
             results[index] = result
             if cache_files:
-                write_anyhow(cache_files[index], json.dumps(result).encode())
+                replace_or_write_beside(cache_files[index], json.dumps(result).encode())
             progress(len(results), len(jobs))
     return [results[index] for index in range(len(jobs))]

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.paradigm.cued import CuedTrials
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Trial
-from bci_online.paradigm.trial_logic import Rules, Signal
+from bci_online.paradigm.trial_logic import Rules, SignalQuality
 from bci_online.training import heldout
 from bci_online.training.offline_scoring import trial_spans
 
@@ -26,13 +26,13 @@ def _run_trial_logic(windows: Examples, proba: np.ndarray, rules: Rules) -> list
     logic = CuedTrials(rules)
     for start, stop in trial_spans(windows):
         logic.add(Cue(int(windows.labels[start]), start, start, start, stop))
-    logic.advance(0, 0, None, Signal.WARMUP)
+    logic.advance(0, 0, None, SignalQuality.WARMUP)
     for i, row in enumerate(proba.tolist()):
         if np.isnan(row[0]):
             # As with an eye movement, the evidence holds still while a window is rejected.
-            logic.advance(i, i + 1, None, Signal.EYES)
+            logic.advance(i, i + 1, None, SignalQuality.EYES)
         else:
-            logic.advance(i, i + 1, row, Signal.GOOD)
+            logic.advance(i, i + 1, row, SignalQuality.GOOD)
     _, trials = logic.drain()
     return list(trials)
 

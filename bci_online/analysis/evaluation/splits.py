@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from bci_online.decoding.folds import assign_folds
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.errors import InputError
 
 Split = Literal["run", "session", "transfer", "subject"]

@@ -18,7 +18,7 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.notices.neuro import about_analysed_subject
 from bci_online.storage.recording import Recording
-from bci_online.training.duplicate_trials import digest
+from bci_online.training.duplicate_trials import recording_digest
 
 ANALYSES: dict[str, tuple[str, Callable[[Study], SectionItems]]] = {
     "networks": ("Networks", patterns.networks_section),
@@ -62,7 +62,7 @@ def _require_same_layout(trials: TrialSet, first: TrialSet) -> None:
         raise InputError("other channels or classes than the first subject's; see --channels.")
 
 
-def gather(
+def read_study(
     subjects: Sequence[Subject], config: Config, *, hits_only: bool
 ) -> tuple[Study, list[str]]:
     """Read the subjects' recordings, and keep the subjects who can be analysed together.
@@ -100,7 +100,7 @@ def gather(
         if not recordings:
             continue
         try:
-            digests = [digest(recording) for recording in recordings]
+            digests = [recording_digest(recording) for recording in recordings]
             _refuse_copies(recordings, digests, file_of_digest)
             trials = _select_trials(recordings, config, hits_only=hits_only)
             if kept:
@@ -140,9 +140,9 @@ def analyze(
     Parameters
     ----------
     study : Study
-        The subjects, as ``gather`` returns them.
+        The subjects, as ``read_study`` returns them.
     problems : sequence of str
-        What ``gather`` left out. The page repeats it.
+        What ``read_study`` left out. The page repeats it.
     names : sequence of str
         Keys of ``ANALYSES``. One that the data cannot support is skipped, with the reason.
     out : Path

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 from bci_online.analysis.neuro.significance import one_sample_p
-from bci_online.analysis.trials import mean_of
+from bci_online.analysis.trials import mean_ignoring_nan
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def subtract_run_means(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """
     centred = values.astype(float)
     for run in np.unique(runs):
-        centred[runs == run] -= mean_of(centred[runs == run])
+        centred[runs == run] -= mean_ignoring_nan(centred[runs == run])
     return centred
 
 
@@ -172,13 +172,13 @@ def contrast(
 
     if not comparable:
         first, second = _values_per_unit(subjects, one_subject=len(subjects) == 1)
-        difference = mean_of(first) - mean_of(second)
+        difference = mean_ignoring_nan(first) - mean_ignoring_nan(second)
         return Contrast(first, second, difference, np.full(np.shape(difference), np.nan))
     first, second = _values_per_unit(comparable, one_subject=len(subjects) == 1)
     if len(subjects) == 1:
         return Contrast(first, second, *welch_within_runs(*comparable[0]))
     differences = np.array([welch_within_runs(*trials)[0] for trials in comparable])
-    return Contrast(first, second, mean_of(differences), one_sample_p(differences))
+    return Contrast(first, second, mean_ignoring_nan(differences), one_sample_p(differences))
 
 
 def _values_per_unit(
@@ -189,7 +189,9 @@ def _values_per_unit(
     second = [trials.values[~trials.is_first] for trials in subjects]
     if one_subject:
         return first[0], second[0]
-    return np.array([mean_of(x) for x in first]), np.array([mean_of(x) for x in second])
+    return np.array([mean_ignoring_nan(x) for x in first]), np.array(
+        [mean_ignoring_nan(x) for x in second]
+    )
 
 
 def anova_within_runs(values: np.ndarray, labels: np.ndarray, runs: np.ndarray) -> np.ndarray:

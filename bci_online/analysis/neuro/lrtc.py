@@ -18,10 +18,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from bci_online.analysis.neuro.significance import Row, one_sample_p
 from bci_online.analysis.neuro.study import Study, SubjectData
-from bci_online.analysis.trials import BANDS_HZ, mean_of
+from bci_online.analysis.trials import BANDS_HZ, mean_ignoring_nan
 from bci_online.decoding.features import dfa
 from bci_online.dsp import fractal
-from bci_online.paradigm.chance import CV_DISPERSION, guessing_p
+from bci_online.paradigm.chance import CV_DISPERSION, binomial_p_value
 
 SITES = ("C3", "Cz", "C4")
 TIMES_S = np.arange(-2, 4.01, 0.25)
@@ -76,11 +76,11 @@ def _sliding_windows(
     length = round(dfa.LENGTH_S * trials.sfreq)
     ends_from_cue = (TIMES_S * trials.sfreq).round().astype(int)
     per_trial: list[Windows] = []
-    for span, eeg in trials.signals(band_hz, FILTER_ORDER, shuffle):
+    for span, eeg in trials.band_passed(band_hz, FILTER_ORDER, shuffle):
         windows: list[np.ndarray | None] = []
         for end in (span.cue + ends_from_cue).tolist():
             # A window must reach neither into the previous trial's task nor past this one's.
-            if span.free_from + length <= end <= span.task.stop:
+            if span.previous_task_stop + length <= end <= span.task.stop:
                 window = eeg[end - length : end, columns]
                 windows.append(None if np.isnan(window).any() else window)
             else:
@@ -192,8 +192,8 @@ def split_half_correlations(
     correlations = []
     for half, other_half in ((early, late), (late, early)):
         envelope = envelope_exponents(alpha[other_half], sfreq, MIN_ENVELOPE_TRIALS // 2)
-        correlations.append(course_correlations(mean_of(broadband[half]), envelope))
-    return mean_of(np.array(correlations))
+        correlations.append(course_correlations(mean_ignoring_nan(broadband[half]), envelope))
+    return mean_ignoring_nan(np.array(correlations))
 
 
 def classify_task_against_rest(rest: np.ndarray, task: np.ndarray) -> tuple[int, int]:
@@ -246,8 +246,8 @@ def accuracy_test(counts: Sequence[tuple[int, int]]) -> Row:
     return {
         "windows": n_windows,
         "right": n_right,
-        "accuracy": float(mean_of(accuracies)),
-        "p": guessing_p(n_right, n_windows, 0.5, CV_DISPERSION) if n_windows else np.nan,
+        "accuracy": float(mean_ignoring_nan(accuracies)),
+        "p": binomial_p_value(n_right, n_windows, 0.5, CV_DISPERSION) if n_windows else np.nan,
     }
 
 
@@ -267,8 +267,8 @@ def surrogate_test(real: np.ndarray, shuffled: np.ndarray) -> Row:
         The two means, ``exponent`` and ``shuffled``, then two empty columns and ``p``.
     """
     return {
-        "exponent": float(mean_of(real.mean(axis=1))),
-        "shuffled": float(mean_of(shuffled.mean(axis=1))),
+        "exponent": float(mean_ignoring_nan(real.mean(axis=1))),
+        "shuffled": float(mean_ignoring_nan(shuffled.mean(axis=1))),
         # The paper's two checks for long memory cannot be made in 2 s windows. Their columns stay
         # because users' scripts may read them.
         "arfima_share": None,
@@ -296,7 +296,7 @@ def _surrogate_rows(
 
 def _site_rows(measure: str, values: np.ndarray, *, tested: bool = True) -> list[Row]:
     """Give each site's mean of ``(n_units, n_sites)`` values, and its t-test against zero."""
-    means = mean_of(values)
+    means = mean_ignoring_nan(values)
     p = one_sample_p(values) if tested else np.full(len(SITES), np.nan)
     return [
         {"measure": measure, "channel": site, "mean": float(means[column]), "p": p[column]}
@@ -360,12 +360,12 @@ def analyse_lrtc(study: Study) -> LrtcResult:
         envelope = envelope_exponents(alpha, sfreq)
         broadband.append(exponents)
         envelopes.append(envelope)
-        same_trials_r.append(course_correlations(mean_of(exponents), envelope))
+        same_trials_r.append(course_correlations(mean_ignoring_nan(exponents), envelope))
         split_half_r.append(split_half_correlations(exponents, alpha, sfreq))
         surrogate_rows += _surrogate_rows(subject, exponents, rng)
 
     task_minus_rest = study.per_unit(
-        [mean_of(x[:, _IS_TASK_TIME], axis=1) - x[:, _REST_INDEX] for x in broadband]
+        [mean_ignoring_nan(x[:, _IS_TASK_TIME], axis=1) - x[:, _REST_INDEX] for x in broadband]
     )
     site_rows = [
         *_site_rows("broadband, task − rest", task_minus_rest),
@@ -374,7 +374,7 @@ def analyse_lrtc(study: Study) -> LrtcResult:
     ]
     accuracy_rows = _accuracy_rows(broadband)
     mean_broadband = study.class_means(broadband)
-    mean_envelope = mean_of(np.array(envelopes))
+    mean_envelope = mean_ignoring_nan(np.array(envelopes))
     return LrtcResult(
         broadband=mean_broadband,
         envelope=mean_envelope,

@@ -45,7 +45,7 @@ def _clean_periods(
 ) -> Iterator[tuple[int, int, np.ndarray]]:
     """Yield the trial, the period and the ``(n_times, n_sites)`` EEG of each whole, clean one."""
     length = round(REST_S * trials.sfreq)
-    for trial, (span, eeg) in enumerate(trials.signals(band_hz)):
+    for trial, (span, eeg) in enumerate(trials.band_passed(band_hz)):
         task = eeg[span.task][-length:, columns]
         rest = eeg[span.rest][:, columns]
         for period, samples in ((_TASK, task), (_REST, rest)):

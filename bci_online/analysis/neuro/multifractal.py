@@ -15,7 +15,7 @@ from bci_online.analysis.neuro.decodability import performance
 from bci_online.analysis.neuro.measures import PERIODS, SITES
 from bci_online.analysis.neuro.significance import Row, one_sample_p, welch_p
 from bci_online.analysis.neuro.study import Study
-from bci_online.analysis.trials import mean_of
+from bci_online.analysis.trials import mean_ignoring_nan
 from bci_online.decoding.features.multifractal import ORDERS
 from bci_online.dsp.fractal import singularity_spectrum
 
@@ -58,7 +58,7 @@ class MultifractalResult:
 def _spectrum_rows(study: Study) -> list[Row]:
     """Tabulate the singularity spectrum of H(q), averaged over sites, trials and subjects."""
     per_subject = [subject.measures.hurst.mean(axis=3) for subject in study.subjects]
-    hurst = mean_of(study.per_unit(per_subject))
+    hurst = mean_ignoring_nan(study.per_unit(per_subject))
     alpha, spectrum = singularity_spectrum(ORDERS, hurst.T)
     return [
         {
@@ -85,7 +85,9 @@ def _task_against_rest(study: Study) -> list[Row]:
     rows = []
     for measure in ("width_change", "erd_db"):
         changes = study.per_unit(_mean_of_sites(study, measure))
-        rows.append(_test_row(TASK_AGAINST_REST, measure, mean_of(changes), one_sample_p(changes)))
+        rows.append(
+            _test_row(TASK_AGAINST_REST, measure, mean_ignoring_nan(changes), one_sample_p(changes))
+        )
     return rows
 
 
@@ -135,7 +137,7 @@ def median_split(values: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np
     """
     median = np.nanmedian(scores)
     high, low = values[scores > median], values[scores <= median]
-    return mean_of(high) - mean_of(low), welch_p(high, low)
+    return mean_ignoring_nan(high) - mean_ignoring_nan(low), welch_p(high, low)
 
 
 def _high_against_low_performers(study: Study) -> list[Row]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study, UnsupportedAnalysis
-from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_of
+from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_ignoring_nan
 from bci_online.dsp.dcca import RunningDcca, dccc
 from bci_online.dsp.fractal import slopes
 
@@ -72,12 +72,12 @@ def _trial_connectivity(trials: TrialSet) -> np.ndarray:
     """Return the ``(n_trials, n_channel_pairs)`` DCCC at 8–30 Hz, with blocks of 0.25 s."""
     pairs = np.triu_indices(len(trials.channels), 1)
     per_trial = []
-    for span, eeg in trials.signals((8, 30)):
+    for span, eeg in trials.band_passed((8, 30)):
         windows = _dcca_of_clean_windows(
             eeg[span.task], trials.sfreq, packets_per_s=4, scales=[1], integrate=False
         )
         coefficients = [dccc(dcca.value())[pairs] for dcca in windows]
-        per_trial.append(mean_of(np.reshape(coefficients, (-1, len(pairs[0])))))
+        per_trial.append(mean_ignoring_nan(np.reshape(coefficients, (-1, len(pairs[0])))))
     return np.array(per_trial)
 
 
@@ -90,12 +90,12 @@ def _window_exponents(dcca: RunningDcca) -> np.ndarray:
 def _trial_exponents(trials: TrialSet) -> np.ndarray:
     """Return the ``(n_trials, n_channels)`` DFA exponents at 1–45 Hz."""
     per_trial = []
-    for span, eeg in trials.signals((1, 45), 4):
+    for span, eeg in trials.band_passed((1, 45), 4):
         windows = _dcca_of_clean_windows(
             eeg[span.task], trials.sfreq, _DFA_PACKETS_PER_S, _DFA_SCALES, integrate=True
         )
         exponents = [_window_exponents(dcca) for dcca in windows]
-        per_trial.append(mean_of(np.reshape(exponents, (-1, len(trials.channels)))))
+        per_trial.append(mean_ignoring_nan(np.reshape(exponents, (-1, len(trials.channels)))))
     return np.array(per_trial)
 
 
@@ -104,7 +104,7 @@ def _pairwise_rows(study: Study, values: Sequence[np.ndarray], columns: Sequence
     rows = []
     for a, b in combinations(range(len(study.classes)), 2):
         result = study.contrast(values, a, b)
-        mean_a, mean_b = mean_of(result.first), mean_of(result.second)
+        mean_a, mean_b = mean_ignoring_nan(result.first), mean_ignoring_nan(result.second)
         rows += [
             {
                 "class_a": study.classes[a],

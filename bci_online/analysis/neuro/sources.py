@@ -42,7 +42,7 @@ class SourceMap:
 def _activity_and_p(trials: TrialSet) -> tuple[np.ndarray, np.ndarray] | None:
     """Return one subject's activity and p per point, or None if no run has two clean classes."""
     usable = []
-    for span, eeg in trials.signals((8, 30)):
+    for span, eeg in trials.band_passed((8, 30)):
         task = eeg[span.task]
         clean = task[~np.isnan(task[:, 0])]
         if len(clean) >= trials.sfreq:  # at least one second
@@ -86,7 +86,7 @@ def source_map(study: Study) -> SourceMap:
     channels = study.channels
     if not localisation.can_localise(channels):
         raise UnsupportedAnalysis(
-            f"it needs {localisation.LEAST_CHANNELS} channels, all at 10-05 sites"
+            f"it needs {localisation.MIN_CHANNELS} channels, all at 10-05 sites"
         )
     if study.hits_only:
         raise UnsupportedAnalysis(

@@ -14,7 +14,7 @@ import numpy as np
 from bci_online.analysis.neuro.contrasts import Contrast, contrast, in_mixed_runs
 from bci_online.analysis.neuro.measures import SITES, TrialMeasures, measure_trials
 from bci_online.analysis.neuro.significance import Row, with_fdr_columns
-from bci_online.analysis.trials import REST_S, TrialSet, mean_of
+from bci_online.analysis.trials import REST_S, TrialSet, mean_ignoring_nan
 from bci_online.channels import channel_key
 from bci_online.config.schema import Config
 from bci_online.storage.recording import Recording
@@ -160,7 +160,7 @@ class Study:
         """
         if len(self.subjects) == 1:
             return values[0]
-        return np.array([mean_of(subject_values) for subject_values in values])
+        return np.array([mean_ignoring_nan(subject_values) for subject_values in values])
 
     def class_means(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """Average values over the trials of each class, giving all subjects the same weight.
@@ -181,7 +181,7 @@ class Study:
                 subject_values[subject.trials.labels == label]
                 for subject_values, subject in zip(values, self.subjects, strict=True)
             ]
-            means.append(mean_of(self.per_unit(of_class)))
+            means.append(mean_ignoring_nan(self.per_unit(of_class)))
         return np.array(means)
 
     def contrast(self, values: Sequence[np.ndarray], first: int, second: int) -> Contrast:

@@ -14,7 +14,7 @@ from bci_online.notices.notice import as_notice
 from bci_online.notices.runs import signal_changed
 from bci_online.notices.wiring import sides_swapped
 from bci_online.paradigm import inputs
-from bci_online.runtime.setup import input_from
+from bci_online.runtime.journal_entries import input_from
 
 _ACTION_TYPES = ("Note", "Pause", "Stop", "Void", "SetThresholds")
 """The types of input, as a journal names them, that are listed one by one even if they repeat."""

@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bci_online.acquisition.quality import ChannelQuality, Quality, assess
+from bci_online.acquisition.quality import ChannelQuality, Quality, assess_channels
 from bci_online.analysis.reports.runs import Row, Run
 from bci_online.decoding.gate import eye_channels
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.state import Outcome
-from bci_online.runtime.recent_signal import JUDGED_S
+from bci_online.runtime.recent_signal import QUALITY_WINDOW_S
 from bci_online.storage.recording import RunLog
 
 COMPLETE = "complete"
@@ -126,10 +126,10 @@ def _check_signal(run: Run) -> Iterator[ChannelQuality]:
     names = (*eeg, *eog)
     columns = info.columns(names)
     microvolts_per_unit = info.scales()[columns]
-    n_times = round(JUDGED_S * info.sfreq)
+    n_times = round(QUALITY_WINDOW_S * info.sfreq)
     for start in range(0, len(samples) - n_times + 1, n_times):
         stretch = samples[start : start + n_times].take(columns, axis=1) * microvolts_per_unit
-        yield from assess(stretch, info.sfreq, names, len(eeg), run.log.config)
+        yield from assess_channels(stretch, info.sfreq, names, len(eeg), run.log.config)
 
 
 def channel_rows(runs: Sequence[Run]) -> list[Row]:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from bci_online.analysis.reports.runs import Row
-from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, mean_of
+from bci_online.analysis.trials import BANDS_HZ, REST_S, TrialSet, mean_ignoring_nan
 from bci_online.channels import channel_key
 from bci_online.dsp import spectra
 
@@ -130,8 +130,8 @@ def _trial_spectra(
         spectrogram = np.full((len(starts), *power.shape[1:]), np.nan)
         spectrogram[inside] = power
         spectrograms.append(spectrogram)
-        task_spectra.append(mean_of(spectrogram[starts >= span.task.start]))
-        rest_spectra.append(mean_of(spectrogram[stops <= span.rest.stop]))
+        task_spectra.append(mean_ignoring_nan(spectrogram[starts >= span.task.start]))
+        rest_spectra.append(mean_ignoring_nan(spectrogram[stops <= span.rest.stop]))
     return hz, np.array(spectrograms), np.array(task_spectra), np.array(rest_spectra)
 
 
@@ -163,8 +163,10 @@ def motor_rhythms(trials: TrialSet) -> Rhythms | None:
     onsets_s = _segment_onsets_s(trials)
     hz, spectrograms, task_spectra, rest_spectra = _trial_spectra(trials, channel_indices, onsets_s)
     class_masks = [trials.labels == k for k in range(len(trials.classes))]
-    rest = mean_of(rest_spectra)
-    erd = _smoothed_erd(np.array([mean_of(spectrograms[mask]) for mask in class_masks]), rest)
+    rest = mean_ignoring_nan(rest_spectra)
+    erd = _smoothed_erd(
+        np.array([mean_ignoring_nan(spectrograms[mask]) for mask in class_masks]), rest
+    )
 
     has_segment = np.isfinite(spectrograms[:, :, 0, 0])
     n_trials = np.array([has_segment[mask].sum(axis=0) for mask in class_masks])
@@ -175,7 +177,7 @@ def motor_rhythms(trials: TrialSet) -> Rhythms | None:
         classes=tuple(trials.classes),
         hz=hz,
         times_s=onsets_s + SEGMENT_S / 2,
-        task=np.array([mean_of(task_spectra[mask]) for mask in class_masks]),
+        task=np.array([mean_ignoring_nan(task_spectra[mask]) for mask in class_masks]),
         rest=rest,
         erd=erd,
         n_trials=n_trials,
@@ -201,7 +203,9 @@ def band_erd(trials: TrialSet) -> np.ndarray:
     for band, band_hz in enumerate(BANDS_HZ.values()):
         task, rest = trials.band_power(band_hz)
         for k in range(len(trials.classes)):
-            erd[band, k] = 100 * (mean_of(task[labels == k]) / mean_of(rest) - 1)
+            erd[band, k] = 100 * (
+                mean_ignoring_nan(task[labels == k]) / mean_ignoring_nan(rest) - 1
+            )
     return erd
 
 

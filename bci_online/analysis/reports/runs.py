@@ -18,12 +18,12 @@ from bci_online.errors import InputError
 from bci_online.notices.analysis import file_is_not_a_run, file_left_out, run_has_other_classes
 from bci_online.runtime.setup import RunSetup
 from bci_online.storage.reading import read_recording
-from bci_online.storage.recorder import OUTPUT_HEAD
+from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.storage.visits import counted_runs
+from bci_online.storage.visits import list_valid_runs
 from bci_online.visit.log import Entry
-from bci_online.visit.log_recovery import entries_of
-from bci_online.visit.state import REST, VisitState, derive
+from bci_online.visit.log_recovery import read_entries
+from bci_online.visit.state import REST, VisitState, derive_state
 
 Row = dict[str, Any]
 """One row of a table, by column name."""
@@ -72,7 +72,7 @@ def split_outputs(rows: np.ndarray, n_classes: int) -> DecoderOutputs:
     DecoderOutputs
         The same values by name.
     """
-    per_class = rows[:, len(OUTPUT_HEAD) :]
+    per_class = rows[:, len(LEADING_OUTPUT_COLUMNS) :]
     return DecoderOutputs(
         ends=rows[:, 0],
         statuses=rows[:, 1],
@@ -229,13 +229,13 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str], list[Entry]]:
         The visit's log, which also holds the operator's notes.
     """
     read_once = cache(read_recording)  # recovering a missing log reads the same files
-    entries = entries_of(folder, read_once)
-    state = derive(entries)
+    entries = read_entries(folder, read_once)
+    state = derive_state(entries)
     names = _run_names_by_file(state)
     runs = []
     notices: list[str] = []
-    for path in counted_runs(folder):
-        # counted_runs goes by the visit's summary file, which may lag behind the log.
+    for path in list_valid_runs(folder):
+        # list_valid_runs goes by the visit's summary file, which may lag behind the log.
         if path.name in state.discarded:
             continue
         try:

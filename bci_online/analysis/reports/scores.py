@@ -16,7 +16,12 @@ import numpy as np
 
 from bci_online.analysis.reports.runs import Row, Run, decoder_of
 from bci_online.dsp.gate import Status
-from bci_online.paradigm.chance import CHANCE_P, chance_level, guessing_p, interval
+from bci_online.paradigm.chance import (
+    CHANCE_P,
+    accuracy_interval,
+    binomial_p_value,
+    significance_bound,
+)
 from bci_online.paradigm.scores import accuracy, command_confusion, kappa, score, window_confusion
 from bci_online.paradigm.state import Outcome, Trial
 
@@ -143,7 +148,7 @@ def trial_scores(trials: Sequence[Trial], n_classes: int) -> Row:
     scores = score(trials, n_classes)
     n_commands = scores.hits + scores.misses
     guess = _guessing_accuracy(trials, n_classes)
-    low, high = interval(scores.hits, n_commands) if n_commands else (None, None)
+    low, high = accuracy_interval(scores.hits, n_commands) if n_commands else (None, None)
     return {
         "trials": scores.trials,
         "window_accuracy": scores.accuracy,
@@ -154,14 +159,14 @@ def trial_scores(trials: Sequence[Trial], n_classes: int) -> Row:
         "timeouts": scores.timeouts,
         "command_accuracy": scores.command_accuracy,
         "with_timeouts": scores.command_accuracy_all,
-        "chance": chance_level(scores.trials, 1 / n_classes),
+        "chance": significance_bound(scores.trials, 1 / n_classes),
         "kappa_norm": scores.kappa_norm,
         "command_accuracy_low": low,
         "command_accuracy_high": high,
         "guess_share": guess,
-        "command_chance": chance_level(n_commands, guess) if n_commands else None,
-        "with_timeouts_chance": chance_level(scores.trials, guess) if scores.trials else None,
-        "command_p": guessing_p(scores.hits, n_commands, guess) if n_commands else None,
+        "command_chance": significance_bound(n_commands, guess) if n_commands else None,
+        "with_timeouts_chance": significance_bound(scores.trials, guess) if scores.trials else None,
+        "command_p": binomial_p_value(scores.hits, n_commands, guess) if n_commands else None,
     }
 
 

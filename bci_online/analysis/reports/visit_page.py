@@ -19,7 +19,7 @@ from bci_online.analysis.reports.runs import Row, Run, decoder_of, feedback_runs
 from bci_online.analysis.reports.score_sections import score_sections
 from bci_online.analysis.reports.scores import score_row
 from bci_online.decoding.decoder import Decoder
-from bci_online.visit.decoder_owner import borrowed
+from bci_online.visit.decoder_owner import other_owner_warning
 
 
 def _typical_run(runs: Sequence[Run]) -> Run:
@@ -113,7 +113,7 @@ def visit_sections(
     weak_decoder = False
     about: list[Item] = [_describe_runs(runs)]
     if decoder is not None:
-        ownership_warning = borrowed(decoder, subject_label) if subject_label else ""
+        ownership_warning = other_owner_warning(decoder, subject_label) if subject_label else ""
         if ownership_warning:
             concerns.append(ownership_warning)
         else:

@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 from typing_extensions import override
 
-from bci_online.decoding.class_offsets import held_out_projections, separation
+from bci_online.decoding.class_offsets import leave_one_out_scores, separation_t
 from bci_online.decoding.classifiers import ensemble
 from bci_online.decoding.stages import Arrays, Feature, Scorer
 from bci_online.decoding.training_data import Examples
@@ -50,7 +50,7 @@ def _reliability(scores: np.ndarray, labels: np.ndarray) -> float:
         Φ(t + 1), where Φ is the normal distribution function and t is Student's t of how far the
         scores favour the true classes. It is near 1 unless they point to the wrong ones.
     """
-    return float(scipy.special.ndtr(separation(scores, labels) + 1)) + 1e-9
+    return float(scipy.special.ndtr(separation_t(scores, labels) + 1)) + 1e-9
 
 
 def _shrinkage_lda_weights(
@@ -114,7 +114,7 @@ class Spec(ensemble.Spec):
         class_means = np.array([trials[labels == k].mean(axis=0) for k in range(n_classes)])
         centre = class_means.mean(axis=0)
 
-        own_weight = _reliability(held_out_projections(trials, labels, n_classes), labels)
+        own_weight = _reliability(leave_one_out_scores(trials, labels, n_classes), labels)
         contrasts = own_weight * (class_means - centre)
         population_weight = 0.0
         if examples.prior is not None:

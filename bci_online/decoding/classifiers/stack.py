@@ -12,7 +12,7 @@ import scipy
 from typing_extensions import override
 
 from bci_online.config.base import Positive
-from bci_online.decoding.folds import out_of_fold, trial_votes
+from bci_online.decoding.folds import out_of_fold, trial_predictions
 from bci_online.decoding.stages import Arrays, Classifier, Feature, Scorer
 from bci_online.decoding.training_data import Examples
 from bci_online.decoding.vectors import affine, as_vector, fit_linear, vectors_by_feature
@@ -71,7 +71,7 @@ class Spec(Classifier):
             arrays[f"first_{index}"] = self._fit_logistic(x, examples.labels)
             proba = self._out_of_fold_probabilities(examples, x)
             probabilities.append(proba)
-            labels, predicted = trial_votes(examples, np.log(proba + 1e-12))
+            labels, predicted = trial_predictions(examples, np.log(proba + 1e-12))
             correct_trials.append(labels == predicted)
         arrays["trials"] = np.array(
             [(correct.mean(), *diversity(correct_trials[0], correct)) for correct in correct_trials]

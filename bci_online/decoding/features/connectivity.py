@@ -21,7 +21,7 @@ from bci_online.dsp.vectorised import cross
 
 Measure = Annotated[Literal["instantaneous", "imaginary", "plv", "pli", "wpli2", "aec"], AnyCase]
 """The name of a measure of connectivity."""
-LEAST_EIGENVALUE = 0.01
+MIN_EIGENVALUE = 0.01
 """A multiple of the identity is added to each matrix, if needed, so no eigenvalue is below this."""
 _SPECTRAL_MEASURES = {
     "instantaneous": connectivity.INSTANTANEOUS,
@@ -104,11 +104,11 @@ class RunningSpectra:
         ndarray, shape (n_channels, n_channels)
             The connectivity matrix, with the diagonal loading that makes it positive definite.
         """
-        return lift(self.connectivity_matrix(), LEAST_EIGENVALUE)
+        return lift(self.connectivity_matrix(), MIN_EIGENVALUE)
 
 
 def _definite_envelope_correlation(x: np.ndarray) -> np.ndarray:
-    return lift(connectivity.envelope_correlation(x), LEAST_EIGENVALUE)
+    return lift(connectivity.envelope_correlation(x), MIN_EIGENVALUE)
 
 
 class Spec(Feature):

@@ -45,7 +45,7 @@ def hurst_exponents(x: np.ndarray, sfreq: float) -> np.ndarray:
     return fractal.mfdfa(x, scales, ORDERS)
 
 
-def widths(x: np.ndarray, sfreq: float) -> np.ndarray:
+def spectrum_widths(x: np.ndarray, sfreq: float) -> np.ndarray:
     """Compute the width of each channel's singularity spectrum.
 
     It is max α − min α, with the singularity strengths α = d(q · H(q)) / dq.
@@ -81,4 +81,4 @@ class Spec(Feature):
     def open(self, sfreq: float, channels: tuple[str, ...], window: int) -> Estimator:
         if window / PACKETS_PER_S < 2 * BOXES_S[1]:
             raise ValueError("the window is too short for multifractal analysis")
-        return WholeWindow(window, lambda x: widths(x, sfreq))
+        return WholeWindow(window, lambda x: spectrum_widths(x, sfreq))

@@ -46,7 +46,7 @@ class Spec(Spatial):
     def fit(self, trials: TrainingTrials) -> Projection:
         names = trials.channels
         if not localisation.can_localise(names):
-            notice = too_few_sites_for_localisation(localisation.LEAST_CHANNELS)
+            notice = too_few_sites_for_localisation(localisation.MIN_CHANNELS)
             return Projection(np.eye(len(names)), names, (notice,))
         covariances = np.array([x.T @ x / len(x) for x in trials.filtered(_BAND_HZ)])
         source_power = localisation.source_power(names, covariances)

@@ -12,7 +12,7 @@ from bci_online.paradigm.state import Outcome
 from bci_online.storage.bids.other_streams import OtherStream, irregular_stream_events
 from bci_online.storage.bids.tables import tsv_cell
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.text import inert
+from bci_online.text import escape_formula
 
 _GAP_LABEL = "BAD_ACQ_SKIP"
 """MNE's name for a place where samples are missing."""
@@ -64,7 +64,7 @@ def _marker_events(recording: Recording, log: RunLog) -> list[BidsEvent]:
         if marker.name in log.classes and onset not in valid_cues:
             label, code = f"voided_{marker.name}", marker.code + _VOIDED_OFFSET
         else:
-            label, code = inert(marker.name), marker.code
+            label, code = escape_formula(marker.name), marker.code
         events.append(BidsEvent(onset, 0, label, code))
     return events
 

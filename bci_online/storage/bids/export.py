@@ -25,8 +25,8 @@ from bci_online.storage.files import make_folder
 from bci_online.storage.participants import read_participant
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.storage.visits import bids_label, counted_runs
-from bci_online.text import inert
+from bci_online.storage.visits import bids_label, list_valid_runs
+from bci_online.text import escape_formula
 from bci_online.version import __version__
 
 _RUN_NAME = re.compile(
@@ -49,7 +49,7 @@ _SIMULATED_MARK = "SIMULATED DATA: no person was recorded."
 def _to_mne_raw(recording: Recording, log: RunLog, events: Sequence[BidsEvent]) -> mne.io.RawArray:
     """Convert a run to MNE's form, with EEG and EOG in volts and other channels unscaled."""
     info = recording.info
-    names = [inert(" ".join(name.split())) for name in info.names()]
+    names = [escape_formula(" ".join(name.split())) for name in info.names()]
     kinds = ["misc" if channel.role == "other" else channel.role for channel in info.channels]
     scales = np.array([1.0 if c.role == "other" else c.to_uv * 1e-6 for c in info.channels])
     samples = np.where(np.isfinite(recording.samples), recording.samples * scales, np.nan)
@@ -134,7 +134,7 @@ def _find_runs(folder: Path) -> list[tuple[Path, re.Match[str]]]:
     }
     runs = []
     for run_folder in sorted(run_folders):
-        for path in counted_runs(run_folder):
+        for path in list_valid_runs(run_folder):
             name = _RUN_NAME.fullmatch(path.stem)
             if name:
                 runs.append((path, name))

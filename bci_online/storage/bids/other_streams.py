@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.storage.bids.tables import tsv_cell
-from bci_online.storage.files import write_anyhow
+from bci_online.storage.files import replace_or_write_beside
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import readable_label
 from bci_online.storage.xdf_chunks import read_intact_chunks
@@ -123,7 +123,7 @@ def _write_physio_file(other: OtherStream, stem: Path, task: str) -> None:
     table = io.StringIO()
     np.savetxt(table, np.column_stack((other.times_s, other.stream["time_series"])), "%.10g", "\t")
     content = table.getvalue().replace("nan", "n/a").encode()
-    write_anyhow(stem.with_suffix(".tsv.gz"), gzip.compress(content, 6, mtime=0))
+    replace_or_write_beside(stem.with_suffix(".tsv.gz"), gzip.compress(content, 6, mtime=0))
 
     names = _column_names(other)
     sidecar = {
@@ -135,7 +135,7 @@ def _write_physio_file(other: OtherStream, stem: Path, task: str) -> None:
         **{name: {"Description": f"Of the LSL stream {other.name}."} for name in names},
         "time": {"Description": "From the first EEG sample.", "Units": "s"},
     }
-    write_anyhow(stem.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
+    replace_or_write_beside(stem.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
 
 
 def write_physio(streams: Sequence[OtherStream], run_stem: Path, task: str) -> None:

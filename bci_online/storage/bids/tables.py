@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bci_online.config.study import Participant
-from bci_online.storage.files import write_anyhow
-from bci_online.text import inert, read_text
+from bci_online.storage.files import replace_or_write_beside
+from bci_online.text import escape_formula, read_text
 
 _MAX_BYTES = 10_000_000
 
@@ -27,7 +27,7 @@ def tsv_cell(text: str) -> str:
         The text without tabs, line breaks or double quotes, and escaped if a spreadsheet would run
         it as a formula. Empty text becomes ``n/a``.
     """
-    cell = inert(" ".join(text.replace('"', "'").split()))
+    cell = escape_formula(" ".join(text.replace('"', "'").split()))
     return cell if cell else "n/a"
 
 
@@ -44,7 +44,7 @@ def _describe_columns(path: Path, columns: list[str]) -> None:
     descriptions = json.loads(read_text(path, _MAX_BYTES)) if path.is_file() else {}
     for column in columns:
         descriptions.setdefault(column, {"Description": "As given by the lab."})
-    write_anyhow(path, json.dumps(descriptions, indent=2).encode())
+    replace_or_write_beside(path, json.dumps(descriptions, indent=2).encode())
 
 
 def write_participants(root: Path, participants: Mapping[str, Participant]) -> None:
@@ -75,5 +75,5 @@ def write_participants(root: Path, participants: Mapping[str, Participant]) -> N
     columns = list(dict.fromkeys(key for row in rows.values() for key in row if key))
     lines = ["\t".join(columns)]
     lines += ["\t".join(row.get(column) or "n/a" for column in columns) for row in rows.values()]
-    write_anyhow(path, ("\n".join(lines) + "\n").encode())
+    replace_or_write_beside(path, ("\n".join(lines) + "\n").encode())
     _describe_columns(root / "participants.json", columns)

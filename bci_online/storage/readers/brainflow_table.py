@@ -27,7 +27,7 @@ def _is_unix_time(value: float) -> bool:
 
 def _boards_with_layout(values: np.ndarray, board: str | None) -> dict[str, dict[str, Any]]:
     """Describe by name each board that writes such columns, or only ``board`` if it is given."""
-    brainflow = brainflow_boards.library()
+    brainflow = brainflow_boards.load_brainflow()
     wanted_id = brainflow_boards.board_id(board) if board else None
     matching = {}
     for name, board_id in brainflow_boards.list_boards().items():

@@ -18,7 +18,7 @@ from bci_online.storage.events import is_bad_stretch
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.table import read_table
 from bci_online.streams import Channel, Event, Finding
-from bci_online.text import listed, read_text
+from bci_online.text import join_names, read_text
 
 _FOLDER_LEVELS = 4
 """The folders that are searched: ``eeg``, the session, the subject and the dataset's root."""
@@ -133,11 +133,15 @@ def _apply_channels_tsv(contents: Contents, path: Path) -> None:
 
     text = f"Channel types and marks are taken from {path.name}"
     if role_changes:
-        contents.findings.append(Finding("roles", "corrected", f"{text}: {listed(role_changes)}."))
+        contents.findings.append(
+            Finding("roles", "corrected", f"{text}: {join_names(role_changes)}.")
+        )
     else:
         contents.findings.append(Finding("roles", "agreed", f"{text}."))
     if unlisted:
-        text = f"{path.name} does not list {listed(unlisted)}, so what it says may not be applied."
+        text = (
+            f"{path.name} does not list {join_names(unlisted)}, so what it says may not be applied."
+        )
         contents.findings.append(Finding("roles", "noted", text))
 
 

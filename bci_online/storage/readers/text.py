@@ -15,7 +15,7 @@ from bci_online.channels import channel_key, guess_role, is_trigger, unit_to_uv
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.reconcile.labels import reconcile_labels
-from bci_online.reconcile.timeline import Counter
+from bci_online.reconcile.timeline import SampleCounter
 from bci_online.storage.readers.brainflow_table import read_brainflow
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.openvibe import is_openvibe, read_openvibe
@@ -70,7 +70,7 @@ def _read_openbci(table: Table, headings: list[str], values: np.ndarray) -> Cont
     contents = Contents(StreamInfo(table.path.name, 0.0, channels), values)
     if n_eeg > 4:
         # The Cyton counts its samples, in steps of 2 with the Daisy module.
-        counter = Counter(step=2 if n_eeg == 16 else 1, modulus=256)
+        counter = SampleCounter(step=2 if n_eeg == 16 else 1, modulus=256)
         contents.gaps = counter.gaps(values[:, 0])
     if other_names and not table.header and values[0, -1] > 1e12:  # Unix time in milliseconds
         contents.timestamps = values[:, -1]

@@ -21,14 +21,20 @@ from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
 from bci_online.notices.population import member_left_out
 from bci_online.paradigm.markers import class_key
-from bci_online.storage.arrays import DAMAGE, check_format, naming_damage, pack, unpack
+from bci_online.storage.arrays import (
+    DAMAGED_FILE_ERRORS,
+    check_format,
+    explain_damaged_file,
+    pack,
+    unpack,
+)
 from bci_online.storage.recording import Recording
 from bci_online.training.cache import content_digest
-from bci_online.training.duplicate_trials import digest
+from bci_online.training.duplicate_trials import recording_digest
 
 FORMAT = "bci-online population"
 FORMAT_VERSION = 1
-SHIPPED = "population"
+SHIPPED_NAME = "population"
 """The name of the population that comes with the package, and of the recipe that decodes by it."""
 SHIPPED_FILE = Path(__file__).with_name("physionet.npz")
 BANDS_HZ = ((7, 10), (9, 12), (11, 14), (13, 18), (17, 22), (21, 26), (25, 32))
@@ -184,7 +190,9 @@ class Population:
         notices : list of Notice
             One for each member who was left out.
         """
-        sources = [(recording.path.absolute(), digest(recording)) for recording in recordings]
+        sources = [
+            (recording.path.absolute(), recording_digest(recording)) for recording in recordings
+        ]
         left_out = [
             member.name
             for member in self.members
@@ -258,7 +266,7 @@ def _from_file_content(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> P
 
 
 def _read(path: Path) -> Population:
-    with naming_damage(path, "population", "pool"):
+    with explain_damaged_file(path, "population", "pool"):
         with path.open("rb") as file:
             meta, arrays = unpack(file)
         check_format(meta, FORMAT, FORMAT_VERSION, path)
@@ -288,7 +296,7 @@ def load_population(name_or_path: str | Path) -> Population:
     InputError
         If the file is damaged or holds something else.
     """
-    if str(name_or_path).casefold() == SHIPPED:
+    if str(name_or_path).casefold() == SHIPPED_NAME:
         return _shipped_population()
     return _read(Path(name_or_path))
 
@@ -306,13 +314,13 @@ def is_population(name_or_path: str | Path) -> bool:
     bool
         Whether it names the shipped population or a population's file. False if it cannot be read.
     """
-    if str(name_or_path).casefold() == SHIPPED:
+    if str(name_or_path).casefold() == SHIPPED_NAME:
         return True
     try:
         with Path(name_or_path).open("rb") as file:
             meta, _ = unpack(file, with_arrays=False)
             return meta["format"] == FORMAT
-    except DAMAGE:
+    except DAMAGED_FILE_ERRORS:
         return False
 
 

@@ -12,18 +12,18 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.recipe import load_recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
 from bci_online.paradigm.markers import class_key
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
-from bci_online.training.duplicate_trials import digest
+from bci_online.training.duplicate_trials import recording_digest
 from bci_online.training.fitter import Fitter
 from bci_online.training.population.caps import match_channels
 from bci_online.training.population.members import (
-    SHIPPED,
+    SHIPPED_NAME,
     LeaveOneOutScores,
     Member,
     Population,
@@ -44,7 +44,7 @@ _NUMBERS_PER_PERSON = 10**6
 """An offset that keeps the trial and run numbers of different people apart."""
 
 
-def member_of(
+def make_member(
     name: str, recordings: Sequence[Recording], config: Config
 ) -> tuple[Member, tuple[str, ...], tuple[Notice, ...]]:
     """Reduce one person's recordings to their mean covariance per class and band.
@@ -92,14 +92,16 @@ def member_of(
     rows, columns = np.triu_indices(len(channels))
     member = Member(
         name=name,
-        digests=tuple(digest(recording) for recording in recordings),
+        digests=tuple(recording_digest(recording) for recording in recordings),
         classes=tuple(map(class_key, classes)),
         covariances=means[..., rows, columns].astype(np.float32),
     )
     return member, channels, prepared.notices
 
 
-def assemble(people: Sequence[tuple[Member, tuple[str, ...]]], credit: str) -> Population:
+def assemble_population(
+    people: Sequence[tuple[Member, tuple[str, ...]]], credit: str
+) -> Population:
     """Join people into a population, on the channels that all of them have.
 
     Parameters
@@ -136,7 +138,7 @@ def assemble(people: Sequence[tuple[Member, tuple[str, ...]]], credit: str) -> P
     return Population(credit, shared, tuple(members))
 
 
-def try_out(
+def leave_one_person_out(
     population: Population, people: Iterable[tuple[str, Sequence[Recording]]], config: Config
 ) -> LeaveOneOutScores:
     """Cross-validate a population by leaving out one person at a time.
@@ -162,7 +164,7 @@ def try_out(
     InputError
         If the people differ in their classes.
     """
-    recipe = load_recipe(SHIPPED)
+    recipe = load_recipe(SHIPPED_NAME)
     classes: tuple[str, ...] = ()
     labels, trials, runs, scores = [], [], [], []
     for number, (name, recordings) in enumerate(people):

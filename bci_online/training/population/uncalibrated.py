@@ -13,12 +13,12 @@ import numpy as np
 from bci_online.config.schema import Config
 from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.feature_bank import FeatureBank, with_guard
+from bci_online.decoding.feature_bank import FeatureBank, features_with_rank_check
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.model import Model, RankGuard
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe, load_recipe
-from bci_online.decoding.stages import Examples
+from bci_online.decoding.training_data import Examples
 from bci_online.dsp.packets import packet_edges
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
@@ -32,7 +32,7 @@ from bci_online.training.population.contrasts import (
     covered_channels,
 )
 from bci_online.training.population.members import (
-    SHIPPED,
+    SHIPPED_NAME,
     LeaveOneOutScores,
     Population,
     population_for,
@@ -130,7 +130,7 @@ def uncalibrated_model(
     InputError
         If the population cannot serve this recipe, these classes or these channels.
     """
-    guarded_feature = with_guard(recipe)[1]
+    guarded_feature = features_with_rank_check(recipe)[1]
     if recipe.spatial or guarded_feature != 0 or not all(f.is_spd for f in recipe.features):
         raise InputError(
             f"Recipe '{recipe.name}' cannot be used: the population takes matrix features only, "
@@ -200,7 +200,7 @@ def population_decoder(
         names = np.array(montage.channels)
         notices.append(channels_not_in_population(names[~is_covered].tolist()))
         montage = replace(montage, channels=tuple(names[is_covered].tolist()))
-    recipe = load_recipe(SHIPPED)
+    recipe = load_recipe(SHIPPED_NAME)
     return Decoder(
         recipe=recipe,
         sfreq=stream.sfreq,

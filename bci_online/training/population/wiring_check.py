@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bci_online.decoding.class_offsets import separation
+from bci_online.decoding.class_offsets import separation_t
 from bci_online.decoding.montage import Montage
 from bci_online.notices.notice import Notice
 from bci_online.notices.wiring import sides_swapped
@@ -106,7 +106,7 @@ def wiring_notices(prepared: Prepared, population: Population) -> list[Notice]:
     hands = np.array([is_right for _, is_right in trials], dtype=int)
     # Centring each run on its own mean costs a degree of freedom.
     degrees_of_freedom = max(1, len(trials) - 1 - len(prepared.runs))
-    p_value = scipy.special.stdtr(degrees_of_freedom, separation(projections, hands))
+    p_value = scipy.special.stdtr(degrees_of_freedom, separation_t(projections, hands))
     if p_value >= SIGNIFICANCE_LEVEL:
         return []
     n_as_other_hand = int((projections.argmax(axis=1) != hands).sum())

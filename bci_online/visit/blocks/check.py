@@ -62,7 +62,7 @@ class Spec(Block):
             check.listen()
         report = check.report()
         # A channel that is only recorded cannot spoil the feedback, so it is no reason to stop.
-        if report.obstacles:
+        if report.blocking_problems:
             raise BciError(
                 f"The signal check failed: {'; '.join(report.problems)}. Fix that, leave channels "
                 "out with --set exclude=C3, or go on regardless with --no-check."

@@ -15,7 +15,7 @@ from typing_extensions import override
 from bci_online.errors import InputError
 from bci_online.notices.visits import control_thresholds_as_set, control_thresholds_chosen
 from bci_online.paradigm.uncued import Uncued, rest_class
-from bci_online.runtime.self_paced import get_ready
+from bci_online.runtime.self_paced import prepare_control
 from bci_online.runtime.setup import thresholds_for
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
@@ -24,7 +24,7 @@ from bci_online.visit.block import Resource
 from bci_online.visit.carry_over import latest_baseline
 from bci_online.visit.context import BlockContext
 from bci_online.visit.recording_blocks import UncuedRun
-from bci_online.visit.runner import Plan
+from bci_online.visit.runner import RunPlan
 from bci_online.visit.sham import gets_sham
 from bci_online.visit.state import CONTROL
 
@@ -77,7 +77,7 @@ class Spec(UncuedRun):
             return
         config = context.config
         decoder = context.decoders.in_use()
-        start = context.jobs.run("", lambda _: get_ready(decoder, _baseline(context), config))
+        start = context.jobs.run("", lambda _: prepare_control(decoder, _baseline(context), config))
         context.operator.classes = decoder.classes
         # In a subject's visit, thresholds in the settings are those of its feedback runs.
         if thresholds_are_set(config) and not context.folder.subject:
@@ -93,4 +93,4 @@ class Spec(UncuedRun):
         context.note(notice)
         uncued = Uncued("control", self.seconds, settle_s=start.settle_s)
         with context.operator.temporary_thresholds(thresholds):
-            context.runs.record(index, CONTROL, Plan(decoder, start.adaptation, uncued))
+            context.runs.record(index, CONTROL, RunPlan(decoder, start.adaptation, uncued))

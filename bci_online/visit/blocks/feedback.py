@@ -16,12 +16,12 @@ from bci_online.notices.notice import as_notice
 from bci_online.notices.runs import thresholds_proposed
 from bci_online.paradigm.sham import ShamTrial
 from bci_online.runtime.setup import thresholds_for
-from bci_online.training.thresholds import out_of_reach, propose_for, proposes
+from bci_online.training.thresholds import out_of_reach_warning, propose_for_decoder, should_propose
 from bci_online.visit.block import Resource
 from bci_online.visit.carry_over import feedback_files_with, starting_adaptation
 from bci_online.visit.context import BlockContext
 from bci_online.visit.recording_blocks import CuedRuns
-from bci_online.visit.runner import Plan
+from bci_online.visit.runner import RunPlan
 from bci_online.visit.sham import gets_sham, read_yoked_trials
 from bci_online.visit.state import FEEDBACK
 
@@ -69,19 +69,19 @@ class Spec(CuedRuns):
         return texts.feedback, texts.instructions(FEEDBACK, context.classes)
 
     @override
-    def plan_run(self, context: BlockContext) -> Plan:
+    def plan_run(self, context: BlockContext) -> RunPlan:
         decoder = context.decoders.in_use()
         context.operator.classes = decoder.classes
         context.operator.suggested = self._suggest_thresholds(context, decoder)
         sham = self._sham_trials(context)
-        return Plan(decoder, starting_adaptation(context, decoder), sham=sham)
+        return RunPlan(decoder, starting_adaptation(context, decoder), sham=sham)
 
     def _wants_proposal(self, context: BlockContext, decoder: Decoder) -> bool:
         feedback = context.config.feedback
         if feedback.propose or feedback.max_error is not None:
             return True
         # The population's uncalibrated decoder gets a proposal even in a block that wants none.
-        return (self.propose or decoder.model.cold) and proposes(context.config)
+        return (self.propose or decoder.model.cold) and should_propose(context.config)
 
     def _suggest_thresholds(self, context: BlockContext, decoder: Decoder) -> tuple[float, ...]:
         """Return the proposed thresholds or those of the settings, and tell the operator."""
@@ -91,14 +91,14 @@ class Spec(CuedRuns):
             files = feedback_files_with(decoder, context.state, _RUNS_FOR_PROPOSAL)
             earlier_runs = [context.runs.run_log(file) for file in files]
             n_windows = _windows_per_played_trial(context, decoder)
-            proposal = propose_for(decoder, earlier_runs, config, n_windows)
+            proposal = propose_for_decoder(decoder, earlier_runs, config, n_windows)
             if proposal.thresholds != context.operator.suggested:
                 by_class = context.operator.by_class(proposal.thresholds)
                 context.note(thresholds_proposed(by_class, proposal.remark))
             return proposal.thresholds
         if not context.operator.override:
             n_windows = _windows_per_played_trial(context, decoder)
-            warning = out_of_reach(decoder, configured, config, n_windows)
+            warning = out_of_reach_warning(decoder, configured, config, n_windows)
             if warning:
                 context.note_once(as_notice(warning))
         return configured

@@ -11,7 +11,7 @@ from bci_online.config.schema import Config
 from bci_online.paradigm.uncued import Uncued
 from bci_online.visit.context import BlockContext
 from bci_online.visit.recording_blocks import UncuedRun
-from bci_online.visit.runner import Plan
+from bci_online.visit.runner import RunPlan
 from bci_online.visit.state import REST, VisitState
 
 
@@ -48,4 +48,6 @@ class Spec(UncuedRun):
     @override
     def advance(self, context: BlockContext, index: int) -> None:
         if self.may_start(context, index):
-            context.runs.record(index, REST, Plan(uncued=Uncued("rest", self.seconds, self.eyes)))
+            context.runs.record(
+                index, REST, RunPlan(uncued=Uncued("rest", self.seconds, self.eyes))
+            )

@@ -44,7 +44,7 @@ def _draw_network(axes: Axes, positions: Mapping[str, np.ndarray], rows: Sequenc
 def _networks_figure(study: Study, rows: Sequence[Row]) -> Picture:
     """Draw connections on a grid of heads: a row per pair of classes, a column per sign."""
     located = [name for name in study.channels if head.has_position(name)]
-    positions = dict(zip(located, head.flat_positions(located), strict=True))
+    positions = dict(zip(located, head.map_positions(located), strict=True))
     class_pairs = list(combinations(study.classes, 2))
 
     def draw(figure: Figure) -> None:

@@ -27,7 +27,7 @@ def _map_figure(channels: tuple[str, ...], result: SourceMap) -> Picture:
         contours = axes.tricontourf(points[:, 0], points[:, 1], activity, 12, cmap="Blues")
         figure.colorbar(contours, label="relative task activity", shrink=0.8)
         axes.plot(*points[significant].T, "k.", ms=1.5)
-        for index, (x, y) in enumerate(head.flat_positions(channels)):
+        for index, (x, y) in enumerate(head.map_positions(channels)):
             selected = index in result.selected
             axes.text(
                 x,
