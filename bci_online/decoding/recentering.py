@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_online.decoding.recipe import Recentering
-from bci_online.dsp.spd import move_reference
+from bci_online.dsp.spd import move_reference, tangent_vector
 from bci_online.dsp.vectorised import congruence, inverse_root
 
 
@@ -98,19 +98,23 @@ class WindowRecentering:
         task : bool
             Whether it is a task window. Only those update the references.
         as_tangent_vectors : bool
-            Whether the classifier asks for tangent vectors. This rule ignores it.
+            Whether to return tangent vectors instead of matrices.
 
         Returns
         -------
-        list of ndarray, each of shape (n_channels, n_channels)
-            The recentered matrices.
+        list of ndarray
+            For each feature, the recentered matrix ``(n_channels, n_channels)`` or its tangent
+            vector ``(n_channels * (n_channels + 1) / 2,)``.
         """
         number = None
         if task:
             self._n_windows += 1
             number = self._n_windows
         pairs = zip(self._references, matrices, strict=True)
-        return [reference.recentre(matrix, number) for reference, matrix in pairs]
+        recentred = [reference.recentre(matrix, number) for reference, matrix in pairs]
+        if as_tangent_vectors:
+            return [tangent_vector(matrix) for matrix in recentred]
+        return recentred
 
     def end_trial(self, *, counts: bool) -> None:
         """Do nothing, because this rule takes no account of trials."""

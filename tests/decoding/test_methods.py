@@ -37,7 +37,7 @@ from bci_online.dsp import covariance
 from bci_online.dsp.connectivity import envelope_correlation
 from bci_online.dsp.means import recentre, riemann_mean
 from bci_online.notices.decoders import strongest_features
-from tests.helpers import BRISK, SITES, SMALL, cli_json, participant, runs, sets
+from tests.helpers import BRISK, SITES, SMALL, by_window, cli_json, participant, runs, sets
 
 
 @pytest.fixture(scope="module")
@@ -239,3 +239,10 @@ def test_estimators_work_in_scikit_learn_pipelines():
     np.testing.assert_allclose(
         DCCA(62).transform(band)[0], residuals @ residuals.T / 610, rtol=1e-7
     )
+
+
+def test_the_discriminant_works_with_recentering_by_window():
+    training, test = runs()
+    recipe = by_window("auto")
+    decoder = train([training], Config(population=None), recipe=recipe)
+    assert replay(test, decoder).result.scores.accuracy > 0.7
