@@ -12,6 +12,7 @@ from bci_online.acquisition import liblsl
 from tests.helpers import BRISK, background, cli, cli_json, sets, unique
 
 
+@pytest.mark.slow
 def test_a_played_edf_is_decoded_online_and_recorded(data, tmp_path):
     folder, name, decoder = data / "physionet/S001", unique("edf"), tmp_path / "decoder.npz"
     cli(
@@ -41,6 +42,7 @@ def test_a_played_edf_is_decoded_online_and_recorded(data, tmp_path):
     assert cues == [("feet", 672), ("hands", 2000)]
 
 
+@pytest.mark.slow
 def test_a_played_recording_ends_the_run_when_it_ends(visit, decoder_file, tmp_path):
     name, short = unique("xdf"), tmp_path / "short.xdf"
     content = (visit / "feedback_run-01.xdf").read_bytes()
@@ -55,6 +57,7 @@ def test_a_played_recording_ends_the_run_when_it_ends(visit, decoder_file, tmp_p
 
 
 @pytest.mark.usefixtures("many_ports")
+@pytest.mark.slow
 def test_the_simulator_in_another_process_follows_the_cues(tmp_path):
     name = unique("sim")
     common = ["--source", f"lsl:{name}", "--out", tmp_path, "--headless", "--runs", 1, "--seed", 0]
@@ -71,6 +74,7 @@ def test_the_simulator_in_another_process_follows_the_cues(tmp_path):
     assert commands["hits"] / 8 > 0.8
 
 
+@pytest.mark.slow
 def test_brainflows_synthetic_board_records_and_decodes(tmp_path):
     common = [
         "--source",
@@ -91,6 +95,7 @@ def test_brainflows_synthetic_board_records_and_decodes(tmp_path):
     assert [c["role"] for c in info["channels"]].count("eeg") == 16
 
 
+@pytest.mark.slow
 def test_sources_lists_streams_and_boards():
     name = unique("listed")
     with background("simulate", "--name", name) as sender:

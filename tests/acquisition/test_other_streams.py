@@ -20,6 +20,7 @@ def outlet(name, kind, n_channels, sfreq, value_format):
 
 
 @pytest.mark.usefixtures("many_ports")
+@pytest.mark.slow
 def test_streams_align_within_a_sample_and_losing_one_stops_nothing(tmp_path):
     names = eeg, emg, events, doomed, absent = [
         unique(x) for x in ("eeg", "emg", "ev", "eye", "no")

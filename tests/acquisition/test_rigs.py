@@ -134,6 +134,7 @@ def test_several_matching_streams_are_listed_and_a_source_id_settles_it():
         assert cli_json("check", "--source", f"lsl:{name}-b", "--duration", 2)["ok"]
 
 
+@pytest.mark.slow
 def test_check_names_each_bad_channel_and_the_streams_faults():
     count = iter(range(10**9))
 
@@ -158,6 +159,7 @@ def test_check_names_each_bad_channel_and_the_streams_faults():
     assert result["stream"]["largest_burst_s"] > 0.3 and "bursts" in str(result["problems"])
 
 
+@pytest.mark.slow
 def test_check_notices_a_wrong_nominal_rate():
     amp = Amplifier(sfreq=500)
     amp.sfreq = 250

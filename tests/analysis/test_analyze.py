@@ -15,6 +15,7 @@ def analysed(folder, strength, *options):
 
 
 @pytest.mark.in_full
+@pytest.mark.slow
 def test_a_planted_contralateral_effect_is_found(tmp_path):
     found = analysed(tmp_path, 0.8)
     mu = {row["channel"]: row["mean_a"] - row["mean_b"] for row in found if row.get("band") == "mu"}
@@ -45,6 +46,7 @@ def test_one_persons_network_changes_where_the_effect_was_planted(tmp_path):
     assert {"C3", "C4"} & {strongest["channel_1"], strongest["channel_2"]}
 
 
+@pytest.mark.slow
 def test_a_cohort_without_an_effect_gives_no_more_than_chance(tmp_path):
     # Six families at 5 %: findings in two or more of them have a chance of 3 %.
     # Transfer is left out, because it makes no test and so can have no finding.

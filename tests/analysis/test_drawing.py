@@ -66,6 +66,7 @@ WAYS_TO_START = {
 
 
 @pytest.mark.parametrize("way", WAYS_TO_START)
+@pytest.mark.slow
 def test_the_drawing_process_imports_nothing_from_the_working_directory(way, tmp_path):
     site, folder = tmp_path / "site", tmp_path / "work"
     site.mkdir()

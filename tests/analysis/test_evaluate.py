@@ -19,6 +19,7 @@ REFERENCE = {
 
 
 @pytest.mark.parametrize("classes", REFERENCE)
+@pytest.mark.slow
 def test_leave_one_run_out_matches_the_reference(data, classes):
     results = cli_json(
         "evaluate",
@@ -38,6 +39,7 @@ def test_leave_one_run_out_matches_the_reference(data, classes):
         )
 
 
+@pytest.mark.slow
 def test_four_classes_hold_out_one_run_of_each_kind(data):
     folds = cli_json(
         "evaluate",
@@ -86,6 +88,7 @@ FLAGS = ("--classes", "hands,rest", "--schemes", "adaptive")
 
 
 @pytest.mark.in_full
+@pytest.mark.slow
 def test_a_cohort_with_a_bad_file_is_evaluated_in_parallel_and_resumes(
     cohort, tmp_path, monkeypatch
 ):
@@ -139,6 +142,7 @@ def test_days_and_subjects_can_be_held_out(cohort):
     )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results(cohort):
     command = ("evaluate", cohort, *FLAGS, "--recipes", "paper")
     with LocalCluster(

@@ -7,6 +7,7 @@ import pytest
 from tests.helpers import BRISK, SMALL, background, cli, cli_json, sets
 
 
+@pytest.mark.slow
 def test_demo_runs_from_calibration_to_feedback_and_never_overwrites(tmp_path):
     result = cli_json("demo", "--headless", "--fast", "--out", tmp_path, "--seed", 0)
     assert result["commands"]["hits"] >= 9 and result["kappa"] > 0.5 and result["simulated"]
@@ -20,6 +21,7 @@ def test_demo_runs_from_calibration_to_feedback_and_never_overwrites(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a display")
+@pytest.mark.slow
 def test_without_a_display_the_demo_says_so_and_a_live_run_refuses(tmp_path):
     env = {
         k: v

@@ -10,6 +10,7 @@ from tests.amplifier import Amplifier, find
 from tests.helpers import BRISK, ROOT, SMALL, background, sets, unique
 
 
+@pytest.mark.slow
 def test_only_accepted_windows_reach_the_outlets(decoder_file, tmp_path):
     flags = [
         "--decoder",
@@ -51,6 +52,7 @@ def test_only_accepted_windows_reach_the_outlets(decoder_file, tmp_path):
 
 
 @pytest.mark.usefixtures("many_ports")
+@pytest.mark.slow
 def test_the_example_client_prints_commands(decoder_file, tmp_path):
     private = tmp_path / "lsl_api.cfg"
     shared = (ROOT / "tests/lsl_api.cfg").read_text()

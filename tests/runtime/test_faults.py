@@ -104,6 +104,7 @@ def test_a_60_mv_offset_changes_nothing_and_a_step_to_it_is_ridden_out(decoder):
     np.testing.assert_allclose(stepped[210:], plain[210:], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_bad_samples_over_lsl_are_shown_and_decoding_resumes(decoder, tmp_path):
     offset = (lambda x: x + 60_000, None, None)
     with Amplifier() as amp, watched(f"lsl:{amp.name}", decoder, tmp_path / "run.xdf") as watcher:
@@ -117,6 +118,7 @@ def test_bad_samples_over_lsl_are_shown_and_decoding_resumes(decoder, tmp_path):
     assert np.isnan(read_recording(tmp_path / "run.xdf").samples[:, 0]).any()  # raw stays raw
 
 
+@pytest.mark.slow
 def test_a_stream_that_stalls_or_restarts_is_waited_for(decoder, tmp_path):
     path = tmp_path / "run.xdf"
     with Amplifier() as amp, watched(f"lsl:{amp.name}", decoder, path) as watcher:
@@ -156,6 +158,7 @@ def test_a_frozen_terminal_holds_up_nothing(decoder, tmp_path):
         thawed.set()
 
 
+@pytest.mark.slow
 def test_a_stream_that_comes_back_different_ends_the_run(decoder, tmp_path):
     with Amplifier() as amp, watched(f"lsl:{amp.name}", decoder, tmp_path / "run.xdf") as watcher:
         watcher.until_decoding()
@@ -165,6 +168,7 @@ def test_a_stream_that_comes_back_different_ends_the_run(decoder, tmp_path):
     assert "came back with 500 Hz instead of 250 Hz" in watcher.run.result().stopped
 
 
+@pytest.mark.slow
 def test_drops_jumps_bursts_and_backlog_never_lag_silently(decoder, tmp_path):
     path = tmp_path / "run.xdf"
     with (
@@ -194,6 +198,7 @@ def test_drops_jumps_bursts_and_backlog_never_lag_silently(decoder, tmp_path):
     assert any("late" in notice for notice in watcher.notices)
 
 
+@pytest.mark.slow
 def test_a_brainflow_board_that_skips_and_goes_silent_is_reopened(decoder, tmp_path):
     """The playback board falls silent at its file's end, as a real one does when unplugged."""
     description, n = BoardShim.get_board_descr(0), 250 * 5
@@ -218,6 +223,7 @@ def test_a_brainflow_board_that_skips_and_goes_silent_is_reopened(decoder, tmp_p
     assert ("the sample counter skipped", 0.02) in gaps and "the stream stalled" in dict(gaps)
 
 
+@pytest.mark.slow
 def test_a_stream_that_stays_away_is_given_up(decoder, tmp_path):
     with (
         Amplifier() as amp,

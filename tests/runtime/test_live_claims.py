@@ -50,6 +50,7 @@ def compiled(decoder):
     warm_up(decoder)
 
 
+@pytest.mark.slow
 def test_the_rate_is_measured_at_opening_and_during_a_run(decoder, decoder_file, tmp_path):
     def refused():
         with amplifier(true_sfreq=125, stamping="chunk") as amp:
@@ -86,6 +87,7 @@ def test_the_rate_is_measured_at_opening_and_during_a_run(decoder, decoder_file,
     together(refused, undeclared, changed, overruled)
 
 
+@pytest.mark.slow
 def test_another_rig_of_the_same_name_never_takes_over(decoder, tmp_path):
     def scene(ours, theirs, reason):
         name, path = unique("rig"), tmp_path / f"{ours}-{theirs}.xdf"
@@ -143,6 +145,7 @@ def test_a_stream_that_ends_while_nobody_reads_or_while_it_is_looked_for(monkeyp
     together(lambda: unattended(True), lambda: unattended(False), closed_during_the_search)
 
 
+@pytest.mark.slow
 def test_bursts_are_late_however_they_are_stamped(decoder, tmp_path):
     def run(stamping):
         path = tmp_path / f"{stamping}.xdf"

@@ -60,6 +60,7 @@ def test_one_recording_in_two_formats_reads_alike(data, pair):
     )
 
 
+@pytest.mark.slow
 def test_the_graz_sample_trains_with_no_flags_and_breaks_are_gaps(data, tmp_path):
     result = cli_json("train", data / "formats/graz_mi.gdf", "--out", tmp_path / "d.npz")
     assert (result["classes"], result["task_s"]) == (["left", "right"], [0, 4]) and result[

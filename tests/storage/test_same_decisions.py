@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from bci_online import InputError, Recording, load_config, read_recording, replay, train
 from bci_online.streams import Channel, Event, StreamInfo
@@ -77,6 +78,7 @@ def write(kind, folder, t, rng, settings):
     return w.bci2000(folder / "a.dat", t, offset=rng.choice((0, 100)))
 
 
+@pytest.mark.slow
 def test_any_way_of_writing_gives_the_same_decisions_or_names_the_setting(tmp_path):
     kinds = ("xdf",) * 4 + ("edf", "bdf", "fif", "gdf", "csv", "openvibe", "vhdr", "dat")
     ended = Counter()

@@ -189,6 +189,7 @@ def mutants(content, count):
 
 
 @pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # a signalling NaN
+@pytest.mark.slow
 def test_fuzzed_files_are_read_or_refused_but_never_crash(tmp_path):
     def replayed(path):
         return replay(read_recording(path))

@@ -25,6 +25,7 @@ REFERENCE = [
 
 
 @pytest.mark.parametrize(("pattern", "numbers", "classes", "paper", "default"), REFERENCE)
+@pytest.mark.slow
 def test_train_then_replay_gives_the_reference_kappa(
     data, tmp_path, pattern, numbers, classes, paper, default
 ):

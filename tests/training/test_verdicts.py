@@ -17,6 +17,7 @@ from tests.helpers import ROOT, cli, cli_json, runs
 from tests.storage import writers as w
 
 
+@pytest.mark.slow
 def test_false_alarms_stay_within_sampling_error_of_their_level():
     for name, level, share in decoders.rates(120, np.random.default_rng(0)):
         assert share * 120 <= stats.binom.ppf(0.99, 120, level), name

@@ -50,6 +50,7 @@ def in_trial(n_before):
     )
 
 
+@pytest.mark.slow
 def test_a_visit_by_keyboard_is_killed_resumed_and_finished(tmp_path):
     command = [
         "session",
@@ -156,6 +157,7 @@ def visit_with(out, *flags, subject="S1", code=0):
     )
 
 
+@pytest.mark.slow
 def test_later_days_reuse_or_retrain_and_the_subject_gets_a_learning_curve(tmp_path):
     assert (
         "no decoder from an earlier visit"
@@ -237,6 +239,7 @@ def test_another_persons_decoder_is_called_theirs(tmp_path):
 
 
 @pytest.mark.parametrize("classes", ["left,right,rest", "a,b,c,d,e,f"])
+@pytest.mark.slow
 def test_more_classes_are_decoded_above_chance(tmp_path, classes):
     result = cli_json(
         "demo",

@@ -83,6 +83,7 @@ def test_a_blind_operator_reads_the_same_of_both(study):
 
 
 @pytest.mark.in_full
+@pytest.mark.slow
 def test_the_study_has_one_table_and_bids_has_the_groups(study, tmp_path):
     assert cli_json("report", study)["report"] == str(study / "study.html")
     runs, trials = (rows_of(study / f"study_{name}.csv") for name in ("runs", "trials"))
