@@ -22,7 +22,7 @@ import bci_online as bci
 from bci_online.analysis.reports.report import report
 from bci_online.benchmarks.stock import detrended_covariance
 from bci_online.dsp.dcca import RunningDcca
-from bci_online.dsp.spd import add_ridge
+from bci_online.dsp.spd import add_diagonal_loading
 from bci_online.runtime.open_source import open_source
 from bci_online.runtime.verify import verify
 from bci_online.storage.visits import VisitFolder
@@ -103,7 +103,7 @@ def _running_covariance_error(hours: float) -> float:
         running.push(packets[k % len(packets)])
     last_window = [packets[k % len(packets)] for k in range(n_packets - 16, n_packets)]
     direct = detrended_covariance(last_window)
-    return float(np.abs(add_ridge(running.value()) - direct).max() / direct.max())
+    return float(np.abs(add_diagonal_loading(running.value()) - direct).max() / direct.max())
 
 
 def _processor_seconds(job: Callable[[], object]) -> float:

@@ -47,8 +47,8 @@ print(loaded() - before)
 """
 LOADING = """
 import numpy
-from bci_online.dsp.spd import add_ridge
-print(add_ridge(numpy.ones((1, 1)))[0, 0], compiled())
+from bci_online.dsp.spd import add_diagonal_loading
+print(add_diagonal_loading(numpy.ones((1, 1)))[0, 0], compiled())
 """
 LOADED = "1.0000000001"
 SECOND_PROCESS = """

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.dsp.gate import MAX_UV, STUCK_AT_RAIL_UV
 from bci_online.dsp.spectra import periodograms
 
@@ -285,7 +285,9 @@ def _find_bridges(
     n_eeg = eeg.shape[1]
     if n_eeg < 2:
         return {}
-    filtered = CausalFilter(design((8, 30), sfreq, 4), n_eeg)(np.subtract(eeg, eeg[0], order="C"))
+    filtered = CausalFilter(design_bandpass((8, 30), sfreq, 4), n_eeg)(
+        np.subtract(eeg, eeg[0], order="C")
+    )
     products = filtered.T @ filtered
     power = np.diag(products)
     smaller_power = np.maximum(np.minimum.outer(power, power), 1e-30)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.features.lateralisation import MU_HZ
-from bci_online.dsp.filters import design, zero_phase
+from bci_online.dsp.filters import design_bandpass, zero_phase
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.inputs import Cue
 from bci_online.storage.recording import Recording
@@ -210,7 +210,7 @@ class TrialSet:
         """Filter each stretch between two faults by itself, so that no fault rings into it."""
         rereference = self.montage.mixing()
         eeg = run.eeg if rereference is None else run.eeg @ rereference
-        sos = design(band_hz, self.sfreq, order, self.montage.notch_hz)
+        sos = design_bandpass(band_hz, self.sfreq, order, self.montage.notch_hz)
         rejected = np.repeat(_rejected_packets(run), np.diff(run.edges))
         unusable = np.ones(len(eeg), dtype=bool)
         for first_packet, stop_packet in run.stretches():

@@ -22,7 +22,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.features.connectivity import MIN_EIGENVALUE
 from bci_online.decoding.recipe import Recentering, load_recipe
 from bci_online.decoding.vectors import affine
-from bci_online.dsp.spd import RIDGE
+from bci_online.dsp.spd import DIAGONAL_LOADING
 from bci_online.runtime.realtime import keeping_time, warm_up
 from bci_online.training.train import train
 
@@ -51,7 +51,7 @@ class StockFucone:
         n_channels, n_times = window.shape
         identity = np.eye(n_channels)
         covariance = covariances(window[None], estimator="lwf")[0]
-        covariance = covariance + RIDGE * np.trace(covariance) / n_channels * identity
+        covariance = covariance + DIAGONAL_LOADING * np.trace(covariance) / n_channels * identity
 
         # Spectra are averaged over segments of a quarter window that overlap by 75 %.
         length = n_times // 4

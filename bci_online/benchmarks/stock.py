@@ -23,7 +23,7 @@ from bci_online.decoding.trial_recentering import (
     MEMORY_TRIALS,
     WINDOWS_PER_TRIAL,
 )
-from bci_online.dsp.spd import RIDGE
+from bci_online.dsp.spd import DIAGONAL_LOADING
 
 PACKETS_PER_WINDOW = 16
 """The number of packets in a window."""
@@ -58,7 +58,7 @@ def detrended_covariance(packets: list[np.ndarray], block: int = _PACKETS_PER_BL
     else:
         residuals = signal.detrend(window, axis=0, bp=starts)
     matrix = residuals.T @ residuals / (len(window) - len(starts))
-    return matrix + RIDGE * np.trace(matrix) / len(matrix) * np.eye(len(matrix))
+    return matrix + DIAGONAL_LOADING * np.trace(matrix) / len(matrix) * np.eye(len(matrix))
 
 
 class Filter:

@@ -17,7 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bci_online.cli.printing import complain, only_results_on_stdout
+from bci_online.cli.printing import command_output, print_error
 from bci_online.errors import BciError
 from bci_online.version import __version__
 
@@ -90,7 +90,7 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
         @functools.wraps(function)
         def guarded(*args: Any, debug: bool = False, **kwargs: Any) -> None:
             try:
-                with only_results_on_stdout(kwargs.get("as_json", False)):
+                with command_output(kwargs.get("as_json", False)):
                     function(*args, **kwargs)
             except typer.Exit:
                 raise
@@ -98,7 +98,7 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
                 if debug or "--debug" in sys.argv:
                     raise
                 text, code = _message_and_exit_code(error)
-                complain(text)
+                print_error(text)
                 raise typer.Exit(code) from error
 
         # Typer finds a command's flags in its signature, so --debug has to be added there.

@@ -88,7 +88,7 @@ def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder |
 
     if not start:
         return None, config
-    if str(start).casefold() == SHIPPED and config.population:
+    if str(start).casefold() == SHIPPED_NAME and config.population:
         # The word stands for whichever population the settings name.
         return None, config
     if is_population(start):
@@ -223,7 +223,7 @@ def open_visit(
     from bci_online.visit.visit import Visit
 
     # A missing decoder or a misspelt recipe must show before the runs, not after them.
-    protocol.require_decoder(given=start is not None)
+    protocol.check_needs(given=start is not None)
     decoder, config = open_decoder(start, config)
     load_recipe(config.recipe)
     population = bool(start) and decoder is None

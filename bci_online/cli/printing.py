@@ -27,7 +27,7 @@ _WIDTH_WITHOUT_TERMINAL = 160
 
 
 @contextlib.contextmanager
-def only_results_on_stdout(as_json: bool) -> Iterator[None]:
+def command_output(as_json: bool) -> Iterator[None]:
     """Route one command's output, including any notices about compiling numerical code.
 
     Parameters
@@ -79,7 +79,7 @@ def notify(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-def complain(text: str) -> None:
+def print_error(text: str) -> None:
     """Print the error that ends a command on stderr."""
     notify(f"Error: {text}")
 

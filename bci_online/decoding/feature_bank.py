@@ -12,7 +12,7 @@ from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Estimator, Feature
 from bci_online.dsp.bands import BandedDcca
 from bci_online.dsp.dcca import RunningDcca
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.dsp.packets import to_packets
 from bci_online.errors import InputError
 
@@ -80,7 +80,7 @@ class FeatureBank:
         self.passbands: list[Passband] = list(dict.fromkeys(passband_of_feature))
         try:
             self._filters = [
-                CausalFilter(design(band_hz, sfreq, order, notch_hz), len(channels))
+                CausalFilter(design_bandpass(band_hz, sfreq, order, notch_hz), len(channels))
                 for band_hz, order in self.passbands
             ]
             self._estimators: list[tuple[Estimator, int]] = [
@@ -195,6 +195,6 @@ def live_bank(
     ]
     if len(bands) < 2 or len(bands) < len(recipe.features):
         return bank
-    filters = [design(feature.band_hz, sfreq, order, notch_hz) for feature in bands]
+    filters = [design_bandpass(feature.band_hz, sfreq, order, notch_hz) for feature in bands]
     block_packets = [to_packets(feature.block_s) for feature in bands]
     return BandedDcca(filters, block_packets, len(channels), recipe.window)

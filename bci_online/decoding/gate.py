@@ -12,7 +12,7 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
-from bci_online.dsp.filters import design, prepare
+from bci_online.dsp.filters import design_bandpass, prepare_filter
 from bci_online.dsp.gate import Status, gate_packet, gate_packets
 from bci_online.streams import StreamInfo, require_within_limits
 
@@ -110,8 +110,8 @@ class Gate:
         eog_channels = eye_channels(info, config)
         self._channel_names = (*montage.inputs, *eog_channels)
         columns = info.columns(self._channel_names)
-        eeg_sos = design(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
-        eog_sos = design(rejection.eog_band_hz, info.sfreq)
+        eeg_sos = design_bandpass(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
+        eog_sos = design_bandpass(rejection.eog_band_hz, info.sfreq)
         limits = [
             rejection.flat_uv,
             np.inf if rejection.rail_uv is None else rejection.rail_uv,
@@ -125,8 +125,8 @@ class Gate:
             info.scales()[columns],
             np.array(limits),
             recent_mean_squares,
-            *prepare(eeg_sos, n_eeg),
-            *prepare(eog_sos, len(eog_channels)),
+            *prepare_filter(eeg_sos, n_eeg),
+            *prepare_filter(eog_sos, len(eog_channels)),
         )
         """The settings and the state that ``gate_packet`` takes after its first two arguments."""
         self._window = window

@@ -18,7 +18,7 @@ from bci_online.decoding.recipe import Recentering, Recipe
 from bci_online.decoding.stages import Arrays, Projection
 from bci_online.decoding.trial_recentering import TrialRecentering
 from bci_online.dsp.means import recentre
-from bci_online.dsp.spd import keeps_rank, power
+from bci_online.dsp.spd import keeps_rank, matrix_power
 from bci_online.dsp.vectorised import congruence
 
 RANK_MARGIN = 300
@@ -81,7 +81,7 @@ class RankGuard:
         ndarray of bool, shape (n_windows,)
             True where a window has kept its rank.
         """
-        inverse = power(self.usual, -1.0)
+        inverse = matrix_power(self.usual, -1.0)
         return np.array([keeps_rank(m, self.usual, inverse, self.floor) for m in matrices], bool)
 
 
@@ -225,7 +225,7 @@ class Predictor:
 
         self._guarded_feature = features_with_rank_check(recipe)[1]
         usual = np.eye(len(model.guard.usual)) if model.cold else model.guard.usual
-        self._rank_test = (usual, power(usual, -1.0), model.guard.floor)
+        self._rank_test = (usual, matrix_power(usual, -1.0), model.guard.floor)
 
         self._classifier = recipe.classifier
         self._learnt_online = start.classifier

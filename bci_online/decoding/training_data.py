@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import design_bandpass
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class TrainingTrials:
         list of ndarray, each of shape (n_times, n_channels)
             The filtered trials in microvolts.
         """
-        sos = design(band_hz, self.sfreq, 2, self.notch_hz)
+        sos = design_bandpass(band_hz, self.sfreq, 2, self.notch_hz)
         return [
             np.ascontiguousarray(scipy.signal.sosfiltfilt(sos, x, axis=0)) for x in self.signals
         ]

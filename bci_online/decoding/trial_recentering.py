@@ -18,7 +18,7 @@ from bci_online.decoding.class_offsets import ClassOffsets
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.recipe import Recentering
 from bci_online.dsp.means import whitened_tangents
-from bci_online.dsp.spd import from_tangent, move_reference, step_along, tangent_vector
+from bci_online.dsp.spd import exponential_map, from_tangent, move_reference, tangent_vector
 from bci_online.dsp.vectorised import congruence, inverse_root
 from bci_online.notices.notice import Notice
 from bci_online.notices.runs import signal_changed
@@ -247,7 +247,7 @@ class TrialRecentering:
         if self._weight >= _MIN_TRIALS_TO_REPORT:
             shift = np.mean(self._recent_trials, axis=0)[: self._tangent_size]
             before = self._references[0]
-            after = step_along(before, from_tangent(shift))
+            after = exponential_map(before, from_tangent(shift))
             self.changes.append(_residual_amplitudes(after) / _residual_amplitudes(before))
         self._weight = n_trials
         self._move(np.mean([self._residual(trial) for trial in self._recent_trials], axis=0))
@@ -256,7 +256,7 @@ class TrialRecentering:
         """Move the references by a tangent vector of all features, and re-express recent trials."""
         steps = step.reshape(self._trial_sums.shape)
         moved = [
-            step_along(reference, from_tangent(steps[k]), self.whiteners[k])
+            exponential_map(reference, from_tangent(steps[k]), self.whiteners[k])
             for k, reference in enumerate(self._references)
         ]
         self._set_references(moved)

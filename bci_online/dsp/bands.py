@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.dcca import push_packet, window_matrix
-from bci_online.dsp.filters import prepare, run_sections
+from bci_online.dsp.filters import prepare_filter, run_sections
 from bci_online.dsp.kernel import kernel
 from bci_online.dsp.vectorised.products import copy_into
 
@@ -69,7 +69,7 @@ class BandedDcca:
         self, filters: Sequence[np.ndarray], scales: Sequence[int], n_channels: int, window: int
     ) -> None:
         n_bands = len(filters)
-        prepared = [prepare(sos, n_channels) for sos in filters]
+        prepared = [prepare_filter(sos, n_channels) for sos in filters]
         self._scales = np.array(scales, dtype=np.int64).reshape(-1, 1)
         self._lengths = np.zeros(window, dtype=np.int64)
         self._blocks = np.zeros((n_bands, 1, window, n_channels, n_channels))

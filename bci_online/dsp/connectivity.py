@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from bci_online.dsp.kernel import kernel, kernel_with_fallback
-from bci_online.dsp.vectorised.products import cross
+from bci_online.dsp.vectorised.products import transposed_product
 
 INSTANTANEOUS, IMAGINARY, PLV, PLI, WPLI2 = range(5)
 """The spectral estimators: instantaneous coherence, imaginary coherence, the phase-locking value,
@@ -74,8 +74,8 @@ def _add_coherence(
         magnitude = np.sqrt(real * real + imaginary * imaginary) + _TINY
         real = real / magnitude
         imaginary = imaginary / magnitude
-    in_phase = cross(real, real) + cross(imaginary, imaginary)
-    lagged = cross(imaginary, real)
+    in_phase = transposed_product(real, real) + transposed_product(imaginary, imaginary)
+    lagged = transposed_product(imaginary, real)
     scale = 1 / np.sqrt(np.diag(in_phase) + _TINY)
     for i in range(len(out)):
         for j in range(i + 1):

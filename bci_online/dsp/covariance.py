@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_online.dsp.kernel import kernel, kernel_with_fallback
-from bci_online.dsp.vectorised.products import cross, trace
+from bci_online.dsp.vectorised.products import trace, transposed_product
 
 SAMPLE, LEDOIT_WOLF, OAS = range(3)
 """The estimators: no shrinkage, Ledoit and Wolf (2004), and oracle approximating shrinkage (Chen et
@@ -52,7 +52,7 @@ def covariance(x: np.ndarray, estimator: int) -> np.ndarray:
     """
     n_times, n = x.shape
     centred, fourth_powers = _centre(x)
-    sample = cross(centred, centred) / n_times
+    sample = transposed_product(centred, centred) / n_times
     mean_variance = trace(sample) / n
     squared_norm = np.sum(sample * sample)
     # The squared distance of S from the multiple of the identity that it is shrunk towards.

@@ -24,9 +24,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.kernel import kernel, kernel_with_fallback
-from bci_online.dsp.spd import add_ridge
+from bci_online.dsp.spd import add_diagonal_loading
 from bci_online.dsp.vectorised.lanes import LANES, broadcast, load_masked, store_masked
-from bci_online.dsp.vectorised.products import add_scaled, copy_into, cross_into
+from bci_online.dsp.vectorised.products import add_scaled, copy_into, transposed_product_into
 
 _MEAN, _TREND, _RISE = range(3)
 """The rows of a packet's moments. The rise is how far the cumulative sum climbs during the packet,
@@ -72,7 +72,7 @@ def _packet_moments(
         store_masked(moments, _MEAN, c, mean)
         store_masked(moments, _TREND, c, trend)
         store_masked(moments, _RISE, c, rise)
-    cross_into(centred, centred, scatter)
+    transposed_product_into(centred, centred, scatter)
 
 
 def _between_packets_in_numpy(
@@ -134,7 +134,7 @@ def _between_packets(
         minus_slope = trend * broadcast(-12 / (n_times * (n_times * n_times - 1.0)))
         store_masked(left, n_packets, c, trend)
         store_masked(right, n_packets, c, minus_slope)
-    cross_into(left, right, out)
+    transposed_product_into(left, right, out)
 
 
 @kernel
@@ -231,7 +231,7 @@ def window_matrix(
     out = np.zeros((n_channels, n_channels))
     for b in range(n_blocks):
         add_scaled(out, 1 / degrees_of_freedom, blocks[scale_index, (last - b * scale) % window])
-    return add_ridge(out) if definite else out
+    return add_diagonal_loading(out) if definite else out
 
 
 @kernel

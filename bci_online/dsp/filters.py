@@ -24,7 +24,7 @@ from bci_online.dsp.vectorised.lanes import (
 NOTCH_QUALITY = 20.0
 """The notch's frequency over its −3 dB bandwidth."""
 _B0, _B1, _B2, _A0, _A1, _A2, _STEADY_STATE = range(7)
-"""The columns of a section. ``prepare`` appends two, starting at ``_STEADY_STATE``."""
+"""The columns of a section. ``prepare_filter`` appends two, starting at ``_STEADY_STATE``."""
 _BLOCK_SAMPLES = 512
 """A recording is filtered in blocks that stay in the processor's cache."""
 
@@ -33,7 +33,7 @@ _BLOCK_SAMPLES = 512
 def _design(
     band_hz: tuple[float, float], sfreq: float, order: int = 2, notch_hz: float | None = None
 ) -> np.ndarray:
-    """Do the work of ``design``. The result is shared between callers and must not be changed."""
+    """Do the work of ``design_bandpass``. Callers share the result, and must not change it."""
     if band_hz[1] >= sfreq / 2:
         raise ValueError(f"a band up to {band_hz[1]:g} Hz needs more than {sfreq:g} Hz sampling")
     sos = cached_design("butter", order, band_hz, "bandpass", fs=sfreq, output="sos")
@@ -43,7 +43,7 @@ def _design(
     return sos.reshape(-1, 6)
 
 
-def design(
+def design_bandpass(
     band_hz: tuple[float, float], sfreq: float, order: int = 2, notch_hz: float | None = None
 ) -> np.ndarray:
     """Design a Butterworth band-pass, optionally preceded by a notch for line noise.
@@ -74,7 +74,7 @@ def _steady_state(sos: bytes) -> np.ndarray:
     return cached_design("sosfilt_zi", sections).reshape(-1, 2)
 
 
-def prepare(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
+def prepare_filter(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
     """Make the two arrays with which ``run_sections`` runs a filter.
 
     Parameters
@@ -116,7 +116,7 @@ def run_sections(
     Parameters
     ----------
     sections, state : ndarray
-        As ``prepare`` made them. The state is updated in place.
+        As ``prepare_filter`` made them. The state is updated in place.
     x : ndarray, shape (n_times, n_channels)
         At least one sample, C-contiguous float64.
     restart : bool
@@ -165,7 +165,7 @@ class CausalFilter:
     """
 
     def __init__(self, sos: np.ndarray, n_channels: int) -> None:
-        self._sections, self._state = prepare(sos, n_channels)
+        self._sections, self._state = prepare_filter(sos, n_channels)
         self._restart = True
 
     def restart(self) -> None:

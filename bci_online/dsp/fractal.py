@@ -217,7 +217,7 @@ def log_fluctuations(
     )
 
 
-def slopes(scales: Sequence[float], logs: np.ndarray) -> np.ndarray:
+def log_log_slopes(scales: Sequence[float], logs: np.ndarray) -> np.ndarray:
     """Fit scaling exponents as least-squares slopes on logarithmic axes.
 
     Parameters
@@ -253,7 +253,7 @@ def dfa(x: np.ndarray, scales: Sequence[int], order: int = 1) -> np.ndarray:
     ndarray, shape (n_series,)
         The exponents. White noise has 0.5, and 1/f noise has 1.
     """
-    return slopes(scales, log_fluctuations(x, scales, order=order))[0]
+    return log_log_slopes(scales, log_fluctuations(x, scales, order=order))[0]
 
 
 def mfdfa(x: np.ndarray, scales: Sequence[int], q: Sequence[float], order: int = 2) -> np.ndarray:
@@ -275,7 +275,7 @@ def mfdfa(x: np.ndarray, scales: Sequence[int], q: Sequence[float], order: int =
     ndarray, shape (n_q, n_series)
         H(q). It is the same for every q if a series is monofractal.
     """
-    return slopes(scales, log_fluctuations(x, scales, q, order))
+    return log_log_slopes(scales, log_fluctuations(x, scales, q, order))
 
 
 def singularity_spectrum(q: Sequence[float], hurst: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

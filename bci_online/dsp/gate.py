@@ -215,9 +215,9 @@ def gate_packet(
     running_power : ndarray, shape (n_eeg,)
         Each channel's recent band-passed mean square in µV², updated in place. Zeros at first.
     eeg_sections, eeg_state : ndarray
-        The band-pass in which artifacts are sought, from ``filters.prepare``.
+        The band-pass in which artifacts are sought, from ``filters.prepare_filter``.
     eog_sections, eog_state : ndarray
-        The band-pass in which eye movements are sought, from ``filters.prepare``.
+        The band-pass in which eye movements are sought, from ``filters.prepare_filter``.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 
 from bci_online.dsp.kernel import kernel
-from bci_online.dsp.spd import exponential, power, tangent_vector
+from bci_online.dsp.spd import matrix_exponential, matrix_power, tangent_vector
 from bci_online.dsp.vectorised.matrix_functions import logarithm
 from bci_online.dsp.vectorised.products import add_scaled, congruence, copy_into, symmetrise_into
 from bci_online.parallel import in_parallel
@@ -50,7 +50,7 @@ def recentre(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     ndarray, shape (n_matrices, n, n)
         R^-½ C R^-½ of each.
     """
-    return _whiten_all(np.ascontiguousarray(matrices), power(reference, -0.5))
+    return _whiten_all(np.ascontiguousarray(matrices), matrix_power(reference, -0.5))
 
 
 @kernel
@@ -92,7 +92,7 @@ def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
     ndarray, shape (n_matrices, n (n + 1) / 2)
         The tangent vector of each R^-½ C R^-½.
     """
-    return whitened_tangents(np.ascontiguousarray(matrices), power(reference, -0.5)[None])
+    return whitened_tangents(np.ascontiguousarray(matrices), matrix_power(reference, -0.5)[None])
 
 
 @kernel
@@ -149,11 +149,11 @@ def _find_log_mean(
     """
     previous = None
     for _ in range(_MAX_ITERATIONS):
-        root = exponential(log_mean / 2)
-        gradient = _mean_logarithm(matrices, exponential(-log_mean / 2), stride)
+        root = matrix_exponential(log_mean / 2)
+        gradient = _mean_logarithm(matrices, matrix_exponential(-log_mean / 2), stride)
         if not np.isfinite(gradient).all():
             raise ValueError("some of its matrices are not positive definite")
-        estimate = logarithm(root @ exponential(gradient) @ root)
+        estimate = logarithm(root @ matrix_exponential(gradient) @ root)
         current = np.array([estimate.ravel(), (estimate - log_mean).ravel()])
         if previous is not None:
             differences.append(current - previous)
@@ -193,6 +193,6 @@ def riemann_mean(matrices: np.ndarray, *, tolerance: float = TOLERANCE) -> np.nd
             whitened, log_mean, _SUBSAMPLE_STRIDE, _SUBSAMPLE_TOLERANCE, differences
         )
     log_mean = _find_log_mean(whitened, log_mean, 1, tolerance, differences)
-    root = power(arithmetic_mean, 0.5)
-    mean = root @ exponential(log_mean) @ root
+    root = matrix_power(arithmetic_mean, 0.5)
+    mean = root @ matrix_exponential(log_mean) @ root
     return (mean + mean.T) / 2

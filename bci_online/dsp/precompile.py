@@ -10,7 +10,7 @@ import numpy as np
 from bci_online.dsp import means, spd, vectorised
 from bci_online.dsp.bands import BandedDcca
 from bci_online.dsp.dcca import RunningDcca
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import design_bandpass
 from bci_online.dsp.probability import softmax
 
 
@@ -23,7 +23,7 @@ def compile_dcca() -> None:
 
 def compile_filter_bank() -> None:
     """Compile the detrended covariances of several bands at once."""
-    bank = BandedDcca([design((8, 30), 256.0)], scales=[1], n_channels=2, window=1)
+    bank = BandedDcca([design_bandpass((8, 30), 256.0)], scales=[1], n_channels=2, window=1)
     bank.push(np.eye(4, 2))
     bank.values()
 
@@ -34,7 +34,7 @@ def compile_classification() -> None:
     means.recentre(identity[None], identity)
     vectorised.congruence(identity, identity)
     spd.keeps_rank(identity, identity, identity, 0.5)
-    spd.step_along(identity, spd.from_tangent(spd.to_tangent(identity)))
+    spd.exponential_map(identity, spd.from_tangent(spd.to_tangent(identity)))
     softmax(np.zeros(2), 1.0)
 
 

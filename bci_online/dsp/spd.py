@@ -19,13 +19,13 @@ from bci_online.dsp.vectorised.matrix_functions import (
 from bci_online.dsp.vectorised.products import (
     congruence,
     copy_into,
-    cross,
     inner_product,
     symmetrise_into,
     trace,
+    transposed_product,
 )
 
-RIDGE = 1e-10
+DIAGONAL_LOADING = 1e-10
 """The diagonal loading, as a share of the mean diagonal: too little to change full-rank data."""
 _TAYLOR_ORDER, _TAYLOR_MAX_NORM = 12, 0.25
 """The terms in the exponential's series, and the norm to which a matrix is halved before it."""
@@ -33,7 +33,7 @@ _MAX_HALVINGS = 60
 
 
 @kernel
-def add_ridge(matrix: np.ndarray) -> np.ndarray:
+def add_diagonal_loading(matrix: np.ndarray) -> np.ndarray:
     """Add diagonal loading in place, so that a rank-deficient covariance has a logarithm.
 
     Parameters
@@ -44,17 +44,18 @@ def add_ridge(matrix: np.ndarray) -> np.ndarray:
     Returns
     -------
     ndarray, shape (n, n)
-        The same array, with ``RIDGE`` times its mean diagonal entry added to the diagonal.
+        The same array, with ``DIAGONAL_LOADING`` times its mean diagonal entry added to the
+        diagonal.
     """
     n = len(matrix)
-    loading = RIDGE * trace(matrix) / n
+    loading = DIAGONAL_LOADING * trace(matrix) / n
     for i in range(n):
         matrix[i, i] += loading
     return matrix
 
 
 @kernel
-def lift(matrix: np.ndarray, floor: float) -> np.ndarray:
+def raise_least_eigenvalue(matrix: np.ndarray, floor: float) -> np.ndarray:
     """Add, in place, just enough of the identity to raise the least eigenvalue to a floor.
 
     Parameters
@@ -85,7 +86,7 @@ def _identity(n: int) -> np.ndarray:
     return out
 
 
-def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+def matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     """Raise a matrix to any power by eigendecomposition, for work outside the online loop.
 
     Parameters
@@ -104,7 +105,7 @@ def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
-def exponential(matrix: np.ndarray) -> np.ndarray:
+def matrix_exponential(matrix: np.ndarray) -> np.ndarray:
     """Compute the matrix exponential by eigendecomposition.
 
     Parameters
@@ -121,7 +122,7 @@ def exponential(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.exp(values)) @ vectors.T
 
 
-@kernel_with_fallback(exponential)
+@kernel_with_fallback(matrix_exponential)
 def _exponential_by_series(matrix: np.ndarray) -> np.ndarray:
     """Return exp A, for symmetric A, by scaling and squaring. It beats LAPACK if A is small."""
     n = len(matrix)
@@ -139,15 +140,15 @@ def _exponential_by_series(matrix: np.ndarray) -> np.ndarray:
     for order in range(_TAYLOR_ORDER, 0, -1):
         for k in range(matrix.size):
             scaled.flat[k] = matrix.flat[k] / (order * divisor)
-        result = cross(scaled, result)
+        result = transposed_product(scaled, result)
         for i in range(n):
             result[i, i] += 1.0
     for _ in range(n_halvings):
-        result = cross(result, result)
+        result = transposed_product(result, result)
     return result
 
 
-def step_along(
+def exponential_map(
     reference: np.ndarray, direction: np.ndarray, whitener: np.ndarray | None = None
 ) -> np.ndarray:
     """Apply the Riemannian exponential map: follow the geodesic from R in a given direction.
@@ -166,7 +167,7 @@ def step_along(
     ndarray, shape (n, n)
         R^½ exp(A) R^½.
     """
-    root = power(reference, 0.5) if whitener is None else reference @ whitener
+    root = matrix_power(reference, 0.5) if whitener is None else reference @ whitener
     moved = root @ _exponential_by_series(direction) @ root.T
     return (moved + moved.T) / 2
 
@@ -196,7 +197,7 @@ def move_reference(
         R^-½ C R^-½ with the new R.
     """
     basis, inner = power_factors(congruence(whitener, matrix), share)
-    moved = congruence(cross(whitener, reference), congruence(basis, inner))
+    moved = congruence(transposed_product(whitener, reference), congruence(basis, inner))
     moved_whitener = inverse_root(moved)
     if np.isfinite(trace(moved_whitener)):
         symmetrise_into(reference, moved)
@@ -205,7 +206,7 @@ def move_reference(
 
 
 @kernel
-def closeness(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def negative_squared_distances(whiteners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Compute minus the squared Riemannian distance from a matrix to each of several means.
 
     Parameters

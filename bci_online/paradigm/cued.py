@@ -43,7 +43,7 @@ class CuedTrials(TrialLogic):
     def is_task(self, start: int, end: int) -> bool:
         if self._cue is None or self._trial is None:
             return False
-        return self._cue.task.contains_window(start, end)
+        return self._cue.task.holds(start, end)
 
     @override
     def _step(

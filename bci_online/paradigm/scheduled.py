@@ -103,7 +103,7 @@ class ScheduledTrials(TrialLogic):
         trial = self._trial
         if self.phase is not Phase.TASK or trial is None:
             return False
-        return TaskPeriod(trial.cue, bar_from=trial.feedback).contains_window(start, end)
+        return TaskPeriod(trial.cue, bar_from=trial.feedback).holds(start, end)
 
     @override
     def _step(

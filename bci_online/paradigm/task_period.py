@@ -19,7 +19,7 @@ class TaskPeriod(NamedTuple):
     bar_from: int = 0
     """Windows must end after this sample. In our own trials, it is where the bar starts to move."""
 
-    def contains_window(self, start: Any, end: Any) -> Any:
+    def holds(self, start: Any, end: Any) -> Any:
         """Test whether windows lie wholly inside the period and end after ``bar_from``.
 
         Parameters

@@ -21,7 +21,7 @@ from bci_online.decoding.model import Predictor, matrix_features
 from bci_online.dsp import precompile
 from bci_online.dsp.compilation import events
 from bci_online.dsp.compilation.second_process import SecondProcess
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.dsp.fractal import dfa
 from bci_online.dsp.packets import packet_edges
 from bci_online.dsp.probability import softmax
@@ -120,7 +120,7 @@ def _run_engine() -> None:
 
 def _run_filter() -> None:
     """Filter a few samples, as the signal check does."""
-    CausalFilter(design((8, 30), 256.0), 1)(_noise(8, 1))
+    CausalFilter(design_bandpass((8, 30), 256.0), 1)(_noise(8, 1))
 
 
 def _features_of_noise(decoder: Decoder) -> list[np.ndarray]:
@@ -140,7 +140,7 @@ def _run_classifier(decoder: Decoder, features: list[np.ndarray]) -> None:
     # Noise might be rejected for its rank before it is scored. The training means are not.
     for index, reference in zip(matrix_features(recipe), model.references, strict=True):
         features[index] = reference
-    _, rank_checked = with_guard(recipe)
+    _, rank_checked = features_with_rank_check(recipe)
     features[rank_checked] = model.guard.usual
     predictor = Predictor(recipe, model)
     for task in (False, True, True, True):

@@ -12,7 +12,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.features import dfa, lateralisation, multifractal
 from bci_online.decoding.gate import eye_channels
 from bci_online.decoding.montage import Montage
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.dsp.gate import MAX_UV
 from bci_online.streams import Channel, StreamInfo, require_within_limits
 
@@ -91,8 +91,8 @@ class RecentSignal:
         self._config = config
         self._columns = np.array([*decoded_columns, *others, *eog_columns])
         self._scales = info.scales()[self._columns]
-        self._broadband_sos = design(dfa.BAND_HZ, info.sfreq, 2, montage.notch_hz)
-        self._mu_sos = design(lateralisation.MU_HZ, info.sfreq, 2, montage.notch_hz)
+        self._broadband_sos = design_bandpass(dfa.BAND_HZ, info.sfreq, 2, montage.notch_hz)
+        self._mu_sos = design_bandpass(lateralisation.MU_HZ, info.sfreq, 2, montage.notch_hz)
         self._chunks: deque[np.ndarray] = deque()
         self._n_kept = 0
         self._appended_at = local_clock()

@@ -12,7 +12,7 @@ import scipy
 from bci_online import head
 from bci_online.channels import PAPER_CHANNELS, standard_name
 from bci_online.config.sources import SimulatorSettings
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES
 from bci_online.streams import Channel, StreamInfo
@@ -154,8 +154,8 @@ class SimulatedPerson:
 
         n_rhythms = len(_RHYTHM_SITES)
         mu_band, beta_band = (mu_hz - 1.5, mu_hz + 1.5), (2 * mu_hz - 4, 2 * mu_hz + 4)
-        self._mu = _ColouredNoise(design(mu_band, sfreq), n_rhythms, sfreq, self._rng)
-        self._beta = _ColouredNoise(design(beta_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._mu = _ColouredNoise(design_bandpass(mu_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._beta = _ColouredNoise(design_bandpass(beta_band, sfreq), n_rhythms, sfreq, self._rng)
         self._background = _ColouredNoise(
             _pink_noise_filter(sfreq), _N_BACKGROUND_SOURCES, sfreq, self._rng
         )

@@ -7,7 +7,7 @@ to lie around the identity, whatever the electrodes' gains were.
 import numpy as np
 
 from bci_online.dsp.means import recentre, riemann_mean, tangent_vectors
-from bci_online.dsp.spd import from_tangent, step_along
+from bci_online.dsp.spd import exponential_map, from_tangent
 
 _INITIAL_SAMPLE_SIZE = 96
 _INITIAL_TOLERANCE = 0.2
@@ -65,7 +65,7 @@ def mean_and_tangent_vectors(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarr
     mean_vector = vectors.mean(axis=0)
     if not np.isfinite(mean_vector).all():
         raise ValueError("some of its matrices are not positive definite")
-    return step_along(rough_mean, from_tangent(mean_vector)), vectors - mean_vector
+    return exponential_map(rough_mean, from_tangent(mean_vector)), vectors - mean_vector
 
 
 def approximate_mean(matrices: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.paradigm.inputs import Cue
 from bci_online.storage.recording import Recording
 
@@ -47,7 +47,7 @@ def recording_digest(recording: Recording) -> str:
 def _band_pass(excerpts: np.ndarray, sfreq: float) -> np.ndarray:
     """Filter each excerpt along the last axis, after subtracting its first sample."""
     rows = (excerpts - excerpts[..., :1]).reshape(-1, excerpts.shape[-1])
-    band_pass = CausalFilter(design(_BAND_HZ, sfreq, _FILTER_ORDER), len(rows))
+    band_pass = CausalFilter(design_bandpass(_BAND_HZ, sfreq, _FILTER_ORDER), len(rows))
     return band_pass(np.ascontiguousarray(rows.T)).T.reshape(excerpts.shape)
 
 

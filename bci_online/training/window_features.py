@@ -13,7 +13,7 @@ from bci_online.decoding.feature_bank import FeatureBank
 from bci_online.decoding.montage import Montage
 from bci_online.decoding.recipe import Recipe
 from bci_online.decoding.stages import Projection
-from bci_online.dsp.filters import CausalFilter, design, zero_phase
+from bci_online.dsp.filters import CausalFilter, design_bandpass, zero_phase
 from bci_online.parallel import in_parallel
 from bci_online.training.windows import Filtering, GatedRun
 
@@ -82,7 +82,7 @@ def run_features(
         band_hz, order = bank.passbands[band]
         if filtering == "zero-phase":
             order = ZERO_PHASE_ORDER
-        sos = design(band_hz, run.sfreq, order, montage.notch_hz)
+        sos = design_bandpass(band_hz, run.sfreq, order, montage.notch_hz)
         by_stretch = []
         for first, last in run.stretches():
             if not wanted[first:last].any():

@@ -157,7 +157,7 @@ def _trial_of_each_window(cues: Sequence[Cue], edges: np.ndarray, window: int) -
     trial_of = np.full(len(edges) - 1, -1)
     of_full_windows = trial_of[window - 1 :]
     for number, cue in enumerate(cues):
-        of_full_windows[cue.task.contains_window(edges[:-window], edges[window:])] = number
+        of_full_windows[cue.task.holds(edges[:-window], edges[window:])] = number
     return trial_of
 
 

@@ -9,7 +9,7 @@ from scipy import signal
 
 from bci_online import head
 from bci_online.acquisition.quality import ChannelQuality, Quality
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import design_bandpass
 from bci_online.dsp.gate import MAX_UV
 from bci_online.runtime.recent_signal import KEPT_S, RecentSignal
 from bci_online.ui import paint
@@ -52,7 +52,7 @@ def _for_display(recent: RecentSignal, channels: list[int], stride: int) -> np.n
     samples_uv = recent.last(KEPT_S)[:, channels]
     samples_uv = np.where(np.abs(samples_uv) < MAX_UV, samples_uv, 0.0)
     if len(samples_uv):
-        sos = design(_BAND_HZ, recent.sfreq, 2, recent.notch_hz)
+        sos = design_bandpass(_BAND_HZ, recent.sfreq, 2, recent.notch_hz)
         samples_uv = signal.sosfilt(sos, samples_uv - samples_uv[0], axis=0)
     return samples_uv[-round(_SHOWN_S * recent.sfreq) :][::-stride]
 

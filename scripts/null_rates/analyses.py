@@ -16,13 +16,13 @@ from bci_online.analysis.neuro.multifractal import median_split
 from bci_online.analysis.neuro.significance import ALPHA, fdr_adjusted, one_sample_p
 from bci_online.analysis.trials import BANDS_HZ, shuffled_samples
 from bci_online.decoding.features import dfa
-from bci_online.dsp.filters import design
+from bci_online.dsp.filters import design_bandpass
 
 Rng = np.random.Generator
 _SFREQ = 100
 _WINDOW_SAMPLES = 200
-_BROADBAND_SOS = design(dfa.BAND_HZ, _SFREQ, lrtc.FILTER_ORDER)
-_ALPHA_BAND_SOS = design(BANDS_HZ["mu"], _SFREQ, lrtc.FILTER_ORDER)
+_BROADBAND_SOS = design_bandpass(dfa.BAND_HZ, _SFREQ, lrtc.FILTER_ORDER)
+_ALPHA_BAND_SOS = design_bandpass(BANDS_HZ["mu"], _SFREQ, lrtc.FILTER_ORDER)
 
 
 def _ar1_noise(rng: Rng, lag_1: float, *shape: int) -> np.ndarray:

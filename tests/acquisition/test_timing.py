@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from bci_online.acquisition.timing import TimestampMonitor
 from bci_online.reconcile.timeline import find_timestamp_gaps
-from bci_online.storage.brainflow_boards import Counter
+from bci_online.storage.brainflow_boards import SampleCounter
 
 
 def arrival_stamped(rng, lost_at=None, rate_error=0.0):
@@ -53,8 +53,10 @@ def test_bursts_in_a_file_are_not_gaps():
 
 
 def test_counters_wrap_step_and_lose_precision():
-    assert Counter(2, 256).skips(np.array([252, 254, 0, 2, 8.0])) == [(4, 2)]
+    assert SampleCounter(2, 256).skips(np.array([252, 254, 0, 2, 8.0])) == [(4, 2)]
     assert (
-        Counter(exact_below=2**24).skips(np.float32(np.arange(2**24 - 3, 2**24 + 9)).astype(float))
+        SampleCounter(exact_below=2**24).skips(
+            np.float32(np.arange(2**24 - 3, 2**24 + 9)).astype(float)
+        )
         == []
     )

@@ -28,13 +28,13 @@ def test_the_algebra_agrees_with_lapack(n):
         return {
             "inverse root": whitener,
             "logarithm": vectorised.logarithm(b),
-            "cross": vectorised.cross(rng.standard_normal((n, n + 1)), b),
+            "transposed_product": vectorised.transposed_product(rng.standard_normal((n, n + 1)), b),
             "congruence": vectorised.congruence(rng.standard_normal((n, n)), b),
-            "distance": spd.closeness(whitener[None], b),
+            "distance": spd.negative_squared_distances(whitener[None], b),
             "geodesic": spd.move_reference(a.copy(), whitener.copy(), b, 0.1),
-            "exponential map": spd.step_along(a, spd.from_tangent(spd.tangent_vector(a) / 3)),
+            "exponential map": spd.exponential_map(a, spd.from_tangent(spd.tangent_vector(a) / 3)),
             "tangent vectors": means.tangent_vectors(np.array([a, b]), a),
-            "lifted": spd.lift(a - b, 1e-3),
+            "lifted": spd.raise_least_eigenvalue(a - b, 1e-3),
         }
 
     assert_fallbacks_agree(compute)

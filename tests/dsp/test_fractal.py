@@ -61,7 +61,7 @@ def test_rtdcca_recovers_coupled_arfima_series():
         running.push(packet)
     matrices = np.array([running.value(k) for k in range(5)])
     np.testing.assert_allclose(
-        fractal.slopes(scales, np.log(matrices) / 2), [[0.7, 0.75], [0.75, 0.8]], atol=0.03
+        fractal.log_log_slopes(scales, np.log(matrices) / 2), [[0.7, 0.75], [0.75, 0.8]], atol=0.03
     )
     np.testing.assert_allclose(dccc(matrices)[:, 0, 1], 0.6, atol=0.05)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bci_online.dsp.filters import design, prepare
+from bci_online.dsp.filters import design_bandpass, prepare_filter
 from bci_online.dsp.gate import Status, gate_packet, gate_packets
 
 pytestmark = pytest.mark.usefixtures("both_implementations")
@@ -13,10 +13,10 @@ BURST = np.sin(2 * np.pi * 16 * np.arange(N_TIMES) / 256)
 
 
 def gate_arguments():
-    sos = design((8, 30), 256.0)
+    sos = design_bandpass((8, 30), 256.0)
     limits = np.array([0.01, 5e4, 300.0, 12.0, 100.0])
     channels = np.arange(N_EEG + 1), np.ones(N_EEG + 1)
-    return *channels, limits, np.zeros(N_EEG), *prepare(sos, N_EEG), *prepare(sos, 1)
+    return *channels, limits, np.zeros(N_EEG), *prepare_filter(sos, N_EEG), *prepare_filter(sos, 1)
 
 
 def verdicts(samples):

@@ -10,9 +10,14 @@ from pyriemann.geometry.geodesic import geodesic_riemann
 from pyriemann.geometry.mean import mean_riemann
 
 from bci_online.dsp.means import riemann_mean
-from bci_online.dsp.spd import add_ridge, closeness, keeps_rank, move_reference
+from bci_online.dsp.spd import (
+    add_diagonal_loading,
+    keeps_rank,
+    move_reference,
+    negative_squared_distances,
+)
 from bci_online.dsp.vectorised.matrix_functions import inverse_root, log_norm_squared, logarithm
-from bci_online.dsp.vectorised.products import cross
+from bci_online.dsp.vectorised.products import transposed_product
 from bci_online.dsp.vectorised.tridiagonal import (
     DIAGONAL,
     OFF_DIAGONAL,
@@ -36,7 +41,7 @@ def close(actual, expected, tolerance=1e-10):
 def test_products_and_reduction_at_every_padding(n):
     rng = np.random.default_rng(n)
     a, b = rng.standard_normal((n + 2, n)), rng.standard_normal((n + 2, n + 3))
-    close(cross(a, b), a.T @ b, 1e-13)
+    close(transposed_product(a, b), a.T @ b, 1e-13)
     blocks = np.triu(np.tril(a.T @ a, 2), -2) * (np.arange(n)[:, None] // 3 == np.arange(n) // 3)
     for matrix in (a.T @ a, np.eye(n), blocks):
         bands, reflectors = tridiagonalise(matrix)
@@ -68,7 +73,11 @@ def test_geodesic_step_and_distances(rng, n, share):
     move_reference(reference, whitener, matrix, share)
     close(reference, expected)
     close(whitener, invsqrtm(expected))
-    close(-closeness(whitener[None], matrix), distance_riemann(expected, matrix) ** 2, 1e-8)
+    close(
+        -negative_squared_distances(whitener[None], matrix),
+        distance_riemann(expected, matrix) ** 2,
+        1e-8,
+    )
 
 
 @pytest.mark.parametrize("bad", [np.diag([1.0, -1, 2]), np.zeros((3, 3)), np.full((3, 3), np.nan)])
@@ -92,8 +101,10 @@ def test_rank_test_agrees_with_eigenvalues(rng, n, factor):
 @pytest.mark.usefixtures("both_implementations")
 def test_diagonal_loading_scales_with_the_data():
     singular = np.ones((4, 4))
-    close(add_ridge(singular * 1e-12) * 1e12, add_ridge(singular.copy()), 1e-15)
-    assert np.linalg.eigvalsh(add_ridge(singular))[0] > 0
+    close(
+        add_diagonal_loading(singular * 1e-12) * 1e12, add_diagonal_loading(singular.copy()), 1e-15
+    )
+    assert np.linalg.eigvalsh(add_diagonal_loading(singular))[0] > 0
 
 
 @pytest.mark.parametrize(("count", "n"), [(1, 3), (40, 5), (700, 12)])

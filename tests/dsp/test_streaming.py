@@ -11,7 +11,7 @@ from scipy import signal
 from bci_online.decoding.feature_bank import FeatureBank, live_bank
 from bci_online.decoding.recipe import load_recipe
 from bci_online.dsp.dcca import RunningDcca, dccc
-from bci_online.dsp.filters import CausalFilter, design, zero_phase
+from bci_online.dsp.filters import CausalFilter, design_bandpass, zero_phase
 from bci_online.dsp.packets import Packetizer, packet_edges
 from bci_online.dsp.spectra import periodograms
 
@@ -37,7 +37,7 @@ def test_packets_end_on_the_grid_however_chunks_fall(sfreq, seed):
 def test_filter_equals_scipy_from_steady_state_in_any_chunks(sfreq, seed, notch, n):
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((400, n)) * 10 + 60_000
-    sos = design((8, 30), sfreq, 2, notch)
+    sos = design_bandpass((8, 30), sfreq, 2, notch)
     expected, _ = signal.sosfilt(sos, x, axis=0, zi=signal.sosfilt_zi(sos)[:, :, None] * x[0])
     whole, pieces = CausalFilter(sos, n)(x), CausalFilter(sos, n)
     chunked = np.vstack([pieces(part) for part in np.split(x, np.sort(rng.integers(0, 400, 9)))])
@@ -91,14 +91,14 @@ def test_dccc_is_a_correlation():
 
 def test_impossible_settings_name_their_cause():
     with pytest.raises(ValueError, match="70 Hz needs more than 125 Hz"):
-        design((8, 70), 125)
+        design_bandpass((8, 70), 125)
     with pytest.raises(ValueError, match="do not fit"):
         RunningDcca(2, 16, [32])
 
 
 def test_zero_phase_filters_and_periodograms_equal_scipys():
     x = 1e3 + np.random.default_rng(0).standard_normal((700, 5)).cumsum(axis=0)
-    sos = design((8, 30), 250, 3, 50)
+    sos = design_bandpass((8, 30), 250, 3, 50)
     np.testing.assert_allclose(zero_phase(sos, x), signal.sosfiltfilt(sos, x, axis=0), atol=1e-9)
     for n in (125, 250):
         hz, power = periodograms(x.T, np.arange(0, 701 - n, n - n // 2), n, 250, 125)

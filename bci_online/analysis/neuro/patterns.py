@@ -17,7 +17,7 @@ from bci_online.analysis.neuro.significance import Row
 from bci_online.analysis.neuro.study import Study, UnsupportedAnalysis
 from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_ignoring_nan
 from bci_online.dsp.dcca import RunningDcca, dccc
-from bci_online.dsp.fractal import slopes
+from bci_online.dsp.fractal import log_log_slopes
 
 _WINDOWS_PER_S = 4
 _DFA_PACKETS_PER_S = 32
@@ -84,7 +84,7 @@ def _trial_connectivity(trials: TrialSet) -> np.ndarray:
 def _window_exponents(dcca: RunningDcca) -> np.ndarray:
     """Return each channel's slope of log fluctuation against log block length."""
     variances = np.array([dcca.value(k).diagonal() for k in range(len(_DFA_SCALES))])
-    return slopes(_DFA_SCALES, np.log(variances) / 2)
+    return log_log_slopes(_DFA_SCALES, np.log(variances) / 2)
 
 
 def _trial_exponents(trials: TrialSet) -> np.ndarray:

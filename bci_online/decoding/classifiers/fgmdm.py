@@ -14,13 +14,13 @@ from bci_online.decoding.classifiers import mdm
 from bci_online.decoding.stages import Arrays, Scorer
 from bci_online.decoding.training_data import Examples
 from bci_online.decoding.vectors import fit_linear, vectors_by_feature
-from bci_online.dsp.spd import exponential, from_tangent, tangent_vector
+from bci_online.dsp.spd import from_tangent, matrix_exponential, tangent_vector
 
 
 def _geodesic_filter(directions: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Project a matrix's tangent vector onto orthonormal rows, and return it as a matrix again."""
     projected = directions @ tangent_vector(matrix) @ directions
-    return exponential(from_tangent(projected))
+    return matrix_exponential(from_tangent(projected))
 
 
 class Spec(mdm.Spec):

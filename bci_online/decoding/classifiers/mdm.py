@@ -6,7 +6,7 @@ from typing_extensions import override
 from bci_online.decoding.stages import Arrays, Classifier, Scorer
 from bci_online.decoding.training_data import Examples
 from bci_online.dsp.means import riemann_mean
-from bci_online.dsp.spd import closeness, power
+from bci_online.dsp.spd import matrix_power, negative_squared_distances
 
 
 class Spec(Classifier):
@@ -29,5 +29,5 @@ class Spec(Classifier):
 
     @override
     def open(self, arrays: Arrays) -> Scorer:
-        inverse_roots = np.array([power(mean, -0.5) for mean in arrays["means"]])
-        return lambda features: closeness(inverse_roots, features[0])
+        inverse_roots = np.array([matrix_power(mean, -0.5) for mean in arrays["means"]])
+        return lambda features: negative_squared_distances(inverse_roots, features[0])

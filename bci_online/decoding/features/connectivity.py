@@ -16,8 +16,8 @@ from bci_online.config.base import AnyCase, Band
 from bci_online.decoding.stages import Estimator, Feature, WholeWindow
 from bci_online.dsp import connectivity
 from bci_online.dsp.packets import packet_end, to_packets
-from bci_online.dsp.spd import lift
-from bci_online.dsp.vectorised import cross
+from bci_online.dsp.spd import raise_least_eigenvalue
+from bci_online.dsp.vectorised import transposed_product
 
 Measure = Annotated[Literal["instantaneous", "imaginary", "plv", "pli", "wpli2", "aec"], AnyCase]
 """The name of a measure of connectivity."""
@@ -83,7 +83,7 @@ class RunningSpectra:
         if len(segment) == len(self._basis):
             n_freqs, _, n_segments, _ = self._spectra.shape
             self._n_segments_seen += 1
-            coefficients = cross(self._basis, segment).reshape(n_freqs, 2, -1)
+            coefficients = transposed_product(self._basis, segment).reshape(n_freqs, 2, -1)
             self._spectra[:, :, self._n_segments_seen % n_segments] = coefficients
 
     def connectivity_matrix(self) -> np.ndarray:
@@ -104,11 +104,11 @@ class RunningSpectra:
         ndarray, shape (n_channels, n_channels)
             The connectivity matrix, with the diagonal loading that makes it positive definite.
         """
-        return lift(self.connectivity_matrix(), MIN_EIGENVALUE)
+        return raise_least_eigenvalue(self.connectivity_matrix(), MIN_EIGENVALUE)
 
 
 def _definite_envelope_correlation(x: np.ndarray) -> np.ndarray:
-    return lift(connectivity.envelope_correlation(x), MIN_EIGENVALUE)
+    return raise_least_eigenvalue(connectivity.envelope_correlation(x), MIN_EIGENVALUE)
 
 
 class Spec(Feature):

@@ -8,7 +8,7 @@ from typing_extensions import override
 from bci_online.config.base import AnyCase
 from bci_online.decoding.stages import Estimator, Feature, WholeWindow
 from bci_online.dsp import covariance
-from bci_online.dsp.spd import add_ridge
+from bci_online.dsp.spd import add_diagonal_loading
 
 _ESTIMATORS = {
     "sample": covariance.SAMPLE,
@@ -35,7 +35,7 @@ class Spec(Feature):
     @override
     def open(self, sfreq: float, channels: tuple[str, ...], window: int) -> Estimator:
         def estimate(x: np.ndarray) -> np.ndarray:
-            matrix = add_ridge(covariance.covariance(x, _ESTIMATORS[self.estimator]))
+            matrix = add_diagonal_loading(covariance.covariance(x, _ESTIMATORS[self.estimator]))
             return matrix / matrix.trace() if self.trace_normalise else matrix
 
         return WholeWindow(window, estimate)

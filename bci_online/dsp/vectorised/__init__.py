@@ -8,6 +8,6 @@ Outside ``dsp``, only the four functions exported here are used.
 """
 
 from bci_online.dsp.vectorised.matrix_functions import inverse_root, logarithm
-from bci_online.dsp.vectorised.products import congruence, cross
+from bci_online.dsp.vectorised.products import congruence, transposed_product
 
-__all__ = ["congruence", "cross", "inverse_root", "logarithm"]
+__all__ = ["congruence", "inverse_root", "logarithm", "transposed_product"]

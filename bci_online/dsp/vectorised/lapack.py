@@ -25,7 +25,7 @@ def add_scaled(out: np.ndarray, factor: float, matrix: np.ndarray) -> None:
     out += factor * matrix
 
 
-def cross_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+def transposed_product_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Write Aᵀ B into ``out``."""
     np.dot(a.T, b, out)
 

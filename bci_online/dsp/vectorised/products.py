@@ -102,8 +102,8 @@ def inner_product(a: np.ndarray, b: np.ndarray) -> float:
     return lane_sum(sums)
 
 
-@kernel_with_fallback(lapack.cross_into)
-def cross_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+@kernel_with_fallback(lapack.transposed_product_into)
+def transposed_product_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Write the product Aᵀ B into ``out``, in tiles of six rows by one strip.
 
     Parameters
@@ -143,7 +143,7 @@ def cross_into(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def transposed_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Compute the product Aᵀ B, which is A B when A is symmetric.
 
     Parameters
@@ -159,7 +159,7 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         Aᵀ B.
     """
     out = np.empty((a.shape[1], b.shape[1]))
-    cross_into(a, b, out)
+    transposed_product_into(a, b, out)
     return out
 
 
@@ -181,6 +181,6 @@ def congruence(transform: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """
     n = len(matrix)
     work = np.empty((2, n, n))
-    cross_into(matrix, transform, work[0])
-    cross_into(transform, work[0], work[1])
+    transposed_product_into(matrix, transform, work[0])
+    transposed_product_into(transform, work[0], work[1])
     return work[1]

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bci_online.decoding.montage import Montage
-from bci_online.dsp.spd import RIDGE, to_tangent
+from bci_online.dsp.spd import DIAGONAL_LOADING, to_tangent
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import class_key
 from bci_online.training.population.caps import has_motor_sites, match_channels, mirrored
@@ -60,7 +60,7 @@ def centred_logarithms(covariances: np.ndarray) -> np.ndarray:
     """
     n_channels = covariances.shape[-1]
     traces = np.einsum("...ii", covariances)[..., None, None]
-    loaded = covariances + RIDGE / n_channels * traces * np.eye(n_channels)
+    loaded = covariances + DIAGONAL_LOADING / n_channels * traces * np.eye(n_channels)
     whitener = _apply_to_eigenvalues(np.sqrt, np.linalg.inv(loaded.mean(axis=0)))
     logarithms = _apply_to_eigenvalues(np.log, whitener @ loaded @ whitener)
     return logarithms - logarithms.mean(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_online.dsp.filters import CausalFilter, design
+from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.training.population.members import BANDS_HZ
 from bci_online.training.windows import GatedRun
 
@@ -45,7 +45,9 @@ def trial_covariances(run: GatedRun, notch_hz: float | None) -> tuple[np.ndarray
 
     covariances = np.empty((len(signals), len(BANDS_HZ), n_inputs, n_inputs))
     for band, band_hz in enumerate(BANDS_HZ):
-        band_pass = CausalFilter(design(band_hz, run.sfreq, _FILTER_ORDER, notch_hz), n_inputs)
+        band_pass = CausalFilter(
+            design_bandpass(band_hz, run.sfreq, _FILTER_ORDER, notch_hz), n_inputs
+        )
         for trial, signal in enumerate(signals):
             band_pass.restart()
             filtered = band_pass(signal)[n_settling:]
