@@ -95,6 +95,9 @@ class StreamInfo:
     cued : bool
         Whether the stream brings its own cues, as a played recording does. A run then follows
         those instead of scheduling trials.
+    sine_waves : bool
+        Whether the signal is a test pattern of sine waves by design, as that of BrainFlow's
+        synthetic board is. Its tones are then no fault.
     """
 
     name: str
@@ -103,6 +106,7 @@ class StreamInfo:
     dtype: Literal["float32", "float64"] = "float64"
     simulated: bool = False
     cued: bool = False
+    sine_waves: bool = False
 
     def names(self, role: Role | None = None) -> tuple[str, ...]:
         """Return the names of the channels.

@@ -116,7 +116,11 @@ class BrainFlowSource(Device):
         self._last_count = np.nan
         simulated = description["name"] == "Synthetic"
         return StreamInfo(
-            f"brainflow:{self._name}", sfreq, board_channels(description), simulated=simulated
+            f"brainflow:{self._name}",
+            sfreq,
+            board_channels(description),
+            simulated=simulated,
+            sine_waves=simulated,
         )
 
     @override

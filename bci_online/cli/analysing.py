@@ -305,7 +305,7 @@ def pool(
     """Build a population from a study's recordings, for `--decoder` and the setting population."""
     from bci_online.analysis import pool as pooling
     from bci_online.analysis.cohort import find_subjects
-    from bci_online.cli.results import report_population
+    from bci_online.cli.decoder_results import report_population
     from bci_online.storage.files import write_with_backup
 
     config = options.configure(

@@ -65,7 +65,8 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Record cued runs, then train a decoder into the same folder."""
-    from bci_online.cli.results import ending_json, report_decoder, report_early_ending
+    from bci_online.cli.decoder_results import report_decoder
+    from bci_online.cli.results import ending_json, report_early_ending
     from bci_online.storage.visits import VisitFolder
     from bci_online.visit.protocol import load_protocol
 

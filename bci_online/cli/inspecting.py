@@ -101,7 +101,7 @@ def info(
     """Show what a recording or a decoder holds."""
     printer = Printer(as_json)
     if _is_decoder_or_population(file):
-        from bci_online.cli.results import report_decoder, report_population
+        from bci_online.cli.decoder_results import report_decoder, report_population
         from bci_online.decoding.decoder import Decoder
         from bci_online.training.population.members import is_population, load_population
 

@@ -43,7 +43,7 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train a decoder from recorded runs, and test it on held-out ones."""
-    from bci_online.cli.results import report_decoder
+    from bci_online.cli.decoder_results import report_decoder
     from bci_online.training.train import train as train_decoder
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}

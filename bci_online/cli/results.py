@@ -1,4 +1,4 @@
-"""Prints the results of runs, decoders and populations, and gives them as values for ``--json``.
+"""Prints the results of runs, and gives them as values for ``--json``.
 
 A *window* is the last second of signal, which the decoder classifies 16 times a second. Accuracy
 and Cohen's κ are over windows. A trial ends in a *command*, which is a hit or a miss, or in a
@@ -10,13 +10,11 @@ from dataclasses import asdict
 from typing import Any
 
 from bci_online.cli.printing import Printer, decimal, notify, percent
-from bci_online.decoding.decoder import Decoder
 from bci_online.errors import BciError
 from bci_online.notices.commands import run_ended_early
 from bci_online.paradigm.scores import Scores, score
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.results import RunResult
-from bci_online.training.population.members import Population
 
 SIMULATED = "These results come from simulated data."
 _SCORE_COLUMNS = (
@@ -172,63 +170,3 @@ def report_early_ending(results: Sequence[RunResult]) -> None:
     if last.error is not None:
         raise BciError(notice) from last.error
     notify(notice)
-
-
-def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
-    """Print what a decoder is, and how it did in cross-validation.
-
-    Parameters
-    ----------
-    printer : Printer
-        Where the lines go.
-    decoder : Decoder
-        The decoder to describe.
-
-    Returns
-    -------
-    dict
-        JSON values: the metadata of its file, its held-out scores, and the verdict on them.
-    """
-    heldout = decoder.heldout
-    start_s, stop_s = decoder.labelling.task_s
-    printer.line(
-        f"Recipe {decoder.recipe.name}: {' / '.join(decoder.classes)}, {decoder.sfreq:g} Hz, "
-        f"task {start_s:g} to {stop_s:g} s"
-    )
-    printer.line(f"{len(decoder.montage.channels)} channels: {' '.join(decoder.montage.channels)}")
-    for line in (*decoder.notices, *heldout.describe()):
-        printer.line(line)
-    if decoder.simulated:
-        printer.line(SIMULATED)
-    headline = {"accuracy": heldout.accuracy, "kappa": heldout.kappa, "chance": heldout.chance}
-    verdict = {
-        "above_chance": heldout.above_chance,
-        "confounded": heldout.confounded,
-        "trial_interval": heldout.interval,
-        "verdict": heldout.verdict,
-    }
-    return {**decoder.metadata(), **headline, **verdict}
-
-
-def report_population(printer: Printer, population: Population) -> dict[str, Any]:
-    """Print who is in a population, and how well each member is decoded from the others.
-
-    Parameters
-    ----------
-    printer : Printer
-        Where the lines go.
-    population : Population
-        Other people's calibration data, from which a decoder is made without calibration.
-
-    Returns
-    -------
-    dict
-        JSON values: the metadata of its file.
-    """
-    printer.line(f"A population of {len(population.members)} people: {population.credit}")
-    printer.line(f"{len(population.channels)} channels: {' '.join(population.channels)}")
-    for scores in population.tried:
-        printer.line(f"{' / '.join(scores.classes)}: {' '.join(scores.heldout.describe())}")
-    if population.simulated:
-        printer.line(SIMULATED)
-    return population.metadata()

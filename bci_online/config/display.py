@@ -46,6 +46,8 @@ class Texts(Settings):
     """Shown while the run is paused."""
     eyes: str = "Eye movement"
     """The alert while the signal is rejected because of a blink or an eye movement."""
+    muscle: str = "Please relax your jaw and shoulders"
+    """The alert while the signal is rejected because of muscle activity."""
     bad_signal: str = "Signal problem"
     """The alert while the signal is rejected for another reason. The reason follows in English."""
     late: str = "The signal is late"

@@ -118,10 +118,23 @@ class RejectionSettings(Settings):
     """The amplitude in µV of the 8–30 Hz EEG that counts as an artifact, such as a pop."""
     artifact_ratio: Annotated[float, Field(gt=1)] = 12.0
     """The multiple of a channel's recent 8–30 Hz RMS that counts as an artifact, if over 60 µV."""
+    muscle_ratio: Annotated[float, Field(gt=1)] | None = 3.5
+    """The multiple of its usual power above 30 Hz at which half of the channels count as tense.
+
+    A single channel counts at three times this. None turns the rejection of muscle activity off.
+    """
+    tones: bool = True
+    """Whether to reject a steady tone that outweighs the EEG, such as an impedance test current."""
+    straight_lines: bool = True
+    """Whether a stretch in which all channels are straight lines counts as lost samples."""
     flat_uv: Annotated[float, Field(ge=0)] = 0.01
     """A channel is flat if its peak-to-peak amplitude in a 62.5 ms packet is below so many µV."""
     rail_uv: Positive | None = None
     """The unfiltered amplitude in µV at which the amplifier saturates. None sets no limit."""
+
+
+LATER_TESTS_OFF = {"muscle_ratio": None, "tones": False, "straight_lines": False}
+"""The tests of ``rejection`` that recordings of format 1 and 2 were made without."""
 
 
 class FaultSettings(Settings):
@@ -134,7 +147,7 @@ class FaultSettings(Settings):
     void_gap_s: Seconds = 0.25
     """The length in seconds from which a gap in the samples voids the trial."""
     void_bad_s: Positive = 2.0
-    """Seconds of continuous bad signal that void the trial. Eye movements do not count."""
+    """Seconds of unbroken bad signal that void the trial. Eye and muscle activity do not count."""
     give_up_s: Positive = 120.0
     """Seconds of continuous bad signal, or without samples, after which the run ends."""
 
@@ -247,6 +260,41 @@ class Config(Settings):
     """How a BrainFlow board is opened."""
     simulator: SimulatorSettings = SimulatorSettings()
     """The simulated participant of the source ``sim``."""
+
+    @classmethod
+    def from_recording(cls, stored: dict[str, Any]) -> Self:
+        """Rebuild the settings that a run was recorded with.
+
+        Parameters
+        ----------
+        stored : dict
+            The settings as the recording holds them.
+
+        Returns
+        -------
+        Config
+            The settings. A test for bad signal that the recording does not mention did not exist
+            yet, so it is off and the run replays to the decisions that it had.
+        """
+        return cls.model_validate({**stored, "rejection": LATER_TESTS_OFF | stored["rejection"]})
+
+    def with_later_tests_of(self, recorded: "Config") -> Self:
+        """Take over a recorded run's choice of the later tests for bad signal, where none is set.
+
+        Settings that were written before those tests existed thus still replay a run exactly.
+
+        Parameters
+        ----------
+        recorded : Config
+            The settings of the run.
+
+        Returns
+        -------
+        Config
+            A copy of this config.
+        """
+        unset = LATER_TESTS_OFF.keys() - self.rejection.model_fields_set
+        return self.changed("rejection", **{key: getattr(recorded.rejection, key) for key in unset})
 
     def changed(self, section: str, **values: Any) -> Self:
         """Return a copy with other values in one section.

@@ -1,19 +1,26 @@
 """The gate, which rejects windows of bad signal so that they are never decoded or trained on.
 
 Raw samples come in packets of 62.5 ms, and a window is the latest packets, usually 16 of them. Each
-packet is tested for invalid values, flat or railed (saturated) channels, artifacts and eye
-movements. A window is rejected for as long as it holds a packet that failed.
+packet is tested for invalid values, flat or railed (saturated) channels, straight lines, artifacts,
+eye movements and muscle activity. A window is rejected for as long as it holds a packet that
+failed, or while a steady tone outweighs the EEG.
 
 A faulty packet must not reach the decoder's filters, which restart after it. A packet with only an
-eye movement does reach them. The tests themselves are in ``bci_online.dsp.gate``.
+eye movement, muscle activity or a tone does reach them. The tests themselves are in
+``bci_online.dsp``: ``gate``, ``muscle`` and ``tones``.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.montage import Montage
-from bci_online.dsp.filters import design_bandpass, prepare_filter
-from bci_online.dsp.gate import Status, gate_packet, gate_packets
+from bci_online.decoding.tone_watch import ToneWatch
+from bci_online.dsp.filters import design_bandpass, prepare_band_powers, prepare_filter
+from bci_online.dsp.gate import MAX_LINE_ERROR_UV, Status, gate_packet, gate_packets
+from bci_online.dsp.muscle import RELAXED, SUDDEN, WIDESPREAD, design_muscle_bands, initial_state
+from bci_online.dsp.tones import Tone
 from bci_online.streams import StreamInfo, require_within_limits
 
 ARTIFACT_BAND_HZ = (8.0, 30.0)
@@ -32,7 +39,15 @@ _REASONS = {
     Status.STALE: "samples arrive late",
     Status.RANK: "channels are bridged, or the reference has changed",
     Status.MARKED: "the recording marks this stretch as bad",
+    Status.MUSCLE: "muscle activity on {}",
+    Status.INTERPOLATED: "samples were lost, and filled in with straight lines",
+    Status.TONE: "a steady tone on {}; is an impedance test still running?",
 }
+_MANY_CHANNELS = "most channels"
+_MUSCLE_LAG_PACKETS = 2
+"""Muscle activity is still reported for so many packets after it has ended."""
+_UNFILTERED = (Status.INVALID, Status.INTERPOLATED)
+"""The gate's own filters miss a packet with such a status."""
 
 
 def describe_rejection(status: Status, culprit: str) -> str:
@@ -43,14 +58,15 @@ def describe_rejection(status: Status, culprit: str) -> str:
     status : Status
         The window's status.
     culprit : str
-        The name of the channel that caused it. It is ignored if the status concerns no channel.
+        The gate's ``culprit``, which names the channel. It is ignored if the status concerns no
+        channel.
 
     Returns
     -------
     str
         A phrase such as "C3 is flat". It is empty for ``Status.OK``.
     """
-    return _REASONS[status].format(culprit)
+    return _REASONS[status].format(culprit if culprit else _MANY_CHANNELS)
 
 
 def eye_channels(info: StreamInfo, config: Config) -> tuple[str, ...]:
@@ -95,7 +111,10 @@ class Gate:
     status : Status
         Whether the window that ends with the last packet may be decoded, and if not, why.
     culprit : str
-        The name of the channel that caused the rejection. It is empty if no one channel did.
+        The name of the channel that caused the rejection. It is empty if no one channel did. For a
+        tone it also gives the frequency, as in "C3 at 31.2 Hz".
+    n_interpolated : int
+        How many packets in a row, up to the last, were straight lines.
 
     Raises
     ------
@@ -118,7 +137,10 @@ class Gate:
             rejection.artifact_uv,
             rejection.artifact_ratio,
             np.inf if rejection.eog_uv is None else rejection.eog_uv,
+            np.inf if rejection.muscle_ratio is None else rejection.muscle_ratio,
+            MAX_LINE_ERROR_UV if rejection.straight_lines else 0.0,
         ]
+        muscle_bands = [] if rejection.muscle_ratio is None else design_muscle_bands(info.sfreq)
         recent_mean_squares = np.zeros(n_eeg)
         self._kernel_arguments = (
             columns,
@@ -127,18 +149,26 @@ class Gate:
             recent_mean_squares,
             *prepare_filter(eeg_sos, n_eeg),
             *prepare_filter(eog_sos, len(eog_channels)),
+            *prepare_band_powers(muscle_bands, n_eeg),
+            *initial_state(len(muscle_bands), n_eeg),
         )
         """The settings and the state that ``gate_packet`` takes after its first two arguments."""
+        self._eeg_columns = columns[:n_eeg]
+        self._eeg_scales = info.scales()[self._eeg_columns]
+        self._tones = ToneWatch(info.sfreq) if rejection.tones and not info.sine_waves else None
         self._window = window
         self._restart_filters = True
         self._known_status = Status.OK
         """What ``reject_next_packet`` has said of the next packet."""
-        # The last fault and the last eye movement, each as a status and a channel, and how many
-        # more windows each of them rejects.
+        # The last fault, muscle activity and eye movement, each as a status and a channel, and how
+        # many more windows each of them rejects.
         self._fault = (Status.WARMUP, "")
         self._fault_windows_left = window - 1
         self._eye_movement = (Status.EOG, "")
         self._eye_windows_left = 0
+        self._muscle = (Status.MUSCLE, "")
+        self._muscle_windows_left = 0
+        self.n_interpolated = 0
         self.status, self.culprit = self._fault
 
     def reject_next_packet(self, status: Status) -> None:
@@ -167,15 +197,17 @@ class Gate:
         """
         known_bad = bool(self._known_status)  # Status.OK is 0
         if known_bad:
-            eeg, code, channel = None, int(self._known_status), -1
+            eeg, code, channel, muscle = None, int(self._known_status), -1, RELAXED
         else:
-            eeg, code, channel = gate_packet(raw, self._restart_filters, *self._kernel_arguments)
-        if code == Status.OK and self.status is Status.OK:
+            eeg, code, channel, muscle = gate_packet(
+                raw, self._restart_filters, *self._kernel_arguments
+            )
+        tone = self._watch_for_tones(eeg, code)
+        if not code and self.status is Status.OK and muscle == RELAXED and tone is None:
             return eeg
-        # In these cases the gate's own filters have missed the packet.
-        self._restart_filters = known_bad or code == Status.INVALID
+        self._restart_filters = known_bad or code in _UNFILTERED
         self._known_status = Status.OK
-        self._update_window_status(code, channel)
+        self._update_window_status(code, channel, muscle, tone)
         return eeg if code in (Status.OK, Status.EOG) else None
 
     def sweep(
@@ -203,29 +235,78 @@ class Gate:
         """
         samples = np.array(raw, np.float64, order="C")
         results = gate_packets(samples, edges, known, self._kernel_arguments)
+        # The tone watch needs the EEG in microvolts, which the compiled sweep does not keep.
+        eeg = samples if self._tones is None else samples[:, self._eeg_columns] * self._eeg_scales
         statuses, culprits = [], []
-        for code, channel in results.tolist():
-            if code or self.status is not Status.OK:
-                self._update_window_status(code, channel)
+        packets = zip(results.tolist(), pairwise(edges.tolist()), strict=True)
+        for (code, channel, muscle), (start, stop) in packets:
+            tone = self._watch_for_tones(eeg[start:stop], code)
+            if code or self.status is not Status.OK or muscle != RELAXED or tone is not None:
+                self._update_window_status(code, channel, muscle, tone)
             statuses.append(self.status)
             culprits.append(self.culprit)
         may_filter = np.isin(results[:, 0], (Status.OK, Status.EOG))
         return may_filter, np.array(statuses, dtype=int), tuple(culprits)
 
-    def _update_window_status(self, code: int, channel: int) -> None:
-        """Derive the window's status from its last packet's status and channel (−1 for none)."""
+    def _watch_for_tones(self, eeg: np.ndarray | None, code: int) -> Tone | None:
+        """Pass a packet with status ``code`` to the tone watch, and return the present tone."""
+        tones = self._tones
+        if tones is None:
+            return None
+        # A tone may well be large enough to be an artifact, so those packets are looked at too.
+        if eeg is None or (code and code not in (Status.EOG, Status.ARTIFACT)):
+            tones.restart()
+        else:
+            tones.push(eeg)
+        return tones.tone
+
+    def _update_window_status(
+        self, code: int, channel: int, muscle: int, tone: Tone | None
+    ) -> None:
+        """Derive the window's status from what was found in its last packet.
+
+        If there are several reasons to reject it, the one that explains the others is given: a
+        fault, then a tone, muscle activity and an eye movement. A tone or a clench can itself be
+        large enough for an artifact, and then takes that fault's place.
+        """
         culprit = self._channel_names[channel] if channel >= 0 else ""
+        self.n_interpolated = self.n_interpolated + 1 if code == Status.INTERPOLATED else 0
         if code == Status.EOG:
             self._eye_movement = (Status.EOG, culprit)
             self._eye_windows_left = self._window
         elif code != Status.OK:
             self._fault = (Status(code), culprit)
             self._fault_windows_left = self._window + SETTLE_PACKETS
-        if self._fault_windows_left > 0:
+        self._note_muscle(muscle)
+
+        has_fault = self._fault_windows_left > 0
+        only_artifact = not has_fault or self._fault[0] in (Status.ARTIFACT, Status.MUSCLE)
+        if tone is not None and only_artifact:
+            self.status = Status.TONE
+            self.culprit = f"{self._channel_names[tone.channel]} at {tone.hz:.1f} Hz"
+        elif has_fault:
             self.status, self.culprit = self._fault
+        elif self._muscle_windows_left > 0:
+            self.status, self.culprit = self._muscle
         elif self._eye_windows_left > 0:
             self.status, self.culprit = self._eye_movement
         else:
             self.status, self.culprit = Status.OK, ""
         self._fault_windows_left -= 1
+        self._muscle_windows_left -= 1
         self._eye_windows_left -= 1
+
+    def _note_muscle(self, muscle: int) -> None:
+        """Take account of what ``detect_muscle`` found in the last packet."""
+        if muscle == RELAXED:
+            return
+        if muscle == SUDDEN:
+            # This window is held back, and the next ones only if the activity lasts.
+            if self._muscle_windows_left <= 0:
+                self._muscle = (Status.MUSCLE, "")
+                self._muscle_windows_left = 1
+            return
+        self._muscle = (Status.MUSCLE, "" if muscle == WIDESPREAD else self._channel_names[muscle])
+        self._muscle_windows_left = self._window - _MUSCLE_LAG_PACKETS
+        if muscle == WIDESPREAD and self._fault[0] is Status.ARTIFACT:
+            self._fault = self._muscle

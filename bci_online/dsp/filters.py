@@ -5,6 +5,7 @@ A filter is an array of second-order sections (``sos``) as SciPy gives them, wit
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from bci_online.dsp.filter_cache import cached_design
 from bci_online.dsp.kernel import kernel_with_fallback
 from bci_online.dsp.vectorised.lanes import (
     LANES,
+    broadcast,
     broadcast_at,
     load,
     load_masked,
@@ -67,6 +69,26 @@ def design_bandpass(
     return _design(tuple(band_hz), sfreq, order, notch_hz).copy()
 
 
+def design_notch(hz: float, width_hz: float, sfreq: float) -> np.ndarray:
+    """Design a second-order notch.
+
+    Parameters
+    ----------
+    hz : float
+        The frequency to remove, below Nyquist.
+    width_hz : float
+        The −3 dB bandwidth.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    ndarray, shape (1, 6)
+        The second-order section.
+    """
+    return cached_design("iirnotch", hz, hz / width_hz, fs=sfreq).reshape(1, 6)
+
+
 @lru_cache(256)
 def _steady_state(sos: bytes) -> np.ndarray:
     """Return each section's state under a constant input of 1, ``(n_sections, 2)``."""
@@ -94,6 +116,30 @@ def prepare_filter(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.nda
     n_padded = math.ceil(n_channels / LANES) * LANES
     sections = np.hstack((sos, _steady_state(sos.tobytes())))
     return sections, np.zeros((2 * len(sos), n_padded))
+
+
+def prepare_band_powers(
+    filters: Sequence[np.ndarray], n_channels: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Make the two arrays with which ``band_powers`` runs several filters.
+
+    Parameters
+    ----------
+    filters : sequence of ndarray, each of shape (n_sections, 6)
+        The filters, which have equally many sections. There may be none.
+    n_channels : int
+        How many channels they will filter.
+
+    Returns
+    -------
+    sections, state : ndarray
+        Those that ``prepare_filter`` makes for each filter, one after another.
+    """
+    prepared = [prepare_filter(sos, n_channels) for sos in filters]
+    if not prepared:
+        return np.empty((0, _STEADY_STATE + 2)), np.empty((0, 0))
+    sections, states = zip(*prepared, strict=True)
+    return np.vstack(sections), np.vstack(states)
 
 
 def _run_sections_in_scipy(
@@ -149,6 +195,55 @@ def run_sections(
                 value = out
             store_masked(y, t, c, value)
     return y
+
+
+def _band_powers_in_scipy(
+    sections: np.ndarray, state: np.ndarray, x: np.ndarray, restart: bool, out: np.ndarray
+) -> None:
+    n_bands = len(out) - 1
+    bands = zip(np.split(sections, n_bands), np.split(state, n_bands), strict=True)
+    for row, (band_sections, band_state) in enumerate(bands, start=1):
+        filtered = _run_sections_in_scipy(band_sections, band_state, x, restart)
+        out[row, : x.shape[1]] = (filtered * filtered).mean(axis=0)
+
+
+@kernel_with_fallback(_band_powers_in_scipy)
+def band_powers(
+    sections: np.ndarray, state: np.ndarray, x: np.ndarray, restart: bool, out: np.ndarray
+) -> None:
+    """Run several filters on the next samples of a stream, and keep only their mean squares.
+
+    Parameters
+    ----------
+    sections, state : ndarray
+        As ``prepare_band_powers`` made them. The state is updated in place.
+    x : ndarray, shape (n_times, n_channels)
+        At least one sample, C-contiguous float64.
+    restart : bool
+        If True, the filters behave as if the first sample had always been there.
+    out : ndarray, shape (1 + n_filters, n_padded)
+        Zeros, as wide as ``state``. The rows after the first receive the mean squares.
+    """
+    n_times, n_channels = x.shape
+    n_sections = len(sections) // (len(out) - 1)
+    if restart:
+        for row in range(len(state)):
+            for c in range(n_channels):
+                state[row, c] = sections[row // 2, _STEADY_STATE + row % 2] * x[0, c]
+    weight = broadcast(1 / n_times)
+    for t in range(n_times):
+        for c in range(0, n_channels, LANES):
+            for band in range(1, len(out)):
+                value = load_masked(x, t, c)
+                for s in range((band - 1) * n_sections, band * n_sections):
+                    result = broadcast_at(sections, s, _B0) * value + load(state, 2 * s, c)
+                    delayed = broadcast_at(sections, s, _B1) * value + load(state, 2 * s + 1, c)
+                    store(state, 2 * s, c, delayed - broadcast_at(sections, s, _A1) * result)
+                    twice_delayed = broadcast_at(sections, s, _B2) * value
+                    twice_delayed = twice_delayed - broadcast_at(sections, s, _A2) * result
+                    store(state, 2 * s + 1, c, twice_delayed)
+                    value = result
+                store(out, band, c, load(out, band, c) + weight * value * value)
 
 
 class CausalFilter:

@@ -23,6 +23,7 @@ EVENT_CODES = {
     "timeout": 899,
     "void": 1023,
     "eog": 1024,
+    "muscle": 1027,
     # The GDF table has no code for these three.
     "bad_signal": 1040,
     "pause": 1041,

@@ -139,7 +139,7 @@ class ScheduledTrials(TrialLogic):
             jitter = round((2 * self._rng.random() - 1) * self._timing.rest_jitter)
             self.phase = Phase.REST
             self._packets_left = self._timing.rest + jitter
-        elif signal in (SignalQuality.GOOD, SignalQuality.EYES):
+        elif signal in (SignalQuality.GOOD, SignalQuality.EYES, SignalQuality.MUSCLE):
             trial = self._open_trial(self._targets_to_come.pop(0))
             trial.open_markers.append(self._add_marker(end, "fixation"))
             self.phase = Phase.FIXATION

@@ -20,7 +20,7 @@ from bci_online.paradigm.state import Outcome, Phase, Trial, View
 
 
 class SignalQuality(Enum):
-    """The quality of the latest window. The values of ``EYES`` and ``BAD`` name their markers."""
+    """The quality of the latest window. The last three values name their markers."""
 
     GOOD = "good"
     """The window can be decoded."""
@@ -28,6 +28,8 @@ class SignalQuality(Enum):
     """The run's first window is still filling."""
     EYES = "eog"
     """The window holds a blink or an eye movement."""
+    MUSCLE = "muscle"
+    """The window holds muscle activity."""
     BAD = "bad_signal"
     """The window is rejected for any other reason, such as an artifact or a gap."""
 
@@ -114,7 +116,7 @@ class TrialLogic(ABC):
         self._n_bad_packets = 0
         self._progress = 0.0
         self._rejection_marker: Marker | None = None
-        """The start of the present stretch of eye movement or bad signal."""
+        """The start of the present stretch of rejected windows."""
         self._pause_marker: Marker | None = None
         """The start of the present pause."""
         self._markers: list[Marker] = []
@@ -304,8 +306,8 @@ class TrialLogic(ABC):
         return marker
 
     def _mark_rejection(self, sample: int, signal: SignalQuality) -> None:
-        """Mark the start and the end of each stretch of eye movement or bad signal."""
-        name = signal.value if signal in (SignalQuality.EYES, SignalQuality.BAD) else None
+        """Mark the start and the end of each stretch of rejected windows."""
+        name = None if signal in (SignalQuality.GOOD, SignalQuality.WARMUP) else signal.value
         if self._rejection_marker is not None and self._rejection_marker.name != name:
             self._markers.append(self._rejection_marker.ended(sample))
             self._rejection_marker = None

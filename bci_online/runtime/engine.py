@@ -19,12 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.decoding.decoder import Decoder
-from bci_online.decoding.gate import Gate
+from bci_online.decoding.gate import Gate, describe_rejection
 from bci_online.decoding.model import Predictor, self_paced_tracker
 from bci_online.decoding.recentering import Adaptation
 from bci_online.decoding.trial_recentering import describe_change
 from bci_online.dsp.gate import Status
-from bci_online.dsp.packets import Packetizer
+from bci_online.dsp.packets import Packetizer, to_packets
 from bci_online.dsp.probability import softmax
 from bci_online.notices.notice import Notice
 from bci_online.paradigm import inputs
@@ -38,6 +38,7 @@ _SIGNALS = {
     Status.OK: SignalQuality.GOOD,
     Status.WARMUP: SignalQuality.WARMUP,
     Status.EOG: SignalQuality.EYES,
+    Status.MUSCLE: SignalQuality.MUSCLE,
 }
 """What the trial logic is told of a window's status. Every other status is ``Signal.BAD``."""
 
@@ -162,6 +163,8 @@ class Engine:
     def __init__(self, setup: RunSetup) -> None:
         self._n_channels = len(setup.stream.channels)
         self._void_gap_s = setup.config.faults.void_gap_s
+        self._void_interpolated = max(1, to_packets(self._void_gap_s))
+        """So many packets of straight lines void a trial, as a gap of that length does."""
         self._packets = Packetizer(setup.stream.sfreq)
         self._packet_edges = deque([0], maxlen=setup.window + 1)
         """The sample indices that bound the packets of the latest window."""
@@ -343,6 +346,8 @@ class Engine:
 
         eeg = gate.push(packet)
         status = gate.status
+        if eeg is None and gate.n_interpolated >= self._void_interpolated:
+            trials.void(end, describe_rejection(Status.INTERPOLATED, ""))
         if status is Status.OK and end <= self._stale_until:
             status = Status.STALE
         task = trials.is_task(window_start, end)

@@ -125,6 +125,7 @@ def replay(
             decoder = recorded.decoder
         if config is None:
             config = recorded.config
+        config = config.with_later_tests_of(recorded.config)
         if decoder is None:
             return _run(recording, recorded, inputs, what_if=False)
         if decoder.same_as(recorded.decoder):

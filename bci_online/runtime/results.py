@@ -14,7 +14,13 @@ from bci_online.paradigm.state import Trial
 from bci_online.runtime.engine import Output
 from bci_online.runtime.snapshot import Alert, Snapshot
 
-_ALERTS = {Status.OK: None, Status.WARMUP: None, Status.EOG: Alert.EYES, Status.STALE: Alert.LATE}
+_ALERTS = {
+    Status.OK: None,
+    Status.WARMUP: None,
+    Status.EOG: Alert.EYES,
+    Status.MUSCLE: Alert.MUSCLE,
+    Status.STALE: Alert.LATE,
+}
 """The alert for a window's status. Every other status gives ``Alert.BAD_SIGNAL``."""
 
 

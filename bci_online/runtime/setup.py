@@ -264,7 +264,7 @@ class RunSetup:
                 decoder = Decoder.read(file, f"The decoder in {name}")
             return cls(
                 stream=TypeAdapter(StreamInfo).validate_python(entry["stream"]),
-                config=Config.model_validate(entry["config"]),
+                config=Config.from_recording(entry["config"]),
                 classes=tuple(entry["classes"]),
                 montage=TypeAdapter(Montage).validate_python(entry["montage"]),
                 seed=int(entry["seed"]),

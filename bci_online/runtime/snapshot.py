@@ -14,6 +14,8 @@ class Alert(Enum):
 
     EYES = "eyes"
     """There was a blink or an eye movement."""
+    MUSCLE = "muscle"
+    """The participant is tensing a muscle, such as the jaw."""
     BAD_SIGNAL = "bad_signal"
     """A channel is faulty, there was an artifact, or samples were lost."""
     LATE = "late"

@@ -23,8 +23,8 @@ from bci_online.paradigm.markers import Marker
 from bci_online.storage.xdf_writer import XdfWriter
 from bci_online.streams import Channel, StreamInfo
 
-FORMAT_VERSION = 2
-"""Version 2 only adds to version 1: streams, settings, kinds of input and of journal entry."""
+FORMAT_VERSION = 3
+"""Each version only adds to the last: streams, settings, statuses and kinds of journal entry."""
 MARKERS = "bci-online-markers"
 """The name of the stream with each marker's name, code and sample index."""
 OUTPUTS = "bci-online-decoder"

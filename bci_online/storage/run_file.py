@@ -136,7 +136,7 @@ def _build_log(
             raise ValueError(f"an entry lacks {', '.join(sorted(missing))}")
     return RunLog(
         setup=journal[0],
-        config=Config.model_validate(journal[0]["config"]),
+        config=Config.from_recording(journal[0]["config"]),
         journal=journal,
         markers=markers,
         marker_times=marker_stream["time_stamps"],

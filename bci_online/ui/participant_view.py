@@ -351,8 +351,8 @@ class ParticipantView:
         """Say why the signal is not being decoded, for long enough to be read."""
         self._alert_remaining_s -= dt_s
         alert = snapshot.alert
-        if alert is Alert.EYES and snapshot.view.phase is not Phase.TASK:
-            alert = None  # The participant is free to blink outside the task.
+        if alert in (Alert.EYES, Alert.MUSCLE) and snapshot.view.phase is not Phase.TASK:
+            alert = None  # The participant is free to blink and swallow outside the task.
         if alert is not None:
             self._alert_text = getattr(self._texts, alert.value)
             if alert is Alert.BAD_SIGNAL:

@@ -81,8 +81,8 @@ def header_warning(
     Returns
     -------
     str
-        What is wrong with the signal, blinks apart. Failing that, the first sentence of the warning
-        about the decoder. It is empty if there is nothing to warn of.
+        What is wrong with the signal, blinks apart. Failing that, a warning that the decoder is
+        another person's. It is empty if there is nothing to warn of.
     """
     if run is None:
         signal_problem = "; ".join(stream_problems)

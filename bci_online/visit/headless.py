@@ -45,7 +45,9 @@ class Headless(Display):
             time.sleep(_POLL_S)
             snapshot = run.snapshot
             now = time.monotonic()
-            if snapshot.alert is Alert.BAD_SIGNAL and now > silent_until.get(snapshot.detail, 0.0):
+            if snapshot.alert in (Alert.BAD_SIGNAL, Alert.MUSCLE) and now > silent_until.get(
+                snapshot.detail, 0.0
+            ):
                 silent_until[snapshot.detail] = now + _REPEAT_ALERT_S
                 self._notify(notices.not_decoding(snapshot.detail))
             if self._fast:

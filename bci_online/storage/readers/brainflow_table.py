@@ -102,8 +102,9 @@ def read_brainflow(path: Path, values: np.ndarray, board: str | None) -> Content
     channels = brainflow_boards.board_channels(description)
     counter = brainflow_boards.board_counter(description)
     package_numbers = values[:, description.get("package_num_channel", 0)]
+    synthetic = name == "synthetic"
     return Contents(
-        StreamInfo(path.name, sfreq, channels, simulated=name == "synthetic"),
+        StreamInfo(path.name, sfreq, channels, simulated=synthetic, sine_waves=synthetic),
         values,
         timestamps=values[:, description["timestamp_channel"]],
         gaps=None if counter is None else counter.gaps(package_numbers),

@@ -1,0 +1,221 @@
+"""Detects muscle activity (EMG) in a stream of EEG, from its power above the beta band.
+
+Imagery lowers the power of narrow bands below 30 Hz. A tense muscle raises the power of a broad
+band that goes on far above them (Goncharova et al. 2003). Each channel's power in one or two such
+muscle bands is compared with its usual level, which is learnt from earlier clean packets only. A
+packet is 1/16 s of samples.
+
+Three rules keep other changes from being taken for muscle, and muscle from being learnt as usual:
+
+- The rise must last about a quarter of a second, which a click or an electrode pop does not.
+- The muscle band must rise more than 8–30 Hz does, which a change of gain does not.
+- Nothing is learnt while a window holds muscle activity, however long that lasts.
+"""
+
+import numpy as np
+
+from bci_online.dsp.filters import design_bandpass, design_notch
+from bci_online.dsp.kernel import kernel
+
+BANDS_HZ = ((33.0, 46.0), (68.0, 92.0))
+"""The muscle bands, on either side of the mains frequencies. The second is used if it lies below
+Nyquist. It holds less brain signal, and so shows weaker contractions."""
+_NOTCHES_HZ = ((50.0, 60.0), (60.0, 100.0))
+"""The mains frequencies and harmonics that are removed from each band, whatever the rig's notch."""
+_NOTCH_WIDTH_HZ = 8.0
+_PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
+"""A section that changes nothing, in place of a notch above Nyquist."""
+_ONE_CHANNEL_FACTOR = 3.0
+"""A single channel must rise this many times further than half of the channels together must."""
+_SUDDEN_FACTOR = 3.0
+"""A packet this many times beyond the limit is held back at once, before it has lasted."""
+_SHAPE_FACTOR = 1.5
+"""A muscle band must have risen this many times more than 8–30 Hz has."""
+_SCORE_RATE = 0.2
+_SCORE_CAP = 1.45
+"""A score is a running mean of power over its limit, in which no packet counts for more than this.
+However large the power is, the score then needs four or five packets to pass 1."""
+_RECENT_RATE = 1 / 8
+"""A packet's weight in the recent power, which thus spans about one second."""
+_USUAL_RATE = 1 / 320
+"""A packet's weight in the usual power, which thus remembers about 20 s of clean signal."""
+_MAX_LEARNT_RATIO = 4.0
+"""A packet enters the usual power as at most this multiple of it."""
+_MAX_USUAL_RATIO = 3.0
+"""The usual power is at most this multiple of the recent one. If a run starts with a clench, the
+level is thus put right as soon as the participant relaxes."""
+_MIN_USUAL_POWER = 0.02
+"""In µV², about an amplifier's own noise. A band that is quieter has been filtered out."""
+_FIRST_PACKETS = 11
+"""The packets from which the first usual level is taken. They end within the first second."""
+_PAUSE_PACKETS = 16
+"""Nothing is learnt for a second after muscle activity, so dips in a long clench are not."""
+_SETTLE_PACKETS = 4
+"""The packets that are ignored while the filters ring, at the start and after a fault."""
+
+_USUAL, _RECENT, _WIDESPREAD_SCORE, _ONE_CHANNEL_SCORE = range(4)
+"""The last axis of ``levels``."""
+_N_LEARNT, _SETTLING, _HOLD = range(3)
+"""The entries of ``counters``: packets learnt from, still to ignore, and still not to learn."""
+
+RELAXED = -1
+"""What ``detect_muscle`` returns if it finds nothing."""
+WIDESPREAD = -2
+"""At least half of the channels show lasting muscle activity."""
+SUDDEN = -3
+"""At least half of the channels have just risen steeply. It may be a clench's start or a click."""
+
+
+def design_muscle_bands(sfreq: float) -> list[np.ndarray]:
+    """Design a filter for each muscle band that the sampling rate can hold.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    list of ndarray, each of shape (n_sections, 6)
+        Second-order sections: a Butterworth band-pass and the notches. There is one filter at
+        125 Hz, and there are two from about 200 Hz.
+    """
+    filters = []
+    for band_hz, notches_hz in zip(BANDS_HZ, _NOTCHES_HZ, strict=True):
+        if band_hz[1] < 0.47 * sfreq:
+            notches = [
+                design_notch(hz, _NOTCH_WIDTH_HZ, sfreq) if hz < sfreq / 2 else _PASS_THROUGH
+                for hz in notches_hz
+            ]
+            filters.append(np.vstack([design_bandpass(band_hz, sfreq), *notches]))
+    return filters
+
+
+def initial_state(n_bands: int, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Make the state that ``detect_muscle`` keeps from packet to packet.
+
+    Parameters
+    ----------
+    n_bands : int
+        The number of muscle bands.
+    n_channels : int
+        The number of EEG channels.
+
+    Returns
+    -------
+    levels : ndarray, shape (1 + n_bands, n_channels, 4)
+        For 8–30 Hz and each muscle band: the usual power, the recent power and two scores.
+    counters : ndarray of int, shape (3,)
+        Counts of packets.
+    """
+    counters = np.zeros(3, dtype=np.int64)
+    counters[_SETTLING] = _SETTLE_PACKETS
+    return np.zeros((1 + n_bands, n_channels, 4)), counters
+
+
+@kernel
+def skip_packet(counters: np.ndarray) -> None:
+    """Note that a packet was faulty, so that the next few are not judged or learnt from."""
+    counters[_SETTLING] = _SETTLE_PACKETS
+
+
+@kernel
+def _learn(power: np.ndarray, levels: np.ndarray, n_learnt: int) -> None:
+    """Move the usual power towards that of a clean packet, the ``n_learnt``-th of the run."""
+    rate = max(1 / n_learnt, _USUAL_RATE)
+    for band in range(levels.shape[0]):
+        for c in range(levels.shape[1]):
+            usual = levels[band, c, _USUAL]
+            if n_learnt <= _FIRST_PACKETS:
+                usual += rate * (power[band, c] - usual)
+                levels[band, c, _RECENT] = usual
+            else:
+                usual += rate * (min(power[band, c], _MAX_LEARNT_RATIO * usual) - usual)
+                usual = min(usual, _MAX_USUAL_RATIO * levels[band, c, _RECENT])
+            levels[band, c, _USUAL] = max(usual, _MIN_USUAL_POWER)
+
+
+@kernel
+def _judge(power: np.ndarray, levels: np.ndarray, limit: float) -> int:
+    """Update the recent power and the scores, and return what ``detect_muscle`` returns."""
+    n_channels = levels.shape[1]
+    for band in range(levels.shape[0]):
+        for c in range(n_channels):
+            levels[band, c, _RECENT] += _RECENT_RATE * (power[band, c] - levels[band, c, _RECENT])
+    n_needed = max(2, (n_channels + 1) // 2)
+    widespread = False
+    sudden = False
+    tense_channel = RELAXED
+    highest_score = 1.0
+    for band in range(1, levels.shape[0]):
+        n_lasting = 0
+        n_sudden = 0
+        for c in range(n_channels):
+            usual = levels[band, c, _USUAL]
+            excess = power[band, c] / (limit * usual)
+            score = levels[band, c, _WIDESPREAD_SCORE]
+            score += _SCORE_RATE * (min(excess, _SCORE_CAP) - score)
+            levels[band, c, _WIDESPREAD_SCORE] = score
+            own_score = levels[band, c, _ONE_CHANNEL_SCORE]
+            own_score += _SCORE_RATE * (
+                min(excess * (1 / _ONE_CHANNEL_FACTOR), _SCORE_CAP) - own_score
+            )
+            levels[band, c, _ONE_CHANNEL_SCORE] = own_score
+            # This compares the two bands' ratios of recent to usual power, without dividing.
+            own_rise = levels[band, c, _RECENT] * levels[0, c, _USUAL]
+            if own_rise <= _SHAPE_FACTOR * levels[0, c, _RECENT] * usual:
+                continue
+            if score > 1:
+                n_lasting += 1
+            if excess > _SUDDEN_FACTOR:
+                n_sudden += 1
+            if own_score > highest_score:
+                tense_channel = c
+                highest_score = own_score
+        if n_lasting >= n_needed:
+            widespread = True
+        if n_sudden >= n_needed:
+            sudden = True
+    if widespread:
+        return WIDESPREAD
+    if sudden and tense_channel == RELAXED:
+        return SUDDEN
+    return tense_channel
+
+
+@kernel
+def detect_muscle(
+    power: np.ndarray, levels: np.ndarray, counters: np.ndarray, limit: float, may_learn: bool
+) -> int:
+    """Judge the next packet by its band powers, and learn from it if it is clean.
+
+    Parameters
+    ----------
+    power : ndarray, shape (1 + n_bands, at least n_channels)
+        The packet's mean square in µV², at 8–30 Hz and then in each muscle band.
+    levels, counters : ndarray
+        From ``initial_state``. They are updated in place.
+    limit : float
+        The multiple of its usual power that a muscle band must exceed on half of the channels.
+    may_learn : bool
+        False if the packet holds some other artifact.
+
+    Returns
+    -------
+    int
+        ``RELAXED``, ``WIDESPREAD``, ``SUDDEN``, or the index of a channel that is tense by itself.
+    """
+    if counters[_SETTLING] > 0:
+        counters[_SETTLING] -= 1
+        return RELAXED
+    found = RELAXED
+    if counters[_N_LEARNT] >= _FIRST_PACKETS:
+        found = _judge(power, levels, limit)
+    if found != RELAXED and found != SUDDEN:
+        counters[_HOLD] = _PAUSE_PACKETS
+    if counters[_HOLD] > 0:
+        counters[_HOLD] -= 1
+    elif may_learn and found == RELAXED:
+        counters[_N_LEARNT] += 1
+        _learn(power, levels, counters[_N_LEARNT])
+    return found
