@@ -60,7 +60,7 @@ def cohorts(physionet: Path, graz: Path, openbci: Path) -> dict[str, Cohort]:
     }
 
 
-def _kappa_cell(recipe_name: str, cohort: Cohort) -> str:
+def mean_kappa(recipe_name: str, cohort: Cohort) -> str:
     """Return the subjects' mean κ as text, or a dash unless every subject could be scored."""
     subjects, config, design = cohort
     recipe = load_recipe(recipe_name)
@@ -84,7 +84,7 @@ def main(folders: Sequence[str], recipe_names: Sequence[str]) -> None:
         cells = []
         for name, cohort in cohort_by_name.items():
             skipped = name == "central" and recipe_name not in MAIN_RECIPES
-            cells.append("" if skipped else _kappa_cell(recipe_name, cohort))
+            cells.append("" if skipped else mean_kappa(recipe_name, cohort))
         print(f"| `{recipe_name}` | {' | '.join(cells)} |", flush=True)
 
 

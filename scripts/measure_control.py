@@ -55,7 +55,7 @@ def _joined_rest(run: Recording) -> Recording:
     return replace(run, samples=np.vstack(parts), events=(), gaps=(), timestamps=None)
 
 
-def _commands(
+def commands_given(
     run: Recording, decoder: Decoder, config: Config, ready: ControlStart
 ) -> list[tuple[int, int]]:
     """Replay a run as self-paced control, and return the sample and the class of each command."""
@@ -82,7 +82,7 @@ def _measure_subject(subject: Subject, config: Config, recipe: str) -> list[_Cou
     counts = []
     for baseline in (None, _joined_rest(training[-1])):
         ready = prepare_control(decoder, baseline, config)
-        sent = _commands(test, decoder, config, ready)
+        sent = commands_given(test, decoder, config, ready)
         is_right = []
         for cue in imagery_cues:
             in_trial = [
@@ -92,7 +92,7 @@ def _measure_subject(subject: Subject, config: Config, recipe: str) -> list[_Cou
                 is_right.append(in_trial[0] == cue.target)
         counts.append(
             _Counts(
-                n_false=len(_commands(rest, decoder, config, ready)),
+                n_false=len(commands_given(rest, decoder, config, ready)),
                 rest_minutes=(len(rest.samples) / sfreq - ready.settle_s) / 60,
                 n_right=is_right.count(True),
                 n_wrong=is_right.count(False),

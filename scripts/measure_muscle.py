@@ -21,7 +21,7 @@ from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.runtime.self_paced import prepare_control
 from bci_online.training.preparing import prepare
 from scripts.measure_cohorts import Cohort, cohorts, mean_kappa
-from scripts.measure_control import commands
+from scripts.measure_control import commands_given
 
 
 def without_later_tests(config: Config) -> Config:
@@ -86,10 +86,10 @@ def print_control(artifacts: Path) -> None:
             rates = []
             for settings in (without_later_tests(config), config):
                 start = prepare_control(decoder, None, settings)
-                n_commands = sum(len(commands(run, decoder, settings, start)) for run in recordings)
-                rates.append(n_commands / minutes)
+                n_commands = sum(len(commands_given(run, decoder, settings, start)) for run in
+                recordings) rates.append(n_commands / minutes)
             print(
-                f"{person}, {recipe}: {rates[0]:.1f} commands a minute without, {rates[1]:.1f} with."
+                f"{person}, {recipe}: {rates[0]:.1f} commands/min without, {rates[1]:.1f} with."
             )
 
 

@@ -8,8 +8,10 @@ packet is 1/16 s of samples.
 Three rules keep other changes from being taken for muscle, and muscle from being learnt as usual:
 
 - The rise must last about a quarter of a second, which a click or an electrode pop does not.
-- The muscle band must rise more than 8–30 Hz does, which a change of gain does not.
 - Nothing is learnt while a window holds muscle activity, however long that lasts.
+- If, over three seconds, a channel has risen as much at 8–30 Hz as in the muscle bands, its gain
+has
+  changed, and its usual level is scaled to match. Muscle changes the spectrum's shape.
 """
 
 import numpy as np
@@ -20,8 +22,8 @@ from bci_online.dsp.kernel import kernel
 BANDS_HZ = ((33.0, 46.0), (68.0, 92.0))
 """The muscle bands, on either side of the mains frequencies. The second is used if it lies below
 Nyquist. It holds less brain signal, and so shows weaker contractions."""
-_NOTCHES_HZ = ((50.0, 60.0), (60.0, 100.0))
-"""The mains frequencies and harmonics that are removed from each band, whatever the rig's notch."""
+_NOTCHES_HZ = (50.0, 60.0, 100.0)
+"""Line noise at these frequencies is removed from each band, whatever the rig's notch."""
 _NOTCH_WIDTH_HZ = 8.0
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
 """A section that changes nothing, in place of a notch above Nyquist."""
@@ -30,7 +32,9 @@ _ONE_CHANNEL_FACTOR = 3.0
 _SUDDEN_FACTOR = 3.0
 """A packet this many times beyond the limit is held back at once, before it has lasted."""
 _SHAPE_FACTOR = 1.5
-"""A muscle band must have risen this many times more than 8–30 Hz has."""
+"""The spectrum has kept its shape if no muscle band rose this many times more than 8–30 Hz."""
+_SHAPE_PACKETS = 48
+"""The number of packets over which the shape is judged."""
 _SCORE_RATE = 0.2
 _SCORE_CAP = 1.45
 """A score is a running mean of power over its limit, in which no packet counts for more than this.
@@ -53,10 +57,10 @@ _PAUSE_PACKETS = 16
 _SETTLE_PACKETS = 4
 """The packets that are ignored while the filters ring, at the start and after a fault."""
 
-_USUAL, _RECENT, _WIDESPREAD_SCORE, _ONE_CHANNEL_SCORE = range(4)
+_USUAL, _RECENT, _WIDESPREAD_SCORE, _ONE_CHANNEL_SCORE, _SUM = range(5)
 """The last axis of ``levels``."""
-_N_LEARNT, _SETTLING, _HOLD = range(3)
-"""The entries of ``counters``: packets learnt from, still to ignore, and still not to learn."""
+_N_LEARNT, _SETTLING, _HOLD, _N_SUMMED = range(4)
+"""The entries of ``counters``: packets learnt, still to ignore, still not to learn, and summed."""
 
 RELAXED = -1
 """What ``detect_muscle`` returns if it finds nothing."""
@@ -81,11 +85,11 @@ def design_muscle_bands(sfreq: float) -> list[np.ndarray]:
         125 Hz, and there are two from about 200 Hz.
     """
     filters = []
-    for band_hz, notches_hz in zip(BANDS_HZ, _NOTCHES_HZ, strict=True):
+    for band_hz in BANDS_HZ:
         if band_hz[1] < 0.47 * sfreq:
             notches = [
                 design_notch(hz, _NOTCH_WIDTH_HZ, sfreq) if hz < sfreq / 2 else _PASS_THROUGH
-                for hz in notches_hz
+                for hz in _NOTCHES_HZ
             ]
             filters.append(np.vstack([design_bandpass(band_hz, sfreq), *notches]))
     return filters
@@ -103,14 +107,15 @@ def initial_state(n_bands: int, n_channels: int) -> tuple[np.ndarray, np.ndarray
 
     Returns
     -------
-    levels : ndarray, shape (1 + n_bands, n_channels, 4)
-        For 8–30 Hz and each muscle band: the usual power, the recent power and two scores.
-    counters : ndarray of int, shape (3,)
+    levels : ndarray, shape (1 + n_bands, n_channels, 5)
+        For 8–30 Hz and each muscle band: the usual power, the recent power, two scores, and the
+        sum of the power while muscle is suspected.
+    counters : ndarray of int, shape (4,)
         Counts of packets.
     """
-    counters = np.zeros(3, dtype=np.int64)
+    counters = np.zeros(4, dtype=np.int64)
     counters[_SETTLING] = _SETTLE_PACKETS
-    return np.zeros((1 + n_bands, n_channels, 4)), counters
+    return np.zeros((1 + n_bands, n_channels, 5)), counters
 
 
 @kernel
@@ -136,6 +141,31 @@ def _learn(power: np.ndarray, levels: np.ndarray, n_learnt: int) -> None:
 
 
 @kernel
+def _allow_for_gain(power: np.ndarray, levels: np.ndarray, counters: np.ndarray) -> None:
+    """Sum a packet of suspected muscle, and in time rescale the channels that kept their shape."""
+    n_bands, n_channels, _ = levels.shape
+    for band in range(n_bands):
+        for c in range(n_channels):
+            earlier = levels[band, c, _SUM] if counters[_N_SUMMED] else 0.0
+            levels[band, c, _SUM] = earlier + power[band, c]
+    counters[_N_SUMMED] += 1
+    if counters[_N_SUMMED] < _SHAPE_PACKETS:
+        return
+    counters[_N_SUMMED] = 0
+    for c in range(n_channels):
+        gain = levels[0, c, _SUM] / (_SHAPE_PACKETS * levels[0, c, _USUAL])
+        same_shape = gain > 1
+        for band in range(1, n_bands):
+            rise = levels[band, c, _SUM] / (_SHAPE_PACKETS * levels[band, c, _USUAL])
+            if rise > _SHAPE_FACTOR * gain:
+                same_shape = False
+        if same_shape:
+            for band in range(n_bands):
+                rise = levels[band, c, _SUM] / (_SHAPE_PACKETS * levels[band, c, _USUAL])
+                levels[band, c, _USUAL] *= max(rise, 1.0)
+
+
+@kernel
 def _judge(power: np.ndarray, levels: np.ndarray, limit: float) -> int:
     """Update the recent power and the scores, and return what ``detect_muscle`` returns."""
     n_channels = levels.shape[1]
@@ -151,8 +181,7 @@ def _judge(power: np.ndarray, levels: np.ndarray, limit: float) -> int:
         n_lasting = 0
         n_sudden = 0
         for c in range(n_channels):
-            usual = levels[band, c, _USUAL]
-            excess = power[band, c] / (limit * usual)
+            excess = power[band, c] / (limit * levels[band, c, _USUAL])
             score = levels[band, c, _WIDESPREAD_SCORE]
             score += _SCORE_RATE * (min(excess, _SCORE_CAP) - score)
             levels[band, c, _WIDESPREAD_SCORE] = score
@@ -161,10 +190,6 @@ def _judge(power: np.ndarray, levels: np.ndarray, limit: float) -> int:
                 min(excess * (1 / _ONE_CHANNEL_FACTOR), _SCORE_CAP) - own_score
             )
             levels[band, c, _ONE_CHANNEL_SCORE] = own_score
-            # This compares the two bands' ratios of recent to usual power, without dividing.
-            own_rise = levels[band, c, _RECENT] * levels[0, c, _USUAL]
-            if own_rise <= _SHAPE_FACTOR * levels[0, c, _RECENT] * usual:
-                continue
             if score > 1:
                 n_lasting += 1
             if excess > _SUDDEN_FACTOR:
@@ -215,7 +240,9 @@ def detect_muscle(
         counters[_HOLD] = _PAUSE_PACKETS
     if counters[_HOLD] > 0:
         counters[_HOLD] -= 1
+        _allow_for_gain(power, levels, counters)
     elif may_learn and found == RELAXED:
+        counters[_N_SUMMED] = 0
         counters[_N_LEARNT] += 1
         _learn(power, levels, counters[_N_LEARNT])
     return found
