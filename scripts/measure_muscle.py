@@ -86,11 +86,9 @@ def print_control(artifacts: Path) -> None:
             rates = []
             for settings in (without_later_tests(config), config):
                 start = prepare_control(decoder, None, settings)
-                n_commands = sum(len(commands_given(run, decoder, settings, start)) for run in
-                recordings) rates.append(n_commands / minutes)
-            print(
-                f"{person}, {recipe}: {rates[0]:.1f} commands/min without, {rates[1]:.1f} with."
-            )
+                given = [commands_given(run, decoder, settings, start) for run in recordings]
+                rates.append(sum(map(len, given)) / minutes)
+            print(f"{person}, {recipe}: {rates[0]:.1f} commands/min without, {rates[1]:.1f} with.")
 
 
 def main() -> None:
