@@ -53,3 +53,14 @@ class SimulatorSettings(Settings):
     """How many times a minute the participant imagines a hand for 4 s without a cue."""
     participant: Annotated[int, Field(ge=0)] = 0
     """The seed of the head and its rhythms. A decoder fits the participant with the same number."""
+    cued_muscle_uv: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """The RMS in µV, at the nearest EEG electrode, of a muscle that is tensed during each task.
+
+    The muscle depends on the class. For left and right it is the temporalis of that side.
+    """
+    clenches_per_min: Annotated[float, Field(ge=0, le=30)] = 0.0
+    """The mean number of jaw clenches per minute. They last 0.5 to 2 s and ignore the cues."""
+    cued_gaze_uv: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """The deflection in µV between F7 and F8 while the eyes are turned to the cued side."""
+    saccades_per_min: Annotated[float, Field(ge=0, le=60)] = 0.0
+    """The mean number of glances per minute, in random directions. They ignore the cues."""

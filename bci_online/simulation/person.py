@@ -7,14 +7,15 @@ of the motor cortex weakens: this is the event-related desynchronisation (ERD) t
 """
 
 import numpy as np
-import scipy
 
 from bci_online import head
 from bci_online.channels import PAPER_CHANNELS, standard_name
 from bci_online.config.sources import SimulatorSettings
-from bci_online.dsp.filters import CausalFilter, design_bandpass
+from bci_online.dsp.filters import design_bandpass
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES
+from bci_online.simulation.artifacts import Artifacts
+from bci_online.simulation.noise import ColouredNoise, pink_noise_filter
 from bci_online.streams import Channel, StreamInfo
 
 _RHYTHM_SITES = ("C3", "C4", "Cz", "C5", "C6", "FC3", "CP4", "CP3", "FC4", "O1", "O2")
@@ -47,36 +48,6 @@ _UNCUED_IMAGERY_S = 4.0
 _BLINK_S = 0.3
 _BLINK_RANGE_UV = (450.0, 800.0)
 _BLINK_GAIN_OF_EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
-
-
-def _pink_noise_filter(sfreq: float) -> np.ndarray:
-    """Return second-order sections whose power falls as 1/f from 0.2 Hz to 50 Hz."""
-    # Real poles and zeros alternate, an octave apart.
-    poles_hz = 0.2 * 4.0 ** np.arange(5)
-    zeros_hz = 2 * poles_hz
-    return scipy.signal.zpk2sos(
-        np.exp(-2 * np.pi * zeros_hz / sfreq), np.exp(-2 * np.pi * poles_hz / sfreq), 1.0
-    )
-
-
-class _ColouredNoise:
-    """Independent series of white noise, passed through one filter and scaled to unit variance."""
-
-    def __init__(
-        self, sos: np.ndarray, n_series: int, sfreq: float, rng: np.random.Generator
-    ) -> None:
-        impulse_response = scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(round(8 * sfreq)))
-        self._scale = 1 / np.linalg.norm(impulse_response)
-        self._filter = CausalFilter(sos, n_series)
-        self._n_series = n_series
-        self._rng = rng
-        # Start the filter from zero, and discard two seconds in which it settles.
-        self._filter(np.zeros((1, n_series)))
-        self(round(2 * sfreq))
-
-    def __call__(self, n_times: int) -> np.ndarray:
-        """Return the next ``(n_times, n_series)`` samples."""
-        return self._filter(self._rng.standard_normal((n_times, self._n_series))) * self._scale
 
 
 def _random_lead_field(names: list[str], rng: np.random.Generator) -> np.ndarray:
@@ -154,10 +125,10 @@ class SimulatedPerson:
 
         n_rhythms = len(_RHYTHM_SITES)
         mu_band, beta_band = (mu_hz - 1.5, mu_hz + 1.5), (2 * mu_hz - 4, 2 * mu_hz + 4)
-        self._mu = _ColouredNoise(design_bandpass(mu_band, sfreq), n_rhythms, sfreq, self._rng)
-        self._beta = _ColouredNoise(design_bandpass(beta_band, sfreq), n_rhythms, sfreq, self._rng)
-        self._background = _ColouredNoise(
-            _pink_noise_filter(sfreq), _N_BACKGROUND_SOURCES, sfreq, self._rng
+        self._mu = ColouredNoise(design_bandpass(mu_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._beta = ColouredNoise(design_bandpass(beta_band, sfreq), n_rhythms, sfreq, self._rng)
+        self._background = ColouredNoise(
+            pink_noise_filter(sfreq), _N_BACKGROUND_SOURCES, sfreq, self._rng
         )
         # Each rhythm's amplitude relative to rest, and the value that it is approaching.
         self._amplitude = np.ones(n_rhythms)
@@ -171,6 +142,7 @@ class SimulatedPerson:
         self._blink_uv = 0.0
         self._blink_onset = 0  # in samples from the next one; negative during a blink
         self._schedule_blink()
+        self._artifacts = Artifacts(settings, names, self._rng)
 
     def new_run(self) -> None:
         """Stop any imagery, and draw this run's gain of each source and of each electrode."""
@@ -180,9 +152,10 @@ class SimulatedPerson:
         channel_gains = np.exp(self._rng.normal(0, drift / 4, n_channels))
         self._run_lead_field = self._lead_field * source_gains * channel_gains
         self._target_amplitude[:] = 1.0
+        self._artifacts.follow(None)
 
     def see_marker(self, code: int) -> None:
-        """React to a marker by starting or stopping imagery.
+        """React to a marker by starting or stopping imagery, and any artifact that follows the cue.
 
         Parameters
         ----------
@@ -195,8 +168,10 @@ class SimulatedPerson:
             self._target_amplitude = np.array(
                 [1 - erd if site in _ERD_SITES[code] else 1.0 for site in _RHYTHM_SITES]
             )
+            self._artifacts.follow(code)
         elif code - END_OFFSET in _ERD_SITES:
             self._target_amplitude[:] = 1.0
+            self._artifacts.follow(None)
 
     def generate(self, n_times: int) -> np.ndarray:
         """Generate the next samples.
@@ -221,6 +196,7 @@ class SimulatedPerson:
         samples = np.hstack((rhythms, self._background(n_times))) @ self._run_lead_field
         samples += _SENSOR_NOISE_UV * self._rng.standard_normal(samples.shape)
         self._add_blinks(samples)
+        self._artifacts.add_to(samples)
         return samples.astype(np.float32)
 
     def _imagine_without_cues(self, duration_s: float) -> None:
