@@ -3,6 +3,7 @@
 Held-out scores come from trials that the decoder was fitted without. The JSON keys are released.
 """
 
+from dataclasses import asdict
 from typing import Any
 
 from bci_online.cli.printing import Printer
@@ -33,7 +34,8 @@ def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
         f"task {start_s:g} to {stop_s:g} s"
     )
     printer.line(f"{len(decoder.montage.channels)} channels: {' '.join(decoder.montage.channels)}")
-    for line in (*decoder.notices, *heldout.describe()):
+    *scores, conclusion = heldout.describe()
+    for line in (*decoder.notices, *scores, *heldout.describe_artifacts(), conclusion):
         printer.line(line)
     if decoder.simulated:
         printer.line(SIMULATED)
@@ -41,6 +43,8 @@ def report_decoder(printer: Printer, decoder: Decoder) -> dict[str, Any]:
     verdict = {
         "above_chance": heldout.above_chance,
         "confounded": heldout.confounded,
+        "explained_by": list(heldout.explained_by),
+        "artifact_scores": None if heldout.artifacts is None else asdict(heldout.artifacts),
         "trial_interval": heldout.interval,
         "verdict": heldout.verdict,
     }

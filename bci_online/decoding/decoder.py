@@ -28,8 +28,9 @@ from bci_online.streams import StreamInfo
 from bci_online.version import __version__
 
 FORMAT = "bci-online decoder"
-FORMAT_VERSION = 2
-"""Decoders of version 1 update their recentering with every window, whatever their recipe."""
+FORMAT_VERSION = 3
+"""Decoders of version 1 update their recentering with every window, whatever their recipe. Those
+of versions 1 and 2 were not checked for muscles and eyes."""
 _RATE_TOLERANCE = 1e-3
 """The relative difference between two sampling rates up to which they count as the same."""
 _CLASSIFIER_PREFIX = "classifier_"
@@ -59,6 +60,7 @@ class Decoder:
         the ``classifier``'s arrays, the softmax ``temperature`` and any spatial ``projection``.
     heldout : HeldOut
         The cross-validated scores, such as ``accuracy`` and ``kappa``, and their ``verdict``.
+        Its ``artifacts`` and ``explained_by`` say whether muscles or eyes can explain them.
     trained_on : tuple of str
         The file names of the recordings that it was trained on.
     simulated : bool

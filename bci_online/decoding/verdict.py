@@ -11,7 +11,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from bci_online.decoding.artifact_scores import ArtifactScores
 from bci_online.notices import decoders as notices
+from bci_online.notices.artifacts import Artifact, artifacts_not_checked
 from bci_online.notices.notice import Notice
 from bci_online.paradigm import chance
 
@@ -58,6 +60,8 @@ class HeldOut:
     """
     guess_from_runs: bool = False
     """Whether ``guess`` is instead that of recognising the run, as the runs differ in classes."""
+    artifacts: ArtifactScores | None = None
+    """The scores of the control decoders for muscles and eyes. None if they were not checked."""
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any], n_classes: int) -> "HeldOut":
@@ -102,9 +106,26 @@ class HeldOut:
         return self.guess == 1
 
     @property
+    def explained_by(self) -> tuple[Artifact, ...]:
+        """The artifacts that can explain the scores: "muscle", "eyes", both or neither."""
+        return () if self.artifacts is None else self.artifacts.explained_by
+
+    @property
     def above_chance(self) -> bool:
-        """Whether the trial accuracy exceeds the significance bound ``chance``."""
-        return self.trial_accuracy > self.chance
+        """Whether the trial accuracy exceeds the bound ``chance``, and no artifact explains it."""
+        return self.trial_accuracy > self.chance and not self.explained_by
+
+    @property
+    def looks_successful(self) -> bool:
+        """Whether the scores alone would be called better than chance, promising or leaning so."""
+        return (
+            self.trial_accuracy > min(self.chance, self.guess + _ENCOURAGING_MARGIN)
+            or self.p_value < PROMISING_P
+        )
+
+    def describe_artifacts(self) -> list[Notice]:
+        """Return what each control decoder showed, or one notice that none was tried."""
+        return [artifacts_not_checked()] if self.artifacts is None else self.artifacts.describe()
 
     def describe(self) -> list[Notice]:
         """Put the scores into words.
@@ -136,6 +157,8 @@ class HeldOut:
         """
         if self.confounded:
             return notices.class_confounded_with_run()
+        if self.artifacts is not None and self.artifacts.verdict is not None:
+            return self.artifacts.verdict
         if self.above_chance:
             return notices.better_than_chance()
         if self.p_value < PROMISING_P:

@@ -22,6 +22,7 @@ from bci_online.notices.training import windows_subsampled
 from bci_online.training.cache import CacheKey, content_digest
 from bci_online.training.memory_budget import affordable_stride
 from bci_online.training.preparing import Prepared
+from bci_online.training.rejected_classes import lost_trial_notices
 from bci_online.training.window_features import concatenate_sparingly, run_features
 from bci_online.training.windows import Filtering, GatedRun, RunKey
 
@@ -211,18 +212,20 @@ class TaskWindows:
         Raises
         ------
         InputError
-            If a class has fewer than ``MIN_TRIALS_PER_CLASS`` trials among them.
+            If a class has fewer than ``MIN_TRIALS_PER_CLASS`` trials among them. The message
+            names any artifact for which that class's windows were rejected.
         """
         index = self.index.take(windows)
         start_s, stop_s = self.prepared.labelling.task_s
         for label, name in enumerate(self.prepared.labelling.classes):
             n_trials = len(np.unique(index.trials[index.labels == label]))
             if n_trials < MIN_TRIALS_PER_CLASS:
+                causes = (*self.prepared.notices, *lost_trial_notices(self.prepared))
                 raise InputError(
                     f"Class '{name}' has {n_trials} usable trial(s); at least "
                     f"{MIN_TRIALS_PER_CLASS} are needed. A trial needs a clean window of "
                     f"{self.recipe.window_s:g} s inside its task period ({start_s:g} to "
-                    f"{stop_s:g} s; see --task). {' '.join(self.prepared.notices)}"
+                    f"{stop_s:g} s; see --task). {' '.join(causes)}"
                 )
 
     def selections(self, windows: np.ndarray) -> tuple[Selection, ...]:

@@ -7,6 +7,7 @@ which every training checks that left and right are not swapped.
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +16,7 @@ from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recipe import Recipe, load_recipe
 from bci_online.storage.recording import Recording
 from bci_online.training import heldout
+from bci_online.training.artifact_controls import check_cross_validation, measure_artifacts
 from bci_online.training.cache import TrainingCache
 from bci_online.training.fitter import Fitter, Progress
 from bci_online.training.memory_budget import without_earliest_runs
@@ -67,8 +69,8 @@ def train(
     Returns
     -------
     Decoder
-        The decoder. Its ``heldout`` has the cross-validated scores, and its ``notices`` say what
-        was left out.
+        The decoder. Its ``heldout`` has the cross-validated scores and those of the control
+        decoders for muscles and eyes. Its ``notices`` say what was left out.
 
     Raises
     ------
@@ -87,13 +89,20 @@ def train(
         prepared = prepare(recordings, recipe_config, recipe.window, _cache_in(kept))
         prepared = without_earliest_runs(prepared, recipe)
         population, members_left_out = population_for(config, recordings)
+        measures = background.submit(
+            measure_artifacts, prepared.runs, recipe_config, prepared.cache
+        )
         wiring_check = None
         if population is not None:
             wiring_check = background.submit(wiring_notices, prepared, population)
         task_windows = TaskWindows(prepared, recipe)
         fitter = Fitter(task_windows, population)
         validated = cross_validate(fitter, task_windows.all, progress, in_order=in_order)
+        artifacts = check_cross_validation(
+            prepared, measures.result(), task_windows.index, validated
+        )
 
+    scores = heldout.summarise(validated.tested, validated.scores, validated.plan.split)
     model = validated.model
     notices: list[str] = [*prepared.notices]
     if recipe.classifier.uses_population:
@@ -102,7 +111,8 @@ def train(
     if model.projection is not None:
         notices += model.projection.notes
     notices += recipe.classifier.explain(model.classifier, recipe.features)
-    if wiring_check is not None:
+    # An artifact's pattern on the scalp says nothing about how the cap is wired.
+    if wiring_check is not None and not artifacts.explained_by:
         notices += wiring_check.result()
     return Decoder(
         recipe=recipe,
@@ -110,7 +120,7 @@ def train(
         montage=prepared.montage,
         labelling=prepared.labelling,
         model=model,
-        heldout=heldout.summarise(validated.tested, validated.scores, validated.plan.split),
+        heldout=replace(scores, artifacts=artifacts),
         trained_on=tuple(recording.path.name for recording in recordings[-len(prepared.runs) :]),
         simulated=any(recording.info.simulated for recording in recordings),
         notices=tuple(notices),
