@@ -13,7 +13,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_online import replay, train
-from bci_online.notices.notice import as_notice
 from bci_online.notices.runs import signal_changed
 from bci_online.training.population.members import population_for
 from bci_online.training.population.wiring_check import wiring_notices
@@ -26,7 +25,7 @@ def main(folders: list[Path]) -> None:
     cohort_by_name = cohorts(*folders)
     for name in ("PhysioNet", "Graz", "OpenBCI"):
         subjects, config, _ = cohort_by_name[name]
-        n_warned_as_recorded = n_warned_if_exchanged = n_changes = n_trials = 0
+        n_warned_as_recorded = n_warned_if_exchanged = n_changes = n_named = n_trials = 0
         for subject in subjects:
             runs, _ = subject.read(config)
             population = population_for(config, runs)[0]
@@ -38,12 +37,14 @@ def main(folders: list[Path]) -> None:
             if wiring_notices(replace(prepared, labelling=exchanged), population):
                 n_warned_if_exchanged += 1
             replayed = replay(runs[-1], train(runs[-2:-1], config), config)
-            n_changes += sum(as_notice(text).is_kind(signal_changed) for text in replayed.notices)
+            changes = [notice for notice in replayed.notices if notice.is_kind(signal_changed)]
+            n_changes += len(changes)
+            n_named += sum("channel" in change.facts for change in changes)
             n_trials += len(replayed.result.trials)
         print(
             f"{name}, {len(subjects)} people: swapped {n_warned_as_recorded} as recorded, "
             f"{n_warned_if_exchanged} with the classes exchanged; "
-            f"{n_changes} signal changes reported in {n_trials} trials",
+            f"{n_changes} signal changes reported in {n_trials} trials, {n_named} with a channel",
             flush=True,
         )
 

@@ -48,6 +48,12 @@ _NOISE_ESTIMATES = 20
 _COLD_START_WINDOWS = 32
 """The number of windows (2 s) that is enough for a first estimate of R."""
 _NOT_COLD = -1
+_NOTABLE_GAIN = 1.2
+"""A channel is named only if it is at least this factor from its old amplitude and the others'."""
+_NOTABLE_COMMON_GAIN = 1.1
+"""The least factor that is reported as a change of level all over the head."""
+_LEAD_OVER_NEXT = 1.5
+"""A named channel's log gain is so many times as far from the median as that of any other."""
 
 
 def _residual_amplitudes(covariance: np.ndarray) -> np.ndarray:
@@ -289,12 +295,19 @@ def describe_change(gains: np.ndarray, channels: Sequence[str]) -> Notice:
     Returns
     -------
     Notice
-        A warning. It names the channel whose log gain is furthest from the median, unless the
-        median is further still from 0. Then it says that all channels have changed.
+        A warning. It names a channel whose gain stands out both from 1 and from the other
+        channels' gains. Failing that, it gives the common gain if that outweighs the differences
+        between the channels, and otherwise says that their pattern has changed.
     """
     log_gains = np.log(gains)
     median = float(np.median(log_gains))
-    outlier = int(np.abs(log_gains - median).argmax())
-    if abs(median) > abs(log_gains[outlier] - median):
+    # Of two channels, each is as far from their median as the other.
+    distances = np.abs(log_gains - median if len(gains) > 2 else log_gains)
+    outlier = int(distances.argmax())
+    next_distance = np.delete(distances, outlier).max(initial=0)
+    is_notable = min(distances[outlier], abs(log_gains[outlier])) >= np.log(_NOTABLE_GAIN)
+    if is_notable and distances[outlier] >= max(_LEAD_OVER_NEXT * next_distance, abs(median)):
+        return signal_changed(float(gains[outlier]), channels[outlier])
+    if abs(median) >= max(np.log(_NOTABLE_COMMON_GAIN), np.abs(log_gains - median).max()):
         return signal_changed(float(np.exp(median)))
-    return signal_changed(float(gains[outlier]), channels[outlier])
+    return signal_changed()

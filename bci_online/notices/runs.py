@@ -60,9 +60,11 @@ def cue_not_drawn() -> str:
 
 
 @notice_kind(Severity.WARNING)
-def signal_changed(gain: float, channel: str | None = None) -> str:
-    """Say that the amplitude has changed by ``gain``, on one channel or (if None) on all."""
-    if channel is None:
+def signal_changed(gain: float | None = None, channel: str | None = None) -> str:
+    """Say that the amplitude of one channel or of all has changed, or (no ``gain``) the pattern."""
+    if gain is None:
+        where = "in the pattern between the channels (no one electrode stands out)"
+    elif channel is None:
         where = f"all over the head (about ×{gain:.1f})"
     else:
         where = f"most at {channel} (about ×{gain:.1f}; check that electrode)"
