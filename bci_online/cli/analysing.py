@@ -75,6 +75,7 @@ def _combine_jobs(
     """Pool the folds of all jobs into the JSON values of ``evaluate``, and show the notices."""
     from bci_online.analysis.evaluation import comparison
     from bci_online.analysis.evaluation.learning_curve import mean_curve
+    from bci_online.analysis.evaluation.left_out import totals_by_recipe
     from bci_online.training.thresholds import should_propose
 
     job_results, copies = comparison.without_duplicate_subjects(job_results)
@@ -88,7 +89,11 @@ def _combine_jobs(
     for problem in problems:
         notify(input_left_out(problem))
     results = comparison.aggregate_scores(folds, "subject", "recipe", "scheme")
+    left_out = [job["left_out"] for job in job_results if job["folds"]]
+    first_recipe_totals = next(iter(totals_by_recipe(left_out).values()))
     return {
+        **first_recipe_totals,
+        "left_out": left_out,
         "results": results,
         "statistics": comparison.compare_recipes(results),
         "folds": folds,
@@ -107,10 +112,21 @@ def _combine_jobs(
 def _print_evaluation(printer: Printer, content: dict[str, Any]) -> None:
     """Print the mean scores of each recipe and scheme, any learning curve, and the remarks."""
     from bci_online.analysis.evaluation import comparison
+    from bci_online.analysis.evaluation.left_out import with_left_out
     from bci_online.cli.results import SIMULATED
 
+    means = comparison.aggregate_scores(content["results"], "recipe", "scheme")
     printer.table(
-        ("recipe", "scheme", "accuracy", "κ", "trial accuracy", "κ_norm"),
+        (
+            "recipe",
+            "scheme",
+            "accuracy",
+            "κ",
+            "trial accuracy",
+            "κ_norm",
+            "cues left out",
+            "windows rejected",
+        ),
         (
             (
                 mean["recipe"],
@@ -119,8 +135,10 @@ def _print_evaluation(printer: Printer, content: dict[str, Any]) -> None:
                 decimal(mean["kappa"]),
                 percent(mean["trial_accuracy"]),
                 decimal(mean["kappa_norm"]),
+                mean["unused_cues"],
+                mean["rejected_windows"],
             )
-            for mean in comparison.aggregate_scores(content["results"], "recipe", "scheme")
+            for mean in with_left_out(means, content["left_out"])
         ),
     )
     n_subjects = len({result["subject"] for result in content["results"]})

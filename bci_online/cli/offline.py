@@ -4,6 +4,7 @@ A *replay* feeds a recording's samples and key presses through the same engine t
 the run's own decoder and settings, it gives the same decisions.
 """
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,7 @@ from bci_online.errors import InputError
 from bci_online.notices.commands import (
     channels_flag_ignored,
     input_left_out,
+    nothing_scored,
     replay_is_hypothetical,
 )
 from bci_online.notices.visits import decoder_saved, earlier_file_kept
@@ -44,6 +46,7 @@ def train(
 ) -> None:
     """Train a decoder from recorded runs, and test it on held-out ones."""
     from bci_online.cli.decoder_results import report_decoder
+    from bci_online.decoding.left_out import counts_in_notices
     from bci_online.training.train import train as train_decoder
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
@@ -62,7 +65,9 @@ def train(
         notify(earlier_file_kept(out.name, backup.name))
     notify(decoder_saved(out))
     printer = Printer(as_json)
-    printer.result({**report_decoder(printer, decoder), "decoder": str(out)})
+    content = report_decoder(printer, decoder)
+    content["rejected_windows"] = counts_in_notices(decoder.notices)["rejected_windows"]
+    printer.result({**content, "decoder": str(out)})
 
 
 def _for_one_threshold(overrides: list[str], threshold: float | None) -> list[str]:
@@ -88,18 +93,46 @@ def _play_on_screen(
             display.watch(Playback(replayed, caption, speed))
 
 
-def _report_replay(printer: Printer, replayed: "Replay", *, simulated: bool) -> dict[str, Any]:
-    """Print a replay's scores and the cues that it left out, and return them as JSON values."""
-    from bci_online.cli.results import report_commands, report_runs
-    from bci_online.training.cues import unused_cue_notices
+def _why_nothing_scored(replayed: "Replay") -> str:
+    """Give the main cause if a decoder should have been scored and was not, and else nothing."""
+    from bci_online.decoding.left_out import Cause, Rejection, describe_causes
+    from bci_online.dsp.gate import Status
 
-    content = report_runs(printer, [replayed.result], simulated=simulated)
-    if replayed.setup.uncued and replayed.setup.uncued.task == "control":
-        content |= report_commands(printer, [replayed.result], simulated=simulated)
-    for line in unused_cue_notices(replayed.unused_cues):
-        printer.line(line)
-    content |= {"recordings": [], "what_if": replayed.what_if, "unused_cues": replayed.unused_cues}
-    return content
+    result, uncued = replayed.result, replayed.setup.uncued
+    if replayed.setup.decoder is None or result.scores.windows:
+        return ""
+    windows = [output.window for output in replayed.outputs if output.window]
+    if uncued and (uncued.task != "control" or any(w.proba is not None for w in windows)):
+        return ""
+    # A run that makes its own cues starts no trial in bad signal, so it may have counted nothing.
+    anywhere: Counter[Cause] = Counter(
+        Rejection(window.status, window.culprit)
+        for window in windows
+        if window.status not in (Status.OK, Status.WARMUP)
+    )
+    left_out = result.left_out
+    all_rejected = left_out.windows.total() == left_out.n_windows
+    causes = left_out.windows if left_out.windows and all_rejected else left_out.cues
+    return next(iter(describe_causes(causes or anywhere)), "it ends before a window is scored")
+
+
+def _report_replay(
+    printer: Printer, replayed: "Replay", *, simulated: bool, scored: bool
+) -> dict[str, Any]:
+    """Print a replay's scores and what they leave out, and return them as JSON values."""
+    from bci_online.cli.results import report_commands, report_runs, runs_json
+
+    results = [replayed.result]
+    uncued = replayed.setup.uncued
+    content = runs_json(results, simulated=simulated)
+    if uncued is not None and uncued.task == "control":
+        content |= report_commands(printer, results, simulated=simulated)
+    elif scored:
+        report_runs(printer, results, simulated=simulated)
+    else:
+        for notice in content["notices"]:
+            printer.line(notice)
+    return content | {"recordings": [], "what_if": replayed.what_if}
 
 
 def _report_verification(
@@ -185,12 +218,20 @@ def replay(
         notify(replay_is_hypothetical())
     _play_on_screen(replayed, file.name, config, speed, headless=headless or fast or verify)
     printer = Printer(as_json)
-    content = _report_replay(printer, replayed, simulated=recording.info.simulated)
-    content["notices"] = notices
+    cause = _why_nothing_scored(replayed)
+    content = _report_replay(
+        printer, replayed, simulated=recording.info.simulated, scored=not cause
+    )
+    content["notices"] = [*notices, *content["notices"]]
+    if cause:
+        content["notices"].append(nothing_scored(file.name, cause))
+        notify(content["notices"][-1])
     if verify:
         content |= _report_verification(printer, recording, replayed)
     printer.result(content)
-    if verify and not content["same_decisions"]:
+    # A run without a score can still repeat exactly, which is all that --verify asks.
+    failed = not content["same_decisions"] if verify else bool(cause)
+    if failed:
         raise typer.Exit(1)
 
 

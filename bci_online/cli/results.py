@@ -10,6 +10,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bci_online.cli.printing import Printer, decimal, notify, percent
+from bci_online.decoding.left_out import LeftOut, describe_causes
 from bci_online.errors import BciError
 from bci_online.notices.commands import run_ended_early
 from bci_online.paradigm.scores import Scores, score
@@ -20,6 +21,7 @@ SIMULATED = "These results come from simulated data."
 _SCORE_COLUMNS = (
     "run",
     "trials",
+    "left out",
     "windows",
     "rejected",
     "accuracy",
@@ -40,13 +42,38 @@ def _scores_json(scores: Scores) -> dict[str, Any]:
     return {**values, "commands": commands}
 
 
-def _score_row(name: str, scores: Scores) -> tuple[object, ...]:
+def _left_out_json(results: Sequence[RunResult]) -> dict[str, Any]:
+    """Return the cues and the windows that some runs left out, by cause and in sentences."""
+    left_out = LeftOut.pooled(result.left_out for result in results)
+    return {
+        "rejected": left_out.windows.total(),
+        "rejected_windows": describe_causes(left_out.windows),
+        "unused_cues": describe_causes(left_out.cues),
+        "notices": left_out.notices(),
+    }
+
+
+def _pooled_scores(results: Sequence[RunResult]) -> Scores:
+    n_classes = len(results[0].classes) if results else 2
+    return score([trial for result in results for trial in result.trials], n_classes)
+
+
+def runs_json(results: Sequence[RunResult], *, simulated: bool) -> dict[str, Any]:
+    """Return the JSON values of ``report_runs``, without printing anything."""
+    # Only a sham trial stores what the bar showed.
+    sham = any(trial.shown for result in results for trial in result.trials)
+    content = _scores_json(_pooled_scores(results)) | _left_out_json(results) | ending_json(results)
+    return content | {"simulated": simulated, "sham": sham}
+
+
+def _score_row(name: str, scores: Scores, left_out: LeftOut) -> tuple[object, ...]:
     """Return the cells that belong under ``_SCORE_COLUMNS``."""
     return (
         name,
         scores.trials,
+        left_out.cues.total(),
         scores.windows,
-        scores.rejected,
+        left_out.windows.total(),
         percent(scores.accuracy),
         decimal(scores.kappa),
         scores.hits,
@@ -59,7 +86,7 @@ def _score_row(name: str, scores: Scores) -> tuple[object, ...]:
 def report_runs(
     printer: Printer, results: Sequence[RunResult], *, simulated: bool, blind: bool = False
 ) -> dict[str, Any]:
-    """Print a table with the scores of each cued run, and of all together.
+    """Print a table with the scores of each cued run, and of all together, and what they omit.
 
     Parameters
     ----------
@@ -75,25 +102,27 @@ def report_runs(
     Returns
     -------
     dict
-        JSON values: the scores over all trials, the files, and why the last run ended early.
+        JSON values: the scores over all trials, the cues and windows that were left out, the files,
+        and why the last run ended early.
     """
-    n_classes = len(results[0].classes) if results else 2
-    trials = [trial for result in results for trial in result.trials]
-    pooled = score(trials, n_classes)
-    sham = any(trial.shown for trial in trials)  # only a sham trial stores what the bar showed
-    content = {**_scores_json(pooled), **ending_json(results), "simulated": simulated, "sham": sham}
+    content = runs_json(results, simulated=simulated)
+    pooled = _pooled_scores(results)
     if blind:
         printer.line(
             f"{pooled.trials} trials. The visit is blind, so its scores are in the report alone."
         )
+    else:
+        rows = [_score_row(r.path.name if r.path else "–", r.scores, r.left_out) for r in results]
+        if len(results) > 1:
+            rows.append(_score_row("all", pooled, LeftOut.pooled(r.left_out for r in results)))
+        printer.table(_SCORE_COLUMNS, rows)
+    for notice in content["notices"]:
+        printer.line(notice)
+    if blind:
         return content
-    rows = [_score_row(run.path.name if run.path else "–", run.scores) for run in results]
-    if len(results) > 1:
-        rows.append(_score_row("all", pooled))
-    printer.table(_SCORE_COLUMNS, rows)
     if simulated:
         printer.line(SIMULATED)
-    if sham:
+    if content["sham"]:
         printer.line(
             "The feedback was SHAM. These scores are what was decoded, not what was shown."
         )
@@ -117,8 +146,8 @@ def report_commands(
     Returns
     -------
     dict
-        JSON values: the counts, the commands per minute, the files, and why the last run ended
-        early. A rest class gives no commands, and is left out.
+        JSON values: the counts, the commands per minute, the rejected windows, the files, and why
+        the last run ended early. A rest class gives no commands, and is left out.
     """
     classes = results[0].classes if results else ()
     sent = [command for result in results for command in result.commands]
@@ -129,7 +158,10 @@ def report_commands(
     rate = f"{decimal(per_min, 1)} a minute, in {minutes:.1f} minutes."
     printer.line(f"{rate} {SIMULATED}" if simulated else rate)
     content = {"commands_by_class": counts, "commands_per_min": per_min, "simulated": simulated}
-    return {**content, **ending_json(results)}
+    left_out = _left_out_json(results)
+    for notice in left_out["notices"]:
+        printer.line(notice)
+    return {**content, **left_out, **ending_json(results)}
 
 
 def ending_json(results: Sequence[RunResult]) -> dict[str, Any]:

@@ -48,6 +48,12 @@ def replay_is_hypothetical() -> str:
     return "This is what would have happened; the participant saw different feedback."
 
 
+@notice_kind(Severity.WARNING)
+def nothing_scored(file: str, cause: str) -> str:
+    """Say that a replay has no score, and give the main cause."""
+    return f"Nothing in {file} could be scored: {cause}."
+
+
 @notice_kind(Severity.INFO)
 def input_left_out(reason: str) -> str:
     """Say that a file or a subject could not be used, and that the rest were."""

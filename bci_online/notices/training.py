@@ -13,6 +13,18 @@ _CHANNEL_FAULTS: dict[ChannelFault, str] = {
     "not_eeg": "not EEG in every recording",
     "flat": "flat for most of a recording",
 }
+_N_CAUSES_NAMED = 4
+
+
+def _list_causes(counts: Mapping[str, int], most: int | None = None) -> str:
+    """Name a single cause, or the first ``most`` of several with their counts."""
+    if len(counts) == 1:
+        return next(iter(counts))
+    named = list(counts.items())[:most]
+    n_others = sum(counts.values()) - sum(count for _, count in named)
+    if n_others:
+        named.append(("other causes", n_others))
+    return "; ".join(f"{cause} ({count})" for cause, count in named)
 
 
 @notice_kind(Severity.INFO)
@@ -41,14 +53,15 @@ def duplicate_trials_left_out(
 @notice_kind(Severity.INFO)
 def cues_unused(counts_by_reason: Mapping[str, int]) -> str:
     """Say how many cues did not become a trial, and why."""
-    reasons = "; ".join(f"{count} {reason}" for reason, count in counts_by_reason.items())
-    return f"{sum(counts_by_reason.values())} cue(s) made no trial: {reasons}."
+    n_cues = sum(counts_by_reason.values())
+    cues = "1 cue" if n_cues == 1 else f"{n_cues} cues"
+    return f"{cues} made no trial: {_list_causes(counts_by_reason)}."
 
 
 @notice_kind(Severity.INFO)
 def task_windows_rejected(n_rejected: int, n_windows: int, main_causes: Mapping[str, int]) -> str:
-    """Say how many task windows held bad signal, with a count for each of the main causes."""
-    causes = "; ".join(f"{cause} ({count})" for cause, count in main_causes.items())
+    """Say how many task windows held bad signal, and why. The commonest cause comes first."""
+    causes = _list_causes(main_causes, _N_CAUSES_NAMED)
     return f"Skipped {n_rejected} of {n_windows} task windows: {causes}."
 
 

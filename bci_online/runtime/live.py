@@ -37,6 +37,7 @@ from bci_online.runtime.recent_signal import RecentSignal
 from bci_online.runtime.results import RunResult, commands_in, output_rows, snapshot_of
 from bci_online.runtime.setup import RunSetup
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
+from bci_online.runtime.tally import Tally
 from bci_online.storage.recorder import Recorder
 
 
@@ -98,6 +99,7 @@ class LiveRun:
         self._outputs = Outputs() if outputs is None else outputs
         self._others = others
         self._engine = Engine(setup)
+        self._tally = Tally(setup)
         if setup.decoder is None:
             labelling = Labelling(setup.classes, setup.classes)
         else:
@@ -191,6 +193,7 @@ class LiveRun:
             error=self._error,
             commands=tuple(self.history.commands),
             duration_s=self._engine.n_samples / self.setup.stream.sfreq,
+            left_out=self._tally.left_out(),
         )
 
     def _run(self) -> None:
@@ -235,6 +238,7 @@ class LiveRun:
             failed=self._error is not None,
             adaptation=adaptation_entry(self._engine.adaptation()),
             frame_age_s=self.history.frame_age_quantiles(),
+            left_out=self._tally.left_out().to_entry(),
         )
 
     def _fail(self, error: BaseException) -> None:
@@ -345,6 +349,7 @@ class LiveRun:
         if isinstance(message, Gap):
             self._recorder.write_gap(message.at)
         latest_window = self._latest.window
+        self._tally.expect(message)
         output = self._engine.post(message)
         self._publish([output])
         # An input brings no new window, so the alert about the last one must stay on the screen.
@@ -370,6 +375,7 @@ class LiveRun:
 
     def _record_events(self, outputs: Sequence[Output]) -> None:
         """Store the markers and finished trials in the file, and update the history."""
+        self._tally.add(outputs)
         self.history.commands += commands_in([output for output in outputs if output.markers])
         for output in outputs:
             self.history.trials += output.trials

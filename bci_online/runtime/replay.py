@@ -6,7 +6,7 @@ Any other replay is a *what-if*: the recorded trials serve as cues, and the resu
 given decoder and settings would have made of the same EEG.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
+from bci_online.decoding.left_out import describe_causes
 from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.packets import packet_end, to_packets
 from bci_online.errors import InputError
@@ -27,6 +28,7 @@ from bci_online.runtime.engine import Engine, Output
 from bci_online.runtime.journal_entries import input_from
 from bci_online.runtime.results import RunResult, commands_in
 from bci_online.runtime.setup import RunSetup
+from bci_online.runtime.tally import Tally
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.training.cues import Trials, find_trials, unused_cue_notices
 from bci_online.training.thresholds import propose_for_decoder, should_propose
@@ -56,7 +58,7 @@ class Replay:
         False if this repeats the recorded run exactly. True if the participant saw other feedback
         than this, or none.
     unused_cues : dict of str to int
-        How many of the recording's cues could not be replayed, for each reason.
+        How many of the recording's cues made no trial or a voided one, for each reason.
     notices : tuple of Notice
         What the operator would have been told about proposed thresholds and changes in the signal.
         A ``Notice`` is a ``str``.
@@ -195,14 +197,29 @@ def _with_recorded_cues(
         *faults,
         (len(recording.samples), Stop("the recording ended")),
     ]
-    replayed = _run(recording, setup, inputs, what_if=True)
-    return replace(replayed, unused_cues=dict(found.unused), notices=(*notices, *replayed.notices))
+    replayed = _run(recording, setup, inputs, what_if=True, unused=found.unused)
+    return replace(replayed, notices=(*notices, *replayed.notices))
 
 
-def _run(recording: Recording, setup: RunSetup, inputs: TimedInputs, *, what_if: bool) -> Replay:
+def _run(
+    recording: Recording,
+    setup: RunSetup,
+    inputs: TimedInputs,
+    *,
+    what_if: bool,
+    unused: Mapping[str, int] | None = None,
+) -> Replay:
+    """Replay a recording. ``unused`` counts the cues that are not among the inputs, by reason."""
     with threadpool_limits(1):
         engine = Engine(setup)
         outputs = tuple(_drive(engine, recording.samples, inputs))
+    tally = Tally(setup)
+    for _, message in inputs:
+        tally.expect(message)
+    tally.add(outputs)
+    left_out = tally.left_out()
+    if unused:
+        left_out.cues.update(unused)
     result = RunResult(
         recording.path,
         setup.classes,
@@ -210,8 +227,10 @@ def _run(recording: Recording, setup: RunSetup, inputs: TimedInputs, *, what_if:
         adaptation=engine.adaptation(),
         commands=commands_in(outputs),
         duration_s=len(recording.samples) / recording.info.sfreq,
+        left_out=left_out,
     )
-    return Replay(setup, outputs, result, what_if, notices=tuple(engine.notices()))
+    unused_cues = describe_causes(left_out.cues)
+    return Replay(setup, outputs, result, what_if, unused_cues, tuple(engine.notices()))
 
 
 def _drive(engine: Engine, samples: np.ndarray, inputs: TimedInputs) -> Iterator[Output]:

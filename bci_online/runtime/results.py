@@ -1,12 +1,13 @@
 """Converts the engine's outputs to table rows, to what the screen shows, and to a run's result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from bci_online.decoding.gate import describe_rejection
+from bci_online.decoding.left_out import LeftOut
 from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.scores import Scores, score
@@ -114,6 +115,8 @@ class RunResult:
         The class of each command that was given, in order.
     duration_s : float
         The length of the signal in seconds.
+    left_out : LeftOut
+        The cues and the task windows that ``scores`` leaves out, by cause.
     """
 
     path: Path | None
@@ -124,6 +127,7 @@ class RunResult:
     error: BaseException | None = None
     commands: tuple[int, ...] = ()
     duration_s: float = 0.0
+    left_out: LeftOut = field(default_factory=LeftOut)
 
     @property
     def scores(self) -> Scores:

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from bci_online.decoding.labels import MIN_TASK_S, Labelling
+from bci_online.decoding.left_out import LeftOut, describe_causes
 from bci_online.notices.notice import Notice
 from bci_online.notices.training import cues_unused
 from bci_online.paradigm.inputs import Cue
-from bci_online.paradigm.state import Outcome
-from bci_online.storage.recording import Recording
+from bci_online.storage.recording import Recording, RunLog
 from bci_online.streams import Event
 
 SAME_MOMENT_S = 0.5
@@ -89,9 +89,7 @@ def find_trials(recording: Recording, labelling: Labelling, min_samples: int) ->
         cue_events = _merge_simultaneous(cue_events, sfreq, unused)
     else:
         # Our own trials may be as short as they like, and are never marked twice.
-        for trial in recording.log.trials:
-            if trial.outcome == Outcome.VOID:
-                unused[f"voided ({trial.reason})"] += 1
+        unused.update(_left_out_when_recorded(recording.log))
 
     cues = []
     for uncut in _merge_repeats(cue_events, unused, task_fixed=labelling.task_fixed):
@@ -105,6 +103,15 @@ def find_trials(recording: Recording, labelling: Labelling, min_samples: int) ->
         else:
             cues.append(cue)
     return Trials(cues, Counter({reason: n for reason, n in unused.items() if n > 0}))
+
+
+def _left_out_when_recorded(log: RunLog) -> dict[str, int]:
+    """Count the cues that made no trial in one of our own runs, and so are not among its events."""
+    void_reasons = {trial.reason for trial in log.trials}
+    causes = LeftOut.of_recorded_run(log).cues
+    missed = {c: n for c, n in causes.items() if isinstance(c, str) and c not in void_reasons}
+    voided = describe_causes(Counter({c: n for c, n in causes.items() if c not in missed}))
+    return {f"voided ({cause})": count for cause, count in voided.items()} | missed
 
 
 def _group_simultaneous(cue_events: Iterable[_CueEvent], sfreq: float) -> list[list[_CueEvent]]:

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bci_online.config.schema import Config
-from bci_online.decoding.gate import describe_rejection
 from bci_online.decoding.labels import Labelling
+from bci_online.decoding.left_out import Cause, LeftOut, Rejection
 from bci_online.decoding.montage import Montage
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import PACKETS_PER_S
@@ -23,11 +23,10 @@ from bci_online.notices.training import (
     channels_unusable,
     duplicate_trials_left_out,
     recording_without_trials,
-    task_windows_rejected,
 )
 from bci_online.storage.recording import Recording
 from bci_online.training.cache import TrainingCache
-from bci_online.training.cues import Trials, find_trials, unused_cue_notices
+from bci_online.training.cues import Trials, find_trials
 from bci_online.training.duplicate_trials import find_duplicates
 from bci_online.training.windows import GatedRun, RunKey, gate_runs
 
@@ -37,7 +36,7 @@ Kept = dict[str, TrainingCache]
 _MAX_FLAT_SHARE = 0.5
 """A channel is left out if it is flat in more than this share of a recording's seconds."""
 _FLAT_PROBES_PER_S = 12
-_N_CAUSES_NAMED = 4
+_NO_CLEAN_WINDOW = "without a clean window"
 
 
 @dataclass(frozen=True)
@@ -113,8 +112,7 @@ def prepare(
     cache.discard(lambda key: isinstance(key, RunKey) and key not in in_use)
 
     unused_cues = _count_unused_cues(trials_by_run, runs)
-    notices += _rejection_notices(runs)
-    notices += unused_cue_notices(unused_cues)
+    notices += _left_out(trials_by_run, runs).notices()
     return Prepared(montage, labelling, runs, tuple(notices), unused_cues, cache)
 
 
@@ -213,20 +211,24 @@ def _count_unused_cues(trials_by_run: Sequence[Trials], runs: Sequence[GatedRun]
     for run in runs:
         n_with_window = len(np.unique(run.trial_of[run.accepted]))
         if n_with_window < len(run.cues):
-            unused["without a clean window"] += len(run.cues) - n_with_window
+            unused[_NO_CLEAN_WINDOW] += len(run.cues) - n_with_window
     return dict(unused)
 
 
-def _rejection_notices(runs: Sequence[GatedRun]) -> list[Notice]:
-    """Return a notice about the task windows that the gate rejected, if there are any."""
-    causes: Counter[str] = Counter()
-    n_task_windows = 0
-    for run in runs:
+def _left_out(trials_by_run: Sequence[Trials], runs: Sequence[GatedRun]) -> LeftOut:
+    """Count the unused cues and the rejected task windows, each by its cause."""
+    left_out = LeftOut()
+    for trials, run in zip(trials_by_run, runs, strict=True):
+        left_out.cues.update(trials.unused)
         in_task = run.trial_of >= 0
-        n_task_windows += int(in_task.sum())
+        left_out.n_windows += int(in_task.sum())
+        causes_by_trial: list[Counter[Cause]] = [Counter() for _ in run.cues]
         for window in np.flatnonzero(in_task & (run.statuses != Status.OK)):
-            causes[describe_rejection(Status(run.statuses[window]), run.culprits[window])] += 1
-    if not causes:
-        return []
-    main_causes = dict(causes.most_common(_N_CAUSES_NAMED))
-    return [task_windows_rejected(causes.total(), n_task_windows, main_causes)]
+            cause = Rejection(Status(run.statuses[window]), run.culprits[window])
+            causes_by_trial[run.trial_of[window]][cause] += 1
+        usable = set(run.trial_of[run.accepted].tolist())
+        for number, causes in enumerate(causes_by_trial):
+            left_out.windows.update(causes)
+            if number not in usable:
+                left_out.cues[causes.most_common(1)[0][0] if causes else _NO_CLEAN_WINDOW] += 1
+    return left_out

@@ -5,6 +5,7 @@ A run that is interrupted goes on in a further file, so one run may have several
 
 from pathlib import Path
 
+from bci_online.decoding.left_out import LeftOut
 from bci_online.errors import BciError
 from bci_online.paradigm.state import Trial, finished_per_class
 from bci_online.runtime.results import RunResult
@@ -165,3 +166,11 @@ class RunRecorder:
         for file in run.files:
             trials += in_memory[file] if file in in_memory else self.run_log(file).trials
         return trials
+
+    def left_out_of(self, run: Run) -> LeftOut:
+        """Add up the cues and the windows that the scores of a run's files leave out."""
+        in_memory = {result.path.name: result.left_out for result in self.results if result.path}
+        return LeftOut.pooled(
+            in_memory[file] if file in in_memory else LeftOut.of_recorded_run(self.run_log(file))
+            for file in run.files
+        )

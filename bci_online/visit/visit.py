@@ -147,6 +147,7 @@ class Visit:
                 self._context.classes,
                 tuple(self._context.runs.trials_of(run)),
                 adaptation=None,
+                left_out=self._context.runs.left_out_of(run),
             )
             for run in self.state.runs_of_task(FEEDBACK)
         ]

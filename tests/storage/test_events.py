@@ -137,7 +137,7 @@ def test_files_played_as_a_source_give_the_trials_of_their_replay(tmp_path):
     assert (replayed["trials"], replayed["voided"], replayed["unused_cues"]) == (
         7,
         1,
-        {"marked twice": 8},
+        {"marked twice": 8, "the recording marks this stretch as bad": 1},
     )
     assert all(played[key] == replayed[key] for key in ("trials", "voided", "windows", "commands"))
     assert cli_json("replay", played["recordings"][0], "--verify")["identical"]

@@ -20,6 +20,7 @@ from bci_online.analysis.evaluation.comparison import (
     select,
 )
 from bci_online.analysis.evaluation.cross_validation import Design, Row
+from bci_online.analysis.evaluation.left_out import with_left_out
 from bci_online.analysis.page import Section, Table, write_page
 
 
@@ -126,7 +127,12 @@ def _summary_section(content: Row, design: Design) -> Section:
         "Scores are means over folds; κ is 0 for guessing and 1 for no errors. Commands are "
         "pseudo-online: the recorded trials drive the live evidence and thresholds."
     )
-    means = Table("summary", aggregate_scores(results, "recipe", "scheme"), "Means over subjects.")
+    rows = with_left_out(aggregate_scores(results, "recipe", "scheme"), content["left_out"])
+    means = Table(
+        "summary",
+        rows,
+        "Means over subjects. The notices say why anything was left out.",
+    )
     plots = [
         _dot_plot(results, "kappa", "window κ"),
         _dot_plot(results, "kappa_norm", "command κ_norm"),
@@ -158,8 +164,8 @@ def write_comparison(out: Path, content: Row, design: Design) -> list[Path]:
         The folder to write into.
     content : dict
         What ``evaluate --json`` prints: the tables ``results`` (a row per subject, recipe and
-        scheme), ``folds``, ``statistics`` and ``curve``; the lists of sentences ``remarks``,
-        ``problems`` and ``notices``; and the flag ``simulated``.
+        scheme), ``folds``, ``statistics``, ``curve`` and ``left_out``; the lists of sentences
+        ``remarks``, ``problems`` and ``notices``; and the flag ``simulated``.
     design : Design
         How the data was split and filtered.
 
@@ -175,7 +181,9 @@ def write_comparison(out: Path, content: Row, design: Design) -> list[Path]:
         sections.append(Section("How much calibration", [_learning_curve_plot(points), table]))
     sections.append(_statistics_section(content["statistics"]))
     folds = [_with_threshold_columns(fold) for fold in content["folds"]]
-    subject_table = Table("results", content["results"], "Each subject.")
+    subject_table = Table(
+        "results", with_left_out(content["results"], content["left_out"]), "Each subject."
+    )
     fold_table = Table("folds", folds, "Each fold, with its thresholds:", shown=False)
     sections.append(Section("Subjects", [subject_table, fold_table]))
     if content["problems"]:

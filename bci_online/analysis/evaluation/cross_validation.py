@@ -17,6 +17,7 @@ from bci_online.analysis.evaluation.learning_curve import learning_curve
 from bci_online.analysis.evaluation.pseudo_online import score_test_set
 from bci_online.analysis.evaluation.splits import EvaluationFold, Split, evaluation_folds
 from bci_online.config.schema import Config
+from bci_online.decoding.left_out import counts_in_notices
 from bci_online.decoding.model import Model
 from bci_online.decoding.recipe import Recipe, Scheme
 from bci_online.errors import InputError
@@ -234,8 +235,9 @@ def evaluate_job(
     -------
     dict
         Plain JSON values. ``folds`` and ``curve`` are lists of rows, ``problems`` says what could
-        not be read or evaluated, ``notices`` what was left out, and ``digests`` identifies the
-        recordings. There are also ``subject`` and ``simulated``.
+        not be read or evaluated, ``notices`` what was left out, ``left_out`` counts the unused cues
+        and rejected windows by cause, and ``digests`` identifies the recordings. There are also
+        ``subject`` and ``simulated``.
     """
     recordings, owners, problems = _read_subjects(subjects, config, design.split)
     name = subjects[0].name if len(subjects) == 1 else "all subjects"
@@ -260,6 +262,7 @@ def evaluate_job(
         "curve": [with_subject(point) for point in curve],
         "problems": problems,
         "subject": name,
+        "left_out": {"subject": name, "recipe": recipe.name, **counts_in_notices(notices)},
         "digests": [recording_digest(recording) for recording in recordings],
         "notices": [about_evaluated_subject(name, notice) for notice in dict.fromkeys(notices)],
         "simulated": any(recording.info.simulated for recording in recordings),

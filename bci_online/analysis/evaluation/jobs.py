@@ -27,6 +27,8 @@ from bci_online.version import __version__
 
 Job = tuple[Sequence[Subject], Recipe, Config, Design]
 """The arguments of ``evaluate_job``: whose recordings, which method, settings, and the split."""
+_RESULT_FORMAT = 2
+"""Goes up when the result of a job gains a key, so that older cached results are not used."""
 
 
 def _input_files(subjects: Sequence[Subject], config: Config) -> list[Path]:
@@ -50,6 +52,7 @@ def _cache_key(job: Job) -> str:
     ]
     inputs = (
         __version__,
+        _RESULT_FORMAT,
         [subject.name for subject in subjects],
         file_states,
         recipe.model_dump(),

@@ -13,6 +13,7 @@ import numpy as np
 from bci_online.acquisition.quality import ChannelQuality, Quality, assess_channels
 from bci_online.analysis.reports.runs import Row, Run
 from bci_online.decoding.gate import eye_channels
+from bci_online.decoding.left_out import LeftOut, Rejection
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.state import Outcome
 from bci_online.runtime.recent_signal import QUALITY_WINDOW_S
@@ -44,8 +45,11 @@ def fault_row(run: Run) -> Row:
         A row of the table ``faults``. ``ending`` is ``COMPLETE`` or the reason for an early end,
         and ``rejected`` lists the causes of rejection with their counts.
     """
-    statuses = run.outputs.statuses[run.outputs.in_task]
-    causes = Counter(Status(int(status)) for status in statuses if status != Status.OK)
+    left_out = LeftOut.of_recorded_run(run.log)
+    causes: Counter[Status] = Counter()
+    for cause, n_windows in left_out.windows.items():
+        if isinstance(cause, Rejection):
+            causes[cause.status] += n_windows
     listed_causes = [f"{n} {cause.name.lower()}" for cause, n in causes.most_common()]
     return {
         "run": run.name,
@@ -53,7 +57,7 @@ def fault_row(run: Run) -> Row:
         "ending": _ending(run.log),
         "gaps": len(run.recording.gaps),
         "voided_trials": sum(trial.outcome == Outcome.VOID for trial in run.log.trials),
-        "task_windows": len(statuses),
+        "task_windows": left_out.n_windows,
         "rejected": ", ".join(listed_causes) if listed_causes else "none",
         "rejected_windows": causes.total(),
         "late_windows": causes[Status.STALE],

@@ -16,8 +16,8 @@ _COMMAND_CAPTION = (
     "minute include the rests."
 )
 _COMMAND_COLUMNS = (
-    "hits", "misses", "timeouts", "command_accuracy", "command_chance", "with_timeouts",
-    "with_timeouts_chance", "kappa_norm", "command_s", "bits_per_min",
+    "hits", "misses", "timeouts", "unused_cues", "command_accuracy", "command_chance",
+    "with_timeouts", "with_timeouts_chance", "kappa_norm", "command_s", "bits_per_min",
 )  # fmt: skip
 _WINDOW_CAPTION = (
     "The decoder's raw outputs. Window scores change with the thresholds, because good trials end "
@@ -26,8 +26,11 @@ _WINDOW_CAPTION = (
 )
 _WINDOW_COLUMNS = (
     "date", "trials", "early_accuracy", "early_kappa", "window_accuracy", "kappa", "bar_dynamics",
+    "rejected_windows",
 )  # fmt: skip
+_LEFT_OUT_CAPTION = "What the scores above leave out, and why."
 _HEADINGS = {
+    "unused_cues": "cues left out",
     "kappa": "window κ",
     "with_timeouts_chance": "bound with timeouts",
     "command_chance": "bound for commands",
@@ -47,7 +50,7 @@ def score_tables(name: str, rows: Sequence[Row]) -> list[Table]:
     Returns
     -------
     list of Table
-        The two tables.
+        The two tables, and a third with the causes if any cue or window was left out.
     """
 
     def table(caption: str, score_columns: Sequence[str]) -> Table:
@@ -55,7 +58,10 @@ def score_tables(name: str, rows: Sequence[Row]) -> list[Table]:
         hidden = rows[0].keys() - visible
         return Table(name, rows, caption, headings=_HEADINGS, hidden=hidden, first=visible)
 
-    return [table(_COMMAND_CAPTION, _COMMAND_COLUMNS), table(_WINDOW_CAPTION, _WINDOW_COLUMNS)]
+    tables = [table(_COMMAND_CAPTION, _COMMAND_COLUMNS), table(_WINDOW_CAPTION, _WINDOW_COLUMNS)]
+    if any(row["left_out"] for row in rows):
+        tables.append(table(_LEFT_OUT_CAPTION, ["left_out"]))
+    return tables
 
 
 def score_sections(feedback: Sequence[Run], pooled_scores: Row) -> list[Section]:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.analysis.reports.runs import Row, Run, decoder_of
+from bci_online.decoding.left_out import LeftOut
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.chance import (
     CHANCE_P,
@@ -221,6 +222,8 @@ def score_row(runs: Sequence[Run]) -> Row:
         The columns of ``trial_scores``, and also ``command_s`` (the median time to a command),
         ``bits_per_min`` (over the whole runs, rests included), ``early_accuracy`` and
         ``early_kappa`` (of ``early_confusion``), and whether any feedback was ``sham``.
+        ``unused_cues`` and ``rejected_windows`` count what the scores leave out, and ``left_out``
+        gives the causes in words.
     """
     n_classes = len(runs[0].log.classes)
     row = trial_scores([trial for run in runs for trial in run.log.trials], n_classes)
@@ -228,12 +231,16 @@ def score_row(runs: Sequence[Run]) -> Row:
     bits = n_commands * bits_per_command(row["command_accuracy"], n_classes) if n_commands else 0.0
     minutes = sum(run.duration_s for run in runs) / 60
     early = np.sum([early_confusion(run) for run in runs], axis=0)
+    left_out = LeftOut.pooled(LeftOut.of_recorded_run(run.log) for run in runs)
     row |= {
         "command_s": _median_time_to_command_s(runs),
         "bits_per_min": bits / minutes if minutes else None,
         "early_accuracy": accuracy(early),
         "early_kappa": kappa(early),
         "sham": any(run.log.is_sham for run in runs),
+        "unused_cues": left_out.cues.total(),
+        "rejected_windows": left_out.windows.total(),
+        "left_out": " ".join(left_out.notices()),
     }
     return {column: row[column] for column in (*_FIRST_COLUMNS, *row)}
 

@@ -28,7 +28,7 @@ STUDY_FILE = "study.html"
 _NO_GROUP = "no group"
 _VISIBLE_VISIT_COLUMNS = (
     "subject", "session", "group", "sham", "trials", "early_kappa", "kappa", "hits", "misses",
-    "timeouts",
+    "timeouts", "unused_cues", "rejected_windows", "left_out",
 )  # fmt: skip
 
 
@@ -154,6 +154,7 @@ def _score_sections(visits: Sequence[VisitRows]) -> list[Section]:
         "visits",
         visit_rows,
         "Each visit's feedback runs, pooled.",
+        headings={"unused_cues": "cues left out", "left_out": "why"},
         hidden=visit_rows[0].keys() - _VISIBLE_VISIT_COLUMNS,
         first=_VISIBLE_VISIT_COLUMNS,
     )
