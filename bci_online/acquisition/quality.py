@@ -4,6 +4,7 @@ These verdicts are for people: they appear in the signal check, the operator's w
 report. They do not decide which windows are decoded.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
@@ -11,19 +12,42 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bci_online.acquisition import waveform
 from bci_online.config.schema import Config
 from bci_online.dsp.filters import CausalFilter, design_bandpass
 from bci_online.dsp.gate import MAX_UV, STUCK_AT_RAIL_UV
+from bci_online.dsp.muscle import BANDS_HZ as MUSCLE_BANDS_HZ
+from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.dsp.spectra import periodograms
+from bci_online.dsp.tones import Tone
+from bci_online.reconcile.line_frequency import LINE_FREQUENCIES_HZ
 
 NOISY_UV = 40.0
 """The limit of the 8–30 Hz RMS, where blinks have little power but muscle and bad contact much."""
 NOISY_RATIO = 4.0
 """A channel above half of ``NOISY_UV`` is noisy too if it is this many times the median channel."""
+OUTLIER_RATIO = 6.0
+"""A channel this many times larger or smaller than the median one is bad, whatever its level."""
+WEAK_UV = 0.5
+"""The least 8–30 Hz RMS of EEG. Close bipolar pairs have about twice as much."""
+MUSCLE_RATIO = 4.0
+"""The limit of a channel's RMS in the lower muscle band, as a multiple of the median channel's."""
+MUSCLE_RATIO_AT_RIM = 7.0
+"""The same over the muscles of the forehead, temples and neck, which are seldom quite at rest."""
+_RIM = re.compile(r"(FP|AF|FT|TP|T|PO|O|I|A|M)(\d+|Z)|(F|FC|C|CP|P)([5-9]|10)", re.IGNORECASE)
+_WHITE_FLATNESS = 0.5
+"""A spectrum is flat if its density in the muscle band is over this share of that at 4–13 Hz."""
+_EEG_FLATNESS = 0.25
+_MUSCLE_FLATNESS = 0.15
+_UNRELATED_CORRELATION = 0.4
+_LEAST_COARSE_STEP_UV = 2.0
+"""Quantisation is too coarse if its step exceeds both this and the 8–30 Hz RMS."""
+_LEAST_MUSCLE_BAND_UV = 0.1
+"""If the median channel has less in the muscle band, that band has been filtered out."""
 DRIFTING_UV = 200.0
 """The limit of the 1–8 Hz RMS of an EEG channel."""
 LINE_NOISE_UV = 25.0
-"""The limit of the RMS around 50 or 60 Hz if no notch filter is set."""
+"""The limit of the RMS around 50 or 60 Hz if no notch filter is set to that frequency."""
 LINE_NOISE_UV_WITH_NOTCH = 250.0
 BRIDGED_SHARE = 0.03
 """Two channels are bridged if the RMS of their difference is below this share of each one's RMS."""
@@ -36,7 +60,7 @@ _CLIPPED_SHARE = 0.05
 """A channel with a wide range is clipped if more of its samples than this equal one extreme."""
 _STUCK_S = 0.25
 """A channel that is constant for a block of this length is flat or railed."""
-_HIGHEST_HZ = 62
+_HIGHEST_HZ = 130
 
 
 class Quality(StrEnum):
@@ -55,6 +79,18 @@ class Quality(StrEnum):
     """Its amplitude is too high for EEG, or for EOG."""
     BRIDGED = "bridged"
     """It is nearly a copy of another channel, as when gel connects two electrodes."""
+    TONE = "tone"
+    """A steady sine wave outweighs the EEG, such as the current of an impedance test."""
+    INTERPOLATED = "interpolated"
+    """Lost samples have been filled in with straight lines."""
+    QUANTISED = "quantised"
+    """The steps between its values are larger than the EEG."""
+    WEAK = "weak"
+    """Its amplitude is too low for EEG, in itself or beside the other channels."""
+    MUSCLE = "muscle"
+    """It has far more power above 30 Hz than the other channels."""
+    DISCONNECTED = "disconnected"
+    """It is white noise, and shares nothing with the other channels, which look like EEG."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +112,8 @@ class ChannelQuality:
     decoded : bool
         True if a run depends on it, because it is decoded, is part of the reference or is watched
         for eye movements. False if it is only recorded.
+    hz : float or None
+        The frequency of the tone or the line noise, if that is the verdict.
     """
 
     name: str
@@ -84,6 +122,7 @@ class ChannelQuality:
     mains_uv: float
     detail: str = ""
     decoded: bool = True
+    hz: float | None = None
 
 
 class ChannelUse(IntEnum):
@@ -98,16 +137,188 @@ class ChannelUse(IntEnum):
     """It is recorded too, but is excluded, marked as bad, or an input without an electrode."""
 
 
-class _Measures(NamedTuple):
-    """What one channel with valid samples is judged by. Amplitudes are RMS values in microvolts."""
+class _Fault(NamedTuple):
+    """A verdict, with the ``detail`` and ``hz`` of ``ChannelQuality``."""
 
-    mu_beta_uv: float
-    slow_uv: float
-    line_noise_uv: float
-    stuck_at_uv: float | None
-    """The value at which it is constant for a while, if it is."""
-    saturated: bool
-    bridged_with: str | None
+    verdict: Quality
+    detail: str = ""
+    hz: float | None = None
+
+
+class _Spectra:
+    """Amplitudes by Welch's method, with one-second segments that overlap by half.
+
+    The segments are combined by their median, so that one blink or swallow changes little.
+    ``signals`` has the shape (n_channels, n_times). Amplitudes are RMS values in microvolts.
+    """
+
+    def __init__(self, signals: np.ndarray, sfreq: float) -> None:
+        n_times = signals.shape[1]
+        length = min(n_times, round(sfreq))
+        starts = np.arange(0, n_times - length + 1, length - length // 2)
+        self.freqs, power = periodograms(signals, starts, length, sfreq, _HIGHEST_HZ)
+        # The median of periodograms underestimates their mean. This is SciPy's correction.
+        even = 2 * np.arange(1, (len(starts) - 1) // 2 + 1)
+        median_bias = 1 + np.sum(1 / (even + 1) - 1 / even)
+        self.density = np.median(power, axis=0) / median_bias
+        self.slow, self.mu_beta = self._rms(1, 8), self._rms(8, 30)
+        self.muscle = self._rms(*MUSCLE_BANDS_HZ[0])
+        self.line_noise = {hz: self._rms(hz - 2, hz + 2) for hz in LINE_FREQUENCIES_HZ}
+        self.mains = np.max(list(self.line_noise.values()), axis=0)
+        # The two bands hold 14 and 10 frequencies, so this is 1 for white noise.
+        self.flatness = (self.muscle**2 / 14) / np.maximum(self._rms(4, 13) ** 2 / 10, 1e-30)
+
+    def _rms(self, low_hz: float, high_hz: float) -> np.ndarray:
+        in_band = (self.freqs >= low_hz) & (self.freqs <= high_hz)
+        return np.sqrt(self.density[:, in_band].sum(axis=1) * self.freqs[1])
+
+
+class _Stretch:
+    """The measures of a few seconds of signal, and the tests that judge one channel by them.
+
+    ``signals`` has the shape (n_channels, n_times), and the rest is as for ``assess_channels``.
+    """
+
+    def __init__(
+        self,
+        signals: np.ndarray,
+        sfreq: float,
+        names: Sequence[str],
+        use: np.ndarray,
+        config: Config,
+        *,
+        sine_waves: bool,
+    ) -> None:
+        self._signals, self._names, self._n_eeg = signals, names, len(use)
+        self._notch_hz, self._sine_waves = config.rig.notch_hz, sine_waves
+        self.spectra = spectra = _Spectra(signals, sfreq)
+        self._stuck_at = _find_stuck(signals, sfreq, config.rejection.flat_uv)
+        self._saturated = _find_saturated(signals, config.rejection.rail_uv)
+        eeg, eeg_uv = signals[: len(use)], spectra.mu_beta[: len(use)]
+        alive = eeg_uv >= DEAD_UV
+        self._bridges = _find_bridges(eeg.T, sfreq, alive, use)
+        # Each channel is compared with the most important channels that carry a signal.
+        peers = np.flatnonzero(alive & (use == use[alive].min(initial=ChannelUse.IGNORED)))
+        self._median_uv, self._median_muscle_uv, self._median_flatness = (
+            float(np.median(measure[peers])) if len(peers) else np.nan
+            for measure in (spectra.mu_beta, spectra.muscle, spectra.flatness)
+        )
+        least_tone_uv = np.maximum(spectra.mu_beta, LINE_NOISE_UV)
+        tones = waveform.tones_above_band(spectra.freqs, spectra.density, least_tone_uv, sfreq)
+        self._tones: dict[int, Tone] = {
+            tone.channel: tone for tone in tones + waveform.tones_in_band(eeg, sfreq)
+        }
+        self._steps_uv = waveform.quantisation_steps(eeg)
+        self._correlations = waveform.highest_correlations(eeg, sfreq)
+        self._filled_s = _seconds_filled_in(eeg, sfreq, eeg_uv, config.rejection.flat_uv)
+
+    def judge(self, c: int) -> _Fault:
+        """Return the verdict on channel ``c``. A cause comes before the faults that it explains."""
+        if c < self._n_eeg and not self._sine_waves:
+            tests = [self._railed, self._made_by_sender, self._flat, self._tone, self._mains]
+            tests += [self._disconnected, self._muscle, self._noisy, self._outlier, self._bridged]
+        else:
+            tests = [self._railed, self._flat, self._mains, self._noisy, self._bridged]
+        for test in tests:
+            fault = test(c)
+            if fault is not None:
+                return fault
+        return _Fault(Quality.GOOD)
+
+    def _railed(self, c: int) -> _Fault | None:
+        signal_uv = self._signals[c]
+        is_stuck = abs(self._stuck_at.get(c, 0)) >= STUCK_AT_RAIL_UV
+        if self._saturated[c] or is_stuck:
+            peak_mv = signal_uv[np.abs(signal_uv).argmax()] / 1000
+            return _Fault(Quality.RAILED, f"at {peak_mv:.4g} mV")
+        return None
+
+    def _made_by_sender(self, c: int) -> _Fault | None:
+        if self._steps_uv[c] > max(self.spectra.mu_beta[c], _LEAST_COARSE_STEP_UV):
+            return _Fault(Quality.QUANTISED, f"steps of {self._steps_uv[c]:.3g} µV")
+        if self._filled_s[c]:
+            return _Fault(Quality.INTERPOLATED, f"{self._filled_s[c]:.2f} s of straight lines")
+        return None
+
+    def _flat(self, c: int) -> _Fault | None:
+        spectra = self.spectra
+        largest_uv = max(spectra.mu_beta[c], spectra.slow[c], spectra.mains[c])
+        if c in self._stuck_at or largest_uv < DEAD_UV:
+            return _Fault(Quality.FLAT, "no signal")
+        return None
+
+    def _tone(self, c: int) -> _Fault | None:
+        tone = self._tones.get(c)
+        if tone is None:
+            return None
+        return _Fault(Quality.TONE, f"{tone.amplitude_uv:.0f} µV at {tone.hz:.1f} Hz", tone.hz)
+
+    def _mains(self, c: int) -> _Fault | None:
+        by_size = sorted(self.spectra.line_noise.items(), key=lambda item: -item[1][c])
+        for hz, rms_uv in by_size:
+            is_notched = self._notch_hz is not None and round(self._notch_hz) == hz
+            # A test signal's sine waves may lie at either frequency.
+            is_notched |= self._sine_waves and self._notch_hz is not None
+            limit_uv = LINE_NOISE_UV_WITH_NOTCH if is_notched else LINE_NOISE_UV
+            if rms_uv[c] > max(limit_uv, self.spectra.mu_beta[c]):
+                return _Fault(Quality.MAINS, f"{rms_uv[c]:.0f} µV of line noise at {hz:g} Hz", hz)
+        return None
+
+    def _disconnected(self, c: int) -> _Fault | None:
+        if self.spectra.mu_beta[c] < WEAK_UV:
+            return None  # An amplifier's own noise is white too, and means a short circuit.
+        is_white = self.spectra.flatness[c] > _WHITE_FLATNESS
+        is_unrelated = self._correlations[c] < _UNRELATED_CORRELATION
+        # Muscle activity rises towards the muscle band, where white noise is level.
+        is_rising = self.spectra.flatness[c] > 1 / _WHITE_FLATNESS
+        if is_white and is_unrelated and not is_rising and self._median_flatness < _EEG_FLATNESS:
+            return _Fault(Quality.DISCONNECTED, f"{self.spectra.mu_beta[c]:.1f} µV of white noise")
+        return None
+
+    def _muscle(self, c: int) -> _Fault | None:
+        ratio = self.spectra.muscle[c] / max(self._median_muscle_uv, _LEAST_MUSCLE_BAND_UV)
+        limit = MUSCLE_RATIO_AT_RIM if _RIM.fullmatch(self._names[c]) else MUSCLE_RATIO
+        # A wrong gain raises the muscle band too, but keeps the spectrum's shape.
+        flatness_limit = max(_MUSCLE_FLATNESS, min(3 * self._median_flatness, 1.0))
+        if ratio > limit and self.spectra.flatness[c] > flatness_limit:
+            return _Fault(Quality.MUSCLE, f"{ratio:.0f} times the median channel above 30 Hz")
+        return None
+
+    def _noisy(self, c: int) -> _Fault | None:
+        mu_beta, slow = self.spectra.mu_beta[c], self.spectra.slow[c]
+        if c < self._n_eeg:
+            stands_out = mu_beta > max(NOISY_RATIO * self._median_uv, NOISY_UV / 2)
+            if mu_beta > NOISY_UV or stands_out:
+                return _Fault(Quality.NOISY, self._beside_median(c))
+            if slow > DRIFTING_UV:
+                return _Fault(Quality.NOISY, f"{slow:.0f} µV of slow drift")
+        total = np.hypot(mu_beta, slow)
+        if total > IMPOSSIBLE_EOG_UV:
+            return _Fault(Quality.NOISY, f"{total:,.0f} µV: it is loose, or {_WRONG_SCALE}")
+        return None
+
+    def _outlier(self, c: int) -> _Fault | None:
+        mu_beta, muscle = self.spectra.mu_beta[c], self.spectra.muscle[c]
+        if mu_beta < WEAK_UV and not self._median_uv > 2 * WEAK_UV:
+            return _Fault(Quality.WEAK, f"{mu_beta:.2f} µV, where EEG has over {WEAK_UV:g}")
+        if mu_beta > OUTLIER_RATIO * self._median_uv and self._median_uv >= WEAK_UV:
+            return _Fault(Quality.NOISY, self._beside_median(c))
+        # A strong rhythm can hide a low gain at 8–30 Hz, but not in the muscle band.
+        has_low_gain = OUTLIER_RATIO * muscle < self._median_muscle_uv
+        has_low_gain &= 3 * mu_beta < self._median_uv
+        is_far_smaller = OUTLIER_RATIO * mu_beta < self._median_uv or has_low_gain
+        # Beside channels that are too large for EEG, a normal one is not to blame.
+        if mu_beta < WEAK_UV or (is_far_smaller and self._median_uv < NOISY_UV):
+            return _Fault(Quality.WEAK, self._beside_median(c))
+        return None
+
+    def _bridged(self, c: int) -> _Fault | None:
+        if c in self._bridges:
+            return _Fault(Quality.BRIDGED, f"with {self._names[self._bridges[c]]}")
+        return None
+
+    def _beside_median(self, c: int) -> str:
+        return f"{self.spectra.mu_beta[c]:.1f} µV, and the median channel has {self._median_uv:.1f}"
 
 
 def assess_channels(
@@ -117,6 +328,8 @@ def assess_channels(
     n_eeg: int,
     config: Config,
     uses: Sequence[ChannelUse] | None = None,
+    *,
+    sine_waves: bool = False,
 ) -> list[ChannelQuality]:
     """Judge the signal quality of each channel.
 
@@ -131,9 +344,11 @@ def assess_channels(
     n_eeg : int
         How many of the channels are EEG. The EOG is allowed far larger amplitudes.
     config : Config
-        For ``rejection.flat_uv``, ``rejection.rail_uv`` and whether ``rig.notch_hz`` is set.
+        For ``rejection.flat_uv``, ``rejection.rail_uv`` and ``rig.notch_hz``.
     uses : sequence of ChannelUse, optional
         What each EEG channel is used for. By default all are decoded.
+    sine_waves : bool
+        True for a test source that sends sine waves, which are then not expected to resemble EEG.
 
     Returns
     -------
@@ -144,31 +359,40 @@ def assess_channels(
     signals = np.array(samples_uv.T, float, order="C")
     valid = np.maximum(-signals.min(axis=1), signals.max(axis=1)) < MAX_UV
     signals[~valid] = 0
-    mu_beta, slow, line_noise = _band_rms(signals, sfreq)
-    median_uv = float(np.median(mu_beta[:n_eeg][use == use.min()])) if n_eeg else np.inf
-    line_noise_limit_uv = LINE_NOISE_UV_WITH_NOTCH if config.rig.notch_hz else LINE_NOISE_UV
-    bridges = _find_bridges(signals[:n_eeg].T, sfreq, mu_beta[:n_eeg] >= DEAD_UV, use)
-    stuck_at = _find_stuck(signals, sfreq, config.rejection.flat_uv)
-    saturated = _find_saturated(signals, config.rejection.rail_uv)
+    stretch = _Stretch(signals, sfreq, names, use, config, sine_waves=sine_waves)
 
     results = []
     for c, name in enumerate(names):
-        is_eeg = c < n_eeg
         if valid[c]:
-            partner = names[bridges[c]] if c in bridges else None
-            measures = _Measures(
-                mu_beta[c], slow[c], line_noise[c], stuck_at.get(c), saturated[c], partner
-            )
-            verdict, detail = _judge(
-                signals[c], measures, median_uv, line_noise_limit_uv, is_eeg=is_eeg
-            )
+            verdict, detail, hz = stretch.judge(c)
         else:
-            verdict, detail = Quality.INVALID, _explain_invalid(samples_uv[:, c])
-        decoded = not is_eeg or bool(use[c] == ChannelUse.DECODED)
-        results.append(
-            ChannelQuality(name, verdict, float(mu_beta[c]), float(line_noise[c]), detail, decoded)
-        )
+            verdict, detail, hz = _Fault(Quality.INVALID, _explain_invalid(samples_uv[:, c]))
+        decoded = c >= n_eeg or bool(use[c] == ChannelUse.DECODED)
+        rms_uv, mains_uv = float(stretch.spectra.mu_beta[c]), float(stretch.spectra.mains[c])
+        results.append(ChannelQuality(name, verdict, rms_uv, mains_uv, detail, decoded, hz))
     return results
+
+
+def is_filled_in(eeg_uv: np.ndarray, sfreq: float, config: Config) -> bool:
+    """Test only for straight lines on all channels, which is far quicker than ``assess_channels``.
+
+    Parameters
+    ----------
+    eeg_uv : ndarray, shape (n_times, n_channels)
+        At least a second of unfiltered EEG in microvolts.
+    sfreq : float
+        The sampling rate in Hz.
+    config : Config
+        For ``rejection.flat_uv``.
+
+    Returns
+    -------
+    bool
+        True if lost samples have been filled in.
+    """
+    eeg = np.where(np.abs(eeg_uv) < MAX_UV, eeg_uv, 0.0).T
+    rms_uv = _Spectra(eeg, sfreq).mu_beta
+    return bool(_seconds_filled_in(eeg, sfreq, rms_uv, config.rejection.flat_uv).all())
 
 
 def _explain_invalid(signal_uv: np.ndarray) -> str:
@@ -177,64 +401,21 @@ def _explain_invalid(signal_uv: np.ndarray) -> str:
     return f"{np.abs(signal_uv).max() / 1e6:.3g} V is impossible: {_WRONG_SCALE}"
 
 
-def _judge(
-    signal_uv: np.ndarray,
-    measures: _Measures,
-    median_uv: float,
-    line_noise_limit_uv: float,
-    *,
-    is_eeg: bool,
-) -> tuple[Quality, str]:
-    """Return one channel's verdict and detail. ``median_uv`` is the median 8–30 Hz RMS."""
-    mu_beta, slow, line_noise, stuck_at, saturated, bridged_with = measures
-    if saturated or (stuck_at is not None and abs(stuck_at) >= STUCK_AT_RAIL_UV):
-        return Quality.RAILED, f"at {signal_uv[np.abs(signal_uv).argmax()] / 1000:.4g} mV"
-    if stuck_at is not None or max(mu_beta, slow, line_noise) < DEAD_UV:
-        return Quality.FLAT, "no signal"
-    if line_noise > max(line_noise_limit_uv, mu_beta):
-        return Quality.MAINS, f"{line_noise:.0f} µV of line noise"
-    if is_eeg and (mu_beta > NOISY_UV or mu_beta > max(NOISY_RATIO * median_uv, NOISY_UV / 2)):
-        return Quality.NOISY, f"{mu_beta:.0f} µV; the median channel has {median_uv:.0f}"
-    if is_eeg and slow > DRIFTING_UV:
-        return Quality.NOISY, f"{slow:.0f} µV of slow drift"
-    total = np.hypot(mu_beta, slow)
-    if total > IMPOSSIBLE_EOG_UV:
-        return Quality.NOISY, f"{total:,.0f} µV: it is loose, or {_WRONG_SCALE}"
-    if bridged_with is not None:
-        return Quality.BRIDGED, f"with {bridged_with}"
-    return Quality.GOOD, ""
-
-
-def _band_rms(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Measure amplitudes by Welch's method, with one-second segments that overlap by half.
-
-    The segments are combined by their median, so that one blink or swallow changes little.
-
-    Parameters
-    ----------
-    signals : ndarray, shape (n_channels, n_times)
-        The signal in microvolts.
-    sfreq : float
-        The sampling rate in Hz.
-
-    Returns
-    -------
-    mu_beta, slow, line_noise : ndarray, shape (n_channels,)
-        The RMS in microvolts at 8–30 Hz, at 1–8 Hz, and around 50 or 60 Hz (whichever is larger).
-    """
-    n_times = signals.shape[1]
-    length = min(n_times, round(sfreq))
-    starts = np.arange(0, n_times - length + 1, length - length // 2)
-    freqs, power = periodograms(signals, starts, length, sfreq, _HIGHEST_HZ)
-    # The median of periodograms underestimates their mean. This is scipy.signal.welch's correction.
-    even = 2 * np.arange(1, (len(starts) - 1) // 2 + 1)
-    median_bias = 1 + np.sum(1 / (even + 1) - 1 / even)
-    density = np.median(power, axis=0).T / median_bias
-
-    def rms(low_hz: float, high_hz: float) -> np.ndarray:
-        return np.sqrt(density[(freqs >= low_hz) & (freqs <= high_hz)].sum(axis=0) * freqs[1])
-
-    return rms(8, 30), rms(1, 8), np.maximum(rms(48, 52), rms(58, 62))
+def _seconds_filled_in(
+    eeg: np.ndarray, sfreq: float, rms_uv: np.ndarray, flat_uv: float
+) -> np.ndarray:
+    """Return for how many seconds each row of (n_eeg, n_times) is a straight line."""
+    # One packet counts if all channels with a signal share it, as in the gate. A channel by itself
+    # needs a longer line, and a sloping one, since a level one is flat.
+    packet, block = max(3, round(sfreq / PACKETS_PER_S)), max(3, round(_STUCK_S * sfreq))
+    varies = np.ptp(eeg, axis=1) > flat_uv
+    if varies.sum() >= 2:
+        shared = waveform.straight_blocks(eeg[varies], packet, rms_uv[varies]).all(axis=0)
+        if shared.any():
+            return varies * shared.sum() * packet / sfreq
+    straight = waveform.straight_blocks(eeg, block, rms_uv)
+    rises = eeg[:, block - 1 :: block] - eeg[:, : straight.shape[1] * block : block]
+    return (straight & (np.abs(rises) > flat_uv)).sum(axis=1) * block / sfreq
 
 
 def _find_stuck(signals: np.ndarray, sfreq: float, flat_uv: float) -> dict[int, float]:

@@ -1,6 +1,6 @@
 """The command ``check``, which tells whether a source's signal is fit to record.
 
-It judges the amplitude and the line noise of each channel, and the timing of the stream.
+It judges the level and the spectrum of each channel, and the timing of the stream.
 """
 
 import contextlib

@@ -36,6 +36,7 @@ from bci_online.runtime.journal_entries import adaptation_entry, input_entry
 from bci_online.runtime.recent_signal import RecentSignal
 from bci_online.runtime.results import RunResult, commands_in, output_rows, snapshot_of
 from bci_online.runtime.setup import RunSetup
+from bci_online.runtime.signal_watch import SignalWatch
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.runtime.tally import Tally
 from bci_online.storage.recorder import Recorder
@@ -118,6 +119,7 @@ class LiveRun:
         self._drawn_cue_sample = -1
         self._drawn_sampled_at: float | None = None
         self._cue_watch = CueWatch(setup, on_screen=on_screen)
+        self._signal_watch = SignalWatch(setup.stream, setup.montage, setup.config)
         self.history = RunHistory(
             RecentSignal(setup.stream, setup.montage, setup.config),
             setup.classes,
@@ -211,6 +213,7 @@ class LiveRun:
         except BaseException as error:
             self._fail(error)
         finally:
+            self._signal_watch.close()
             self._notice_thread.shutdown()
             self._finished.set()
 
@@ -224,6 +227,7 @@ class LiveRun:
             self._others.attach(self._recorder.xdf)
         while not self._engine.done:
             self._process_one_read()
+        self._tell(self._signal_watch.finish())
         if self._engine.failure:
             cause = self.snapshot.detail
             raise BciError(f"{self._engine.failure} ({cause})" if cause else self._engine.failure)
@@ -274,6 +278,7 @@ class LiveRun:
 
         if len(chunk.timestamps):
             self.history.recent.append(chunk.samples)
+            self._signal_watch.append(chunk.samples)
             recorder.write_periodic_chunks()
         if self._outputs.listeners:
             self._send_state()
@@ -313,7 +318,7 @@ class LiveRun:
                 self._apply(item)
 
     def _pass_on_notices(self) -> None:
-        """Write all new notices to the journal, and show those that have not been shown yet."""
+        """Collect the new notices of all parts of the run, and pass them on."""
         intake = self._intake
         notices = intake.take_device_notices() + intake.notices + self._engine.notices()
         intake.notices.clear()
@@ -321,6 +326,10 @@ class LiveRun:
             notices += self._outputs.take_notices()
         if self._others is not None:
             notices += self._others.take_notices()
+        self._tell(notices + self._signal_watch.take_notices())
+
+    def _tell(self, notices: Sequence[Notice]) -> None:
+        """Write notices to the journal, and show those that have not been shown yet."""
         for notice in notices:
             self._recorder.write_journal_entry("notice", text=notice, details=notice.details())
             if notice not in self._already_shown:

@@ -88,7 +88,8 @@ class RecentSignal:
         )
         self.sfreq = info.sfreq
         self.notch_hz = montage.notch_hz
-        self._config = config
+        self._config = config.changed("rig", notch_hz=montage.notch_hz)
+        self._sine_waves = info.sine_waves
         self._columns = np.array([*decoded_columns, *others, *eog_columns])
         self._scales = info.scales()[self._columns]
         self._broadband_sos = design_bandpass(dfa.BAND_HZ, info.sfreq, 2, montage.notch_hz)
@@ -177,4 +178,12 @@ class RecentSignal:
         signal = self.last(QUALITY_WINDOW_S)
         if len(signal) < self.sfreq:
             return []
-        return assess_channels(signal, self.sfreq, self.names, self.n_eeg, self._config, self.uses)
+        return assess_channels(
+            signal,
+            self.sfreq,
+            self.names,
+            self.n_eeg,
+            self._config,
+            self.uses,
+            sine_waves=self._sine_waves,
+        )

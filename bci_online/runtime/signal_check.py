@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from bci_online.acquisition.arrival_rate import BurstMeter
-from bci_online.acquisition.quality import ChannelQuality, Quality
+from bci_online.acquisition.quality import ChannelQuality, Quality, is_filled_in
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.clock import local_clock
 from bci_online.config.schema import Config
@@ -22,10 +22,16 @@ from bci_online.notices.notice import Notice
 from bci_online.paradigm.inputs import Gap
 from bci_online.runtime.intake import Intake
 from bci_online.runtime.recent_signal import RecentSignal
+from bci_online.runtime.signal_watch import describe_faults
 from bci_online.streams import Finding
 
-_KEPT_READS = 30 * PACKETS_PER_S
+_KEPT_S = 30
+_LINE_SEARCH_S = 2
+"""The signal is searched for straight lines in stretches of this length."""
+_KEPT_READS = _KEPT_S * PACKETS_PER_S
 """About 30 seconds, since each read waits for a sixteenth of a second of signal."""
+_SELF_EXPLAINING = (Quality.INVALID, Quality.FLAT, Quality.RAILED, Quality.NOISY, Quality.BRIDGED)
+"""The verdicts that make a problem by themselves, as in "C3 is flat"."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +77,22 @@ class CheckReport:
     ignored : tuple of str
         Channels that are judged but cannot fail the check: those that are excluded or marked as
         bad, and inputs without an electrode.
+    notch_hz : float or None
+        The frequency of the notch filter that the line noise was judged by.
     """
 
     channels: tuple[ChannelQuality, ...]
     stream: StreamQuality
     findings: tuple[Finding, ...] = ()
     ignored: tuple[str, ...] = ()
+    notch_hz: float | None = None
+
+    def _describe(self, bad: list[ChannelQuality]) -> list[str]:
+        """Name each plain fault, and give each other one with its cause and remedy."""
+        plain = [f"{c.name} is {c.verdict}" for c in bad if c.verdict in _SELF_EXPLAINING]
+        others = [c for c in bad if c.verdict not in _SELF_EXPLAINING]
+        notices = describe_faults(others, self.stream.nominal_sfreq, self.notch_hz)
+        return plain + [notice.rstrip(".") for notice in notices]
 
     def _bad_channels(self, *, decoded: bool) -> list[ChannelQuality]:
         return [c for c in self.channels if c.verdict is not Quality.GOOD and c.decoded == decoded]
@@ -85,14 +101,14 @@ class CheckReport:
     def blocking_problems(self) -> list[str]:
         """The problems that prevent decoding: those of the stream, and of channels that it uses."""
         refused = [f.text.rstrip(".") for f in self.findings if f.verdict == "refused"]
-        bad = [f"{c.name} is {c.verdict}" for c in self._bad_channels(decoded=True)]
+        bad = self._describe(self._bad_channels(decoded=True))
         return [*refused, *bad, *self.stream.problems]
 
     @property
     def undecoded_channel_problems(self) -> list[str]:
         """The problems of channels that are recorded but not decoded."""
         bad = [c for c in self._bad_channels(decoded=False) if c.name not in self.ignored]
-        return [f"{c.name} is {c.verdict} (recorded, not decoded)" for c in bad]
+        return [f"{problem} (recorded, not decoded)" for problem in self._describe(bad)]
 
     @property
     def problems(self) -> list[str]:
@@ -103,7 +119,13 @@ class CheckReport:
     def ignored_channel_problems(self) -> list[str]:
         """The problems of the ``ignored`` channels, which do not fail the check."""
         bad = self._bad_channels(decoded=False)
-        return [f"{c.name} is {c.verdict}" for c in bad if c.name in self.ignored]
+        return [
+            f"{c.name} is {c.verdict}"
+            if c.verdict in _SELF_EXPLAINING
+            else f"{c.name} ({c.verdict})"
+            for c in bad
+            if c.name in self.ignored
+        ]
 
 
 class SignalCheck:
@@ -142,6 +164,7 @@ class SignalCheck:
         notify: Callable[[Notice], None] = lambda notice: None,
     ) -> None:
         self._source, self._notify = source, notify
+        self._config = config
         self._max_lag_s = config.faults.max_lag_s
         self._check_rate = config.rig.check_rate
         self._bursts = BurstMeter(source.info.sfreq)
@@ -154,6 +177,9 @@ class SignalCheck:
         self._reads: deque[tuple[float, float, int]] = deque(maxlen=_KEPT_READS)
         """For each read, the length of its burst and its age in seconds, and its number of gaps."""
         self._started_at = local_clock()
+        self._searched_until = 0
+        self._filled_in_at = -np.inf
+        """The sample count at which straight lines were last found."""
         self.n_samples = 0
         self.ended = False
         source.start()
@@ -182,9 +208,19 @@ class SignalCheck:
             self.n_samples += n_times
             self.recent.append(chunk.samples)
             self._reads.append((burst_s, intake.age_s, n_gaps))
+            self._search_for_straight_lines()
         intake.recover()
         for notice in intake.take_device_notices():
             self._notify(notice)
+
+    def _search_for_straight_lines(self) -> None:
+        """Remember filled-in samples for as long as gaps, since they are lost samples too."""
+        recent = self.recent
+        if self.n_samples >= self._searched_until + _LINE_SEARCH_S * recent.sfreq:
+            self._searched_until = self.n_samples
+            eeg_uv = recent.last(_LINE_SEARCH_S)[:, : recent.n_decoded]
+            if is_filled_in(eeg_uv, recent.sfreq, self._config):
+                self._filled_in_at = self.n_samples
 
     @contextmanager
     def in_background(self) -> Iterator[Self]:
@@ -218,14 +254,16 @@ class SignalCheck:
         -------
         CheckReport
             The channels are judged on the last 4 s, the sampling rate on the last 6 s, and bursts,
-            lag and gaps on the last 30 s.
+            lag, gaps and straight lines on the last 30 s.
         """
         channels = tuple(self.recent.quality())
         findings = findings_of(self._source)
-        stream = self._judge_stream(findings, has_signal=bool(channels))
-        return CheckReport(channels, stream, findings, self.recent.ignored)
+        stream = self._judge_stream(findings, channels)
+        return CheckReport(channels, stream, findings, self.recent.ignored, self.recent.notch_hz)
 
-    def _judge_stream(self, findings: tuple[Finding, ...], *, has_signal: bool) -> StreamQuality:
+    def _judge_stream(
+        self, findings: tuple[Finding, ...], channels: tuple[ChannelQuality, ...]
+    ) -> StreamQuality:
         sfreq = self._source.info.sfreq
         bursts_s, ages_s, gaps = np.array(self._reads.copy()).reshape(-1, 3).T
         # The first read may hold whatever had piled up before the check.
@@ -237,7 +275,7 @@ class SignalCheck:
         rate_was_refused = any(f.topic == "rate" and f.verdict == "refused" for f in findings)
 
         problems = []
-        if not has_signal:
+        if not channels:
             problems.append("less than a second of signal has arrived")
         if self._intake.stalled:
             problems.append("the stream has stalled")
@@ -249,5 +287,8 @@ class SignalCheck:
             problems.append(f"samples arrive up to {age_s:.2f} s late")
         if n_gaps:
             problems.append(f"there were {n_gaps} gap(s)")
+        lines_are_named = any(c.verdict is Quality.INTERPOLATED for c in channels)
+        if self.n_samples - self._filled_in_at < _KEPT_S * sfreq and not lines_are_named:
+            problems.append("lost samples were filled in with straight lines")
         measured_sfreq = None if rate is None else rate.sfreq
         return StreamQuality(sfreq, measured_sfreq, burst_s, age_s, n_gaps, tuple(problems))

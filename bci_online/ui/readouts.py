@@ -149,14 +149,19 @@ def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | N
     in_use = [c for c in bad if c.name not in recent.ignored]
     if not in_use:
         return f"Channels · good, except {len(bad)} not in use"
-    decoded = [f"{c.name} {c.verdict}" for c in in_use if c.decoded]
-    only_recorded = [f"{c.name} {c.verdict}" for c in in_use if not c.decoded]
+    decoded = [_name_fault(c) for c in in_use if c.decoded]
+    only_recorded = [_name_fault(c) for c in in_use if not c.decoded]
     parts = ["Channels"]
     if decoded:
         parts.append(join_names(decoded, _MAX_CHANNELS_NAMED))
     if only_recorded:
         parts.append(f"not decoded: {join_names(only_recorded, _MAX_CHANNELS_NAMED)}")
     return " · ".join(parts)
+
+
+def _name_fault(channel: ChannelQuality) -> str:
+    frequency = "" if channel.hz is None else f" {channel.hz:.0f} Hz"
+    return f"{channel.name}{frequency} {channel.verdict}"
 
 
 def score_lines(

@@ -133,7 +133,9 @@ def _check_signal(run: Run) -> Iterator[ChannelQuality]:
     n_times = round(QUALITY_WINDOW_S * info.sfreq)
     for start in range(0, len(samples) - n_times + 1, n_times):
         stretch = samples[start : start + n_times].take(columns, axis=1) * microvolts_per_unit
-        yield from assess_channels(stretch, info.sfreq, names, len(eeg), run.log.config)
+        yield from assess_channels(
+            stretch, info.sfreq, names, len(eeg), run.log.config, sine_waves=info.sine_waves
+        )
 
 
 def channel_rows(runs: Sequence[Run]) -> list[Row]:

@@ -7,6 +7,7 @@ XDF file is also copied to ``sourcedata/``, where it can still be replayed.
 import json
 import re
 import shutil
+import warnings
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,6 +19,8 @@ import numpy as np
 from bci_online.errors import InputError
 from bci_online.notices.files import run_already_exported, run_not_exported
 from bci_online.notices.notice import Notice
+from bci_online.notices.signal import line_frequency_corrected
+from bci_online.reconcile.line_frequency import measure_line_frequency
 from bci_online.storage.bids.events import BidsEvent, list_events
 from bci_online.storage.bids.other_streams import read_other_streams, write_physio
 from bci_online.storage.bids.tables import write_participants
@@ -55,11 +58,27 @@ def _to_mne_raw(recording: Recording, log: RunLog, events: Sequence[BidsEvent]) 
     samples = np.where(np.isfinite(recording.samples), recording.samples * scales, np.nan)
     raw = mne.io.RawArray(samples.T, mne.create_info(names, info.sfreq, kinds))
     raw.set_meas_date(datetime.fromisoformat(log.setup["started"]).astimezone(UTC))
-    raw.info["line_freq"] = log.config.rig.notch_hz
     onsets_s = np.array([event.onset for event in events]) / info.sfreq
     durations_s = np.array([event.length for event in events]) / info.sfreq
     raw.set_annotations(mne.Annotations(onsets_s, durations_s, [event.label for event in events]))
     return raw
+
+
+def _line_frequency(
+    recording: Recording, log: RunLog, notify: Callable[[Notice], None]
+) -> float | None:
+    """Return the mains frequency that the samples show, and failing that the notch's."""
+    info, notch_hz = recording.info, log.config.rig.notch_hz
+    if info.sine_waves:
+        return notch_hz
+    is_eeg = np.array([channel.role == "eeg" for channel in info.channels])
+    eeg_uv = recording.samples[:, is_eeg] * info.scales()[is_eeg]
+    measured_hz = measure_line_frequency(eeg_uv, info.sfreq)
+    if measured_hz is None:
+        return notch_hz
+    if notch_hz is not None and round(notch_hz) != measured_hz:
+        notify(line_frequency_corrected(recording.path.name, measured_hz, notch_hz))
+    return measured_hz
 
 
 def _cue_files(log: RunLog) -> list[tuple[str, Path]]:
@@ -80,18 +99,25 @@ def _describe_task(log: RunLog) -> str:
     return description
 
 
-def _export_run(recording: Recording, log: RunLog, target: mne_bids.BIDSPath) -> Path:
+def _export_run(
+    recording: Recording, log: RunLog, target: mne_bids.BIDSPath, notify: Callable[[Notice], None]
+) -> Path:
     """Write all the files of one run, and return the path of its BrainVision header."""
     other_streams = read_other_streams(recording, log)
     events = list_events(recording, log, other_streams)
-    written = mne_bids.write_raw_bids(
-        _to_mne_raw(recording, log, events),
-        target,
-        event_id={event.label: event.code for event in events} if events else None,
-        format="BrainVision",
-        allow_preload=True,
-        overwrite=True,
-    )
+    raw = _to_mne_raw(recording, log, events)
+    raw.info["line_freq"] = _line_frequency(recording, log, notify)
+    with warnings.catch_warnings():
+        # pybv warns of every channel that is not a voltage, such as a counter, and writes it well.
+        warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units", UserWarning)
+        written = mne_bids.write_raw_bids(
+            raw,
+            target,
+            event_id={event.label: event.code for event in events} if events else None,
+            format="BrainVision",
+            allow_preload=True,
+            overwrite=True,
+        )
     run_stem = written.directory / written.fpath.stem.removesuffix("_eeg")
     write_physio(other_streams, run_stem, target.task)
     sidecar = {
@@ -173,7 +199,8 @@ def export_bids(
     subject : str or None
         The subject of runs whose file names give none. None takes the name of their folder.
     notify : callable
-        Is told of each run that is unreadable or was exported before.
+        Is told of each run that is unreadable, was exported before, or had its notch at the wrong
+        frequency.
     progress : callable
         Is called before each run, with the number of runs done and the number of all.
 
@@ -206,7 +233,7 @@ def export_bids(
             continue
         if recording.log is not None:
             with mne.use_log_level("error"):
-                written.append(_export_run(recording, recording.log, target))
+                written.append(_export_run(recording, recording.log, target, notify))
             simulated |= recording.info.simulated
     if written:
         _update_dataset_description(root, simulated)
