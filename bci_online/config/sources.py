@@ -64,3 +64,5 @@ class SimulatorSettings(Settings):
     """The deflection in µV between F7 and F8 while the eyes are turned to the cued side."""
     saccades_per_min: Annotated[float, Field(ge=0, le=60)] = 0.0
     """The mean number of glances per minute, in random directions. They ignore the cues."""
+    realistic: bool = False
+    """Whether the signal is as large, as variable and as noisy as that of real people."""

@@ -169,17 +169,27 @@ class _Emg:
         return self._rms(n_times) * (noise[:, :1] + noise[:, 1:]) / np.sqrt(2)
 
 
-def _muscle_spread(positions: np.ndarray, sites: Sequence[str], reach: float) -> np.ndarray:
+def channel_positions(names: Sequence[str]) -> np.ndarray:
+    """Return where these EEG channels and then the EOG lie, ``(n_channels, 3)`` in head radii."""
+    return np.vstack((head.directions(names), _EOG_POSITIONS))
+
+
+def muscle_spread(positions: np.ndarray, sites: Sequence[str], reach: float) -> np.ndarray:
     """Return the share of the EMG of the muscles under these sites that reaches each position."""
     distances = np.linalg.norm(positions[:, None] - head.directions(sites), axis=2)
     return np.exp(-distances.min(axis=1) / reach)
 
 
-def _gaze_field(positions: np.ndarray) -> np.ndarray:
+def gaze_field(positions: np.ndarray) -> np.ndarray:
     """Compute the potentials of a look to the right and of a look up.
 
     Each eye is a dipole whose cornea is positive, so a small turn adds a dipole that points the
     way of the turn.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_positions, 3)
+        The electrodes, in head radii.
 
     Returns
     -------
@@ -209,7 +219,7 @@ class Artifacts:
     ) -> None:
         self._settings = settings
         self._n_eeg = len(names)
-        self._positions = np.vstack((head.directions(names), _EOG_POSITIONS))
+        self._positions = channel_positions(names)
         self._cued: list[_CuedEpisodes] = []
         kinds = (
             (settings.cued_muscle_uv, self._cued_muscle),
@@ -241,12 +251,12 @@ class Artifacts:
 
     def _looking(self, degrees: float) -> np.ndarray:
         angle = np.radians(degrees)
-        return np.array([np.cos(angle), np.sin(angle)]) @ _gaze_field(self._positions)
+        return np.array([np.cos(angle), np.sin(angle)]) @ gaze_field(self._positions)
 
     def _cued_muscle(self, rng: np.random.Generator) -> _Amplitudes:
         by_code = {}
         for code, sites in _MUSCLE_SITES.items():
-            spread = _muscle_spread(self._positions, sites, _MUSCLE_REACH)
+            spread = muscle_spread(self._positions, sites, _MUSCLE_REACH)
             # On a cap far from the muscle, the EOG would otherwise get many times the set RMS.
             relative = np.minimum(spread / spread[: self._n_eeg].max(), 1.0)
             by_code[code] = self._settings.cued_muscle_uv * relative
@@ -255,7 +265,7 @@ class Artifacts:
         return self._emg(self._cued[-1], rng)
 
     def _clenches(self, rng: np.random.Generator) -> _Amplitudes:
-        spread = _muscle_spread(self._positions, ("T7", "T8"), _CLENCH_REACH)
+        spread = muscle_spread(self._positions, ("T7", "T8"), _CLENCH_REACH)
         episodes = _RandomEpisodes(
             self._steps(_MUSCLE_TIME_CONSTANT_S),
             lambda rng: rng.uniform(*_CLENCH_RANGE_UV) * spread,

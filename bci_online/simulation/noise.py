@@ -16,9 +16,19 @@ def pink_noise_filter(sfreq: float) -> np.ndarray:
     )
 
 
+def slow_filter(corners_hz: tuple[float, float], sfreq: float) -> np.ndarray:
+    """Return the second-order section of a low-pass with a real pole at each corner frequency."""
+    return scipy.signal.zpk2sos([], np.exp(-2 * np.pi * np.array(corners_hz) / sfreq), 1.0)
+
+
+def muscle_band(sfreq: float) -> tuple[float, float]:
+    """Return the edges in Hz of the broad band of EMG, as far as the sampling rate holds it."""
+    return 18.0, min(130.0, 0.48 * sfreq)
+
+
 def muscle_filter(sfreq: float) -> np.ndarray:
-    """Return second-order sections with the broad spectrum of EMG, as far as the rate holds it."""
-    return design_bandpass((18.0, min(130.0, 0.48 * sfreq)), sfreq)
+    """Return second-order sections that pass the band of EMG."""
+    return design_bandpass(muscle_band(sfreq), sfreq)
 
 
 class ColouredNoise:

@@ -4,6 +4,7 @@ The EEG comes from dipoles in a layered spherical head. Eleven of them carry a m
 rhythm, and eighty carry 1/f background activity. Sensor noise and blinks are added at the
 electrodes. When the participant is cued to imagine a movement, the rhythm over the matching part
 of the motor cortex weakens: this is the event-related desynchronisation (ERD) that decoders use.
+On request, ``artifacts`` adds muscles and gaze, and ``realism`` the untidiness of real EEG.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES
 from bci_online.simulation.artifacts import Artifacts
 from bci_online.simulation.noise import ColouredNoise, pink_noise_filter
+from bci_online.simulation.realism import Realism
 from bci_online.streams import Channel, StreamInfo
 
 _RHYTHM_SITES = ("C3", "C4", "Cz", "C5", "C6", "FC3", "CP4", "CP3", "FC4", "O1", "O2")
@@ -47,6 +49,9 @@ _ERD_TIME_CONSTANT_S = 0.3
 _UNCUED_IMAGERY_S = 4.0
 _BLINK_S = 0.3
 _BLINK_RANGE_UV = (450.0, 800.0)
+_BLINK_DECAY = 3.2
+_REALISTIC_BLINK_DECAY = 1.6
+"""How fast a blink fades with the distance from the eyes, in nepers per head radius."""
 _BLINK_GAIN_OF_EOG = {"EOG1": 1.0, "EOG2": -0.25, "EOG3": -0.25}
 
 
@@ -136,13 +141,17 @@ class SimulatedPerson:
         self._elapsed_s = 0.0
 
         distance_to_eyes = np.linalg.norm(head.directions(names) - (0.0, 1.0, 0.0), axis=1)
+        blink_decay = _REALISTIC_BLINK_DECAY if settings.realistic else _BLINK_DECAY
         self._blink_topography = np.concatenate(
-            (0.9 * np.exp(-3.2 * distance_to_eyes), list(_BLINK_GAIN_OF_EOG.values()))
+            (0.9 * np.exp(-blink_decay * distance_to_eyes), list(_BLINK_GAIN_OF_EOG.values()))
         )
         self._blink_uv = 0.0
         self._blink_onset = 0  # in samples from the next one; negative during a blink
         self._schedule_blink()
         self._artifacts = Artifacts(settings, names, self._rng)
+        self._realism = None
+        if settings.realistic:
+            self._realism = Realism(names, sfreq, n_rhythms, mu_hz, participant_rng, self._rng)
 
     def new_run(self) -> None:
         """Stop any imagery, and draw this run's gain of each source and of each electrode."""
@@ -193,7 +202,12 @@ class SimulatedPerson:
         envelope = self._target_amplitude + (self._amplitude - self._target_amplitude) * decay
         self._amplitude = envelope[-1]
         rhythms = envelope * (self._mu(n_times) + _BETA_TO_MU_AMPLITUDE * self._beta(n_times))
-        samples = np.hstack((rhythms, self._background(n_times))) @ self._run_lead_field
+        background = self._background(n_times)
+        if self._realism:
+            rhythms, background = self._realism.scale_dipoles(rhythms, background)
+        samples = np.hstack((rhythms, background)) @ self._run_lead_field
+        if self._realism:
+            self._realism.add_to(samples)
         samples += _SENSOR_NOISE_UV * self._rng.standard_normal(samples.shape)
         self._add_blinks(samples)
         self._artifacts.add_to(samples)
