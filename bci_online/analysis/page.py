@@ -60,6 +60,13 @@ class Table:
     first: Sequence[str] = ()
 
 
+class Lead(str):
+    """A paragraph that answers its section's question, which the page sets apart."""
+
+    __slots__ = ()
+    is_lead = True
+
+
 Item = str | Table | Picture
 """One part of a section. A string is a paragraph of plain text."""
 

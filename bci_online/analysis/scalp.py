@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIN_CHANNELS_TO_INTERPOLATE = 8
+_DISC_AREA = 330
+_DISC_DIAMETER = 0.32
+"""A disc of that area, in points², is about this wide on a head of radius 1."""
 _MIN_COLOUR_RANGE = 1e-12
 """Keeps the ends of the colour scale apart when all values are equal."""
 
@@ -38,6 +41,13 @@ def _can_interpolate(positions: np.ndarray) -> bool:
     if len(positions) < _MIN_CHANNELS_TO_INTERPOLATE:
         return False
     return bool(np.linalg.matrix_rank(positions - positions[0], 1e-6) == 2)
+
+
+def _disc_area(positions: np.ndarray) -> float:
+    """Return the area in points² of discs at ``(n_channels, 2)`` positions that do not overlap."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    nearest = np.min(distances[distances > 0], initial=_DISC_DIAMETER)
+    return float(_DISC_AREA * (nearest / _DISC_DIAMETER) ** 2)
 
 
 def _draw_map(
@@ -75,7 +85,8 @@ def _draw_map(
         )
     else:
         draw_outline(axes)
-        axes.scatter(x, y, s=330, c=colour_scale.to_rgba(values), edgecolors="k", linewidths=0.4)
+        colours = colour_scale.to_rgba(values)
+        axes.scatter(x, y, s=_disc_area(positions), c=colours, edgecolors="k", linewidths=0.4)
     axes.scatter(x[marked], y[marked], s=22, c="w", edgecolors="k", linewidths=0.8, zorder=9)
 
 

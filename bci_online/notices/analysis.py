@@ -1,5 +1,7 @@
 """Notices about what a report, an evaluation or a pooled population had to leave out."""
 
+from collections.abc import Sequence
+
 from bci_online.notices.notice import Severity, notice_kind
 
 
@@ -61,3 +63,24 @@ def simulated_subject_not_pooled(subject: str) -> str:
 def about_pooled_subject(subject: str, notice: str) -> str:
     """Pass on a notice that arose while a subject's recordings were prepared, naming them."""
     return f"{subject}: {notice}"
+
+
+@notice_kind(Severity.INFO)
+def controls_not_scored(runs: str, reason: str) -> str:
+    """Say why a report could not score the control decoders on some runs."""
+    return f"Muscles and eyes could not be checked in {runs}: {reason}"
+
+
+@notice_kind(Severity.INFO)
+def decoder_without_calibration() -> str:
+    """Say that a population's or another subject's decoder leaves only the feedback to check."""
+    return "The decoder was trained on other people, so it has no calibration to check."
+
+
+@notice_kind(Severity.INFO)
+def runs_too_short_for_controls(runs: Sequence[str], min_trials: int) -> str:
+    """Name the feedback runs that are checked only together with the others."""
+    return (
+        f"A run of under {min_trials} trials is too short to check by itself, and counts only in "
+        f"the feedback as a whole: {', '.join(runs)}."
+    )

@@ -74,7 +74,7 @@ def test_names_stay_text_and_the_page_stands_alone(study):
     assert SUBJECT in page.text and MARKUP in page.text and "Simulated data" in page.text
     assert not {"script", "link"} & {tag for tag, _ in page.tags}
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 6 and all(
+    assert len(images) == 7 and all(
         source.startswith("data:image/png;base64,iVBOR") for source in images
     )
     assert {row["class"] for row in rows_of(folder / "report_trials.csv")} == {

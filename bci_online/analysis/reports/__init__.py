@@ -4,8 +4,9 @@ A visit is one participant's day in the lab: a folder of runs that this program 
 is the entry point, and ``runs`` reads the folder. The other modules fall into three groups:
 
 - Numbers: ``scores`` (how well the feedback went), ``rhythms`` (spectra and event-related
-  desynchronisation), ``health`` (signal quality, rejections, latency) and ``events``.
+  desynchronisation), ``health`` (signal quality, rejections, latency) and ``events``; and for
+  "Was it the brain?", ``controls``, ``rejections``, ``decoder_pattern`` and ``contralateral``.
 - Figures and sentences: ``score_figures``, ``rhythm_figures`` and ``summary``.
-- Layout: ``visit_page``, ``subject_page`` and ``study``, from the parts in the ``*_sections``
-  modules.
+- Layout: ``visit_page``, ``subject_page`` and ``study``, from the parts in ``brain_section``
+  and the ``*_sections`` modules.
 """

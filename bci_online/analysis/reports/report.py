@@ -9,10 +9,18 @@ from itertools import count
 from pathlib import Path
 
 from bci_online.analysis.page import write_page
-from bci_online.analysis.reports.runs import Row, Run, any_simulated, feedback_runs, read_runs
+from bci_online.analysis.reports.runs import (
+    Row,
+    Run,
+    any_simulated,
+    feedback_runs,
+    last_decoder,
+    read_runs,
+)
 from bci_online.analysis.reports.scores import score_row
 from bci_online.analysis.reports.study import VisitRows, write_study
 from bci_online.analysis.reports.subject_page import subject_sections
+from bci_online.analysis.reports.summary import Explanations
 from bci_online.analysis.reports.visit_page import visit_sections
 from bci_online.errors import InputError
 from bci_online.notices.analysis import repeated_run_left_out
@@ -37,12 +45,14 @@ def _operator_notes(entries: Sequence[Entry]) -> list[Row]:
     ]
 
 
-def _report_visit(folder: Path, advance: Callable[[], None]) -> tuple[list[Run], list[Path]]:
-    """Write one visit's page. Return its runs and the files written, or nothing if it has none."""
+def _report_visit(
+    folder: Path, advance: Callable[[], None]
+) -> tuple[list[Run], Explanations, list[Path]]:
+    """Write one visit's page. Return its runs, what can explain its decoder, and the files."""
     runs, notices, entries = read_runs(folder)
     advance()
     if not runs:
-        return [], []
+        return [], {}, []
     title = folder.resolve().name
     subject_label = ""
     summary = read_summary(folder)  # a plain folder of runs has none
@@ -50,10 +60,14 @@ def _report_visit(folder: Path, advance: Callable[[], None]) -> tuple[list[Run],
         title = f"Subject {summary.subject} · {title}"
         subject_label = VisitFolder(folder.resolve()).label
         notices += [repeated_run_left_out(file) for file in summary.discarded]
-    sections = visit_sections(runs, notices, subject_label, _operator_notes(entries), advance)
+    decoder, decoder_notices = last_decoder(folder, runs)
+    notices += decoder_notices
+    sections, explanations = visit_sections(
+        runs, decoder, notices, subject_label, _operator_notes(entries), advance
+    )
     written = write_page(folder / REPORT_FILE, title, sections, simulated=any_simulated(runs))
     advance()
-    return runs, written
+    return runs, explanations, written
 
 
 def _report_subject(
@@ -64,9 +78,10 @@ def _report_subject(
     study_rows = []
     visit_scores = []
     visit_classes = []
+    latest_explanations: Explanations = {}
     visit_files: list[Path] = []
     for visit_folder in visit_folders:
-        runs, written = _report_visit(visit_folder, advance)
+        runs, explanations, written = _report_visit(visit_folder, advance)
         if not runs:
             continue
         visit_files += written
@@ -76,11 +91,12 @@ def _report_subject(
             date = feedback[0].log.setup["started"][:10]
             visit_scores.append({"session": visit_folder.name, "date": date, **score_row(feedback)})
             visit_classes.append(feedback[0].log.classes)
+            latest_explanations = explanations
     if not visit_files:
         return [], []
     summary = read_summary(visit_folders[0])
     title = folder.name if summary is None else f"Subject {summary.subject}"
-    sections = subject_sections(visit_scores, visit_classes)
+    sections = subject_sections(visit_scores, visit_classes, latest_explanations)
     simulated = any(visit.simulated for visit in study_rows)
     subject_files = write_page(folder / REPORT_FILE, title, sections, simulated=simulated)
     return study_rows, subject_files + visit_files
@@ -153,7 +169,7 @@ def report(
     elif session_folders(folder):
         _, written = _report_subject(folder, advance)
     else:
-        _, written = _report_visit(folder, advance)
+        _, _, written = _report_visit(folder, advance)
     if not written:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
     return written

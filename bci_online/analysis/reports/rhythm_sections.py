@@ -63,29 +63,42 @@ def _scalp_items(trials: TrialSet) -> list[Item]:
     ]
 
 
-def rhythm_sections(runs: Sequence[Run]) -> list[Section]:
-    """Lay out the spectra and the ERD of all calibration and feedback trials together.
+def pooled_trials(runs: Sequence[Run]) -> TrialSet | str:
+    """Cut all calibration and feedback runs into trials.
 
     Parameters
     ----------
     runs : sequence of Run
-        The files of one visit. The settings of the last cued run are applied to all.
+        The cued runs of one visit; at least one. The settings of the last are applied to all.
 
     Returns
     -------
-    list of Section
-        One section, or none if the visit had only runs without cues, such as a resting baseline.
+    TrialSet or str
+        The trials, or a sentence that says why there are none.
     """
-    cued_runs = [run for run in runs if not run.log.setup.get("uncued")]
-    if not cued_runs:
-        return []
-    recordings = [run.recording for run in cued_runs if run.recording.cue_events]
+    recordings = [run.recording for run in runs if run.recording.cue_events]
     if not recordings:
-        recordings = [cued_runs[0].recording]  # so that the reason below can be found
+        recordings = [runs[0].recording]  # so that the reason below can be found
     try:
-        trials = TrialSet(recordings, cued_runs[-1].log.config)
+        trials = TrialSet(recordings, runs[-1].log.config)
     except InputError as error:
-        return [Section(_TITLE, [f"No spectra or maps: {error}"])]
-    if not trials.spans:
-        return [Section(_TITLE, ["No spectra or maps: no trial was finished."])]
-    return [Section(_TITLE, [*_motor_channel_items(trials), *_scalp_items(trials)])]
+        return str(error)
+    return trials if trials.spans else "no trial was finished."
+
+
+def rhythm_section(trials: TrialSet | str) -> Section:
+    """Lay out the spectra and the ERD of all calibration and feedback trials together.
+
+    Parameters
+    ----------
+    trials : TrialSet or str
+        The result of ``pooled_trials``.
+
+    Returns
+    -------
+    Section
+        The figures, or the reason why there are none.
+    """
+    if isinstance(trials, str):
+        return Section(_TITLE, [f"No spectra or maps: {trials}"])
+    return Section(_TITLE, [*_motor_channel_items(trials), *_scalp_items(trials)])

@@ -20,7 +20,7 @@ from bci_online.runtime.setup import RunSetup
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.storage.visits import list_valid_runs
+from bci_online.storage.visits import decoder_path, list_valid_runs
 from bci_online.visit.log import Entry
 from bci_online.visit.log_recovery import read_entries
 from bci_online.visit.state import REST, VisitState, derive_state
@@ -158,6 +158,11 @@ def feedback_runs(runs: Sequence[Run]) -> list[Run]:
     return [run for run in runs if run.log.task == "feedback"]
 
 
+def cued_runs(runs: Sequence[Run]) -> list[Run]:
+    """Select the calibration and feedback runs, in order."""
+    return [run for run in runs if not run.log.setup.get("uncued")]
+
+
 def any_simulated(runs: Sequence[Run]) -> bool:
     """Return whether any of the runs holds simulated signal."""
     return any(run.recording.info.simulated for run in runs)
@@ -179,6 +184,40 @@ def decoder_of(recording: Recording, log: RunLog) -> Decoder | None:
         The decoder that the run was made with, or None if it had none, as in calibration.
     """
     return RunSetup.from_entry(log.setup, recording.path.name).decoder
+
+
+def last_decoder(folder: Path, runs: Sequence[Run]) -> tuple[Decoder | None, list[str]]:
+    """Find the decoder that a visit's report describes.
+
+    Parameters
+    ----------
+    folder : Path
+        The visit's folder, or any folder of runs.
+    runs : sequence of Run
+        The runs that were read from it.
+
+    Returns
+    -------
+    decoder : Decoder or None
+        That of the last feedback run. Before any feedback it is the one that calibration left in
+        the folder, provided that it learnt from these runs and has their classes.
+    notices : list of str
+        Why the folder's decoder file was left out, if it cannot be read.
+    """
+    feedback = feedback_runs(runs)
+    if feedback:
+        return decoder_of(feedback[-1].recording, feedback[-1].log), []
+    for path in (decoder_path(folder.resolve()), folder / "decoder.npz"):
+        if not path.is_file():
+            continue
+        try:
+            decoder = Decoder.load(path)
+        except InputError as error:
+            return None, [file_left_out(str(error).replace(str(path), path.name))]
+        for run in cued_runs(runs):
+            if run.recording.path.name in decoder.trained_on and run.log.classes == decoder.classes:
+                return decoder, []
+    return None, []
 
 
 def _run_names_by_file(state: VisitState) -> dict[str, str]:

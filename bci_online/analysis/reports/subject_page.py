@@ -12,7 +12,9 @@ _WHERE_DETAILS_ARE = "Each visit's own report, in its folder, covers its signal 
 
 
 def subject_sections(
-    visit_scores: Sequence[Row], visit_classes: Sequence[tuple[str, ...]]
+    visit_scores: Sequence[Row],
+    visit_classes: Sequence[tuple[str, ...]],
+    explanations: summary.Explanations,
 ) -> list[Section]:
     """Lay out a subject's page.
 
@@ -23,6 +25,8 @@ def subject_sections(
         pooled scores of its feedback runs.
     visit_classes : sequence of tuple of str
         The class names of each of those visits.
+    explanations : mapping
+        Where muscle activity or eye movement can explain the decoder of the last of them.
 
     Returns
     -------
@@ -39,5 +43,5 @@ def subject_sections(
         items.append(summary.SHAM_EXPLANATION)
     items.append(score_curve(visit_scores, "session", n_classes))
     items += score_tables("days", visit_scores)
-    opening = summary.subject_opening(visit_scores, n_classes)
+    opening = summary.subject_opening(visit_scores, n_classes, explanations)
     return [Section("Summary", [*opening, _WHERE_DETAILS_ARE]), Section("Learning curve", items)]

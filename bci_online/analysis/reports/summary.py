@@ -5,13 +5,17 @@ is a hit if it is the cued class and a miss otherwise. A trial without one is a 
 is a sentence that names something that went wrong and, where there is one, its remedy.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from bci_online.analysis.formatting import as_kappa, as_p, as_percent, counted
 from bci_online.analysis.reports.health import COMPLETE
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.reports.scores import beats_guessing
+from bci_online.notices.artifacts import Artifact
 from bci_online.paradigm.chance import CHANCE_P
+
+Explanations = Mapping[str, Sequence[Artifact]]
+"""The artifacts that can explain the decoder, by where they do, such as "calibration"."""
 
 SHAM_EXPLANATION = (
     "The feedback was SHAM: the bar followed another participant. Every score on this page is what "
@@ -26,6 +30,37 @@ _MAX_REJECTED_SHARE = 0.2
 _MAX_VOIDED_SHARE = 0.1
 """It is a concern if a larger share of the trials had to be discarded."""
 _MAX_CHANNELS_NAMED = 8
+_ARTIFACT_NAMES: dict[Artifact, str] = {"muscle": "muscle activity", "eyes": "eye movement"}
+_ARTIFACT_ADVICE: dict[Artifact, str] = {
+    "muscle": "to keep jaw, face, neck and shoulders loose, and to imagine without tensing",
+    "eyes": "to keep looking at the centre of the screen, and to blink between trials",
+}
+
+
+def name_artifacts(artifacts: Iterable[Artifact]) -> str:
+    """Name artifacts for a sentence, as in "muscle activity and eye movement"."""
+    return " and ".join(_ARTIFACT_NAMES[artifact] for artifact in artifacts)
+
+
+def advise_participant(artifacts: Iterable[Artifact]) -> str:
+    """Say what to tell a participant whose muscles or eyes got in the way, without a full stop."""
+    return "the participant " + ", and also ".join(_ARTIFACT_ADVICE[a] for a in artifacts)
+
+
+def describe_explanations(explanations: Explanations) -> str:
+    """Say which artifacts can explain the decoder, with a sentence for each set of them."""
+    places_by_cause: dict[str, list[str]] = {}
+    for place, artifacts in explanations.items():
+        places_by_cause.setdefault(name_artifacts(artifacts), []).append(place)
+    return " ".join(
+        f"In {' and '.join(places)}, {cause} followed the cue and can explain the decoder."
+        for cause, places in places_by_cause.items()
+    )
+
+
+def explaining_artifacts(explanations: Explanations) -> list[Artifact]:
+    """List the artifacts that can explain the decoder anywhere, each once."""
+    return list(dict.fromkeys(a for artifacts in explanations.values() for a in artifacts))
 
 
 def _has_too_few_commands(scores: Row) -> bool:
@@ -43,7 +78,7 @@ def _verdict(scores: Row) -> str:
     return "It is not shown that it worked: the commands were no better than guessing."
 
 
-def describe_result(scores: Row, n_classes: int) -> str:
+def describe_result(scores: Row, n_classes: int, *, with_verdict: bool = True) -> str:
     """Give the verdict on some feedback runs, with the numbers that it rests on.
 
     Parameters
@@ -52,6 +87,8 @@ def describe_result(scores: Row, n_classes: int) -> str:
         The runs' pooled scores, from ``scores.trial_scores`` or ``scores.score_row``.
     n_classes : int
         The number of classes.
+    with_verdict : bool
+        If False, only the numbers are given, as when an artifact can explain them.
 
     Returns
     -------
@@ -74,12 +111,25 @@ def describe_result(scores: Row, n_classes: int) -> str:
     if as_percent(scores["guess_share"]) != as_percent(1 / n_classes):
         guessing += f", and always naming the commonest class {as_percent(scores['guess_share'])}"
     timeouts = scores["timeouts"] if scores["timeouts"] else "None"
-    return (
-        f"{_verdict(scores)} {scores['hits']} of {counted(n_commands, 'command')} hit the cued "
-        f"class, which is {accuracy}; {guessing}. {timeouts} of {trials} ran out of time. The "
-        f"probability that guessing does this well is p = {as_p(scores['command_p'])}; the verdict "
-        f"asks for {CHANCE_P:g} or less."
+    numbers = (
+        f"{scores['hits']} of {counted(n_commands, 'command')} hit the cued class, which is "
+        f"{accuracy}; {guessing}. {timeouts} of {trials} ran out of time. The probability that "
+        f"guessing does this well is p = {as_p(scores['command_p'])}"
     )
+    if not with_verdict:
+        return f"{numbers}."
+    return f"{_verdict(scores)} {numbers}; the verdict asks for {CHANCE_P:g} or less."
+
+
+def _result_paragraphs(scores: Row | None, n_classes: int, explanations: Explanations) -> list[str]:
+    """Give the verdict and its numbers, or withhold the verdict if an artifact can explain them."""
+    paragraphs = []
+    if explanations:
+        causes = describe_explanations(explanations)
+        paragraphs.append(f"No verdict: the scores are no evidence of imagery. {causes}")
+    if scores is None:
+        return [*paragraphs, "There is no feedback run, so there is no score yet."]
+    return [*paragraphs, describe_result(scores, n_classes, with_verdict=not explanations)]
 
 
 def _name_poor_channels(poor: Sequence[Row]) -> str:
@@ -119,8 +169,8 @@ def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[
     if total("rejected_windows") > _MAX_REJECTED_SHARE * total("task_windows"):
         yield (
             f"{as_percent(total('rejected_windows') / total('task_windows'))} of the task windows "
-            "were rejected. The causes are under Faults and actions; for blinks (eog) and "
-            "artifacts, ask the participant to keep still during the task."
+            "were rejected. The causes are under Faults and actions; for blinks (eog), muscle "
+            "and artifacts, ask the participant to relax and keep still during the task."
         )
     if total("voided_trials") > _MAX_VOIDED_SHARE * total("trials"):
         yield (
@@ -152,9 +202,13 @@ def _command_concerns(scores: Row, *, weak_decoder: bool) -> Iterator[str]:
         )
 
 
-def _next_step(scores: Row | None, *, has_concerns: bool, weak_decoder: bool) -> str:
+def _next_step(
+    scores: Row | None, artifacts: Sequence[Artifact], *, has_concerns: bool, weak_decoder: bool
+) -> str:
     """Advise what to do next. ``scores`` is None before any feedback run."""
-    if scores is None:
+    if artifacts:
+        step = f"ask {advise_participant(artifacts)}; then record a new calibration"
+    elif scores is None:
         step = "run feedback, which shows whether the participant can control the bar"
     elif beats_guessing(scores):
         step = "keep practising, and compare the early κ from day to day"
@@ -170,7 +224,13 @@ def _next_step(scores: Row | None, *, has_concerns: bool, weak_decoder: bool) ->
 
 
 def visit_opening(
-    scores: Row | None, n_classes: int, concerns: Sequence[str], *, weak_decoder: bool
+    scores: Row | None,
+    n_classes: int,
+    concerns: Sequence[str],
+    *,
+    weak_decoder: bool,
+    explanations: Explanations | None = None,
+    has_decoder: bool = True,
 ) -> list[str]:
     """Word the first paragraphs of a visit's report.
 
@@ -184,26 +244,41 @@ def visit_opening(
         What is already known to need attention. Concerns about the commands are added here.
     weak_decoder : bool
         Whether the decoder failed to beat guessing when it was cross-validated in training.
+    explanations : mapping, optional
+        Where muscle activity or eye movement can explain the decoder. There is then no verdict.
+    has_decoder : bool
+        Whether there was a decoder. Without one, the artifacts have only spoilt the calibration.
 
     Returns
     -------
     list of str
         The verdict, a paragraph for each concern, and the next step.
     """
-    if scores is None:
-        paragraphs = ["There is no feedback run, so there is no score yet."]
+    if explanations is None:
+        explanations = {}
+    artifacts = explaining_artifacts(explanations)
+    if artifacts and not has_decoder:
+        paragraphs = [
+            f"There is no decoder. The calibration was spoilt by {name_artifacts(artifacts)}, and "
+            "is no evidence of imagery."
+        ]
     else:
-        paragraphs = [describe_result(scores, n_classes)]
+        paragraphs = _result_paragraphs(scores, n_classes, explanations)
+    if scores is not None:
         concerns = [*concerns, *_command_concerns(scores, weak_decoder=weak_decoder)]
     if concerns:
         paragraphs += [f"Needs attention: {concern}" for concern in concerns]
-    else:
+    elif not artifacts:
         paragraphs.append("No fault needs attention.")
-    paragraphs.append(_next_step(scores, has_concerns=bool(concerns), weak_decoder=weak_decoder))
+    paragraphs.append(
+        _next_step(scores, artifacts, has_concerns=bool(concerns), weak_decoder=weak_decoder)
+    )
     return paragraphs
 
 
-def subject_opening(visit_scores: Sequence[Row], n_classes: int) -> list[str]:
+def subject_opening(
+    visit_scores: Sequence[Row], n_classes: int, explanations: Explanations
+) -> list[str]:
     """Word the first paragraphs of a subject's report.
 
     No trend is tested, since a few visits cannot support such a test.
@@ -214,6 +289,8 @@ def subject_opening(visit_scores: Sequence[Row], n_classes: int) -> list[str]:
         The ``session`` name, ``date`` and pooled scores of each visit, oldest first; at least one.
     n_classes : int
         The number of classes in the latest visit.
+    explanations : mapping
+        Where muscle activity or eye movement can explain the latest visit's decoder.
 
     Returns
     -------
@@ -225,7 +302,7 @@ def subject_opening(visit_scores: Sequence[Row], n_classes: int) -> list[str]:
     paragraphs = [
         f"{counted(len(visit_scores), 'visit')} with feedback. The verdict is on the latest, "
         f"{latest['session']} of {latest['date']}.",
-        describe_result(latest, n_classes),
+        *_result_paragraphs(latest, n_classes, explanations),
     ]
     kappas = [
         f"{as_kappa(visit['early_kappa'])} in {visit['session']}"
@@ -239,5 +316,12 @@ def subject_opening(visit_scores: Sequence[Row], n_classes: int) -> list[str]:
         )
     concerns = list(_command_concerns(latest, weak_decoder=False))
     paragraphs += [f"Needs attention: {concern}" for concern in concerns]
-    paragraphs.append(_next_step(latest, has_concerns=bool(concerns), weak_decoder=False))
+    paragraphs.append(
+        _next_step(
+            latest,
+            explaining_artifacts(explanations),
+            has_concerns=bool(concerns),
+            weak_decoder=False,
+        )
+    )
     return paragraphs
