@@ -76,19 +76,27 @@ def print_clenches(artifacts: Path) -> None:
 
 
 def print_control(artifacts: Path) -> None:
-    """Print the commands a minute that other people's decoders give on sub-420's runs."""
-    recordings = read_runs(artifacts / "sub-420")
-    minutes = sum(len(run.samples) / run.info.sfreq for run in recordings) / 60
-    for person in ("sub-011", "sub-027"):
+    """Print the commands a minute that decoders give on runs of blinks and clenches.
+
+    The hardest case is a decoder that has learnt those very artifacts, from the other run.
+    """
+    artifact_runs = read_runs(artifacts / "sub-420")
+    cases = {
+        "sub-420": (artifact_runs[:1], "left=blink,right=clench", artifact_runs[1:]),
+        "sub-011": (read_runs(artifacts / "sub-011"), "left,right", artifact_runs),
+        "sub-027": (read_runs(artifacts / "sub-027"), "left,right", artifact_runs),
+    }
+    for person, (training, classes, tested) in cases.items():
+        minutes = sum(len(run.samples) / run.info.sfreq for run in tested) / 60
         for recipe in ("default", "auto"):
-            config = load_config(overrides=[f"recipe={recipe}", "classes=left,right"])
-            decoder = train(read_runs(artifacts / person), config)
+            config = load_config(overrides=[f"recipe={recipe}", f"classes={classes}"])
+            decoder = train(training, without_later_tests(config))
             rates = []
             for settings in (without_later_tests(config), config):
                 start = prepare_control(decoder, None, settings)
-                given = [commands_given(run, decoder, settings, start) for run in recordings]
-                rates.append(sum(map(len, given)) / minutes)
-            print(f"{person}, {recipe}: {rates[0]:.1f} commands/min without, {rates[1]:.1f} with.")
+                given = [commands_given(run, decoder, settings, start) for run in tested]
+                rates.append(f"{sum(map(len, given)) / minutes:.1f}")
+            print(f"{person}, {recipe}: {rates[0]} commands a minute without, {rates[1]} with.")
 
 
 def main() -> None:

@@ -155,7 +155,9 @@ class Gate:
         """The settings and the state that ``gate_packet`` takes after its first two arguments."""
         self._eeg_columns = columns[:n_eeg]
         self._eeg_scales = info.scales()[self._eeg_columns]
-        self._tones = ToneWatch(info.sfreq) if rejection.tones and not info.sine_waves else None
+        self._tones: ToneWatch | None = None
+        if rejection.tones and not info.sine_waves:
+            self._tones = ToneWatch(info.sfreq, montage.tone_hz)
         self._window = window
         self._restart_filters = True
         self._known_status = Status.OK

@@ -35,6 +35,8 @@ class Montage:
     """
     notch_hz: float | None = None
     """The frequency in Hz of the notch filter against line noise, or None for no notch."""
+    tone_hz: float | None = None
+    """The frequency in Hz of a tone that ran through the training data, and so is not rejected."""
 
     @classmethod
     def choose(cls, info: StreamInfo, config: Config, *, with_marked: bool = False) -> "Montage":

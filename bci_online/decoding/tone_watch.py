@@ -7,6 +7,8 @@ import numpy as np
 from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.dsp.tones import MIN_SECONDS, Tone, find_tones
 
+SAME_TONE_HZ = 0.5
+"""Two tones whose frequencies differ by less than this are the same."""
 _N_PACKETS = round(MIN_SECONDS * PACKETS_PER_S)
 _INTERVAL_PACKETS = PACKETS_PER_S
 
@@ -18,6 +20,8 @@ class ToneWatch:
     ----------
     sfreq : float
         The sampling rate in Hz.
+    known_hz : float or None
+        The frequency of a tone that the decoder was trained with, which is ignored.
 
     Attributes
     ----------
@@ -26,8 +30,9 @@ class ToneWatch:
         a break in the signal.
     """
 
-    def __init__(self, sfreq: float) -> None:
+    def __init__(self, sfreq: float, known_hz: float | None) -> None:
         self._sfreq = sfreq
+        self._known_hz = known_hz
         self._packets: deque[np.ndarray] = deque(maxlen=_N_PACKETS)
         self._packets_until_look = _N_PACKETS
         self.tone: Tone | None = None
@@ -45,6 +50,8 @@ class ToneWatch:
         if not self._packets_until_look:
             self._packets_until_look = _INTERVAL_PACKETS
             tones = find_tones(np.concatenate(self._packets), self._sfreq)
+            if self._known_hz is not None:
+                tones = [tone for tone in tones if abs(tone.hz - self._known_hz) >= SAME_TONE_HZ]
             self.tone = tones[0] if tones else None
 
     def restart(self) -> None:

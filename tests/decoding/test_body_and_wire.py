@@ -1,6 +1,7 @@
 """Muscle activity, tones and straight lines are rejected, and nothing else is taken for them."""
 
 from dataclasses import replace
+from io import BytesIO
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from scipy import signal
 from bci_online import (
     Channel,
     Config,
+    Decoder,
     StreamInfo,
     load_config,
     read_recording,
     replay,
+    train,
 )
 from bci_online.decoding.gate import Gate, describe_rejection
 from bci_online.decoding.montage import Montage
@@ -201,3 +204,18 @@ def test_straight_lines_void_a_trial_as_a_gap_does(decoder, seconds, n_voided):
     filled[start:stop] = np.linspace(filled[start], filled[stop], stop - start)
     trials = replay(replace(run, samples=filled), decoder).result.trials
     assert sum("lost" in trial.reason for trial in trials) == n_voided
+
+
+def test_a_tone_is_rejected_unless_the_decoder_was_trained_with_it(decoder):
+    def with_tone(run, hz=31.25):
+        t = np.arange(len(run.samples))[:, None] / run.info.sfreq
+        return replace(run, samples=run.samples + 100 * np.sin(2 * np.pi * hz * t))
+
+    first, second = runs()
+    assert decoder.montage.tone_hz is None
+    assert replay(with_tone(second), decoder).result.scores.windows == 0
+    trained_with_it = Decoder.read(BytesIO(train([with_tone(first)]).to_bytes()), "decoder")
+    assert trained_with_it.montage.tone_hz == pytest.approx(31.25, abs=0.1)
+    assert replay(with_tone(second), trained_with_it).result.scores.accuracy > 0.7
+    assert replay(with_tone(second, 20), trained_with_it).result.scores.windows == 0
+    assert train([first, with_tone(second)]).montage.tone_hz is None
