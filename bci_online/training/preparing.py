@@ -28,6 +28,7 @@ from bci_online.storage.recording import Recording
 from bci_online.training.cache import TrainingCache
 from bci_online.training.cues import Trials, find_trials
 from bci_online.training.duplicate_trials import find_duplicates
+from bci_online.training.standing_tone import with_standing_tone
 from bci_online.training.windows import GatedRun, RunKey, gate_runs
 
 Kept = dict[str, TrainingCache]
@@ -97,6 +98,7 @@ def prepare(
         cache = TrainingCache()
     _require_one_rate(recordings)
     montage, notices = _choose_montage(recordings, config)
+    montage = with_standing_tone(montage, recordings)
     labelling = Labelling.find(recordings, config)
 
     window_samples = int(window * recordings[0].info.sfreq / PACKETS_PER_S)
