@@ -47,6 +47,8 @@ def train(
     """Train a decoder from recorded runs, and test it on held-out ones."""
     from bci_online.cli.decoder_results import report_decoder
     from bci_online.decoding.left_out import counts_in_notices
+    from bci_online.notices.signal import in_recording
+    from bci_online.runtime.signal_watch import signal_notices
     from bci_online.training.train import train as train_decoder
 
     flags = {"recipe": recipe, "channels": channels, "classes": classes, "task": task, "seed": seed}
@@ -61,6 +63,9 @@ def train(
     with progress_bar("Training") as progress:
         decoder = train_decoder(recordings, config, progress=progress)
     backup = decoder.save(out)
+    for recording in recordings:
+        for notice in signal_notices(recording, decoder.montage, config, briefly=True):
+            notify(in_recording(recording.path.name, notice))
     if backup is not None:
         notify(earlier_file_kept(out.name, backup.name))
     notify(decoder_saved(out))
@@ -186,6 +191,7 @@ def replay(
 ) -> None:
     """Run a recording through the engine and the screen."""
     from bci_online.runtime.replay import replay as replay_recording
+    from bci_online.runtime.signal_watch import signal_notices
     from bci_online.training.population.uncalibrated import decoder_for_recording
 
     flags = {
@@ -211,6 +217,7 @@ def replay(
         notify(channels_flag_ignored())
     with progress_bar("Replaying"):
         replayed = replay_recording(recording, decoder, config)
+    notices += signal_notices(recording, replayed.setup.montage, replayed.setup.config)
     notices += replayed.notices
     for notice in notices:
         notify(notice)

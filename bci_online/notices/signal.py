@@ -99,3 +99,9 @@ def line_frequency_corrected(file_name: str, hz: float, notch_hz: float) -> str:
 def watch_failed(cause: str) -> str:
     """Say that a stretch of a run was not judged, because of an error in the program."""
     return f"Four seconds of signal were not checked for tones and faulty channels ({cause})."
+
+
+@notice_kind(Severity.WARNING)
+def in_recording(file_name: str, fault: str) -> str:
+    """Say which of several recordings has a fault that another notice describes."""
+    return f"In {file_name}: {fault}"

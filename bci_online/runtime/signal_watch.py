@@ -26,6 +26,7 @@ _TOLD_AT_ONCE = (Quality.TONE, Quality.INTERPOLATED)
 _SAME_TONE_HZ = 1.0
 _MAX_RHYTHM_UV = 100.0
 """With closed eyes, alpha fails the check as noisy, but its RMS stays below this."""
+_BRIEF_STRETCHES = 4
 
 
 def describe_faults(
@@ -192,7 +193,9 @@ class SignalWatch:
         self._thread.shutdown(cancel_futures=True)
 
 
-def signal_notices(recording: Recording, montage: Montage, config: Config) -> list[Notice]:
+def signal_notices(
+    recording: Recording, montage: Montage, config: Config, *, briefly: bool = False
+) -> list[Notice]:
     """List what a run on this recording would tell the operator about its signal.
 
     Parameters
@@ -203,6 +206,8 @@ def signal_notices(recording: Recording, montage: Montage, config: Config) -> li
         The channels that are judged, and the notch.
     config : Config
         The limits for flat and railed channels.
+    briefly : bool
+        Judge only a few stretches in the middle, which is quick and finds the lasting faults.
 
     Returns
     -------
@@ -212,6 +217,10 @@ def signal_notices(recording: Recording, montage: Montage, config: Config) -> li
     """
     finder = _FaultFinder(recording.info, montage, config)
     notices = []
-    for stop in range(finder.n_times, len(recording.samples) + 1, finder.n_times):
+    stops = range(finder.n_times, len(recording.samples) + 1, finder.n_times)
+    if briefly:
+        first = max(0, (len(stops) - _BRIEF_STRETCHES) // 2)
+        stops = stops[first : first + _BRIEF_STRETCHES]
+    for stop in stops:
         notices += finder.judge(recording.samples[stop - finder.n_times : stop])
     return notices + finder.finish()

@@ -1,5 +1,6 @@
 """Muscle activity, tones and straight lines are rejected, and nothing else is taken for them."""
 
+import json
 from dataclasses import replace
 from io import BytesIO
 
@@ -24,7 +25,7 @@ from bci_online.dsp.packets import packet_edges
 from bci_online.dsp.tones import find_tones
 from bci_online.runtime.results import snapshot_of
 from bci_online.runtime.snapshot import Alert
-from tests.helpers import ROOT, runs
+from tests.helpers import ROOT, cli, runs
 
 NAMES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz")
 
@@ -219,3 +220,11 @@ def test_a_tone_is_rejected_unless_the_decoder_was_trained_with_it(decoder):
     assert replay(with_tone(second), trained_with_it).result.scores.accuracy > 0.7
     assert replay(with_tone(second, 20), trained_with_it).result.scores.windows == 0
     assert train([first, with_tone(second)]).montage.tone_hz is None
+
+
+def test_training_warns_of_a_real_test_current_and_keeps_the_recording(data, tmp_path):
+    run = data / "openbci-cohort" / "sub-09" / "run-1.edf"
+    flags = "--classes", "right=OVTK_GDF_Right,rest=OVTK_GDF_Tongue", "--task", "0:4"
+    trained = cli("train", run, *flags, "--out", tmp_path / "decoder.npz", "--json")
+    assert "In run-1.edf: A steady tone at 31." in trained.stderr
+    assert json.loads(trained.stdout)["heldout"]["n_trials"] == 40
