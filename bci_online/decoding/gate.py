@@ -19,7 +19,7 @@ from bci_online.decoding.montage import Montage
 from bci_online.decoding.tone_watch import ToneWatch
 from bci_online.dsp.filters import design_bandpass, prepare_band_powers, prepare_filter
 from bci_online.dsp.gate import MAX_LINE_ERROR_UV, Status, gate_packet, gate_packets
-from bci_online.dsp.muscle import RELAXED, SUDDEN, WIDESPREAD, design_muscle_bands, initial_state
+from bci_online.dsp.muscle import RELAXED, SUDDEN, WIDESPREAD, design_muscle_filters, initial_state
 from bci_online.dsp.tones import Tone
 from bci_online.streams import StreamInfo, require_within_limits
 
@@ -140,7 +140,9 @@ class Gate:
             np.inf if rejection.muscle_ratio is None else rejection.muscle_ratio,
             MAX_LINE_ERROR_UV if rejection.straight_lines else 0.0,
         ]
-        muscle_bands = [] if rejection.muscle_ratio is None else design_muscle_bands(info.sfreq)
+        notches, muscle_bands = design_muscle_filters(info.sfreq)
+        if rejection.muscle_ratio is None:
+            muscle_bands = []
         recent_mean_squares = np.zeros(n_eeg)
         self._kernel_arguments = (
             columns,
@@ -149,7 +151,7 @@ class Gate:
             recent_mean_squares,
             *prepare_filter(eeg_sos, n_eeg),
             *prepare_filter(eog_sos, len(eog_channels)),
-            *prepare_band_powers(muscle_bands, n_eeg),
+            *prepare_band_powers(notches, muscle_bands, n_eeg),
             *initial_state(len(muscle_bands), n_eeg),
         )
         """The settings and the state that ``gate_packet`` takes after its first two arguments."""

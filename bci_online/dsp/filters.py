@@ -7,12 +7,13 @@ A filter is an array of second-order sections (``sos``) as SciPy gives them, wit
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
 
 from bci_online.dsp.filter_cache import cached_design
-from bci_online.dsp.kernel import kernel_with_fallback
+from bci_online.dsp.kernel import kernel, kernel_with_fallback
 from bci_online.dsp.vectorised.lanes import (
     LANES,
     broadcast,
@@ -27,6 +28,8 @@ NOTCH_QUALITY = 20.0
 """The notch's frequency over its −3 dB bandwidth."""
 _B0, _B1, _B2, _A0, _A1, _A2, _STEADY_STATE = range(7)
 """The columns of a section. ``prepare_filter`` appends two, starting at ``_STEADY_STATE``."""
+_BAND_SECTIONS = 2
+"""The number of sections in each band-pass of ``band_powers``."""
 _BLOCK_SAMPLES = 512
 """A recording is filtered in blocks that stay in the processor's cache."""
 
@@ -119,25 +122,29 @@ def prepare_filter(sos: np.ndarray, n_channels: int) -> tuple[np.ndarray, np.nda
 
 
 def prepare_band_powers(
-    filters: Sequence[np.ndarray], n_channels: int
+    notches: Sequence[np.ndarray], bands: Sequence[np.ndarray], n_channels: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Make the two arrays with which ``band_powers`` runs several filters.
+    """Make the two arrays with which ``band_powers`` runs some notches and then several bands.
 
     Parameters
     ----------
-    filters : sequence of ndarray, each of shape (n_sections, 6)
-        The filters, which have equally many sections. There may be none.
+    notches : sequence of ndarray, each of shape (1, 6)
+        The notches that all bands share.
+    bands : sequence of ndarray, each of shape (2, 6)
+        The band-passes. There may be none.
     n_channels : int
         How many channels they will filter.
 
     Returns
     -------
     sections, state : ndarray
-        Those that ``prepare_filter`` makes for each filter, one after another.
+        Those that ``prepare_filter`` makes for each filter, one after another. They are empty if
+        there are no bands.
     """
-    prepared = [prepare_filter(sos, n_channels) for sos in filters]
-    if not prepared:
+    if not bands:
         return np.empty((0, _STEADY_STATE + 2)), np.empty((0, 0))
+    # A notch passes an offset unchanged, so every filter's steady state is that of the raw input.
+    prepared = [prepare_filter(sos, n_channels) for sos in (*notches, *bands)]
     sections, states = zip(*prepared, strict=True)
     return np.vstack(sections), np.vstack(states)
 
@@ -200,18 +207,31 @@ def run_sections(
 def _band_powers_in_scipy(
     sections: np.ndarray, state: np.ndarray, x: np.ndarray, restart: bool, out: np.ndarray
 ) -> None:
-    n_bands = len(out) - 1
-    bands = zip(np.split(sections, n_bands), np.split(state, n_bands), strict=True)
-    for row, (band_sections, band_state) in enumerate(bands, start=1):
-        filtered = _run_sections_in_scipy(band_sections, band_state, x, restart)
-        out[row, : x.shape[1]] = (filtered * filtered).mean(axis=0)
+    n_notches = len(sections) - _BAND_SECTIONS * (len(out) - 1)
+    if n_notches:
+        x = _run_sections_in_scipy(sections[:n_notches], state[: 2 * n_notches], x, restart)
+    for row, first in enumerate(range(n_notches, len(sections), _BAND_SECTIONS), start=1):
+        stop = first + _BAND_SECTIONS
+        band = _run_sections_in_scipy(sections[first:stop], state[2 * first : 2 * stop], x, restart)
+        out[row, : x.shape[1]] = (band * band).mean(axis=0)
+
+
+@kernel
+def _run_section(sections: np.ndarray, state: np.ndarray, s: int, c: int, value: Any) -> Any:
+    """Pass a vector of one sample of the channels from ``c`` on through section ``s``."""
+    result = broadcast_at(sections, s, _B0) * value + load(state, 2 * s, c)
+    delayed = broadcast_at(sections, s, _B1) * value + load(state, 2 * s + 1, c)
+    store(state, 2 * s, c, delayed - broadcast_at(sections, s, _A1) * result)
+    twice_delayed = broadcast_at(sections, s, _B2) * value
+    store(state, 2 * s + 1, c, twice_delayed - broadcast_at(sections, s, _A2) * result)
+    return result
 
 
 @kernel_with_fallback(_band_powers_in_scipy)
 def band_powers(
     sections: np.ndarray, state: np.ndarray, x: np.ndarray, restart: bool, out: np.ndarray
 ) -> None:
-    """Run several filters on the next samples of a stream, and keep only their mean squares.
+    """Notch the next samples of a stream, and measure their mean square in several bands.
 
     Parameters
     ----------
@@ -221,11 +241,11 @@ def band_powers(
         At least one sample, C-contiguous float64.
     restart : bool
         If True, the filters behave as if the first sample had always been there.
-    out : ndarray, shape (1 + n_filters, n_padded)
+    out : ndarray, shape (1 + n_bands, n_padded)
         Zeros, as wide as ``state``. The rows after the first receive the mean squares.
     """
     n_times, n_channels = x.shape
-    n_sections = len(sections) // (len(out) - 1)
+    n_notches = len(sections) - _BAND_SECTIONS * (len(out) - 1)
     if restart:
         for row in range(len(state)):
             for c in range(n_channels):
@@ -233,16 +253,13 @@ def band_powers(
     weight = broadcast(1 / n_times)
     for t in range(n_times):
         for c in range(0, n_channels, LANES):
+            notched = load_masked(x, t, c)
+            for s in range(n_notches):
+                notched = _run_section(sections, state, s, c, notched)
             for band in range(1, len(out)):
-                value = load_masked(x, t, c)
-                for s in range((band - 1) * n_sections, band * n_sections):
-                    result = broadcast_at(sections, s, _B0) * value + load(state, 2 * s, c)
-                    delayed = broadcast_at(sections, s, _B1) * value + load(state, 2 * s + 1, c)
-                    store(state, 2 * s, c, delayed - broadcast_at(sections, s, _A1) * result)
-                    twice_delayed = broadcast_at(sections, s, _B2) * value
-                    twice_delayed = twice_delayed - broadcast_at(sections, s, _A2) * result
-                    store(state, 2 * s + 1, c, twice_delayed)
-                    value = result
+                first = n_notches + _BAND_SECTIONS * (band - 1)
+                value = _run_section(sections, state, first, c, notched)
+                value = _run_section(sections, state, first + 1, c, value)
                 store(out, band, c, load(out, band, c) + weight * value * value)
 
 

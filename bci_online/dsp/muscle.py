@@ -25,8 +25,6 @@ Nyquist. It holds less brain signal, and so shows weaker contractions."""
 _NOTCHES_HZ = (50.0, 60.0, 100.0)
 """Line noise at these frequencies is removed from each band, whatever the rig's notch."""
 _NOTCH_WIDTH_HZ = 8.0
-_PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
-"""A section that changes nothing, in place of a notch above Nyquist."""
 _ONE_CHANNEL_FACTOR = 3.0
 """A single channel must rise this many times further than half of the channels together must."""
 _SUDDEN_FACTOR = 3.0
@@ -70,8 +68,8 @@ SUDDEN = -3
 """At least half of the channels have just risen steeply. It may be a clench's start or a click."""
 
 
-def design_muscle_bands(sfreq: float) -> list[np.ndarray]:
-    """Design a filter for each muscle band that the sampling rate can hold.
+def design_muscle_filters(sfreq: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Design the notches and the muscle bands that the sampling rate can hold.
 
     Parameters
     ----------
@@ -80,19 +78,14 @@ def design_muscle_bands(sfreq: float) -> list[np.ndarray]:
 
     Returns
     -------
-    list of ndarray, each of shape (n_sections, 6)
-        Second-order sections: a Butterworth band-pass and the notches. There is one filter at
-        125 Hz, and there are two from about 200 Hz.
+    notches : list of ndarray, each of shape (1, 6)
+        Second-order sections against line noise.
+    bands : list of ndarray, each of shape (2, 6)
+        Butterworth band-passes. There is one at 125 Hz, and there are two from about 200 Hz.
     """
-    filters = []
-    for band_hz in BANDS_HZ:
-        if band_hz[1] < 0.47 * sfreq:
-            notches = [
-                design_notch(hz, _NOTCH_WIDTH_HZ, sfreq) if hz < sfreq / 2 else _PASS_THROUGH
-                for hz in _NOTCHES_HZ
-            ]
-            filters.append(np.vstack([design_bandpass(band_hz, sfreq), *notches]))
-    return filters
+    notches = [design_notch(hz, _NOTCH_WIDTH_HZ, sfreq) for hz in _NOTCHES_HZ if hz < sfreq / 2]
+    bands = [design_bandpass(band, sfreq) for band in BANDS_HZ if band[1] < 0.47 * sfreq]
+    return notches, bands
 
 
 def initial_state(n_bands: int, n_channels: int) -> tuple[np.ndarray, np.ndarray]:

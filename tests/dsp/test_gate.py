@@ -6,7 +6,7 @@ from scipy import signal
 
 from bci_online.dsp.filters import band_powers, design_bandpass, prepare_band_powers, prepare_filter
 from bci_online.dsp.gate import Status, gate_packet, gate_packets
-from bci_online.dsp.muscle import design_muscle_bands, initial_state
+from bci_online.dsp.muscle import design_muscle_filters, initial_state
 
 pytestmark = pytest.mark.usefixtures("both_implementations")
 N_EEG, N_TIMES = 10, 16
@@ -19,7 +19,7 @@ def gate_arguments():
     limits = np.array([0.01, 5e4, 300.0, 12.0, 100.0, np.inf, 0.75])
     channels = np.arange(N_EEG + 1), np.ones(N_EEG + 1)
     filters = *prepare_filter(sos, N_EEG), *prepare_filter(sos, 1)
-    no_muscle = *prepare_band_powers([], N_EEG), *initial_state(0, N_EEG)
+    no_muscle = *prepare_band_powers([], [], N_EEG), *initial_state(0, N_EEG)
     return *channels, limits, np.zeros(N_EEG), *filters, *no_muscle
 
 
@@ -76,9 +76,11 @@ def test_a_huge_pop_does_not_hide_a_smaller_one_that_follows():
 
 @pytest.mark.parametrize("sfreq", [125, 200, 512])
 def test_band_powers_equal_scipys(sfreq):
-    x, filters = noise(8)[:, :5].copy(), design_muscle_bands(sfreq)
+    x = noise(8)[:, :5].copy() + 5000
+    notches, bands = design_muscle_filters(sfreq)
+    filters = [np.vstack([*notches, band]) for band in bands]
     out = np.zeros((1 + len(filters), 8))
-    band_powers(*prepare_band_powers(filters, 5), x, True, out)
+    band_powers(*prepare_band_powers(notches, bands, 5), x, True, out)
     for sos, ours in zip(filters, out[1:], strict=True):
         theirs = signal.sosfilt(sos, x - x[0], axis=0)
         np.testing.assert_allclose(ours[:5], np.mean(theirs**2, axis=0), rtol=1e-9)
