@@ -29,11 +29,11 @@ from bci_online.training.control_decoders import (
     conditional_p,
     control_scores,
     coupling_p,
-    separation,
+    separates_better,
 )
 from bci_online.training.out_of_fold import CrossValidated
 from bci_online.training.preparing import Prepared
-from bci_online.training.rejected_classes import rejections_by_class
+from bci_online.training.rejected_classes import loses_a_class, rejections_by_class
 from bci_online.training.windows import GatedRun, gate_runs
 
 CONDITIONAL_LEVELS: dict[Artifact, float] = {"muscle": 0.01, "eyes": 0.05}
@@ -277,29 +277,35 @@ def judge_control(
     if p_value >= VERDICT_LEVEL and not result.rejection_follows_class:
         return result, []
 
-    is_muscle = result.artifact == "muscle"
     reaching = control_scores(features.reaching, trials, folds)
-    # Looks to the left and right differ in sign, which a decoder of power cannot see. So gaze
-    # counts against the decoder only if its scores are seen to follow it within the classes.
-    counts_in_full = is_muscle or coupling_p(scores, overall, trials) < PROMISING_P
+    # A slow deflection lies outside the decoded bands, however well it tells the classes apart.
+    # It counts against the decoder only if the decoder's scores follow it within the classes.
+    counts_in_full = (
+        result.artifact == "muscle" or coupling_p(scores, overall, trials) < VERDICT_LEVEL
+    )
     allowed_for = [reaching, overall] if counts_in_full else [reaching]
     p_value = conditional_p(scores, allowed_for, trials)
-    stands = p_value < CONDITIONAL_LEVELS[result.artifact]
-    if is_muscle:
-        # Muscle is plainer above 33 Hz than below. A decoder that is no better than the control
-        # may be a second noisy measure of it, which the conditional test would take for news.
-        best_control = max(separation(control, trials) for control in allowed_for)
-        stands = stands and separation(scores, trials) > best_control
+    # A control sees its artifact more plainly than the decoder can. So a decoder that is no better
+    # may be a second noisy measure of it, which the conditional test would take for news.
+    rivals = allowed_for if result.artifact == "muscle" else [reaching]
+    is_better = all(separates_better(scores, rival, trials) for rival in rivals)
+    stands = is_better and p_value < CONDITIONAL_LEVELS[result.artifact]
 
     decoder = _summary(scores, trials)
     has_success = decoder is not None and (
         decoder.looks_successful or association_p(scores, trials) < VERDICT_LEVEL
     )
+    if has_success and not stands and not counts_in_full and features.cleaned is not None:
+        # An artifact that gives every cue away leaves the conditional test nothing to go on. What
+        # decides then is whether the classes still differ once it is taken out of the signal.
+        p_value = association_p(control_scores(features.cleaned(), trials, folds), trials)
+        stands, allowed_for = p_value < CONDITIONAL_LEVELS[result.artifact], []
     can_reach = counts_in_full or association_p(reaching, trials) < PROMISING_P
     beats_chance = decoder is not None and decoder.above_chance
+    took_a_class = result.rejection_follows_class or loses_a_class(result.rejected_shares)
     if has_success and stands:
         finding = ControlFinding.STANDS
-    elif beats_chance or (has_success and can_reach) or result.rejection_follows_class:
+    elif beats_chance or (has_success and can_reach) or took_a_class:
         finding = ControlFinding.EXPLAINS
     else:
         finding = ControlFinding.NO_DECODER

@@ -5,8 +5,9 @@ shows what the participant did. The other keeps to what can reach the decoder, w
 the accepted windows.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,12 @@ _EYE_STAND_INS = (
 )
 """The sites nearest to the eyes, and those that serve if a cap has none of them."""
 _EYE_BAND_HZ = (0.5, 4.0)
+_EYE_LEAK_BANDS_HZ = ((4.0, 8.0), (8.0, 13.0), (13.0, 30.0))
+"""Whatever the eyes put into the decoded bands is largest on the channels nearest to them."""
+_MAX_LEAKED_SHARE = 0.1
+"""A channel's band counts as free of the eyes if they gave at most this share of its power."""
+_BLOCK_PACKETS = 4
+"""The steps between the means of blocks of so many packets hold the signal around 2 Hz."""
 _BASELINE_S = 0.5
 """Gaze is measured from the mean of this much signal before the cue."""
 _FIRST_LOOK_S = 1.0
@@ -50,17 +57,21 @@ class ArtifactFeatures:
     overall : ndarray, shape (n_trials, n_features)
         What the participant did, in rejected windows too.
     reaching : ndarray, shape (n_trials, n_powers)
-        The logarithm of the artifact's power in the accepted windows.
+        The logarithm of the power in the accepted windows that shows how much of it is decoded.
+    cleaned : callable, optional
+        Computes the decoded channels' log power with the artifact regressed out, if that can be
+        done. It is slow and seldom needed.
     """
 
     channels: tuple[str, ...]
     overall: np.ndarray
     reaching: np.ndarray
+    cleaned: Callable[[], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
 class TrialMeasuresKey(CacheKey[np.ndarray]):
-    """Names one measure of a run's trials: "muscle", "eyes" or "gaze", on some channels."""
+    """Names one measure of a run's trials: "muscle", "eyes", "gaze" or "cleaned", by channels."""
 
     run: RunKey
     measure: str
@@ -80,6 +91,12 @@ def _read(run: GatedRun, channels: Sequence[str]) -> tuple[np.ndarray, np.ndarra
     info = _stream_of(run)
     columns = info.columns(channels)
     return columns, info.scales()[columns]
+
+
+def _decoded_weights(run: GatedRun) -> np.ndarray:
+    """Return the matrix that turns a run's ``columns`` into the decoded channels in microvolts."""
+    mixing = run.key.montage.mixing()
+    return np.diag(run.scales) if mixing is None else run.scales[:, None] * mixing
 
 
 def eye_control_channels(runs: Sequence[GatedRun], config: Config) -> tuple[str, ...]:
@@ -189,6 +206,44 @@ def _gaze(run: GatedRun, columns: np.ndarray, weights: np.ndarray) -> np.ndarray
     return deflections.reshape(len(run.cues), 2 * weights.shape[1])
 
 
+def _cleaned_and_leaked(run: GatedRun, eye_channels: Sequence[str]) -> np.ndarray:
+    """Regress the eye channels out of the decoded ones, with weights from the slow signal.
+
+    Returns
+    -------
+    ndarray, shape (n_trials, n_bands, 2 * n_channels)
+        The power density in the accepted windows of what is left, and then of what was removed.
+    """
+    eye_columns, _ = _read(run, eye_channels)
+    columns = np.concatenate((run.columns, eye_columns))
+    n_inputs, decoded = len(run.columns), _decoded_weights(run)
+    edges = run.edges[::_BLOCK_PACKETS]
+    with np.errstate(invalid="ignore", over="ignore"):
+        sums = np.add.reduceat(run.samples[: edges[-1], columns], edges[:-1], dtype=float)
+        steps = np.diff(sums / np.diff(edges)[:, None], axis=0)
+    has_signal = np.isin(run.statuses[2 * _BLOCK_PACKETS - 1 :: _BLOCK_PACKETS], _WITH_SIGNAL)
+    steps = steps[has_signal & np.isfinite(steps).all(axis=1)]
+    spread = np.linalg.lstsq(steps[:, n_inputs:], steps[:, :n_inputs] @ decoded)[0]
+    weights = np.block([[decoded, np.zeros_like(decoded)], [-spread, spread]])
+    return _band_densities(run, columns, weights, _EYE_LEAK_BANDS_HZ)[:, 1]
+
+
+def _power_without_eyes(
+    runs: Sequence[GatedRun], eye_channels: tuple[str, ...], cache: TrainingCache
+) -> np.ndarray:
+    """Return each trial's log power without the eyes, in the bands that held little of them."""
+
+    def measure(run: GatedRun) -> np.ndarray:
+        key = TrialMeasuresKey(run.key, "cleaned", eye_channels)
+        return cache.get(key, lambda: _cleaned_and_leaked(run, eye_channels))
+
+    densities = np.concatenate(in_parallel(measure, [run for run in runs if run.cues]))
+    cleaned, leaked = np.split(densities, 2, axis=2)
+    # Regression leaves some of an artifact behind, which matters only where that was large.
+    is_free = np.nansum(leaked, axis=0) < _MAX_LEAKED_SHARE * np.nansum(cleaned + leaked, axis=0)
+    return np.log(np.maximum(cleaned[:, is_free], _MIN_POWER))
+
+
 def _log_powers(densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Turn the result of ``_band_densities`` into rows for all and for the accepted windows."""
     logarithms = np.log(np.maximum(densities, _MIN_POWER)).reshape(len(densities), 2, -1)
@@ -214,12 +269,9 @@ def muscle_features(runs: Sequence[GatedRun], cache: TrainingCache) -> ArtifactF
     bands_hz = [band_hz for band_hz in BANDS_HZ if band_hz[1] < runs[0].sfreq / 2]
     if not bands_hz:
         return "rate_too_low"
-    mixing = montage.mixing()
-    if mixing is None:
-        mixing = np.eye(len(montage.channels))
 
     def measure(run: GatedRun) -> np.ndarray:
-        weights = run.scales[:, None] * mixing
+        weights = _decoded_weights(run)
         return cache.get(
             TrialMeasuresKey(run.key, "muscle", montage.channels),
             lambda: _band_densities(run, run.columns, weights, [_RHYTHM_BAND_HZ, *bands_hz]),
@@ -241,6 +293,8 @@ def eye_features(
     runs: Sequence[GatedRun], config: Config, cache: TrainingCache
 ) -> ArtifactFeatures | Obstacle:
     """Measure the eye channels below 4 Hz: their deflection shows gaze, and their power blinks.
+
+    What reaches the decoder is measured on the same channels at 4–30 Hz.
 
     Parameters
     ----------
@@ -270,11 +324,13 @@ def eye_features(
         weights = scales[:, None] * derivations
         densities = cache.get(
             TrialMeasuresKey(run.key, "eyes", channels),
-            lambda: _band_densities(run, columns, weights, [_EYE_BAND_HZ]),
+            lambda: _band_densities(run, columns, weights, [_EYE_BAND_HZ, *_EYE_LEAK_BANDS_HZ]),
         )
         gaze_key = TrialMeasuresKey(run.key, "gaze", channels)
         return densities, cache.get(gaze_key, lambda: _gaze(run, columns, weights))
 
     densities, gaze = map(np.concatenate, zip(*map(measure, runs), strict=True))
-    overall, reaching = _log_powers(densities)
-    return ArtifactFeatures(channels, np.hstack((gaze, overall)), reaching)
+    slow_power, _ = _log_powers(densities[:, :, :1])
+    _, leaked_power = _log_powers(densities[:, :, 1:])
+    cleaned = partial(_power_without_eyes, runs, channels, cache)
+    return ArtifactFeatures(channels, np.hstack((gaze, slow_power)), leaked_power, cleaned)

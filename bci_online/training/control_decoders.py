@@ -60,7 +60,7 @@ def control_scores(features: np.ndarray, trials: Examples, folds: TrialFolds) ->
     """
     scores = np.full((len(trials), trials.n_classes), np.nan)
     measured = np.isfinite(features).all(axis=1)
-    if not measured.any():
+    if not features[measured].size:
         return scores
     labels, runs = trials.labels[measured], trials.runs[measured]
     # Centring a run that lacks a class would remove the very difference that is looked for.
@@ -205,21 +205,8 @@ def coupling_p(scores: np.ndarray, control: np.ndarray, trials: Examples) -> flo
     return partial_association_p(scores[scored], control[scored], given)
 
 
-def separation(scores: np.ndarray, trials: Examples) -> float:
-    """Return the area under the ROC curve of each class against the others, averaged over classes.
-
-    Parameters
-    ----------
-    scores : ndarray, shape (n_trials, n_classes)
-        Trials with NaN are left out.
-    trials : Examples
-        The class of each trial.
-
-    Returns
-    -------
-    float
-        1 for perfect separation, and 0.5 for none.
-    """
+def _area_under_curve(scores: np.ndarray, trials: Examples) -> float:
+    """Return the mean area under the ROC curves of each class against the others."""
     scored = np.isfinite(scores).all(axis=1)
     scores, labels = scores[scored], trials.labels[scored]
     if len(np.unique(labels)) < 2:
@@ -229,3 +216,25 @@ def separation(scores: np.ndarray, trials: Examples) -> float:
         others = np.sort(scores[labels != k, k])
         areas.append(np.searchsorted(others, scores[labels == k, k]).mean() / len(others))
     return float(np.mean(areas))
+
+
+def separates_better(scores: np.ndarray, control: np.ndarray, trials: Examples) -> bool:
+    """Test whether a decoder's area under the ROC curve exceeds a control's by a standard error.
+
+    That of the control's area A on n trials is taken as √(A(1 − A) / n).
+
+    Parameters
+    ----------
+    scores, control : ndarray, shape (n_trials, n_classes)
+        The scores of both. Trials with NaN are left out.
+    trials : Examples
+        The class of each trial.
+
+    Returns
+    -------
+    bool
+        Whether the decoder is the better.
+    """
+    area = _area_under_curve(control, trials)
+    n_scored = max(int(np.isfinite(control).all(axis=1).sum()), 1)
+    return bool(_area_under_curve(scores, trials) > area + np.sqrt(area * (1 - area) / n_scored))

@@ -4,7 +4,7 @@ The gate keeps artifacts from the decoder, but a participant who clenches on eve
 then leaves little of that class to learn from. The rejections themselves show the cause.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy
@@ -16,7 +16,7 @@ from bci_online.notices.notice import Notice
 from bci_online.training.preparing import Prepared
 from bci_online.training.windows import GatedRun
 
-_MIN_GAP = 0.5
+_MIN_GAP = 0.25
 """Rejection follows the class if two classes' rejected shares are at least this far apart."""
 _MOST_WINDOWS = 0.5
 _STATUSES: dict[Artifact, Status] = {"muscle": Status.MUSCLE, "eyes": Status.EOG}
@@ -55,6 +55,11 @@ def rejections_by_class(
     return shares, bool(scipy.stats.kruskal(*by_class.values()).pvalue < VERDICT_LEVEL)
 
 
+def loses_a_class(rejected_shares: Mapping[str, float]) -> bool:
+    """Return whether most of the windows of some class were rejected, given each class's share."""
+    return max(rejected_shares.values(), default=0) > _MOST_WINDOWS
+
+
 def lost_trial_notices(prepared: Prepared) -> list[Notice]:
     """Name each artifact for which the gate rejected most of some class's windows.
 
@@ -71,6 +76,6 @@ def lost_trial_notices(prepared: Prepared) -> list[Notice]:
     notices = []
     for artifact in _STATUSES:
         shares, _ = rejections_by_class(prepared.runs, prepared.labelling.classes, artifact)
-        if max(shares.values(), default=0) > _MOST_WINDOWS:
+        if loses_a_class(shares):
             notices.append(trials_lost_to_artifact(artifact, shares))
     return notices

@@ -97,7 +97,9 @@ class Decoders:
             for notice in decoder.notices:
                 runner.note_once(as_notice(notice))
         elif decoder is not self.given or self._folder.subject:
-            for notice in (*decoder.notices, *decoder.heldout.describe()):
+            *scores, verdict = decoder.heldout.describe()
+            artifacts = decoder.heldout.describe_artifacts()
+            for notice in (*decoder.notices, *scores, *artifacts, verdict):
                 runner.note(as_notice(notice))
 
     def earlier_files(self) -> list[Path]:
