@@ -1,6 +1,6 @@
 """Notices about whether muscle activity or eye movements can explain a decoder's scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 from bci_online.notices.notice import Severity, notice_kind
@@ -21,6 +21,16 @@ _OBSTACLES: dict[Obstacle, str] = {
     "filtered_out": "the band above 33 Hz has been filtered out of this signal",
     "too_few_trials": "there are too few trials of each class",
 }
+
+
+def name_artifacts(artifacts: Iterable[Artifact]) -> str:
+    """Name artifacts for a sentence, as in "muscle activity and eye movement"."""
+    return " and ".join(_NAMES[artifact] for artifact in artifacts)
+
+
+def advise_participant(artifacts: Iterable[Artifact]) -> str:
+    """Say what to tell a participant whose muscles or eyes got in the way, without a full stop."""
+    return "the participant " + ", and also ".join(_ADVICE[a] for a in artifacts)
 
 
 def _score(artifact: Artifact, accuracy: float, guess: float) -> str:
@@ -87,11 +97,10 @@ def artifact_can_explain(
 @notice_kind(Severity.WARNING)
 def explained_by_artifacts(artifacts: Sequence[Artifact]) -> str:
     """Withhold the verdict on a decoder, and say what to tell the participant."""
-    causes = " and ".join(_NAMES[artifact] for artifact in artifacts)
-    advice = ", and also ".join(_ADVICE[artifact] for artifact in artifacts)
     return (
-        f"No verdict: {causes} followed the cue and can explain these scores, so they are no "
-        f"evidence of imagery. Ask the participant {advice}. Then record again."
+        f"No verdict: {name_artifacts(artifacts)} followed the cue and can explain these scores, "
+        f"so they are no evidence of imagery. Ask {advise_participant(artifacts)}. "
+        "Then record again."
     )
 
 

@@ -274,7 +274,9 @@ def judge_control(
         guess=control.guess,
         p_value=p_value,
     )
-    if p_value >= VERDICT_LEVEL and not result.rejection_follows_class:
+    # With few trials the ranks say little, while nearly all trials right is still beyond luck.
+    follows_cue = p_value < VERDICT_LEVEL or control.above_chance
+    if not follows_cue and not result.rejection_follows_class:
         return result, []
 
     reaching = control_scores(features.reaching, trials, folds)

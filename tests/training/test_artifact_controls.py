@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bci_online import Decoder, load_config, train
+from bci_online import Config, Decoder, load_config, read_recording, train
 from bci_online.decoding.artifact_scores import ControlFinding
 from bci_online.decoding.labels import Labelling
 from bci_online.decoding.recipe import load_recipe
@@ -242,3 +242,10 @@ def test_real_blinks_and_clenches_are_caught_and_real_imagery_is_not(data, tmp_p
     assert not any(as_notice(notice).is_kind(sides_swapped) for notice in notices)
     result = cli_json(*command("sub-011"))
     assert (result["explained_by"], result["above_chance"]) == ([], True)
+
+
+def test_one_short_run_of_real_clenches_is_enough(data):
+    run = read_recording(data / "openbci-artifacts" / "sub-420" / "artifacts-1.edf")
+    gate_off = {"muscle_ratio": None}
+    config = Config(recipe="auto", classes="left=blink,right=clench", rejection=gate_off)
+    assert list(train([run], config).heldout.explained_by) == ["muscle"]

@@ -16,11 +16,10 @@ from bci_online.analysis.reports.summary import (
     Explanations,
     describe_explanations,
     explaining_artifacts,
-    name_artifacts,
 )
 from bci_online.analysis.scalp import scalp_maps
 from bci_online.decoding.artifact_scores import ControlFinding, ControlScore
-from bci_online.notices.artifacts import Artifact
+from bci_online.notices.artifacts import Artifact, name_artifacts
 
 _FINDINGS = {
     ControlFinding.NOT_SHOWN: "cannot be checked",

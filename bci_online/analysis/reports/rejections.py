@@ -7,10 +7,9 @@ import numpy as np
 
 from bci_online.analysis.formatting import as_percent, counted
 from bci_online.analysis.reports.runs import Row, Run
-from bci_online.analysis.reports.summary import advise_participant, name_artifacts
 from bci_online.decoding.gate import eye_channels
 from bci_online.dsp.gate import Status
-from bci_online.notices.artifacts import Artifact
+from bci_online.notices.artifacts import Artifact, advise_participant, name_artifacts
 
 _MAX_BODY_SHARE = 0.2
 """It is a concern if muscle, or the eyes, cost a class a larger share of its task windows."""

@@ -5,13 +5,13 @@ is a hit if it is the cued class and a miss otherwise. A trial without one is a 
 is a sentence that names something that went wrong and, where there is one, its remedy.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from bci_online.analysis.formatting import as_kappa, as_p, as_percent, counted
 from bci_online.analysis.reports.health import COMPLETE
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.reports.scores import beats_guessing
-from bci_online.notices.artifacts import Artifact
+from bci_online.notices.artifacts import Artifact, advise_participant, name_artifacts
 from bci_online.paradigm.chance import CHANCE_P
 
 Explanations = Mapping[str, Sequence[Artifact]]
@@ -30,21 +30,6 @@ _MAX_REJECTED_SHARE = 0.2
 _MAX_VOIDED_SHARE = 0.1
 """It is a concern if a larger share of the trials had to be discarded."""
 _MAX_CHANNELS_NAMED = 8
-_ARTIFACT_NAMES: dict[Artifact, str] = {"muscle": "muscle activity", "eyes": "eye movement"}
-_ARTIFACT_ADVICE: dict[Artifact, str] = {
-    "muscle": "to keep jaw, face, neck and shoulders loose, and to imagine without tensing",
-    "eyes": "to keep looking at the centre of the screen, and to blink between trials",
-}
-
-
-def name_artifacts(artifacts: Iterable[Artifact]) -> str:
-    """Name artifacts for a sentence, as in "muscle activity and eye movement"."""
-    return " and ".join(_ARTIFACT_NAMES[artifact] for artifact in artifacts)
-
-
-def advise_participant(artifacts: Iterable[Artifact]) -> str:
-    """Say what to tell a participant whose muscles or eyes got in the way, without a full stop."""
-    return "the participant " + ", and also ".join(_ARTIFACT_ADVICE[a] for a in artifacts)
 
 
 def describe_explanations(explanations: Explanations) -> str:
