@@ -94,7 +94,7 @@ def test_a_wall_clock_that_ticks_is_read_at_its_ticks(monkeypatch):
 
 def test_piped_output_is_utf8_and_json_stays_alone_on_stdout(decoder_file):
     noisy = (
-        "import os, mne, bci_online.cli.results as r\n"
+        "import os, mne, bci_online.cli.decoder_results as r\n"
         "from bci_online.cli import main; f = r.report_decoder\n"
         "def loud(*a): mne.utils.logger.warning('MNE'); os.write(1, b'C'); return f(*a)\n"
         "r.report_decoder = loud; main()"

@@ -216,7 +216,9 @@ class _Stretch:
         """Return the verdict on channel ``c``. A cause comes before the faults that it explains."""
         if c < self._n_eeg and not self._sine_waves:
             tests = [self._railed, self._made_by_sender, self._flat, self._tone, self._mains]
-            tests += [self._disconnected, self._muscle, self._noisy, self._outlier, self._bridged]
+            if self.spectra.mu_beta[c] <= NOISY_UV:  # Beyond that, the spectrum's shape is moot.
+                tests += [self._disconnected, self._muscle]
+            tests += [self._noisy, self._outlier, self._bridged]
         else:
             tests = [self._railed, self._flat, self._mains, self._noisy, self._bridged]
         for test in tests:

@@ -288,7 +288,7 @@ def describe_change(gains: np.ndarray, channels: Sequence[str]) -> Notice:
     Parameters
     ----------
     gains : ndarray, shape (n_channels,)
-        Each channel's new amplitude divided by its old one, from ``Tracker.changes``.
+        Each channel's new amplitude divided by its old one, from ``TrialRecentering.changes``.
     channels : sequence of str
         The names of the channels.
 

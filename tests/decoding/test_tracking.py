@@ -33,7 +33,11 @@ def test_a_gain_after_5000_windows_is_told_and_made_up_for_in_ten_trials(trained
         samples[run.events[104].sample :, 0] *= gain
         changed = replay(replace(run, samples=samples), trained)
         assert kappa(changed, 114) > kappa(steady, 114) - 0.05
-        assert "The signal has changed, most at C3" in changed.notices[0]
+        told = changed.notices[0]
+        assert "The signal has changed" in told
+        # ``auto`` estimates a gain of 1.3 as 1.14, beside 1.12 on C4, so it does not stand out.
+        stands_out = gain == 2.0 or trained.recipe.name == "default"
+        assert told.facts.get("channel") == ("C3" if stands_out else None)
 
 
 @pytest.mark.parametrize(

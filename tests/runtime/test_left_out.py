@@ -90,10 +90,16 @@ def test_a_replay_without_a_score_says_why_and_fails(folder, name, cause):
     assert reason.startswith(cause) and count == 12
 
 
-@pytest.mark.parametrize(("name", "cause"), [("tone", "a steady tone at 31."), ("filled", LINES)])
-def test_training_without_trials_names_the_cause(folder, tmp_path, name, cause):
-    result = cli("train", folder / f"{name}_raw.fif", "--out", tmp_path / "e.npz", code=2)
-    assert f"12 cues made no trial: {cause}" in result.stderr
+def test_training_without_trials_names_the_cause(folder, tmp_path):
+    result = cli("train", folder / "filled_raw.fif", "--out", tmp_path / "e.npz", code=2)
+    assert f"12 cues made no trial: {LINES}" in result.stderr
+
+
+def test_training_leaves_out_the_run_that_has_a_tone(folder, tmp_path):
+    files = (folder / "clean_raw.fif", folder / "tone_raw.fif")
+    result = cli("train", *files, "--out", tmp_path / "e.npz")
+    assert "12 cues made no trial: a steady tone at 31." in result.stdout
+    assert "In tone_raw.fif: A steady tone at 31." in result.stderr
 
 
 def test_training_and_evaluation_count_by_cause(folder, tmp_path):

@@ -169,7 +169,8 @@ def test_channel_types_and_marks_count_wherever_they_stand(tmp_path, where):
     else:
         (folder := tmp_path / "sub-01" / "eeg").mkdir(parents=True)
         path = w.edf(folder / "sub-01_task-mi_run-1_eeg.bdf", t)
-        assert train([read(path)]).heldout.above_chance
+        fooled = train([read(path)]).heldout
+        assert fooled.trial_accuracy > fooled.chance and list(fooled.explained_by) == ["muscle"]
         sidecar = tmp_path / "task-mi_channels.tsv"
         sidecar = folder / "sub-01_task-mi_run-1_channels.tsv" if where == "beside" else sidecar
         sidecar.write_text("\n".join(map("\t".join, [("name", "type", "status"), *rows])).upper())
