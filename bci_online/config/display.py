@@ -39,7 +39,7 @@ class Texts(Settings):
     timeout: str = "Time is up"
     """Shown when a feedback trial ends before the bar reaches any threshold."""
     guided: str = "Relax"
-    """Shown at the end of a calibration trial."""
+    """Shown at the end of a calibration or transfer trial."""
     void: str = "This trial does not count"
     """Shown when a trial is discarded, as after bad signal."""
     paused: str = "Paused"
@@ -60,6 +60,8 @@ class Texts(Settings):
     """The heading of a calibration run."""
     feedback: str = "Feedback"
     """The heading of a feedback run."""
+    transfer: str = "Without feedback"
+    """The heading of a transfer run."""
     baseline: str = "Resting baseline"
     """The heading of a recording at rest."""
     eyes_open: str = (
@@ -82,7 +84,7 @@ class Texts(Settings):
     run_done: str = "Run complete"
     """The title of the summary after a run."""
     trials: str = "Trials"
-    """The label of the number of trials in the summary of a calibration run."""
+    """The label of the number of trials in the summary of a calibration or transfer run."""
     welcome: str = "Welcome"
     """The title of the page before the signal check."""
     welcome_back: str = "We carry on where we stopped"
@@ -99,6 +101,11 @@ class Texts(Settings):
         "until the bar reaches the line on the arrow's side. Blink in the rests."
     )
     """The instructions before a block of feedback runs."""
+    transfer_instructions: str = (
+        "This time there is no bar and no result. When an arrow appears, imagine that movement, "
+        "without moving, for as long as the arrow stays. Blink in the rests."
+    )
+    """The instructions before a block of transfer runs."""
     how_to_imagine: str = (
         "Feel the movement in your muscles, as if you were doing it, rather than watching it. "
         "Repeat it steadily, and keep your body still."
@@ -110,6 +117,16 @@ class Texts(Settings):
     """Shown while the program is busy, as when it trains a decoder."""
     thanks: str = "That was the last run. Thank you!"
     """Shown at the end of the visit."""
+    guess: str = "Which kind of feedback do you think you had?"
+    """The question of the ``guess`` block."""
+    guess_true: str = "True feedback: the bar followed my own brain activity"
+    """The first answer to it."""
+    guess_sham: str = "Sham feedback: the bar did not follow my brain activity"
+    """The second answer to it."""
+    guess_unsure: str = "I don't know"
+    """The third answer to it."""
+    choose: str = "Press the number of your answer"
+    """The hint for the keys that answer a question."""
     go_on: str = "Space: continue"
     """The hint for the key that continues."""
     leave: str = "Esc: stop"
@@ -123,7 +140,7 @@ class Texts(Settings):
 
         Parameters
         ----------
-        task : {"calibration", "feedback", "control"}
+        task : {"calibration", "feedback", "transfer", "control"}
             The kind of block.
         classes : sequence of str
             The names of the classes, in the order in which their movements are listed.

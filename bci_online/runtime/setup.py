@@ -63,6 +63,8 @@ class RunSetup:
         Set for a run without trials: a resting baseline, or self-paced control.
     sham : tuple of ShamTrial
         For sham feedback, the recorded trials that the bar follows instead of the decoder.
+    transfer : bool
+        Whether this is a transfer run: one without a decoder that shows no bar and no outcome.
     """
 
     stream: StreamInfo
@@ -75,6 +77,7 @@ class RunSetup:
     done: tuple[int, ...] = ()
     uncued: Uncued | None = None
     sham: tuple[ShamTrial, ...] = ()
+    transfer: bool = False
 
     @classmethod
     def calibration(cls, stream: StreamInfo, config: Config, seed: int = 0) -> "RunSetup":
@@ -233,6 +236,7 @@ class RunSetup:
             "done": self.done,
             "sham": [asdict(trial) for trial in self.sham],
             "uncued": None if self.uncued is None else asdict(self.uncued),
+            "transfer": self.transfer,
             "versions": versions(),
         }
 
@@ -273,6 +277,7 @@ class RunSetup:
                 done=tuple(map(int, entry.get("done", ()))),
                 uncued=TypeAdapter(Uncued | None).validate_python(entry.get("uncued")),
                 sham=TypeAdapter(tuple[ShamTrial, ...]).validate_python(entry.get("sham", ())),
+                transfer=bool(entry.get("transfer")),
             )
         except InputError:
             raise  # It is a ValueError too, but has a better message of its own.

@@ -33,7 +33,7 @@ class RunLabel:
     classes : tuple of str
         The class names.
     guided : bool
-        True for a calibration run, in which the bar fills by itself.
+        True for a run without a decoder, such as calibration, in which the bar fills by itself.
     simulated : bool
         True if the signal is simulated, which the window then says.
     number, n_runs : int
@@ -44,6 +44,8 @@ class RunLabel:
         A line to show at the foot of the window.
     uncued : Uncued or None
         Set for a run without trials: a resting baseline, or self-paced control.
+    transfer : bool
+        True for a transfer run, which shows the cues but no bar and no outcome.
     """
 
     classes: tuple[str, ...]
@@ -54,6 +56,7 @@ class RunLabel:
     caption: str = ""
     footer: str = ""
     uncued: Uncued | None = None
+    transfer: bool = False
 
 
 @dataclass(frozen=True)

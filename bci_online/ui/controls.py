@@ -6,7 +6,8 @@ both windows.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import pygame
@@ -62,6 +63,7 @@ class Controls:
         self._state, self._has_operator = operator, has_operator
         self._closed = False
         self._unconfirmed: _Unconfirmed | None = None
+        self._n_answers = 0
         self.note = NoteLine(operator)
         self.channel = ""
         self.class_index = 0
@@ -75,6 +77,15 @@ class Controls:
         if unconfirmed is not None and time.monotonic() < unconfirmed.expires_at:
             return unconfirmed.prompt
         return ""
+
+    @contextmanager
+    def asking(self, n_answers: int) -> Iterator[None]:
+        """Let the number keys answer a question, and no other key go on, while the block lasts."""
+        self._n_answers = n_answers
+        try:
+            yield
+        finally:
+            self._n_answers = 0
 
     def handle(self, events: Sequence[pygame.Event], run: DisplayedRun | None) -> Choice | None:
         """Act on the events of one frame.
@@ -99,7 +110,7 @@ class Controls:
             return self._choose(Choice("quit"), "the window was closed", run)
         if self._has_operator:
             events = self.note.handle(events, run)
-        choices = [self._key(event.key, run) for event in events if event.type == pygame.KEYDOWN]
+        choices = [self._press(event, run) for event in events if event.type == pygame.KEYDOWN]
         return next((choice for choice in choices if choice is not None), None)
 
     def _choose(self, choice: Choice, reason: str, run: DisplayedRun | None) -> Choice:
@@ -117,6 +128,16 @@ class Controls:
             return self._choose(choice, f"the operator chose to {action}", run)
         prompt = f"Press {key} again to {action}"
         self._unconfirmed = _Unconfirmed(choice, prompt, time.monotonic() + _CONFIRM_S)
+        return None
+
+    def _press(self, event: pygame.Event, run: DisplayedRun | None) -> Choice | None:
+        if not self._n_answers or event.key == pygame.K_ESCAPE:
+            return self._key(event.key, run)
+        # On some keyboards, such as the French, the number row gives other keys but the same codes.
+        scancode = getattr(event, "scancode", 0)
+        for index in (event.key - pygame.K_1, event.key - pygame.K_KP1, scancode - pygame.KSCAN_1):
+            if 0 <= index < self._n_answers:
+                return Choice(answer=index)
         return None
 
     def _key(self, key: int, run: DisplayedRun | None) -> Choice | None:

@@ -92,7 +92,10 @@ class ParticipantView:
         self._draw_margins(surface, label)
         self._draw_progress(surface, view)
         self._move_bars(label, view, dt_s)
-        if view.phase in _IN_TRIAL and view.outcome is not Outcome.VOID:
+        in_trial = view.phase in _IN_TRIAL and view.outcome is not Outcome.VOID
+        if in_trial and label.transfer:
+            self._draw_transfer_trial(surface, bars, label, view)
+        elif in_trial:
             self._draw_trial(surface, bars, label, view)
         elif view.phase is not Phase.DONE:
             self._draw_outside_trial(surface, bars, label, view.phase)
@@ -187,6 +190,37 @@ class ParticipantView:
             paint.stroke(surface, TRACK, start, end, unit * 0.6)
             paint.stroke(surface, paint.SKY, start, start.lerp(end, min(1, progress)), unit * 0.6)
 
+    def question(
+        self, surface: pygame.Surface, question: str, answers: Sequence[str], hint: str
+    ) -> None:
+        """Draw a question with its numbered answers, which all look alike.
+
+        Parameters
+        ----------
+        surface : pygame.Surface
+            The frame, which is overwritten completely.
+        question : str
+            The heading.
+        answers : sequence of str
+            What may be answered.
+        hint : str
+            Says how to answer.
+        """
+        unit, x = layout_unit(surface.size), surface.width / 2
+        surface.fill(BACKGROUND)
+        heading = self._writer.image(question, unit * 3.4, wrap=unit * 90)
+        y = (surface.height - heading.height - unit * (9 * len(answers) + 10)) / 2
+        y = surface.blit(heading, heading.get_rect(midtop=(x, y))).bottom + unit * 3
+        for index, answer in enumerate(answers):
+            card = pygame.Rect(x - unit * 42, y + index * unit * 9, unit * 84, unit * 7.5)
+            pygame.draw.rect(surface, paint.PANEL, card, border_radius=round(unit * 1.2))
+            number_at = (card.left + unit * 4, card.centery)
+            answer_at = (card.left + unit * 8, card.centery)
+            self._writer.write(surface, str(index + 1), unit * 3.4, paint.SKY, center=number_at)
+            self._writer.write(surface, answer, unit * 2.3, fit=unit * 74, midleft=answer_at)
+        foot = (x, surface.height - unit * 9)
+        self._writer.write(surface, hint, unit * 1.8, MUTED, fit=unit * 90, center=foot)
+
     def banner(self, surface: pygame.Surface, text: str) -> None:
         """Draw a line of yellow text at the foot of the window.
 
@@ -250,6 +284,26 @@ class ParticipantView:
             above = bars.centre + Vector2(0, -bars.unit * (10 if bars.horizontal else 26))
             self._writer.write(surface, word, bars.unit * 3, fit=bars.unit * 50, center=above)
 
+    def _draw_transfer_trial(
+        self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View
+    ) -> None:
+        """Draw the fixation cross, then the cue for as long as the task lasts, and nothing else."""
+        if view.phase is Phase.FIXATION or view.target is None:
+            _draw_symbol(surface, bars, _FIXATION, 0.1)
+        elif view.phase is Phase.RESULT:
+            size, fit = bars.unit * 3.4, surface.width * 0.9
+            self._writer.write(
+                surface, self._texts.guided, size, MUTED, fit=fit, center=bars.centre
+            )
+        else:
+            name = label.classes[view.target]
+            self._draw_cue(surface, bars, name, view.target)
+            word, colour = self._texts.classes.get(name, name), CLASS_COLOURS[view.target]
+            below = bars.centre + Vector2(0, bars.unit * 9)
+            self._writer.write(
+                surface, word, bars.unit * 2.4, colour, fit=bars.unit * 50, center=below
+            )
+
     def _draw_bars(
         self, surface: pygame.Surface, bars: Bars, label: RunLabel, highlighted: int | None
     ) -> None:
@@ -308,6 +362,8 @@ class ParticipantView:
         if label.uncued:
             return texts.baseline if label.uncued.task == "rest" else texts.control
         kind = texts.calibration if label.guided else texts.feedback
+        if label.transfer:
+            kind = texts.transfer
         return f"{kind} · {texts.run} {label.number}/{label.n_runs}"
 
     def _draw_margins(self, surface: pygame.Surface, label: RunLabel) -> None:

@@ -266,6 +266,28 @@ class Windows:
         """
         return self._page(lambda surface: self._view.message(surface, title, lines), wait_s)
 
+    def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
+        """Put a question to the participant, and wait for the number of an answer.
+
+        Parameters
+        ----------
+        question : str
+            The heading.
+        answers : sequence of str
+            What may be answered. They are numbered from 1.
+        hint : str
+            Says how to answer.
+
+        Returns
+        -------
+        Choice
+            To go on, with the answer; or what the operator chose instead. Space does nothing.
+        """
+        with self._controls.asking(len(answers)):
+            return self._page(
+                lambda frame: self._view.question(frame, question, answers, hint), None
+            )
+
     def working(self, text: str, job: Callable[[], T]) -> T:
         """Do a slow job in another thread, and keep the windows responsive meanwhile.
 
