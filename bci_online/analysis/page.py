@@ -5,13 +5,16 @@ shows rounded numbers and may leave columns out. The CSV files have every column
 The HTML itself is in ``templates/page.html``.
 """
 
+import contextlib
 import csv
 import io
 import math
+import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, Self
+from urllib.parse import quote
 
 import jinja2
 
@@ -65,6 +68,18 @@ class Lead(str):
 
     __slots__ = ()
     is_lead = True
+
+
+class Link(str):
+    """Text for a table's cell that the page links to another page. A CSV file has the text."""
+
+    href: str
+
+    def __new__(cls, text: str, target: PurePath) -> Self:
+        """Link ``text`` to the file ``target``, which is relative to the page's folder."""
+        link = super().__new__(cls, text)
+        link.href = "/".join(quote(os.fsencode(part), safe="") for part in target.parts)
+        return link
 
 
 Item = str | Table | Picture
@@ -149,6 +164,9 @@ def _write_tables(page: Path, sections: Sequence[Section], simulated: bool) -> d
             written[name] = replace_or_write_beside(
                 page.with_name(name), _csv_content(table.rows, simulated)
             )
+    for name in {f"{page.stem}_{table.name}.csv" for table in tables} - written.keys():
+        with contextlib.suppress(OSError):  # an earlier report's rows no longer hold
+            page.with_name(name).unlink()
     return written
 
 

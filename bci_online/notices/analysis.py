@@ -48,6 +48,15 @@ def simulated_visit_left_out(visit: str) -> str:
 
 
 @notice_kind(Severity.INFO)
+def report_of_blind_study() -> str:
+    """Say why a report has no scores, and how to get them."""
+    return (
+        "The study is blind, so only signal quality is reported. After the last visit, "
+        "'bci-online study unblind' with the study's folder opens the groups and the scores."
+    )
+
+
+@notice_kind(Severity.INFO)
 def subject_not_pooled(subject: str, reason: str) -> str:
     """Say why a subject's recordings cannot become part of a population."""
     return f"Left out {subject}: {reason}"

@@ -14,7 +14,8 @@ _LATENCY_CAPTION = (
 )
 
 
-def _quality_table(channels: Sequence[Row]) -> Table:
+def channel_table(channels: Sequence[Row]) -> Table:
+    """Lay out the rows of ``health.channel_rows``."""
     return Table(
         "channels",
         channels,
@@ -39,8 +40,8 @@ def _fault_tables(runs: Sequence[Run], faults: Sequence[Row]) -> list[Item]:
     ]
 
 
-def _latency_table(runs: Sequence[Run]) -> Table:
-    rows = [health.latency_row(run) for run in runs]
+def latency_table(rows: Sequence[Row]) -> Table:
+    """Lay out one or more rows of ``health.latency_row``."""
     headings = {
         column: f"{column.removesuffix('_p99').replace('_', ' ')}, 99th (ms)"
         for column in rows[0]
@@ -70,7 +71,7 @@ def health_sections(
         "Signal quality", "Faults and actions" and "Latency".
     """
     return [
-        Section("Signal quality", [_quality_table(channels)]),
+        Section("Signal quality", [channel_table(channels)]),
         Section("Faults and actions", _fault_tables(runs, faults)),
-        Section("Latency", [_latency_table(runs)]),
+        Section("Latency", [latency_table([health.latency_row(run) for run in runs])]),
     ]

@@ -2,13 +2,16 @@
 
 A study's folder holds a ``sub-*`` folder for each subject, and a subject's holds a ``ses-*`` folder
 for each visit. Every visit and every subject gets a ``report.html``, and a study a ``study.html``.
+While a study is blind, each of these folders gets only ``quality.html``.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
 from bci_online.analysis.page import write_page
+from bci_online.analysis.reports.quality import write_quality
 from bci_online.analysis.reports.runs import (
     Row,
     Run,
@@ -32,6 +35,26 @@ _PROGRESS_STEPS_PER_VISIT = 4
 """Reading the runs, computing the spectra, checking the signal, and writing the page."""
 _STORED_NOTE_PREFIX = "Note: "
 """A visit's log stores this before what the operator typed."""
+
+
+@dataclass(frozen=True)
+class Reports:
+    """What ``write_reports`` wrote and found.
+
+    Attributes
+    ----------
+    files : list of Path
+        The HTML and CSV files, with the folder's own page first.
+    quality_only : bool
+        Whether they report signal quality alone.
+    comparisons : list of dict
+        JSON values for each outcome and pair of a study's groups, with the primary outcome first.
+        It is empty for any other folder, and for a report of signal quality.
+    """
+
+    files: list[Path]
+    quality_only: bool = False
+    comparisons: list[Row] = field(default_factory=list)
 
 
 def _operator_notes(entries: Sequence[Entry]) -> list[Row]:
@@ -123,11 +146,33 @@ def _report_study(
     return study_files + subject_files
 
 
-def report(
+def _write_in_full(
+    folder: Path,
+    subject_folders: Sequence[Path],
+    n_visits: int,
+    progress: Callable[[int, int], None],
+    notify: Callable[[str], None],
+) -> Reports:
+    steps_done = count()
+
+    def advance() -> None:
+        progress(next(steps_done), _PROGRESS_STEPS_PER_VISIT * n_visits)
+
+    advance()  # reports that no step is done yet
+    if subject_folders:
+        return Reports(_report_study(folder, subject_folders, advance, notify))
+    if session_folders(folder):
+        return Reports(_report_subject(folder, advance)[1])
+    return Reports(_report_visit(folder, advance)[2])
+
+
+def write_reports(
     folder: Path,
     progress: Callable[[int, int], None] = lambda done, total: None,
     notify: Callable[[str], None] = lambda text: None,
-) -> list[Path]:
+    *,
+    quality: bool = False,
+) -> Reports:
     """Write the reports for a folder and everything in it, replacing earlier ones.
 
     Parameters
@@ -137,12 +182,15 @@ def report(
     progress : callable
         Called with the number of steps done and their total.
     notify : callable
-        Called with a notice for each visit that a study's tables leave out.
+        Called with a notice if the study is blind, and for each visit that its tables leave out.
+    quality : bool
+        Write only ``quality.html``, the report of signal quality. Any folder of a study that is
+        still blind gets only that in any case.
 
     Returns
     -------
-    list of Path
-        The HTML and CSV files that were written, with the folder's own page first.
+    Reports
+        The files that were written, and the comparisons between a study's groups.
 
     Raises
     ------
@@ -154,22 +202,24 @@ def report(
     subject_folders = [
         path for path in sorted(folder.glob("sub-*"), key=natural_order) if session_folders(path)
     ]
-    if subject_folders:
-        n_visits = sum(len(session_folders(path)) for path in subject_folders)
+    visit_folders = [visit for path in subject_folders for visit in session_folders(path)]
+    if not visit_folders:
+        visit_folders = session_folders(folder) if session_folders(folder) else [folder]
+    if quality:
+        reports = Reports(write_quality(folder, visit_folders, [], progress), quality_only=True)
     else:
-        n_visits = max(1, len(session_folders(folder)))
-    steps_done = count()
-
-    def advance() -> None:
-        progress(next(steps_done), _PROGRESS_STEPS_PER_VISIT * n_visits)
-
-    advance()  # reports that no step is done yet
-    if subject_folders:
-        written = _report_study(folder, subject_folders, advance, notify)
-    elif session_folders(folder):
-        _, written = _report_subject(folder, advance)
-    else:
-        _, _, written = _report_visit(folder, advance)
-    if not written:
+        reports = _write_in_full(folder, subject_folders, len(visit_folders), progress, notify)
+    if not reports.files:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
-    return written
+    return reports
+
+
+def report(
+    folder: Path,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    notify: Callable[[str], None] = lambda text: None,
+    *,
+    quality: bool = False,
+) -> list[Path]:
+    """Call ``write_reports``, and return only the files, with the folder's own page first."""
+    return write_reports(folder, progress, notify, quality=quality).files

@@ -127,7 +127,14 @@ def _name_poor_channels(poor: Sequence[Row]) -> str:
     return names
 
 
-def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[str]:
+def poor_channels(channels: Sequence[Row]) -> list[Row]:
+    """Select the rows of the decoded channels that often failed the signal check."""
+    return [row for row in channels if row["decoded"] and row["good_share"] < _MIN_GOOD_SHARE]
+
+
+def signal_concerns(
+    channels: Sequence[Row], faults: Sequence[Row], section: str = "Faults and actions"
+) -> Iterator[str]:
     """Say what went wrong with the signal or the recording.
 
     Parameters
@@ -136,6 +143,8 @@ def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[
         Each channel's signal quality, from ``health.channel_rows``.
     faults : sequence of dict
         Each file's ending and rejections, from ``health.fault_row``.
+    section : str
+        The title of the page's section that gives the causes.
 
     Yields
     ------
@@ -147,20 +156,20 @@ def signal_concerns(channels: Sequence[Row], faults: Sequence[Row]) -> Iterator[
     def total(column: str) -> int:
         return sum(row[column] for row in faults)
 
-    poor = [row for row in channels if row["decoded"] and row["good_share"] < _MIN_GOOD_SHARE]
+    poor = poor_channels(channels)
     if poor:
         names = _name_poor_channels(poor)
         yield f"The signal was often poor on {names}. Check the contact and the cables."
     if total("rejected_windows") > _MAX_REJECTED_SHARE * total("task_windows"):
         yield (
             f"{as_percent(total('rejected_windows') / total('task_windows'))} of the task windows "
-            "were rejected. The causes are under Faults and actions; for blinks (eog), muscle "
+            f"were rejected. The causes are under {section}; for blinks (eog), muscle "
             "and artifacts, ask the participant to relax and keep still during the task."
         )
     if total("voided_trials") > _MAX_VOIDED_SHARE * total("trials"):
         yield (
             f"{total('voided_trials')} of {counted(total('trials'), 'trial')} had to be discarded. "
-            "The table of trials gives the reasons."
+            f"The reasons are under {section}."
         )
     if total("gaps"):
         yield f"The signal had {counted(total('gaps'), 'gap')}. Check the amplifier's connection."
