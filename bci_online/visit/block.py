@@ -41,9 +41,11 @@ class Block(Settings):
     Attributes
     ----------
     needs : Resource or None
-        What a block before this one must give. Like the next three, it is set for the whole class.
+        What a block before this one must give. Like the next four, it is set for the whole class.
     gives : Resource or None
         What this block makes available to those after it.
+    learns : bool
+        Whether the block's decoder can learn from this visit's runs.
     needs_participant : bool
         If false, the block may also run during a break, and after the operator has quit.
     repeats_on_resume : bool
@@ -57,6 +59,7 @@ class Block(Settings):
 
     needs: ClassVar[Resource | None] = None
     gives: ClassVar[Resource | None] = None
+    learns: ClassVar[bool] = False
     needs_participant: ClassVar[bool] = True
     repeats_on_resume: ClassVar[bool] = False
 

@@ -35,15 +35,24 @@ class OperatorChoices:
         The visit's decoder, which decides whether a channel can be dropped.
     can_train : bool
         Whether the protocol has a block that trains a decoder.
+    can_learn : bool
+        Whether such a block learns from this visit's runs, rather than keeping a given decoder.
     """
 
     def __init__(
-        self, runner: Runner, logbook: Logbook, decoders: Decoders, *, can_train: bool
+        self,
+        runner: Runner,
+        logbook: Logbook,
+        decoders: Decoders,
+        *,
+        can_train: bool,
+        can_learn: bool,
     ) -> None:
         self._runner = runner
         self._logbook = logbook
         self._decoders = decoders
         self._can_train = can_train
+        self._can_learn = can_learn
 
     def carry_out(self, choice: Choice) -> None:
         """Log a choice, or tell the operator why it is not possible.
@@ -96,7 +105,7 @@ class OperatorChoices:
 
     def _request_retraining(self) -> None:
         state = self._logbook.state
-        if not self._can_train:
+        if not self._can_learn:
             self._runner.notify(notices.protocol_cannot_train())
         elif state.files(FEEDBACK) == state.feedback_to_train_on:
             self._runner.notify(notices.nothing_new_to_train_on())

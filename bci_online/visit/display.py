@@ -22,10 +22,13 @@ class Choice:
         from decoding, or restore it; or train again with the feedback runs added.
     channel : str
         For "drop", the channel's name.
+    answer : int or None
+        After a question, the index of the participant's answer; None if there was none.
     """
 
     action: Literal["go", "quit", "repeat", "drop", "retrain"] = "go"
     channel: str = ""
+    answer: int | None = None
 
 
 class Display(Protocol):
@@ -90,6 +93,25 @@ class Display(Protocol):
         -------
         Choice
             What the operator chose; "go" if the time ran out.
+        """
+
+    def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
+        """Put a question to the participant, and wait for the number of an answer.
+
+        Parameters
+        ----------
+        question : str
+            The heading.
+        answers : sequence of str
+            What may be answered. They are numbered from 1.
+        hint : str
+            Says how to answer.
+
+        Returns
+        -------
+        Choice
+            "go" with the ``answer``, which is None if nobody can be asked; or what the operator
+            chose instead.
         """
 
     def working(self, text: str, job: Callable[[], T]) -> T:

@@ -1,5 +1,6 @@
 """The display of a visit without windows, which reports in notices instead."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
 
@@ -19,7 +20,7 @@ _REPEAT_ALERT_S = 5.0
 
 
 class Headless(Display):
-    """A display that says in text what the windows would show, and never waits for a key.
+    """A display that says in text what the windows would show, and waits only for answers.
 
     Parameters
     ----------
@@ -74,6 +75,23 @@ class Headless(Display):
     @override
     def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
         return Choice()
+
+    @override
+    def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
+        at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+        if self._fast or not at_terminal:
+            return Choice()
+        numbers = [str(number) for number in range(1, len(answers) + 1)]
+        lines = [f"  {number}  {answer}" for number, answer in zip(numbers, answers, strict=True)]
+        while True:
+            # The standard output is kept for results, such as those of --json.
+            sys.stderr.write("\n".join([question, *lines, f"{hint}: "]))
+            sys.stderr.flush()
+            typed = sys.stdin.readline()
+            if not typed:
+                return Choice()
+            if typed.strip() in numbers:
+                return Choice(answer=numbers.index(typed.strip()))
 
     @override
     def working(self, text: str, job: Callable[[], T]) -> T:

@@ -73,7 +73,14 @@ class Pages:
         scores = score([trial.as_shown() for trial in trials], len(label.classes))
         return self._ask(lambda: display.summary(label, scores, wait_s=wait_s))
 
+    def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
+        """Put a question to the participant, and return what ``Display.ask`` returns."""
+        return self._choice_on(lambda: self._runner.display.ask(question, answers, hint))
+
     def _ask(self, show_page: Callable[[], Choice]) -> bool:
+        return self._choice_on(show_page).action == "go"
+
+    def _choice_on(self, show_page: Callable[[], Choice]) -> Choice:
         try:
             with self._runner.listening():
                 choice = show_page()
@@ -82,4 +89,4 @@ class Pages:
                 raise
             choice = Choice("quit")
         self._choices.carry_out(choice)
-        return choice.action == "go"
+        return choice

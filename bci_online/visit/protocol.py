@@ -58,6 +58,11 @@ class VisitProtocol(Settings):
         """Whether any of the blocks makes a decoder."""
         return any(block.gives is Resource.DECODER for block in self.blocks)
 
+    @property
+    def can_learn(self) -> bool:
+        """Whether any of the blocks learns from this visit's runs."""
+        return any(block.learns for block in self.blocks)
+
     def skipping(self, kinds: Collection[str]) -> Self:
         """Skip all blocks of some kinds.
 

@@ -67,12 +67,15 @@ class RunPlan:
     sham : tuple of ShamTrial
         Someone else's trials, which the bar follows instead of the decoder; empty for true
         feedback.
+    transfer : bool
+        Whether a run without a decoder shows only the cues, with no bar and no outcome.
     """
 
     decoder: Decoder | None = None
     adaptation: Adaptation | None = None
     uncued: Uncued | None = None
     sham: tuple[ShamTrial, ...] = ()
+    transfer: bool = False
 
 
 @dataclass
@@ -242,6 +245,7 @@ class Runner:
             number=started.number,
             n_runs=n_runs,
             uncued=plan.uncued,
+            transfer=plan.transfer,
         )
         self.montage = setup.montage
         self._require_disk_space()
@@ -271,7 +275,7 @@ class Runner:
         stream = self.source.info
         n_trials = started.planned if started.planned else None
         config = self.config.changed("protocol", trials=n_trials)
-        seed = self._trial_order_seed(started.file, decoded=plan.decoder is not None)
+        seed = self._trial_order_seed(started.file, plan)
         if plan.decoder is None:
             setup = RunSetup.calibration(stream, config, seed)
         else:
@@ -282,15 +286,17 @@ class Runner:
                 if operator.thresholds == operator.override:
                     self.note(notices.operator_thresholds_in_use(thresholds))
             setup = RunSetup.feedback(stream, config, plan.decoder, seed, plan.adaptation)
-        return replace(setup, done=done, uncued=plan.uncued, sham=plan.sham)
+        return replace(setup, done=done, uncued=plan.uncued, sham=plan.sham, transfer=plan.transfer)
 
-    def _trial_order_seed(self, file: str, *, decoded: bool) -> int:
+    def _trial_order_seed(self, file: str, plan: RunPlan) -> int:
         """Draw a seed; or, if the settings fix one, derive a different one for each file."""
         if self.config.seed is None:
             return secrets.randbits(32)
         file_number = int(Path(file).stem.rpartition("-")[2])
-        # Calibration and feedback files are numbered separately; the offset keeps them apart.
-        offset = 500 if decoded else 0
+        # The files of each task are numbered separately; the offset keeps them apart.
+        offset = 0 if plan.decoder is None else 500
+        if plan.transfer:
+            offset = 250
         return self.config.seed * 1000 + offset + file_number
 
     def _require_disk_space(self) -> None:

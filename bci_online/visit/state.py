@@ -16,6 +16,7 @@ CALIBRATION = "calibration"
 FEEDBACK = "feedback"
 REST = "rest"
 CONTROL = "control"
+TRANSFER = "transfer"
 
 
 @dataclass(frozen=True)

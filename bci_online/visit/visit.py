@@ -96,7 +96,11 @@ class Visit:
             has_blocks_left=lambda: bool(self._due()),
         )
         self._choices = OperatorChoices(
-            runner, self._logbook, decoders, can_train=protocol.can_train
+            runner,
+            self._logbook,
+            decoders,
+            can_train=protocol.can_train,
+            can_learn=protocol.can_learn,
         )
         self._context = BlockContext(
             runner,
