@@ -14,6 +14,7 @@ from bci_online.cli import (
     inspecting,
     offline,
     publishing,
+    study,
     uncued_runs,
     visits,
 )
@@ -28,6 +29,7 @@ __all__ = [
     "main",
     "offline",
     "publishing",
+    "study",
     "uncued_runs",
     "visits",
 ]

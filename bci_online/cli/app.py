@@ -28,12 +28,18 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+study_app = typer.Typer(
+    help="Plan a study, follow its progress and correct its records.", no_args_is_help=True
+)
 
 # The headings under which ``--help`` groups the commands.
 RECORD = "Record"
 LOOK = "Look"
 OFFLINE = "Work on recordings"
 PUBLISH = "Stand in for an amplifier"
+STUDY = "Run a study"
+
+app.add_typer(study_app, name="study", rich_help_panel=STUDY)
 
 _GC_THRESHOLD = 200_000
 """New objects between two garbage collections. Imports make many lasting objects, which at Python's
@@ -69,7 +75,9 @@ def _message_and_exit_code(error: BaseException) -> tuple[str, int]:
     return f"Unexpected {error!r}. Run again with --debug to see where.", 1
 
 
-def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def command(
+    panel: str, group: typer.Typer = app
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Make a decorator that registers a function as a command.
 
     The command gets the flag ``--debug``. Without that flag, an error ends it with a message and an
@@ -79,6 +87,8 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     ----------
     panel : str
         The heading under which ``--help`` lists the command.
+    group : typer.Typer
+        The application, or the group of commands, that it belongs to.
 
     Returns
     -------
@@ -109,7 +119,7 @@ def command(panel: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
         parameters = [*signature.parameters.values(), debug_parameter]
         vars(guarded)["__signature__"] = signature.replace(parameters=parameters)
         guarded.__annotations__ = {**function.__annotations__, "debug": Debug}
-        return app.command(rich_help_panel=panel)(guarded)
+        return group.command(rich_help_panel=panel)(guarded)
 
     return register
 

@@ -3,6 +3,7 @@
 Each capitalised name is an annotation that declares one flag or argument to Typer.
 """
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,6 +71,14 @@ Scope = Annotated[
 ]
 Name = Annotated[str, typer.Option("--name", metavar="NAME", help="The LSL stream's name.")]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
+StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
+Deviate = Annotated[
+    str | None,
+    typer.Option(
+        "--deviate", metavar="REASON", help="Depart from the participant's condition, and log why."
+    ),
+]
 
 _SETTING_OF_FLAG = {
     "trials": "protocol.trials",
@@ -109,6 +118,26 @@ def configure(
         _SETTING_OF_FLAG.get(flag, flag.replace("__", ".")): value for flag, value in flags.items()
     }
     return load_config(name, overrides or (), by_setting, base=base)
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Ask before a step that cannot be undone, unless ``--yes`` was given.
+
+    Raises
+    ------
+    InputError
+        If the answer is no, or there is no terminal to ask at.
+    """
+    if yes:
+        return
+    if sys.stdin is None or not sys.stdin.isatty():
+        raise InputError(f"{question} There is no terminal to answer at, so give --yes.")
+    try:
+        agreed = typer.confirm(question, err=True)
+    except typer.Abort:
+        agreed = False
+    if not agreed:
+        raise InputError("Nothing was changed.")
 
 
 def split_list(text: str) -> list[str]:

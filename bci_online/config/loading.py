@@ -187,14 +187,14 @@ def _apply_override(tree: Tree, override: str) -> None:
     _set_value(tree, key.strip().split("."), value, origin)
 
 
-def _resolve_file_names(section: Any, folder: Path, section_keys: tuple[str, ...] = ()) -> None:
+def resolve_file_names(section: Any, folder: Path, section_keys: tuple[str, ...] = ()) -> None:
     """Replace each file name among the settings by its path in ``folder``, if it exists there."""
     if not isinstance(section, dict):
         return
     for key, value in section.items():
         keys = (*section_keys, field_key(key))
         if not isinstance(value, str):
-            _resolve_file_names(value, folder, keys)
+            resolve_file_names(value, folder, keys)
         # The word "population" stands for the shipped population, not for a file.
         elif keys[:2] in _SETTINGS_THAT_NAME_FILES and value not in ("", "population"):
             with contextlib.suppress(OSError, ValueError):
@@ -247,11 +247,18 @@ def load_config(
     if name_or_path is not None:
         path = find_preset_or_file(name_or_path, "configs")
         tree = yaml_file.read(path)
-        _resolve_file_names(tree.value, path.parent)
+        resolve_file_names(tree.value, path.parent)
     elif base is not None:
         tree = Tree(base.model_dump(mode="json"))
     else:
         tree = Tree({})
+    return config_from_tree(tree, overrides, flags)
+
+
+def config_from_tree(
+    tree: Tree, overrides: Sequence[str] = (), flags: Mapping[str, Any] | None = None
+) -> Config:
+    """Apply ``overrides`` and ``flags``, as ``load_config`` takes them, to a tree and check it."""
     for override in overrides:
         _apply_override(tree, override)
     for key, value in (flags or {}).items():
