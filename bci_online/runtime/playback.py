@@ -38,6 +38,7 @@ class Playback:
             simulated=setup.stream.simulated,
             caption=caption,
             uncued=setup.uncued,
+            transfer=setup.transfer,
         )
         self._outputs = [output for output in replayed.outputs if output.window]
         self._times_s = [output.window.end / sfreq for output in self._outputs if output.window]

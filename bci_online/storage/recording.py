@@ -67,10 +67,12 @@ class RunLog:
 
     @property
     def task(self) -> str:
-        """What the run was for: "calibration" or "feedback", or if uncued "rest" or "control"."""
+        """What the run was for: "calibration", "feedback", "transfer", "rest" or "control"."""
         uncued = self.setup.get("uncued")
         if uncued:
             return str(uncued["task"])
+        if self.setup.get("transfer"):
+            return "transfer"
         return "feedback" if self.setup["decoder"] else "calibration"
 
     @property

@@ -11,6 +11,7 @@ from bci_online.storage.visits import VisitFolder, list_valid_runs
 from bci_online.visit.decoder_owner import other_owner_warning
 from bci_online.visit.runner import Runner
 from bci_online.visit.slow_jobs import SlowJobs
+from bci_online.visit.state import CALIBRATION, FEEDBACK
 
 
 class Decoders:
@@ -109,9 +110,14 @@ class Decoders:
         -------
         list of Path
             All of them with ``with_earlier``, and otherwise those that the given decoder was
-            trained on. Runs that the operator repeated are never among them.
+            trained on. Transfer runs and those that the operator repeated are never among them.
         """
-        paths = [path for visit in self._folder.earlier for path in list_valid_runs(visit)]
+        paths = [
+            path
+            for visit in self._folder.earlier
+            for task in (CALIBRATION, FEEDBACK)
+            for path in list_valid_runs(visit, task)
+        ]
         if self.with_earlier:
             return paths
         trained_on = self.given.trained_on if self.given else ()

@@ -34,12 +34,13 @@ from bci_online.version import __version__
 
 _RUN_NAME = re.compile(
     r"(?:sub-(?P<subject>[A-Za-z0-9]+)_ses-(?P<session>[A-Za-z0-9]+)_task-)?"
-    r"(?P<task>calibration|feedback|rest|control)_run-(?P<run>\d+)"
+    r"(?P<task>calibration|feedback|transfer|rest|control)_run-(?P<run>\d+)"
 )
 """The name of a run's file. Outside a study it has no subject and no session."""
 _TASK_DESCRIPTIONS = {
     "calibration": "Cued motor imagery ({classes}) with a bar that fills by itself.",
     "feedback": "Cued motor imagery ({classes}) with a bar moved by the decoder.",
+    "transfer": "Cued motor imagery ({classes}) without feedback: no bar and no outcome.",
     "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar followed another person. "
     "Events sham_* are what was shown, and decoded_* what was decoded.",
     "rest": "Rest with no task. The events say whether the eyes were open or closed.",

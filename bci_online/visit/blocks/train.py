@@ -51,6 +51,7 @@ class Spec(Block):
 
     needs: ClassVar[Resource | None] = Resource.TRIALS
     gives: ClassVar[Resource | None] = Resource.DECODER
+    learns: ClassVar[bool] = True
     needs_participant: ClassVar[bool] = False
 
     @property
