@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bci_online.channels import channel_key
 from bci_online.config.schema import Config
 from bci_online.decoding.features.lateralisation import MU_HZ
 from bci_online.dsp.filters import design_bandpass, zero_phase
@@ -23,6 +24,8 @@ BANDS_HZ = {"mu": MU_HZ, "beta": (13.0, 30.0)}
 """The lower and upper edges of the sensorimotor rhythms."""
 REST_S = 2.0
 """The longest rest period before a cue that serves as a trial's baseline."""
+_MOTOR_PAIRS = (("C3", "C4"), ("CP3", "CP4"), ("FC3", "FC4"), ("C1", "C2"), ("C5", "C6"))
+"""Channels over the left and the right motor cortex, in order of preference."""
 _REJECTED_PACKETS = 4
 """A blink or a fault rejects this many packets, counting from the one in which it is detected."""
 _REJECTED_PACKETS_BEFORE = 2
@@ -308,6 +311,15 @@ class TrialSet:
         ]
         power = np.array(per_trial).reshape(-1, 2, len(self.channels))
         return power[:, 0], power[:, 1]
+
+
+def motor_pair(channels: Sequence[str]) -> list[int]:
+    """Return the indices of a left and a right motor channel, or none if there is no such pair."""
+    keys = [channel_key(name) for name in channels]
+    for pair in _MOTOR_PAIRS:
+        if all(name in keys for name in pair):
+            return [keys.index(name) for name in pair]
+    return []
 
 
 def mean_ignoring_nan(values: np.ndarray, axis: int = 0) -> np.ndarray:

@@ -11,31 +11,19 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from bci_online.analysis.reports.rhythms import MOTOR_CHANNELS, SEGMENT_S, periodograms
+from bci_online.analysis.reports.rhythms import SEGMENT_S, periodograms
 from bci_online.analysis.reports.runs import Row
-from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_ignoring_nan
-from bci_online.channels import channel_key
+from bci_online.analysis.trials import BANDS_HZ, TrialSet, mean_ignoring_nan, motor_pair
 from bci_online.paradigm.markers import class_key
 
 LEVEL = 0.05
 """A fall is significant if its p-value, corrected for the two bands, is below this."""
 MIN_TRIALS = 6
-_PAIRS = (MOTOR_CHANNELS, ("CP3", "CP4"), ("FC3", "FC4"), ("C1", "C2"), ("C5", "C6"))
-"""Channels over the left and the right motor cortex. The first pair that is in use is tested."""
 _OPPOSITE_SIDE = {"left": 1, "right": 0}
 """For each hand, the place in a pair of the channel over the opposite hemisphere."""
 _STEP_S = 0.25
 _LEAST_POWER = 1e-12
 """Gives a channel without any signal a finite logarithm."""
-
-
-def _motor_pair(channels: Sequence[str]) -> list[int]:
-    """Return the indices of a left and a right motor channel, or none if there is no such pair."""
-    keys = [channel_key(name) for name in channels]
-    for pair in _PAIRS:
-        if all(name in keys for name in pair):
-            return [keys.index(name) for name in pair]
-    return []
 
 
 def log_band_powers(
@@ -122,7 +110,7 @@ def contralateral_rows(trials: TrialSet) -> list[Row] | str:
     sides = np.array([_OPPOSITE_SIDE.get(class_key(name), -1) for name in trials.classes])
     if (sides < 0).all():
         return "no class is called left or right, so no side is the opposite one"
-    pair = _motor_pair(trials.channels)
+    pair = motor_pair(trials.channels)
     if not pair:
         return "the channels in use hold no pair over both motor cortices, such as C3 and C4"
     changes = _log_changes(trials, pair)
