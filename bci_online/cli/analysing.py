@@ -45,6 +45,12 @@ def _show_first_notices(notices: Sequence[str]) -> None:
         notify(more_notices_stored(len(notices) - _MAX_NOTICES_SHOWN))
 
 
+def _refuse_blind_study(paths: Sequence[Path] | None) -> None:
+    from bci_online.study.copies import refuse_if_blind
+
+    refuse_if_blind(paths or (), "this command shows how its participants did")
+
+
 def _load_recipes(names: str, config: "Config", *, curve: bool) -> "list[Recipe]":
     """Load the recipes that ``--recipes`` lists, and the population's if a curve starts from it."""
     from bci_online.config.loading import presets
@@ -223,6 +229,7 @@ def evaluate(
         config_name, overrides, channels=channels, classes=classes, task=task, seed=seed
     )
     paths = [path.absolute() for path in paths or ()]
+    _refuse_blind_study(paths)
     if physionet:
         class_names = list(config.classes) if config.classes else ["left", "right"]
         labels, runs = physionet_study.study_classes(class_names)
@@ -292,6 +299,7 @@ def analyze(
     config = options.configure(
         config_name, overrides, recipe=recipe, channels=channels, classes=classes, task=task
     )
+    _refuse_blind_study(paths)
     available = tuple(catalogue.ANALYSES)
     names = options.parse_choices("--only", only, available) if only else available
     with progress_bar("Analysing") as progress:
@@ -325,10 +333,12 @@ def pool(
     from bci_online.analysis.cohort import find_subjects
     from bci_online.cli.decoder_results import report_population
     from bci_online.storage.files import write_with_backup
+    from bci_online.study.copies import record_copy
 
     config = options.configure(
         config_name, overrides, channels=channels, classes=classes, task=task
     )
+    _refuse_blind_study(paths)
     subjects = find_subjects(paths or ())
     if out.resolve() in {path.resolve() for subject in subjects for path in subject.files}:
         raise InputError(f"--out names the recording {out}. Give the population a name of its own.")
@@ -337,6 +347,8 @@ def pool(
     with progress_bar("Pooling") as progress:
         population, notices = pooling.pool(subjects, config, credit, progress)
     _show_first_notices(notices)
+    for notice in record_copy("population", paths or (), out):
+        notify(notice)
     backup = write_with_backup(out, population.to_bytes())
     if backup is not None:
         notify(earlier_file_kept(out.name, backup.name))
