@@ -7,7 +7,7 @@ when they are called, so that ``--help`` loads no numerical library.
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from bci_online.decoding.decoder import Decoder
     from bci_online.storage.recording import Recording
     from bci_online.storage.visits import VisitFolder
+    from bci_online.streams import StreamInfo
     from bci_online.visit.display import Display
+    from bci_online.visit.log import VisitCondition
     from bci_online.visit.protocol import VisitProtocol
     from bci_online.visit.visit import Visit
 
@@ -191,8 +193,11 @@ def open_visit(
     headless: bool,
     fast: bool,
     with_earlier: bool = False,
+    condition: "VisitCondition | None" = None,
+    concealed: bool = False,
+    admit: "Callable[[StreamInfo], Config] | None" = None,
 ) -> "Iterator[Visit]":
-    """Open the display and the source for a visit, and release both however the block ends.
+    """Lock a visit, open its display and its source, and release all however the block ends.
 
     Parameters
     ----------
@@ -210,14 +215,22 @@ def open_visit(
         Whether a file or the simulator runs without waiting. That implies ``headless``.
     with_earlier : bool
         Whether training also uses the runs of the participant's earlier visits.
+    condition, concealed, admit
+        What a study decides about the visit, as ``Visit`` takes it.
 
     Yields
     ------
     Visit
         The visit, ready to run.
+
+    Raises
+    ------
+    Busy
+        If another program is recording this subject, or into this plain folder.
     """
     from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.open_source import is_live, open_source
+    from bci_online.storage.locks import hold_folder
     from bci_online.visit.runner import Runner
     from bci_online.visit.uncalibrated import from_population
     from bci_online.visit.visit import Visit
@@ -227,9 +240,12 @@ def open_visit(
     decoder, config = open_decoder(start, config)
     load_recipe(config.recipe)
     population = bool(start) and decoder is None
-    source_config = _with_fresh_seed(config, folder)
     needed = is_live(config, fast=fast)
-    with open_display(config, headless=headless or fast, fast=fast, needed=needed) as display:
+    with (
+        hold_folder(folder),
+        open_display(config, headless=headless or fast, fast=fast, needed=needed) as display,
+    ):
+        source_config = _with_fresh_seed(config, folder)
 
         def tell(text: str) -> None:
             notify(text)
@@ -245,4 +261,13 @@ def open_visit(
             elif decoder is not None and set(config.channels or ()) - set(decoder.montage.channels):
                 tell(startup.channels_setting_ignored())
             runner = Runner(source, config, display, folder.path, tell, not fast, folder.prefix)
-            yield Visit(runner, folder, protocol, decoder, with_earlier=with_earlier)
+            yield Visit(
+                runner,
+                folder,
+                protocol,
+                decoder,
+                with_earlier=with_earlier,
+                condition=condition,
+                concealed=concealed,
+                admit=admit,
+            )

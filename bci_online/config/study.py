@@ -39,6 +39,12 @@ class ShamSettings(Settings):
 
     None gives true feedback.
     """
+    visit: Text = ""
+    """Which visit in that participant's folder to follow. Empty is the one with today's number."""
+    generated: bool = False
+    """Whether the bar follows generated trials instead, which are no person's."""
+    seed: Annotated[int, Field(ge=0)] | None = None
+    """The seed of those trials. None derives one from the name of the visit's folder."""
     groups: Names = ()
     """The groups that get sham feedback. If none is named, everyone gets it."""
     blind: bool = False
@@ -47,9 +53,16 @@ class ShamSettings(Settings):
     Set it for both groups. The files, ``--json`` and the report still give the group away.
     """
 
+    @property
+    def in_use(self) -> bool:
+        """Whether there is something for sham feedback to follow."""
+        return bool(self.source) or self.generated
+
     @model_validator(mode="after")
     def _require_source_for_groups(self) -> Self:
-        if self.groups and not self.source:
+        if self.visit and not self.source:
+            raise ValueError("sham.visit needs sham.source, the folder of the subject who had it")
+        if self.groups and not self.in_use:
             raise ValueError("sham.groups needs sham.source, the visit whose trials are shown")
         return self
 

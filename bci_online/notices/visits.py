@@ -66,6 +66,69 @@ def signal_check_overruled(problems: Sequence[str]) -> str:
     return f"Signal check: went on although {'; '.join(problems)}."
 
 
+# A study without a plan
+
+
+@notice_kind(Severity.WARNING)
+def learning_differs(visit: str, before: str, now: str) -> str:
+    """Say that the decoder comes about in another way than in the participant's last visit."""
+    return (
+        f"The way of learning is NOT that of {visit}: '{before}' then, '{now}' now. It follows "
+        "from --retrain and --decoder, and is logged."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def donor_differs(visit: str, before: str, now: str) -> str:
+    """Say that sham feedback follows someone else than in the participant's last visit."""
+    return f"The sham feedback of {visit} followed {before}, and today's follows {now}."
+
+
+@notice_kind(Severity.WARNING)
+def donor_lacks_visit(wanted: str, followed: str) -> str:
+    """Say which visit stands in for one that the donor has not had. It holds for any group."""
+    return (
+        f"sham.source has NO true feedback in {wanted}. Whoever gets sham feedback from it "
+        f"follows its {followed} instead."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def donor_visit_unfinished(visit: str) -> str:
+    """Say that the donor's visit may have too few trials. It holds for any group."""
+    return (
+        f"{visit} of sham.source is not finished. Whoever gets sham feedback from it may see "
+        "its trials more than once."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def new_group(group: str, others: Sequence[str]) -> str:
+    """Say that a participant is the first of their group, which may be misspelt."""
+    return f"'{group}' is a NEW group, beside {join_names(others)}. If that is a slip, quit now."
+
+
+@notice_kind(Severity.WARNING)
+def sham_group_gets_true_feedback(group: str) -> str:
+    """Say that a group's name alone does not bring sham feedback."""
+    return f"The new group '{group}' gets TRUE feedback. Sham needs sham.source and sham.groups."
+
+
+@notice_kind(Severity.WARNING)
+def deviation_logged(reason: str, changes: Sequence[str]) -> str:
+    """Say that the visit goes ahead as a deviation, and what is different."""
+    return " ".join([*changes, f"This visit is logged as a deviation: {reason}"])
+
+
+@notice_kind(Severity.WARNING)
+def folder_and_id_disagree(visit: Path, recorded_id: str) -> str:
+    """Say that a visit lies in the folder of another subject than it was recorded for."""
+    return (
+        f"The folder and the id disagree: {visit} was recorded as '{recorded_id}'. It may have "
+        "been renamed or copied by hand."
+    )
+
+
 # Runs
 
 

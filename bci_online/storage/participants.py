@@ -3,6 +3,7 @@
 There is one in each subject's folder, and people may edit it by hand.
 """
 
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -40,7 +41,31 @@ def read_participant(subject_folder: Path) -> Participant:
     return validate(Participant, yaml_file.read(path))
 
 
-def merge_participant(subject_folder: Path, given: Participant) -> Participant:
+def groups_in(root: Path) -> list[str]:
+    """List the groups that a study's subjects are in.
+
+    Parameters
+    ----------
+    root : Path
+        The study's folder. It need not exist.
+
+    Returns
+    -------
+    list of str
+        Each group once, whatever its letter case, as the first of its subjects has it.
+    """
+    groups: dict[str, str] = {}
+    for subject_folder in sorted(root.glob("sub-*")):
+        # One person's damaged file must not hold up another's visit.
+        with suppress(InputError):
+            if group := read_participant(subject_folder).group:
+                groups.setdefault(group.casefold(), group)
+    return list(groups.values())
+
+
+def merge_participant(
+    subject_folder: Path, given: Participant, *, may_move: bool = False
+) -> Participant:
     """Combine what is stored about a subject with what was given for this visit.
 
     Parameters
@@ -49,11 +74,13 @@ def merge_participant(subject_folder: Path, given: Participant) -> Participant:
         A study's ``sub-LABEL`` folder. Nothing is written to it.
     given : Participant
         The group and fields from the command line or the settings.
+    may_move : bool
+        Whether the given group may replace the stored one.
 
     Returns
     -------
     Participant
-        Given fields replace stored ones of the same name. A stored group is kept.
+        Given fields replace stored ones of the same name. The group is spelt as the study has it.
 
     Raises
     ------
@@ -61,12 +88,16 @@ def merge_participant(subject_folder: Path, given: Participant) -> Participant:
         If the given group is not the stored one, so that a typing error cannot move a subject.
     """
     stored = read_participant(subject_folder)
-    if stored.group and given.group and stored.group.casefold() != given.group.casefold():
+    group = given.group.strip() or stored.group
+    if stored.group and stored.group.casefold() != group.casefold() and not may_move:
         raise InputError(
-            f"This subject is already in another group than '{given.group}'. If that is a mistake, "
-            f"correct {subject_folder / PARTICIPANT_FILE}."
+            f"This subject is already in another group than '{given.group}'. Leave out --group, or "
+            'if the subject is to change groups, add --deviate "reason".'
         )
-    group = stored.group if stored.group else given.group
+    spellings = {
+        name.casefold(): name for name in (stored.group, *groups_in(subject_folder.parent))
+    }
+    group = spellings.get(group.casefold(), group)
     return Participant(group=group, fields=stored.fields | given.fields)
 
 

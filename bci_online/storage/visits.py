@@ -11,6 +11,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -247,6 +248,33 @@ def _subject_id(subject_folder: Path) -> str:
     return subject_folder.name.removeprefix("sub-")
 
 
+def _is_folder_of(subject_folder: Path, subject: str) -> bool:
+    labels = (readable_label(subject).casefold(), bids_label(subject).casefold())
+    return subject_folder.name.removeprefix("sub-").casefold() in labels
+
+
+def misnamed_visits(subject_folder: Path) -> dict[Path, str]:
+    """Find the visits that were recorded under another id than their folder has.
+
+    Parameters
+    ----------
+    subject_folder : Path
+        A study's ``sub-LABEL`` folder, which may have been renamed or copied by hand.
+
+    Returns
+    -------
+    dict
+        The id in the ``session.json`` of each such visit, by the visit's folder.
+    """
+    misnamed = {}
+    for folder in session_folders(subject_folder):
+        with suppress(InputError):  # whoever needs a damaged summary reports it
+            summary = read_summary(folder)
+            if summary is not None and not _is_folder_of(subject_folder, summary.subject):
+                misnamed[folder] = summary.subject
+    return misnamed
+
+
 def _find_subject(root: Path, subject: str, same_person: Callable[[str], bool]) -> tuple[Path, str]:
     """Return a subject's folder, which may be new, and their id as it was first typed."""
     label = readable_label(subject)
@@ -254,10 +282,19 @@ def _find_subject(root: Path, subject: str, same_person: Callable[[str], bool]) 
         folder: _subject_id(folder) for folder in sorted(root.glob("sub-*")) if folder.is_dir()
     }
     for folder, known_id in known.items():
-        if known_id == subject:
+        if known_id == subject and _is_folder_of(folder, subject):
             return folder, subject
-    # Windows and macOS would put "p01" into the folder of "P01", and people confuse them too.
     for folder, known_id in known.items():
+        is_meant = known_id == subject or _is_folder_of(folder, subject)
+        if is_meant and not _is_folder_of(folder, known_id):
+            raise InputError(
+                f"The folder and the id disagree: {folder} holds the visits of '{known_id}'. If it "
+                f"was renamed, call it sub-{readable_label(known_id)} again, and correct the id "
+                "with 'bci-online study rename'. If it is a copy, move it out of the study."
+            )
+    # Windows and macOS would put "p01" into the folder of "P01", and people confuse them too.
+    # A copy comes last, so that its original is the one that is offered.
+    for folder, known_id in sorted(known.items(), key=lambda item: not _is_folder_of(*item)):
         if label.casefold() in (folder.name[4:].casefold(), readable_label(known_id).casefold()):
             if same_person(known_id):
                 return folder, known_id
@@ -268,7 +305,7 @@ def _find_subject(root: Path, subject: str, same_person: Callable[[str], bool]) 
     return root / f"sub-{label}", subject
 
 
-def _find_session(subject_folder: Path, session: str) -> Path:
+def find_session(subject_folder: Path, session: str) -> Path:
     """Return the folder of a named visit. An existing one matches without its leading zeros."""
     label = session.removeprefix("ses-")
     exact = subject_folder / f"ses-{bids_label(label)}"
@@ -345,14 +382,14 @@ class VisitFolder:
         Raises
         ------
         InputError
-            If the id is empty, or is too much like that of another person.
+            If the id is empty, is too much like another person's, or disagrees with its folder.
         """
         subject = subject.strip().removeprefix("sub-")
         if not subject:
             raise InputError("--subject is empty.")
         subject_folder, subject = _find_subject(root, subject, same_person)
         if session is not None:
-            return cls(_find_session(subject_folder, session), subject)
+            return cls(find_session(subject_folder, session), subject)
         visits = session_folders(subject_folder)
         if visits and _can_resume(visits[-1]):
             return cls(visits[-1], subject)

@@ -16,5 +16,6 @@ The modules are listed from the top down, and imports only ever point downwards.
 - ``runner``, ``display``, ``headless``, ``operator_state``: one run, and what shows it.
 - ``logbook``, ``log_recovery``, ``state``, ``log``: the log, and what follows from it.
 
-``conditions``, ``decoder_owner``, ``sham`` and ``uncalibrated`` hold plain functions for these.
+``conditions``, ``decoder_owner``, ``sham``, ``stand_in`` and ``uncalibrated`` hold plain functions
+for these. ``continuity`` compares a visit with the participant's last one.
 """

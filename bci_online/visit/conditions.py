@@ -14,6 +14,8 @@ from bci_online.text import join_names
 Conditions = dict[str, Any]
 """The value of each condition, as a text or a list of texts, under the words that name it."""
 
+KIND_OF_FEEDBACK = "the kind of feedback"
+"""The condition that a study's plan keeps track of itself, since it tells the group."""
 _LONGEST_LIST_SHOWN = 8
 """Of longer lists, such as the channels of a cap, only the changes are shown."""
 
@@ -58,7 +60,7 @@ def conditions_of(
         "the classes": list(classes),
         "the protocol": list(blocks),
         "the cue, guide and timeout": durations,
-        "the kind of feedback": "with sham.source" if config.sham.source else "true",
+        KIND_OF_FEEDBACK: "with sham.source" if config.sham.in_use else "true",
         "the start": "with --decoder" if decoder_given else "without --decoder",
     }
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from bci_online.acquisition.source import Source
 from bci_online.config.schema import Config
+from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
 from bci_online.runtime.signal_check import SignalCheck
 from bci_online.storage.visits import VisitFolder
@@ -21,8 +22,9 @@ from bci_online.visit.operator_state import OperatorState
 from bci_online.visit.pages import Pages
 from bci_online.visit.run_recorder import RunRecorder
 from bci_online.visit.runner import Runner
+from bci_online.visit.sham import Yoke, donor_of, read_yoke
 from bci_online.visit.slow_jobs import SlowJobs
-from bci_online.visit.state import VisitState
+from bci_online.visit.state import FEEDBACK, VisitState
 
 
 class BlockContext:
@@ -36,6 +38,8 @@ class BlockContext:
         The visit's log. Blocks reach it through ``state`` and ``log``.
     folder, classes, pages, runs, decoders, jobs, catch_up
         See the attributes.
+    concealed : bool
+        Whether nothing, not even an error, may tell the participant's group.
 
     Attributes
     ----------
@@ -68,7 +72,9 @@ class BlockContext:
         decoders: Decoders,
         jobs: SlowJobs,
         catch_up: Callable[[int], None],
+        concealed: bool = False,
     ) -> None:
+        self._concealed = concealed
         self._runner = runner
         self._logbook = logbook
         self._cache: dict[Callable[..., Any], Any] = {}
@@ -129,6 +135,23 @@ class BlockContext:
     def start_signal_check(self) -> SignalCheck:
         """Start a signal check on the source, show it in the operator's window, and return it."""
         return self._runner.start_signal_check()
+
+    def yoke(self) -> Yoke:
+        """Return what sham feedback follows. It is read only once, and only if there is any."""
+        return self.cached(BlockContext._read_yoke)
+
+    def _read_yoke(self) -> Yoke:
+        settings = self.config.sham
+        logged = self.state.condition
+        followed = ""
+        if logged and logged.donor == donor_of(settings)[0] and self.state.files(FEEDBACK):
+            followed = logged.donor_visit
+        try:
+            return read_yoke(settings, self.folder, self.stream, len(self.classes), followed)
+        except InputError:
+            if self._concealed and not self.stream.cued:
+                return Yoke()
+            raise
 
     def cached(self, make: Callable[[Self], T]) -> T:
         """Make something once, and share it among all steps and blocks that ask for it.

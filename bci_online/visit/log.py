@@ -46,6 +46,41 @@ class VisitOpened(_Entry):
     """The source, channels, classes and so on, which must be the same for the visit to resume."""
 
 
+class VisitCondition(BaseModel):
+    """What a visit gave its participant, of all that a study compares."""
+
+    model_config = ConfigDict(frozen=True)
+
+    group: str = ""
+    """The participant's group at the time."""
+    sham: bool = False
+    """Whether the feedback was sham."""
+    donor: str = ""
+    """The label of the subject whom the bar followed, or else the name of the folder or file."""
+    donor_visit: str = ""
+    """The label of the donor's visit, such as "02", if the bar followed a single one."""
+    generated: bool = False
+    """Whether the bar followed generated trials, and so no donor."""
+    blind: bool = False
+    """Whether the kind of feedback was hidden from the operator."""
+    learning: str = ""
+    """The way of learning; empty if it is not known.
+
+    Without a plan it is "fresh", "retrain", or what ``--decoder`` was ("earlier", "population" or
+    "given"), which " and retrain" may follow.
+    """
+    deviation: str = ""
+    """The reasons that were given with ``--deviate``."""
+
+
+class ConditionSet(_Entry):
+    """The visit runs under this condition from here on. A blind plan leaves the entry out."""
+
+    kind: Literal["condition"] = "condition"
+    condition: VisitCondition
+    """The group, the kind of feedback and the way of learning."""
+
+
 class BlockDone(_Entry):
     """A block that records no run is over."""
 
@@ -151,6 +186,7 @@ class SimpleEvent(_Entry):
 
 Entry = (
     VisitOpened
+    | ConditionSet
     | BlockDone
     | RunApproved
     | RunStarted

@@ -67,6 +67,8 @@ class RunPlan:
     sham : tuple of ShamTrial
         Someone else's trials, which the bar follows instead of the decoder; empty for true
         feedback.
+    generated : bool
+        Whether those trials were generated instead, which the run's file then says.
     transfer : bool
         Whether a run without a decoder shows only the cues, with no bar and no outcome.
     """
@@ -75,6 +77,7 @@ class RunPlan:
     adaptation: Adaptation | None = None
     uncued: Uncued | None = None
     sham: tuple[ShamTrial, ...] = ()
+    generated: bool = False
     transfer: bool = False
 
 
@@ -275,6 +278,8 @@ class Runner:
         stream = self.source.info
         n_trials = started.planned if started.planned else None
         config = self.config.changed("protocol", trials=n_trials)
+        if plan.generated:
+            config = config.changed("sham", generated=True, source=None, visit="")
         seed = self._trial_order_seed(started.file, plan)
         if plan.decoder is None:
             setup = RunSetup.calibration(stream, config, seed)

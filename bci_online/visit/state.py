@@ -111,6 +111,8 @@ class VisitState:
         Whether runs had been recorded already when the visit was last opened.
     finished : bool
         Whether the visit is over, so that the same command starts a new one.
+    condition : VisitCondition or None
+        The group, the kind of feedback and the way of learning; None if the log does not say.
     """
 
     runs: tuple[Run, ...] = ()
@@ -124,6 +126,7 @@ class VisitState:
     approved_block: int | None = None
     resumed: bool = False
     finished: bool = False
+    condition: log.VisitCondition | None = None
 
     def runs_of_block(self, block: int) -> list[Run]:
         """Return the runs that count of the block with this index in the protocol."""
@@ -240,6 +243,8 @@ def apply_entry(state: VisitState, entry: log.Entry) -> VisitState:
                 resumed=bool(state.runs),
                 finished=False,
             )
+        case log.ConditionSet():
+            return replace(state, condition=entry.condition)
         case log.BlockDone(lasting=True):
             return replace(state, done=state.done | {entry.block})
         case log.BlockDone():

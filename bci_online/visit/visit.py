@@ -5,8 +5,10 @@ step, the visit computes its state from its log, and advances the first block th
 that state. Resuming after a crash is therefore no special case.
 """
 
+from collections.abc import Callable
 from datetime import datetime
 
+from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.notices.notice import Notice
 from bci_online.runtime.results import RunResult
@@ -16,7 +18,7 @@ from bci_online.storage.visits import VisitFolder
 from bci_online.streams import StreamInfo
 from bci_online.visit import log, resuming
 from bci_online.visit.choices import OperatorChoices, StopVisit
-from bci_online.visit.conditions import conditions_of
+from bci_online.visit.conditions import KIND_OF_FEEDBACK, conditions_of
 from bci_online.visit.context import BlockContext
 from bci_online.visit.decoders import Decoders
 from bci_online.visit.display import Display
@@ -25,6 +27,7 @@ from bci_online.visit.pages import Pages
 from bci_online.visit.protocol import VisitProtocol
 from bci_online.visit.run_recorder import RunRecorder
 from bci_online.visit.runner import Runner
+from bci_online.visit.sham import donor_of, gets_sham
 from bci_online.visit.slow_jobs import SlowJobs
 from bci_online.visit.state import FEEDBACK, VisitState
 
@@ -44,6 +47,14 @@ class Visit:
         A decoder to start from, which stands in for calibration.
     with_earlier : bool
         Whether training uses the runs of the subject's earlier visits too.
+    condition : VisitCondition, optional
+        The way of learning and the deviation. With the group and the kind of feedback, which the
+        settings give, they are entered in the log.
+    concealed : bool
+        Whether the log, ``participant.yaml`` and the notices must not tell the group.
+    admit : callable, optional
+        Is called with the stream once nothing speaks against the visit, before the log is opened.
+        It returns settings whose ``participant`` and ``sham`` then hold.
 
     Attributes
     ----------
@@ -63,10 +74,16 @@ class Visit:
         given: Decoder | None = None,
         *,
         with_earlier: bool = False,
+        condition: log.VisitCondition | None = None,
+        concealed: bool = False,
+        admit: Callable[[StreamInfo], Config] | None = None,
     ) -> None:
         config = runner.config
         self._runner = runner
         self._initial_config = config
+        self._condition = condition
+        self._concealed = concealed
+        self._admit = admit
         self.folder = folder
         self.given = given
         self.protocol = protocol.resolved(config, cued=self.stream.cued)
@@ -84,6 +101,8 @@ class Visit:
             protocol.describe_blocks(),
             decoder_given=given is not None,
         )
+        if concealed or admit is not None:
+            del self._conditions[KIND_OF_FEEDBACK]
 
         self._logbook = Logbook(folder, runner.notify, on_change=self._follow_state)
         self.jobs = SlowJobs(runner)
@@ -112,6 +131,7 @@ class Visit:
             decoders=decoders,
             jobs=self.jobs,
             catch_up=self._catch_up,
+            concealed=concealed,
         )
 
     @property
@@ -183,15 +203,21 @@ class Visit:
         logbook = self._logbook
         resuming.log_missing_endings(logbook, self.folder)
         resuming.require_same_conditions(logbook, self.folder, self._conditions)
-        for index in self._due():
-            self.protocol.blocks[index].check_requirements(self._context)
+        self._check_requirements()
+        self._runner.open_outputs(self._context.classes)
+        if self._admit is not None:
+            self._take_assignment(self._admit(self.stream))
+            self._check_requirements()
         text = "resumed" if self.state.runs else "started"
         logbook.add(log.VisitOpened(conditions=self._conditions, text=text))
+        self._log_condition()
         decoder_file = resuming.recover_decoder_file(logbook, self.folder)
         self._set_up_operator_window()
-        self._runner.open_outputs(self._context.classes)
         if self.folder.subject:
-            write_participant(self.folder.path.parent, self._runner.config.participant)
+            participant = self._runner.config.participant
+            if self._concealed:
+                participant = participant.model_copy(update={"group": ""})
+            write_participant(self.folder.path.parent, participant)
         if decoder_file is not None:
             self._context.decoders.use(Decoder.load(decoder_file))
         elif self.given is not None and not self.protocol.can_train:
@@ -199,6 +225,64 @@ class Visit:
             self._context.decoders.use(self.given)
         if self.state.resumed:
             self._runner.note(resuming.describe_resumption(self.protocol, self.state))
+
+    def _check_requirements(self) -> None:
+        for index in self._due():
+            self.protocol.blocks[index].check_requirements(self._context)
+
+    def _take_assignment(self, assigned: Config) -> None:
+        """Go on with the participant and the sham feedback of these settings."""
+        update = {"participant": assigned.participant, "sham": assigned.sham}
+        self._initial_config = self._initial_config.model_copy(update=update)
+        self._runner.config = self._runner.config.model_copy(update=update)
+
+    def _log_condition(self) -> None:
+        """Enter today's condition in the log, unless it is there already or is concealed."""
+        if self._concealed:
+            return
+        config = self._runner.config
+        logged = self.state.condition
+        given = self._condition or logged or log.VisitCondition()
+        # A reason stays with the visit, also if it is not typed again on resuming.
+        deviation = "" if logged is None else logged.deviation
+        if given.deviation not in deviation:
+            deviation = f"{deviation}; {given.deviation}" if deviation else given.deviation
+        feedback_is_due = any(self.protocol.blocks[i].kind == FEEDBACK for i in self._due())
+        if feedback_is_due:
+            condition = self._feedback_condition()
+        elif logged is None and self.state.files(FEEDBACK):
+            return  # only the runs of a visit that an earlier release began can tell
+        else:
+            condition = logged or log.VisitCondition()
+        update = {
+            "group": config.participant.group,
+            "blind": config.sham.blind,
+            "learning": given.learning,
+            "deviation": deviation,
+        }
+        condition = condition.model_copy(update=update)
+        if condition != logged:
+            self._logbook.add(log.ConditionSet(condition=condition))
+
+    def _feedback_condition(self) -> log.VisitCondition:
+        """Return what the feedback follows, and tell the operator if that is not what it should."""
+        config = self._runner.config
+        if not config.sham.in_use:
+            return log.VisitCondition()
+        yoke = self._context.yoke()
+        is_sham = gets_sham(config)
+        # In a blind visit, whether the notice appears must not depend on the group.
+        is_told = not self.state.resumed if config.sham.blind else is_sham
+        if yoke.notice is not None and is_told:
+            self._runner.note(yoke.notice)
+        if not is_sham:
+            return log.VisitCondition()
+        donor, visit = donor_of(config.sham)
+        if yoke.visit is not None:
+            visit = yoke.visit.name.removeprefix("ses-")
+        return log.VisitCondition(
+            sham=True, donor=donor, donor_visit=visit, generated=yoke.generated
+        )
 
     def _set_up_operator_window(self) -> None:
         operator = self.display.operator

@@ -5,6 +5,7 @@ run, thresholds can be *proposed* from the decoder's held-out trials and its lat
 With *sham* feedback the bar repeats someone else's recorded trials, to which this visit is *yoked*.
 """
 
+import zlib
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -22,15 +23,12 @@ from bci_online.visit.carry_over import feedback_files_with, starting_adaptation
 from bci_online.visit.context import BlockContext
 from bci_online.visit.recording_blocks import CuedRuns
 from bci_online.visit.runner import RunPlan
-from bci_online.visit.sham import gets_sham, read_yoked_trials
+from bci_online.visit.sham import gets_sham, position_after
+from bci_online.visit.stand_in import generate_run
 from bci_online.visit.state import FEEDBACK
 
 _RUNS_FOR_PROPOSAL = 3
 """How many of the latest feedback runs a proposal of thresholds takes into account."""
-
-
-def _yoked_trials(context: BlockContext) -> list[ShamTrial]:
-    return read_yoked_trials(context.config, context.stream, len(context.classes))
 
 
 def _windows_per_played_trial(context: BlockContext, decoder: Decoder) -> int | None:
@@ -59,8 +57,8 @@ class Spec(CuedRuns):
     @override
     def check_requirements(self, context: BlockContext) -> None:
         # The trials are read for every group, or an error would give the group away.
-        if context.config.sham.source:
-            context.cached(_yoked_trials)
+        if context.config.sham.in_use:
+            context.yoke()
             gets_sham(context.config)
 
     @override
@@ -74,7 +72,9 @@ class Spec(CuedRuns):
         context.operator.classes = decoder.classes
         context.operator.suggested = self._suggest_thresholds(context, decoder)
         sham = self._sham_trials(context)
-        return RunPlan(decoder, starting_adaptation(context, decoder), sham=sham)
+        generated = bool(sham) and context.yoke().generated
+        adaptation = starting_adaptation(context, decoder)
+        return RunPlan(decoder, adaptation, sham=sham, generated=generated)
 
     def _wants_proposal(self, context: BlockContext, decoder: Decoder) -> bool:
         feedback = context.config.feedback
@@ -104,11 +104,18 @@ class Spec(CuedRuns):
         return configured
 
     def _sham_trials(self, context: BlockContext) -> tuple[ShamTrial, ...]:
-        """Return the next run's yoked trials, starting over if they run out; none if not sham."""
-        if not context.config.sham.source:
+        """Return the trials that the bar follows in the next run; none if it is not sham."""
+        config = context.config
+        if not gets_sham(config) or self.trials is None:
             return ()
-        yoked = context.cached(_yoked_trials)
-        if not gets_sham(context.config) or self.trials is None:
-            return ()
-        n_done = sum(sum(run.counts) for run in context.state.runs_of_task(FEEDBACK))
-        return tuple(yoked[number % len(yoked)] for number in range(n_done, n_done + self.trials))
+        own_runs = context.state.runs_of_task(FEEDBACK)
+        yoke = context.yoke()
+        if not yoke.generated:
+            return yoke.recorded_trials(own_runs, self.trials)
+        seed = config.sham.seed
+        if seed is None:
+            seed = zlib.crc32(context.folder.prefix.encode())
+        index, n_done = position_after(own_runs)
+        n_packets = to_packets(config.protocol.timeout_s)
+        trials = generate_run(seed, index, n_done + self.trials, len(context.classes), n_packets)
+        return tuple(trials[n_done:])
