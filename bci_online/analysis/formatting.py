@@ -6,6 +6,7 @@ such a value. CSV files are not formatted; they keep the names and the full prec
 """
 
 import re
+from collections.abc import Sequence
 
 _UNIT_SYMBOLS = {"s": "s", "ms": "ms", "uv": "µV", "db": "dB", "hz": "Hz", "percent": "%"}
 _SPELLINGS = {
@@ -39,6 +40,11 @@ def as_kappa(kappa: float) -> str:
 def as_tenths(value: float) -> str:
     """Format a number with one decimal."""
     return f"{value:z.1f}"
+
+
+def as_significant(value: float) -> str:
+    """Format a number with three significant figures."""
+    return f"{value:z.3g}"
 
 
 def as_p(p: float) -> str:
@@ -107,3 +113,8 @@ def heading_for_column(column: str) -> str:
 def counted(n: int, noun: str) -> str:
     """Put a count before a noun with a regular plural, as in "1 run" and "2 runs"."""
     return f"1 {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join one or more names as a sentence does, as in "C3, Cz and C4"."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -51,6 +51,8 @@ class Table:
         Columns that only the CSV file has. Columns that are empty throughout are hidden too.
     first : sequence of str
         Columns that the page puts before the others, in this order.
+    scrolls : bool
+        Whether a long table scrolls within a box, and so does not lengthen the page.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Table:
     formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
     hidden: Collection[str] = ()
     first: Sequence[str] = ()
+    scrolls: bool = True
 
 
 class Lead(str):

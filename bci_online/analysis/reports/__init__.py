@@ -8,5 +8,9 @@ is the entry point, and ``runs`` reads the folder. The other modules fall into t
   "Was it the brain?", ``controls``, ``rejections``, ``decoder_pattern`` and ``contralateral``.
 - Figures and sentences: ``score_figures``, ``rhythm_figures`` and ``summary``.
 - Layout: ``visit_page``, ``subject_page`` and ``study``, from the parts in ``brain_section``
-  and the ``*_sections`` modules.
+  and the ``*_sections`` modules. ``quality`` is the report that a blind operator may read.
+
+A study's page is made from what ``study_visits`` keeps of each visit, with its ``conditions`` and
+``procedure``. Its parts are ``study_learning``, ``study_conduct``, ``study_methods`` and
+``cred_nf``.
 """

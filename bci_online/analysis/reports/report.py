@@ -6,11 +6,12 @@ While a study is blind, each of these folders gets only ``quality.html``.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from bci_online.analysis.page import write_page
+from bci_online.analysis.reports.conditions import member_of
 from bci_online.analysis.reports.quality import write_quality
 from bci_online.analysis.reports.runs import (
     Row,
@@ -21,13 +22,18 @@ from bci_online.analysis.reports.runs import (
     read_runs,
 )
 from bci_online.analysis.reports.scores import score_row
-from bci_online.analysis.reports.study import VisitRows, write_study
+from bci_online.analysis.reports.study import write_study
+from bci_online.analysis.reports.study_visits import VisitRows
 from bci_online.analysis.reports.subject_page import subject_sections
 from bci_online.analysis.reports.summary import Explanations
 from bci_online.analysis.reports.visit_page import visit_sections
+from bci_online.analysis.reports.written import Reports
 from bci_online.errors import InputError
-from bci_online.notices.analysis import repeated_run_left_out
-from bci_online.storage.visits import VisitFolder, natural_order, read_summary, session_folders
+from bci_online.notices.analysis import repeated_run_left_out, report_of_blind_study
+from bci_online.notices.visits import folder_and_id_disagree
+from bci_online.storage.visits import VisitFolder, misnamed_visits, natural_order, read_summary, session_folders
+from bci_online.study.folder import find_study, is_blind, read_state
+from bci_online.study.state import StudyState
 from bci_online.visit.log import Entry
 
 REPORT_FILE = "report.html"
@@ -35,26 +41,6 @@ _PROGRESS_STEPS_PER_VISIT = 4
 """Reading the runs, computing the spectra, checking the signal, and writing the page."""
 _STORED_NOTE_PREFIX = "Note: "
 """A visit's log stores this before what the operator typed."""
-
-
-@dataclass(frozen=True)
-class Reports:
-    """What ``write_reports`` wrote and found.
-
-    Attributes
-    ----------
-    files : list of Path
-        The HTML and CSV files, with the folder's own page first.
-    quality_only : bool
-        Whether they report signal quality alone.
-    comparisons : list of dict
-        JSON values for each outcome and pair of a study's groups, with the primary outcome first.
-        It is empty for any other folder, and for a report of signal quality.
-    """
-
-    files: list[Path]
-    quality_only: bool = False
-    comparisons: list[Row] = field(default_factory=list)
 
 
 def _operator_notes(entries: Sequence[Entry]) -> list[Row]:
@@ -94,11 +80,13 @@ def _report_visit(
 
 
 def _report_subject(
-    folder: Path, advance: Callable[[], None]
-) -> tuple[list[VisitRows], list[Path]]:
-    """Write a subject's page and each visit's. Return the rows for a study, and the files."""
+    folder: Path,
+    advance: Callable[[], None],
+    on_visit: Callable[[Path, Sequence[Run], Explanations, Path], None] = lambda *_: None,
+) -> list[Path]:
+    """Write a subject's page and each visit's, passing on each visit. Return the files."""
     visit_folders = session_folders(folder)
-    study_rows = []
+    simulated = False
     visit_scores = []
     visit_classes = []
     latest_explanations: Explanations = {}
@@ -108,7 +96,8 @@ def _report_subject(
         if not runs:
             continue
         visit_files += written
-        study_rows.append(VisitRows.of(visit_folder, runs))
+        simulated |= any_simulated(runs)
+        on_visit(visit_folder, runs, explanations, written[0])
         feedback = feedback_runs(runs)
         if feedback:
             date = feedback[0].log.setup["started"][:10]
@@ -116,39 +105,52 @@ def _report_subject(
             visit_classes.append(feedback[0].log.classes)
             latest_explanations = explanations
     if not visit_files:
-        return [], []
+        return []
     summary = read_summary(visit_folders[0])
     title = folder.name if summary is None else f"Subject {summary.subject}"
     sections = subject_sections(visit_scores, visit_classes, latest_explanations)
-    simulated = any(visit.simulated for visit in study_rows)
     subject_files = write_page(folder / REPORT_FILE, title, sections, simulated=simulated)
-    return study_rows, subject_files + visit_files
+    return subject_files + visit_files
 
 
 def _report_study(
     folder: Path,
     subject_folders: Sequence[Path],
+    state: StudyState | None,
     advance: Callable[[], None],
     notify: Callable[[str], None],
-) -> list[Path]:
-    """Write a study's page, and those of all its subjects and visits. Return the files."""
+) -> Reports:
+    """Write a study's page, and those of all its subjects and visits."""
     visits: list[VisitRows] = []
+
+    def keep(visit: Path, runs: Sequence[Run], explanations: Explanations, page: Path) -> None:
+        visits.append(VisitRows.of(visit, runs, explanations, state, page.name))
+
     subject_files: list[Path] = []
     for subject_folder in subject_folders:
-        rows, written = _report_subject(subject_folder, advance)
-        visits += rows
-        subject_files += written
+        subject_files += _report_subject(subject_folder, advance, keep)
     if not subject_files:
-        return []
-    study_files, notices = write_study(folder, visits)
+        return Reports([])
+    study, notices = write_study(folder, visits, state)
     for notice in notices:
         notify(notice)
-    return study_files + subject_files
+    return replace(study, files=study.files + subject_files)
+
+
+def _subject_folders(folder: Path, state: StudyState | None) -> list[Path]:
+    """List the subjects with a visit, without one whose withdrawal has not removed them yet."""
+    folders = []
+    for path in sorted(folder.glob("sub-*"), key=natural_order):
+        member = member_of(path, state)
+        if session_folders(path) and (member is None or member.withdrawn is None):
+            folders.append(path)
+    return folders
 
 
 def _write_in_full(
     folder: Path,
     subject_folders: Sequence[Path],
+    state: StudyState | None,
     n_visits: int,
     progress: Callable[[int, int], None],
     notify: Callable[[str], None],
@@ -160,9 +162,9 @@ def _write_in_full(
 
     advance()  # reports that no step is done yet
     if subject_folders:
-        return Reports(_report_study(folder, subject_folders, advance, notify))
+        return _report_study(folder, subject_folders, state, advance, notify)
     if session_folders(folder):
-        return Reports(_report_subject(folder, advance)[1])
+        return Reports(_report_subject(folder, advance))
     return Reports(_report_visit(folder, advance)[2])
 
 
@@ -182,7 +184,8 @@ def write_reports(
     progress : callable
         Called with the number of steps done and their total.
     notify : callable
-        Called with a notice if the study is blind, and for each visit that its tables leave out.
+        Called with a notice if the study is blind, for each visit that its tables leave out, and
+        for each whose id is not its folder's.
     quality : bool
         Write only ``quality.html``, the report of signal quality. Any folder of a study that is
         still blind gets only that in any case.
@@ -199,16 +202,26 @@ def write_reports(
     """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder.")
-    subject_folders = [
-        path for path in sorted(folder.glob("sub-*"), key=natural_order) if session_folders(path)
-    ]
+    study_folder = find_study(folder)
+    is_study = study_folder is not None and study_folder.resolve() == folder.resolve()
+    state = read_state(folder) if is_study else None
+    subject_folders = _subject_folders(folder, state)
+    for subject_folder in subject_folders if subject_folders else [folder]:
+        for visit_folder, recorded_id in misnamed_visits(subject_folder).items():
+            notify(folder_and_id_disagree(visit_folder, recorded_id))
     visit_folders = [visit for path in subject_folders for visit in session_folders(path)]
     if not visit_folders:
         visit_folders = session_folders(folder) if session_folders(folder) else [folder]
-    if quality:
+    if is_blind(folder):
+        notice = report_of_blind_study()
+        notify(notice)
+        files = write_quality(folder, visit_folders, [notice], progress)
+        reports = Reports(files, quality_only=True)
+    elif quality:
         reports = Reports(write_quality(folder, visit_folders, [], progress), quality_only=True)
     else:
-        reports = _write_in_full(folder, subject_folders, len(visit_folders), progress, notify)
+        n_visits = len(visit_folders)
+        reports = _write_in_full(folder, subject_folders, state, n_visits, progress, notify)
     if not reports.files:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
     return reports

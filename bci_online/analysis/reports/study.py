@@ -1,182 +1,136 @@
-"""Writes the page of a whole study, and its tables of participants, visits, runs and trials.
+"""Writes the page of a whole study, which opens with whether one group learnt more than another.
 
-The page plots each group's early κ: Cohen's κ of the decoder's outputs at the start of each trial,
-which does not depend on the thresholds. It tests nothing. The CSV files have one observation to a
-row, for a statistics program.
+The CSV files beside it have one observation to a row, for a statistics program.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from bci_online.analysis.drawing import COLOURS, Picture, picture
-from bci_online.analysis.formatting import counted
-from bci_online.analysis.page import Section, Table, write_page
-from bci_online.analysis.reports.runs import Row, Run, any_simulated, feedback_runs, parts_by_run
-from bci_online.analysis.reports.scores import score_row, trial_rows
+from bci_online.analysis.formatting import as_significant, counted, listed
+from bci_online.analysis.learning.answer import Learning, analyse_learning
+from bci_online.analysis.learning.outcomes import OUTCOMES
+from bci_online.analysis.page import Item, Lead, Link, Section, Table, write_page
+from bci_online.analysis.reports.cred_nf import cred_nf_section
+from bci_online.analysis.reports.runs import Row
+from bci_online.analysis.reports.study_conduct import (
+    changed_conditions,
+    departures_section,
+    participants_section,
+)
+from bci_online.analysis.reports.study_learning import outcomes_section, primary_figure
+from bci_online.analysis.reports.study_methods import describe_methods
+from bci_online.analysis.reports.study_visits import VisitRows
+from bci_online.analysis.reports.written import Reports
 from bci_online.notices.analysis import simulated_visit_left_out
-from bci_online.storage.participants import read_participant
-from bci_online.storage.visits import read_summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bci_online.study.state import StudyState
 
 STUDY_FILE = "study.html"
-_NO_GROUP = "no group"
 _VISIBLE_VISIT_COLUMNS = (
-    "subject", "session", "group", "sham", "trials", "early_kappa", "kappa", "hits", "misses",
-    "timeouts", "unused_cues", "rejected_windows", "left_out",
+    "subject", "group", "report", "date", "finished", "condition", "donor", "donor_kind",
+    "learning", "trials", *OUTCOMES, "explained_by",
 )  # fmt: skip
+"""Hits are not among them: a sham trial ends with its bar, which cuts the person's own short."""
 
 
-@dataclass(frozen=True)
-class VisitRows:
-    """A visit's rows in the study's tables, kept so that its samples need not stay in memory.
-
-    Attributes
-    ----------
-    name : str
-        The visit's folder within the study, such as ``sub-01/ses-02``.
-    simulated : bool
-        Whether any of its runs is simulated.
-    participant : dict
-        The ``subject``, their ``group``, and any further fields such as age.
-    pooled_scores : dict or None
-        The scores of all its feedback runs together, or None if it has none.
-    runs, trials : list of dict
-        A row for each feedback run, and for each trial of those. Like ``pooled_scores``, each
-        begins with the subject, the session and the group.
-    """
-
-    name: str
-    simulated: bool
-    participant: Row
-    pooled_scores: Row | None
-    runs: list[Row]
-    trials: list[Row]
-
-    @classmethod
-    def of(cls, folder: Path, runs: Sequence[Run]) -> "VisitRows":
-        """Score a visit for the study's tables.
-
-        Parameters
-        ----------
-        folder : Path
-            The visit's ``ses-*`` folder, inside its subject's ``sub-*`` folder.
-        runs : sequence of Run
-            The files that were read from it.
-
-        Returns
-        -------
-        VisitRows
-            The rows, which do not refer to the recordings.
-        """
-        subject_folder = folder.resolve().parent
-        summary = read_summary(folder)
-        subject = subject_folder.name.removeprefix("sub-") if summary is None else summary.subject
-        participant = read_participant(subject_folder)
-        identity = {
-            "subject": subject,
-            "session": folder.name.removeprefix("ses-"),
-            "group": participant.group,
-        }
-        feedback = feedback_runs(runs)
-        run_rows: list[Row] = []
-        all_trial_rows: list[Row] = []
-        for number, parts in enumerate(parts_by_run(feedback).values(), start=1):
-            run_rows.append(identity | {"run": number} | score_row(parts))
-            all_trial_rows += [identity | row | {"run": number} for row in trial_rows(parts)]
-        return cls(
-            name=f"{subject_folder.name}/{folder.name}",
-            simulated=any_simulated(runs),
-            participant=participant.fields | {"subject": subject, "group": participant.group},
-            pooled_scores=identity | score_row(feedback) if feedback else None,
-            runs=run_rows,
-            trials=all_trial_rows,
-        )
+def _with_one_spelling_a_group(visits: Sequence[VisitRows]) -> list[VisitRows]:
+    """Treat groups that differ only in letter case as one, under the first spelling."""
+    spellings: dict[str, str] = {}
+    return [
+        replace(visit, group=spellings.setdefault(visit.group.casefold(), visit.group))
+        for visit in visits
+    ]
 
 
-def _early_kappas_by_group(rows: Sequence[Row]) -> dict[str, np.ndarray]:
-    """Arrange each group's early κ as ``(n_subjects, n_visits_or_runs)``, padded with NaN."""
-    groups: dict[str, dict[str, list[float]]] = {}
-    for row in rows:
-        by_subject = groups.setdefault(row["group"] if row["group"] else _NO_GROUP, {})
-        by_subject.setdefault(row["subject"], []).append(row["early_kappa"])
-    tables = {}
-    for group, by_subject in sorted(groups.items()):
-        longest = max(len(kappas) for kappas in by_subject.values())
-        padded = [kappas + [np.nan] * (longest - len(kappas)) for kappas in by_subject.values()]
-        tables[group] = np.array(padded, dtype=float)
-    return tables
+def _analyse(visits: Sequence[VisitRows], state: StudyState | None) -> Learning:
+    for_learning = [visit.for_learning for visit in visits]
+    if state is None:
+        return analyse_learning(for_learning)
+    return analyse_learning(for_learning, state.plan.primary_outcome, list(state.plan.groups))
 
 
-def _learning_curves(visit_rows: Sequence[Row], run_rows: Sequence[Row]) -> Picture:
-    """Draw each subject's and each group's early κ, by visit and by run."""
-    kappas_by_panel = {
-        "visit": _early_kappas_by_group(visit_rows),
-        "run, over all visits": _early_kappas_by_group(run_rows),
-    }
-
-    def draw(figure: "Figure") -> None:
-        panels = figure.subplots(1, 2, sharey=True)
-        for axes, (x_label, groups) in zip(panels, kappas_by_panel.items(), strict=True):
-            for k, (group, kappas) in enumerate(groups.items()):
-                x = 1 + np.arange(kappas.shape[1])
-                colour = COLOURS[k % len(COLOURS)]
-                axes.plot(x, kappas.T, ".-", color=colour, lw=0.6, ms=3, alpha=0.35)
-                group_mean = np.ma.masked_invalid(kappas).mean(axis=0)
-                label = f"{group[:24]} ({len(kappas)})" if axes is panels[0] else None
-                axes.plot(x, group_mean, "o-", color=colour, lw=2, label=label)
-            axes.axhline(0, color="grey", ls=":")
-            axes.locator_params("x", integer=True, min_n_ticks=1)
-            axes.set(xlabel=x_label)
-        panels[0].set_ylabel("early κ")
-        figure.legend(loc="outside right center", title="group (people)")
-
-    caption = (
-        "Thick lines are group means and thin ones people. The early κ is what was decoded at the "
-        "start of each trial, so neither thresholds nor sham feedback change what it measures."
+def _about_primary_outcome(state: StudyState | None) -> str:
+    """Say so unless the primary outcome was named before the first visit."""
+    if state is None:
+        return "The study has no plan, so the primary outcome is the program's default."
+    first = state.plans[0].plan.primary_outcome if state.plans else state.plan.primary_outcome
+    if first == state.plan.primary_outcome:
+        return ""
+    return (
+        f"An amendment changed the primary outcome, which was {OUTCOMES[first].title} when the "
+        "study began."
     )
-    return picture((10, 3.2), caption, draw)
 
 
-def _score_sections(visits: Sequence[VisitRows]) -> list[Section]:
-    """Lay out the learning curves and the tables of scores, if any visit had feedback."""
-    visit_rows = [visit.pooled_scores for visit in visits if visit.pooled_scores is not None]
-    if not visit_rows:
+def _about_artifacts(visits: Sequence[VisitRows], state: StudyState | None) -> list[str]:
+    """Flag the visits that eyes or muscle can explain, and give the answer without them."""
+    clean = [visit for visit in visits if not visit.explained_by]
+    if len(clean) == len(visits):
         return []
-    runs = [row for visit in visits for row in visit.runs]
-    trials = [row for visit in visits for row in visit.trials]
+    flag = (
+        f"Needs attention: eye or muscle activity can explain the decoder in "
+        f"{len(visits) - len(clean)} of {counted(len(visits), 'visit')}, which the table of visits "
+        "marks under 'explained by'. They count in the answer above."
+    )
+    if not clean:
+        return [flag]
+    return [flag, f"Without them, as a check: {' '.join(_analyse(clean, state).answer())}"]
+
+
+def _answer_section(
+    visits: Sequence[VisitRows], learning: Learning, state: StudyState | None, notices: list[str]
+) -> Section:
+    items: list[Item] = [Lead(paragraph) for paragraph in learning.answer()]
+    items += [*learning.caveats, _about_primary_outcome(state), *_about_artifacts(visits, state)]
+    if changed := changed_conditions(visits):
+        items.append(
+            f"Needs attention: {listed(changed)} had both true and sham feedback. See Deviations "
+            "and amendments."
+        )
+    items += [*notices, *primary_figure(learning)]
+    return Section("Answer", [item for item in items if item])
+
+
+def _visit_rows(visits: Sequence[VisitRows], learning: Learning) -> list[Row]:
+    values = {(m.subject, m.visit, m.outcome): m.value for m in learning.measurements}
+    scores = [visit.pooled_scores for visit in visits if visit.pooled_scores is not None]
+    no_scores = dict.fromkeys(scores[0]) if scores else {}
+    return [
+        visit.identity
+        | (no_scores if visit.pooled_scores is None else visit.pooled_scores)
+        | visit.condition
+        | {"explained_by": visit.explained_by, "visit": visit.number, "date": visit.date}
+        | {"finished": visit.finished}
+        | {name: values.get((visit.subject, visit.number, name)) for name in OUTCOMES}
+        | {"report": Link(visit.page.parent.name, visit.page)}
+        for visit in visits
+    ]
+
+
+def _visits_section(visits: Sequence[VisitRows], learning: Learning) -> Section:
+    rows = _visit_rows(visits, learning)
     visit_table = Table(
         "visits",
-        visit_rows,
-        "Each visit's feedback runs, pooled.",
-        headings={"unused_cues": "cues left out", "left_out": "why"},
-        hidden=visit_rows[0].keys() - _VISIBLE_VISIT_COLUMNS,
+        rows,
+        "Each visit links to its own report. 'Explained by' names an artifact that can explain its "
+        "decoder. The file also has the scores of the feedback runs; do not compare groups by "
+        "their hits, since a sham trial ends with the sham bar.",
+        headings={"report": "visit", "trials": "feedback trials"}
+        | {name: outcome.title for name, outcome in OUTCOMES.items()},
+        formats=dict.fromkeys(OUTCOMES, as_significant),
+        hidden=rows[0].keys() - _VISIBLE_VISIT_COLUMNS,
         first=_VISIBLE_VISIT_COLUMNS,
     )
+    runs = [visit.identity | row for visit in visits for row in visit.runs]
+    trials = [visit.identity | row for visit in visits for row in visit.trials]
     run_table = Table("runs", runs, "Every feedback run:", shown=False)
     trial_table = Table("trials", trials, "Every feedback trial:", shown=False)
-    return [
-        Section("Learning curves", [_learning_curves(visit_rows, runs)]),
-        Section("Visits", [visit_table, run_table, trial_table]),
-    ]
+    return Section("Visits", [visit_table, run_table, trial_table])
 
 
-def _participant_rows(visits: Sequence[VisitRows]) -> list[Row]:
-    """List each participant once, with every field that any of them has."""
-    participants = {visit.participant["subject"]: visit.participant for visit in visits}.values()
-    fields = [field for participant in participants for field in participant]
-    columns = dict.fromkeys(("subject", "group", *fields))
-    return [
-        {column: participant.get(column, "") for column in columns} for participant in participants
-    ]
-
-
-def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], list[str]]:
+def write_study(
+    folder: Path, visits: Sequence[VisitRows], state: StudyState | None = None
+) -> tuple[Reports, list[str]]:
     """Write ``study.html`` and its CSV tables.
 
     Parameters
@@ -184,12 +138,15 @@ def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], 
     folder : Path
         The study's folder.
     visits : sequence of VisitRows
-        All visits, each subject's in order. Simulated ones count only if none is real.
+        All visits, each subject's in order; at least one. Simulated ones count only if none is
+        real.
+    state : StudyState, optional
+        The state of a study that has a plan. It must not be blind.
 
     Returns
     -------
-    files : list of Path
-        What was written, with the page first.
+    reports : Reports
+        What was written, with the page first, and the comparisons between the groups.
     notices : list of str
         One for each simulated visit that was left out.
     """
@@ -201,17 +158,18 @@ def write_study(folder: Path, visits: Sequence[VisitRows]) -> tuple[list[Path], 
             notices.append(simulated_visit_left_out(visit.name))
         else:
             kept.append(visit)
-    participants = _participant_rows(kept)
-    n_runs = sum(len(visit.runs) for visit in kept)
-    summary = (
-        f"{counted(len(participants), 'participant')}, {counted(len(kept), 'visit')} and "
-        f"{counted(n_runs, 'feedback run')}. All scores are what was decoded, under sham "
-        "feedback too. The groups are not tested against each other here; the tables are for that."
-    )
+    kept = _with_one_spelling_a_group(kept)
+    learning = _analyse(kept, state)
+    methods = describe_methods(kept, learning, state)
     sections = [
-        Section("Summary", [summary, *notices]),
-        *_score_sections(kept),
-        Section("Participants", [Table("participants", participants)]),
+        _answer_section(kept, learning, state, notices),
+        outcomes_section(learning),
+        _visits_section(kept, learning),
+        participants_section(kept, state),
+        departures_section(kept, state),
+        Section("Methods", [" ".join(sentences for sentences in methods if sentences)]),
+        cred_nf_section(kept, learning, methods),
     ]
-    title = f"Study · {folder.resolve().name}"
-    return write_page(folder / STUDY_FILE, title, sections, simulated=all_simulated), notices
+    name = state.plan.title if state is not None and state.plan.title else folder.resolve().name
+    files = write_page(folder / STUDY_FILE, f"Study · {name}", sections, simulated=all_simulated)
+    return Reports(files, comparisons=learning.comparisons_json()), notices

@@ -39,8 +39,8 @@ def subject_sections(
     items: list[Item] = []
     if len({frozenset(classes) for classes in visit_classes}) > 1:
         items.append("The visits differ in their classes. Guessing is drawn for the latest.")
-    if any(visit["sham"] for visit in visit_scores):
-        items.append(summary.SHAM_EXPLANATION)
+    is_sham = {visit["session"]: visit["sham"] for visit in visit_scores}
+    items += summary.describe_sham(is_sham, "a recording or a generated stand-in")
     items.append(score_curve(visit_scores, "session", n_classes))
     items += score_tables("days", visit_scores)
     opening = summary.subject_opening(visit_scores, n_classes, explanations)

@@ -7,7 +7,7 @@ is a sentence that names something that went wrong and, where there is one, its 
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from bci_online.analysis.formatting import as_kappa, as_p, as_percent, counted
+from bci_online.analysis.formatting import as_kappa, as_p, as_percent, counted, listed
 from bci_online.analysis.reports.health import COMPLETE
 from bci_online.analysis.reports.runs import Row
 from bci_online.analysis.reports.scores import beats_guessing
@@ -17,12 +17,6 @@ from bci_online.paradigm.chance import CHANCE_P
 Explanations = Mapping[str, Sequence[Artifact]]
 """The artifacts that can explain the decoder, by where they do, such as "calibration"."""
 
-SHAM_EXPLANATION = (
-    "The feedback was SHAM: the bar followed another participant. Every score on this page is what "
-    "was decoded from this one. Trials ended when the sham bar did, which cuts commands short; "
-    "compare groups by the early κ."
-)
-"""Stands above the scores if the participant did not control the bar, as in a control group."""
 _MIN_GOOD_SHARE = 0.8
 """A decoded channel is a concern if it passes the signal check for less of the time than this."""
 _MAX_REJECTED_SHARE = 0.2
@@ -30,6 +24,33 @@ _MAX_REJECTED_SHARE = 0.2
 _MAX_VOIDED_SHARE = 0.1
 """It is a concern if a larger share of the trials had to be discarded."""
 _MAX_CHANNELS_NAMED = 8
+
+
+def describe_sham(is_sham: Mapping[str, bool], followed: str) -> list[str]:
+    """Say where the participant did not control the bar, as in a control group.
+
+    Parameters
+    ----------
+    is_sham : mapping of str to bool
+        Whether each feedback run, or each visit, had sham feedback, by its name.
+    followed : str
+        What moved the bar instead, such as "another participant".
+
+    Returns
+    -------
+    list of str
+        One paragraph to stand above the scores, or none if all feedback was true.
+    """
+    sham = [name for name, value in is_sham.items() if value]
+    true = [name for name, value in is_sham.items() if not value]
+    if not sham:
+        return []
+    where = f" in {listed(sham)}, and true in {listed(true)}" if true else ""
+    return [
+        f"The feedback was SHAM{where}. The sham bar followed {followed}. Every score on this page "
+        "is what was decoded from this participant. Trials ended when the sham bar did, which cuts "
+        "commands short; the study's page compares groups by outcomes that do not suffer from that."
+    ]
 
 
 def describe_explanations(explanations: Explanations) -> str:

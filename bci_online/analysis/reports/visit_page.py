@@ -58,6 +58,21 @@ def _describe_decoder(decoder: Decoder, ownership_warning: str) -> str:
     )
 
 
+def _describe_sham(feedback: Sequence[Run]) -> list[str]:
+    is_sham = {
+        name: any(part.log.is_sham for part in parts)
+        for name, parts in parts_by_run(feedback).items()
+    }
+    followed = dict.fromkeys(
+        "a stand-in that the program generated"
+        if run.log.config.sham.generated
+        else "another person's recording"
+        for run in feedback
+        if run.log.is_sham
+    )
+    return summary.describe_sham(is_sham, " or ".join(followed))
+
+
 def _brain_evidence(
     cued: Sequence[Run], decoder: Decoder | None, pooled_scores: Row | None, *, is_borrowed: bool
 ) -> tuple[list[Section], summary.Explanations, list[str]]:
@@ -145,9 +160,7 @@ def visit_sections(
     # An artifact's pattern on the scalp says nothing about whether the sides are swapped.
     concerns += events.decoder_concerns(runs, None if explanations else decoder)
 
-    opening: list[Item] = []
-    if any(run.log.is_sham for run in runs):
-        opening.append(summary.SHAM_EXPLANATION)
+    opening: list[Item] = [*_describe_sham(feedback)]
     opening += summary.visit_opening(
         pooled_scores,
         len(_typical_run(runs).log.classes),
