@@ -12,7 +12,7 @@ from bci_online.analysis.formatting import as_kappa, as_percent, counted
 from bci_online.analysis.learning.answer import Learning
 from bci_online.analysis.page import Section, Table
 from bci_online.analysis.reports.study_conduct import describe_guesses, guess_rows
-from bci_online.analysis.reports.study_methods import Methods
+from bci_online.analysis.reports.study_methods import MethodsText
 from bci_online.analysis.reports.study_visits import VisitRows, by_group
 
 _LEFT = "Left to the authors."
@@ -55,7 +55,9 @@ def _control_by_group(visits: Sequence[VisitRows]) -> str:
     )
 
 
-def cred_nf_section(visits: Sequence[VisitRows], learning: Learning, methods: Methods) -> Section:
+def cred_nf_section(
+    visits: Sequence[VisitRows], learning: Learning, methods: MethodsText
+) -> Section:
     """Lay out the checklist.
 
     Parameters
@@ -64,7 +66,7 @@ def cred_nf_section(visits: Sequence[VisitRows], learning: Learning, methods: Me
         The visits that the page covers.
     learning : Learning
         Their analysis.
-    methods : Methods
+    methods : MethodsText
         The sentences of the methods, which answer several items.
 
     Returns

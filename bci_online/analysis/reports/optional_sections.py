@@ -1,7 +1,8 @@
 """Lays out the sections that a visit's report has only if the visit gives cause for them.
 
-They cover sham feedback (the bar followed another participant's recording), self-paced control
-(commands without cues), a resting baseline, the operator's notes, and extra equipment.
+They cover sham feedback (the bar followed another participant's recording), transfer (trials
+without feedback), self-paced control (commands without cues), a resting baseline, the operator's
+notes, and extra equipment.
 """
 
 from collections.abc import Sequence
@@ -11,16 +12,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bci_online.analysis.drawing import Picture, picture
+from bci_online.analysis.learning.outcomes import OUTCOMES, StudyVisit, measure_visits
+from bci_online.analysis.learning.signals import summarise_visit
 from bci_online.analysis.page import Item, Section, Table
 from bci_online.analysis.reports.rhythms import MOTOR_CHANNELS, SEGMENT_S, periodograms
-from bci_online.analysis.reports.runs import Row, Run
+from bci_online.analysis.reports.runs import Row, Run, parts_by_run
 from bci_online.channels import channel_key
 from bci_online.config.schema import Config
 from bci_online.dsp.gate import Status
 from bci_online.paradigm.markers import COMMAND_PREFIX
 from bci_online.paradigm.scores import score
+from bci_online.paradigm.state import Outcome
 from bci_online.paradigm.uncued import rest_class
 from bci_online.streams import StreamInfo
+from bci_online.visit.state import TRANSFER
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,6 +129,33 @@ def _sham_row(run: Run) -> Row:
     }
 
 
+def _transfer_row(name: str, runs: Sequence[Run]) -> Row:
+    """Measure how distinct the classes were in some transfer runs, on all their channels."""
+    signals = summarise_visit([run.recording for run in runs])
+    (measured,) = measure_visits([StudyVisit("", "", 1, signals)], "transfer")
+    outcomes = [trial.outcome for run in runs for trial in run.log.trials]
+    n_voided = outcomes.count(Outcome.VOID)
+    return {
+        "run": name,
+        "trials": len(outcomes) - n_voided,
+        "voided_trials": n_voided,
+        "clean_trials": measured.n_trials,
+        "distinctiveness": measured.value,
+        "missing_because": measured.reason,
+    }
+
+
+def _transfer_table(runs: Sequence[Run]) -> Table:
+    rows = [_transfer_row(name, parts) for name, parts in parts_by_run(runs).items()]
+    if len(rows) > 1:
+        rows.append(_transfer_row("all", runs))
+    caption = (
+        f"{OUTCOMES['transfer'].description} It is near 0 if the classes do not differ. The "
+        "study's page uses only the channels that a person's visits share, so its value may differ."
+    )
+    return Table("transfer", rows, caption)
+
+
 def _describe_equipment(config: Config) -> list[str]:
     """Say which of the user's own pictures and sounds were used, and where triggers were sent."""
     sentences = []
@@ -164,13 +196,16 @@ def optional_sections(runs: Sequence[Run], operator_notes: Sequence[Row]) -> lis
     Returns
     -------
     list of Section
-        Up to five sections, and none for a plain visit of calibration and feedback.
+        Up to six sections, and none for a plain visit of calibration and feedback.
     """
     sections = []
     sham = [_sham_row(run) for run in runs if run.log.is_sham]
     if sham:
         caption = "The outcomes that the participant was shown, and those decoded from their EEG."
         sections.append(Section("Sham feedback", [Table("sham", sham, caption)]))
+    transfer = [run for run in runs if run.log.task == TRANSFER]
+    if transfer:
+        sections.append(Section("Transfer", [_transfer_table(transfer)]))
     control = [_control_row(run) for run in runs if run.log.task == "control"]
     if control:
         caption = "With no cues, nothing says which of the commands were meant."

@@ -31,7 +31,13 @@ from bci_online.analysis.reports.written import Reports
 from bci_online.errors import InputError
 from bci_online.notices.analysis import repeated_run_left_out, report_of_blind_study
 from bci_online.notices.visits import folder_and_id_disagree
-from bci_online.storage.visits import VisitFolder, misnamed_visits, natural_order, read_summary, session_folders
+from bci_online.storage.visits import (
+    VisitFolder,
+    misnamed_visits,
+    natural_order,
+    read_summary,
+    session_folders,
+)
 from bci_online.study.folder import find_study, is_blind, read_state
 from bci_online.study.state import StudyState
 from bci_online.visit.log import Entry
@@ -212,7 +218,7 @@ def write_reports(
     visit_folders = [visit for path in subject_folders for visit in session_folders(path)]
     if not visit_folders:
         visit_folders = session_folders(folder) if session_folders(folder) else [folder]
-    if is_blind(folder):
+    if is_blind(folder) or is_blind(folder.resolve()):
         notice = report_of_blind_study()
         notify(notice)
         files = write_quality(folder, visit_folders, [notice], progress)

@@ -153,13 +153,13 @@ def feedback_runs(runs: Sequence[Run]) -> list[Run]:
     Returns
     -------
     list of Run
-        Those that are not calibration, rest or self-paced control, in order.
+        Those that are not calibration, transfer, rest or self-paced control, in order.
     """
     return [run for run in runs if run.log.task == "feedback"]
 
 
 def cued_runs(runs: Sequence[Run]) -> list[Run]:
-    """Select the calibration and feedback runs, in order."""
+    """Select the calibration, feedback and transfer runs, in order."""
     return [run for run in runs if not run.log.setup.get("uncued")]
 
 

@@ -53,7 +53,7 @@ def _about_primary_outcome(state: StudyState | None) -> str:
     """Say so unless the primary outcome was named before the first visit."""
     if state is None:
         return "The study has no plan, so the primary outcome is the program's default."
-    first = state.plans[0].plan.primary_outcome if state.plans else state.plan.primary_outcome
+    first = state.plans[0].plan.plan.primary_outcome
     if first == state.plan.primary_outcome:
         return ""
     return (

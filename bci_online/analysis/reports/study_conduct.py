@@ -179,7 +179,9 @@ def _amendment_rows(state: StudyState | None) -> list[Row]:
         {
             "plan_version": version,
             "time": f"{amendment.time:%Y-%m-%d %H:%M}",
-            "after_unblinding": None if state.unblinded is None else amendment.time > state.unblinded,
+            "after_unblinding": None
+            if state.unblinded is None
+            else amendment.time > state.unblinded,
             "change": change,
         }
         for version, amendment in enumerate(state.amendments, start=1)

@@ -33,7 +33,7 @@ _WAYS_OF_LEARNING = {
 }
 
 
-class Methods(NamedTuple):
+class MethodsText(NamedTuple):
     """The sentences on each topic, in the order of the methods. One without facts is empty."""
 
     participants: str
@@ -81,7 +81,9 @@ def _participants(visits: Sequence[VisitRows], state: StudyState | None) -> str:
     first, last = min(visit.date for visit in visits), max(visit.date for visit in visits)
     when = f"on {first}" if first == last else f"between {first} and {last}"
     flow = flow_rows(visits, state)
-    sizes = [f"{row['recorded']} in group {row['group']}" for row in flow if row["group"] != NO_GROUP]
+    sizes = [
+        f"{row['recorded']} in group {row['group']}" for row in flow if row["group"] != NO_GROUP
+    ]
     who = counted(len(per_person), "participant")
     simulated = ""
     if all(visit.simulated for visit in visits):
@@ -111,7 +113,7 @@ def _allocation(visits: Sequence[VisitRows], state: StudyState | None) -> str:
     n_randomised = sum(member.randomised for member in members)
     if state is None or not n_randomised:
         return "The operator entered each participant's group; the program did not randomise."
-    allocations = [adopted.plan.allocation for adopted in state.plans]
+    allocations = [adopted.plan.plan.allocation for adopted in state.plans]
     blocks = _span(allocation.block for allocation in allocations if allocation is not None)
     if n_randomised == len(members):
         return f"The program allocated the groups at random, in blocks of {blocks}."
@@ -125,12 +127,16 @@ def _blinding(visits: Sequence[VisitRows], state: StudyState | None) -> str:
     n_blind = sum(visit.procedure.blind for visit in visits)
     if not n_blind:
         return "The program did not hide the condition from the operator."
-    hidden = f"The program hid the condition from the operator in {n_blind} of {len(visits)} visits."
+    hidden = (
+        f"The program hid the condition from the operator in {n_blind} of {len(visits)} visits."
+    )
     if state is None or state.unblinded is None:
         return hidden
     records = [record for member in state.active for record in member.visits.values()]
     n_later = sum(record.began > state.unblinded for record in records)
-    when = f"{counted(n_later, 'visit')} began after that" if n_later else "no visit began after that"
+    when = (
+        f"{counted(n_later, 'visit')} began after that" if n_later else "no visit began after that"
+    )
     return f"{hidden} The study was unblinded on {state.unblinded:%Y-%m-%d}, and {when}."
 
 
@@ -157,8 +163,10 @@ def _feedback(visits: Sequence[VisitRows]) -> str:
         return ""
     n_unseen = sum(not visit.procedure.on_screen for visit in visits)
     return _sentences(
-        _about(visits, "bar", "True feedback was a bar of the class probabilities, smoothed with {}."),
-        f"A trial ended as a hit or a miss when the bar reached a threshold of {_span(thresholds)}.",
+        _about(
+            visits, "bar", "True feedback was a bar of the class probabilities, smoothed with {}."
+        ),
+        f"A trial ended as a hit or a miss at a threshold of {_span(thresholds)}.",
         f"In {counted(n_unseen, 'visit')}, no window drew the cues." if n_unseen else "",
     )
 
@@ -193,7 +201,7 @@ def _departures(visits: Sequence[VisitRows], state: StudyState | None) -> str:
 
 def describe_methods(
     visits: Sequence[VisitRows], learning: Learning, state: StudyState | None
-) -> Methods:
+) -> MethodsText:
     """Word a study's methods.
 
     Parameters
@@ -207,10 +215,10 @@ def describe_methods(
 
     Returns
     -------
-    Methods
+    MethodsText
         The sentences. Where visits differ, each variant is named with its number of visits.
     """
-    return Methods(
+    return MethodsText(
         participants=_participants(visits, state),
         allocation=_allocation(visits, state),
         blinding=_blinding(visits, state),
