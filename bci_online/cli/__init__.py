@@ -15,6 +15,7 @@ from bci_online.cli import (
     offline,
     publishing,
     study,
+    study_edits,
     uncued_runs,
     visits,
 )
@@ -30,6 +31,7 @@ __all__ = [
     "offline",
     "publishing",
     "study",
+    "study_edits",
     "uncued_runs",
     "visits",
 ]

@@ -58,7 +58,16 @@ def partner_holds_bar_movements(partner: str) -> str:
 @notice_kind(Severity.WARNING)
 def partner_needs_other_donor(partner: str) -> str:
     """Say that without a plan nothing chooses a new donor for a yoked partner."""
-    return f"At the next visit of {partner}, set sham.source to another participant's folder."
+    return (
+        f"At the next visit of {partner}, set sham.source to another participant's folder, or set "
+        "sham.generated=true in its place."
+    )
+
+
+@notice_kind(Severity.INFO)
+def commands_need_new_name(name: str) -> str:
+    """Say that without a plan the donor is named by the operator, who has to use the new name."""
+    return f"A command whose sham.source is this participant's folder must name {name} from now on."
 
 
 @notice_kind(Severity.INFO)
