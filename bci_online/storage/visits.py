@@ -249,8 +249,12 @@ def _subject_id(subject_folder: Path) -> str:
 
 
 def _is_folder_of(subject_folder: Path, subject: str) -> bool:
-    labels = (readable_label(subject).casefold(), bids_label(subject).casefold())
-    return subject_folder.name.removeprefix("sub-").casefold() in labels
+    """Return whether a folder has this id's label, as it is made today or was with a hash."""
+    label = subject_folder.name.removeprefix("sub-").casefold()
+    if label == readable_label(subject).casefold():
+        return True
+    hashed = bids_label(subject)
+    return hashed != subject and label[:-6] == hashed[:-6].casefold()
 
 
 def misnamed_visits(subject_folder: Path) -> dict[Path, str]:

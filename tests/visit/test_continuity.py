@@ -1,12 +1,14 @@
 """A study without a plan over several days: the lock, yoking by visit, and forgotten flags."""
 
 import json
+import re
 from collections import Counter
 
 import numpy as np
 import pytest
 
-from bci_online import read_recording
+from bci_online import load_config, read_recording
+from bci_online.cli.opening import open_visit
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.notices import visits as notices
@@ -14,6 +16,7 @@ from bci_online.paradigm.sham import ShamTrial
 from bci_online.storage.locks import Busy, hold_subject, hold_visit, is_running
 from bci_online.storage.visits import VisitFolder
 from bci_online.visit.continuity import check_visit, read_condition
+from bci_online.visit.protocol import load_protocol
 from bci_online.visit.sham import Yoke
 from bci_online.visit.stand_in import generate_run
 from bci_online.visit.state import Part, Run
@@ -123,7 +126,6 @@ def test_short_missing_and_interrupted_runs(tmp_path):
 def test_the_stand_in_is_seeded_and_has_every_outcome(n_classes):
     trials = [t for seed in range(20) for t in generate_run(seed, 0, 20, n_classes, 112)]
     outcomes = Counter(None if t.command is None else t.command == 0 for t in trials)
-    print(outcomes, np.percentile([len(t.shares) for t in trials if t.command == 0], [5, 50, 95]))
     assert 0.45 < outcomes[True] / 400 < 0.75 and min(outcomes.values()) > 16
     assert max(np.abs(np.diff(t.shares, axis=0)).max() for t in trials) < 0.2
     assert generate_run(0, 0, 5, n_classes, 112) == trials[:5]
@@ -171,3 +173,20 @@ def test_two_programs_do_not_record_into_one_folder(tmp_path):
         wait_until(lambda: list(tmp_path.glob("*.xdf")))
         assert "records into" in cli(*command, "--fast", "--duration", 1, code=2).stderr
     assert len(list(tmp_path.glob("*.xdf"))) == 1
+
+
+@pytest.mark.slow
+def test_a_concealed_visit_tells_the_group_only_in_its_runs(tmp_path):
+    settings = ["source=sim", "simulator.channels=C3,Cz,C4", "protocol.trials=2", "sham.blind=true"]
+    config = load_config(None, [*settings, "protocol.feedback_runs=1"])
+    assigned = config.changed("sham", source=str(tmp_path / "gone"))
+    assigned = assigned.changed("participant", group="placebo")
+    folder = VisitFolder.in_study(tmp_path, "P01")
+    options = {"headless": True, "fast": True, "concealed": True, "admit": lambda _: assigned}
+    with open_visit(config, folder, load_protocol("online"), "population", **options) as visit:
+        assert visit.run()
+    texts = [path for path in tmp_path.rglob("*.*") if path.suffix not in (".xdf", ".npz")]
+    assert folder.path / "log.jsonl" in texts
+    assert not any(re.search("sham|placebo", path.read_text(encoding="utf-8")) for path in texts)
+    condition = read_condition(folder.path)
+    assert (condition.group, condition.sham, condition.generated) == ("placebo", True, True)

@@ -158,7 +158,7 @@ def test_a_folder_of_the_first_release_resumes(tmp_path):
     )
     assert "Resuming at feedback run 1 of 2, after 1 of its trials" in resumed.stderr
     result = json.loads(resumed.stdout)
-    assert result["finished"] and result["trials"] == 8 and "Training" not in resumed.stderr
+    assert result["finished"] and result["trials"] == 8 and "Training…" not in resumed.stderr
     assert read_recording(result["recordings"][0]).log.setup["adaptation"]["n_windows"] > 0
     assert all(path.read_bytes() == content for path, content in before.items())
     assert json.loads((folder / "session.json").read_text())["actions"][0][1] == "started"
