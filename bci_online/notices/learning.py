@@ -14,11 +14,11 @@ def earlier_runs_left_out(visits: Sequence[str], n_runs: int, reason: str) -> st
 
 
 @notice_kind(Severity.INFO)
-def channel_left_out_for_earlier_runs(channel: str, visits: Sequence[str]) -> str:
-    """Say that a channel is not decoded today, so that earlier runs without it can be used."""
+def channels_left_out_for_earlier_runs(channels: Sequence[str], visits: Sequence[str]) -> str:
+    """Say that channels are not decoded today, so that earlier runs without them can be used."""
     return (
-        f"{channel} is not decoded, since it was dropped, dead or missing in {join_names(visits)}. "
-        "It returns once enough runs have it."
+        f"The decoder does without {join_names(channels)} (dropped, dead or missing in "
+        f"{join_names(visits)}) until there are enough other runs to learn from."
     )
 
 

@@ -100,25 +100,45 @@ def _drop_rank_deficient(
     return guard, [run.take(mask) for run, mask in zip(runs, masks, strict=True) if mask.any()]
 
 
-def _is_balanced(run: RunExamples) -> bool:
-    labels, n_classes = run.examples.labels, run.examples.n_classes
+def _is_balanced(runs: Sequence[RunExamples]) -> bool:
+    labels = np.concatenate([run.examples.labels for run in runs])
+    n_classes = runs[0].examples.n_classes
     shares = np.bincount(labels, minlength=n_classes) / len(labels)
     return bool(shares.min() > _MIN_CLASS_SHARE / n_classes)
+
+
+def _balanced_groups(runs: Sequence[RunExamples]) -> list[list[RunExamples]]:
+    """Divide the runs into groups of neighbours, each of which is recentered on its own mean."""
+    # Centring a run that lacks a class on its own mean would remove class differences too. So such
+    # a run, as an interrupted one may be, joins the next. If all are so, they form one group.
+    if not any(_is_balanced([run]) for run in runs):
+        return [list(runs)]
+    groups: list[list[RunExamples]] = []
+    for run in runs:
+        if groups and not _is_balanced(groups[-1]):
+            groups[-1].append(run)
+        else:
+            groups.append([run])
+    if len(groups) > 1 and not _is_balanced(groups[-1]):
+        groups[-2:] = [groups[-2] + groups[-1]]
+    return groups
 
 
 def _recenter(
     recipe: Recipe, runs: Sequence[RunExamples], cache: TrainingCache, tolerance: float
 ) -> tuple[tuple[np.ndarray, ...], Examples]:
     """Return the mean of each matrix feature, and all windows as the classifier takes them."""
-    # Centring a run that lacks a class on its own mean would remove class differences too.
-    per_run = recipe.recentering.per_run and all(map(_is_balanced, runs))
+    groups = _balanced_groups(runs)
 
     def recenter_matrices(matrices: np.ndarray) -> _Recentered:
         if recipe.classifier.flat:
             return mean_and_tangent_vectors(matrices)
         return mean_and_recentered(matrices, tolerance)
 
-    def recenter_run(run: RunExamples, feature: int) -> _Recentered:
+    def recenter_group(group: Sequence[RunExamples], feature: int) -> _Recentered:
+        if len(group) > 1:
+            return recenter_matrices(_feature_of_all(group, feature))
+        run = group[0]
         matrices = run.examples.features[feature]
         # Recentered matrices are not cached, since they would double the memory of the features.
         if recipe.classifier.flat and run.selection is not None:
@@ -127,12 +147,12 @@ def _recenter(
         return recenter_matrices(matrices)
 
     def recenter_feature(feature: int) -> _Recentered:
-        if not per_run:
+        if not recipe.recentering.per_run:
             return recenter_matrices(_feature_of_all(runs, feature))
-        if len(runs) == 1:
-            return recenter_run(runs[0], feature)
-        run_means, values = zip(*(recenter_run(run, feature) for run in runs), strict=True)
-        return riemann_mean(np.array(run_means), tolerance=tolerance), np.concatenate(values)
+        if len(groups) == 1:
+            return recenter_group(groups[0], feature)
+        means, values = zip(*(recenter_group(group, feature) for group in groups), strict=True)
+        return riemann_mean(np.array(means), tolerance=tolerance), np.concatenate(values)
 
     positions = matrix_features(recipe)
     recentered = dict(zip(positions, in_parallel(recenter_feature, positions), strict=True))

@@ -128,7 +128,7 @@ def _require_one_rate(recordings: Sequence[Recording]) -> None:
             )
 
 
-def _flat_channels(recording: Recording, names: Sequence[str]) -> set[str]:
+def flat_channels(recording: Recording, names: Sequence[str]) -> set[str]:
     """Find the channels that are constant or missing in most seconds of a recording."""
     second = round(recording.info.sfreq)
     starts = np.arange(0, len(recording.samples) - second + 1, second)
@@ -156,7 +156,7 @@ def _unusable_channels(
             # A channel that the user has named is decoded whatever its role.
             if info.channels[column].role != "eeg" and not config.channels:
                 not_eeg.add(name)
-        flat.update(_flat_channels(recording, names))
+        flat.update(flat_channels(recording, names))
     flat -= marked_bad | not_eeg
     if len(flat) == len(names):
         # With nothing but flat channels, the count of skipped windows says more.

@@ -120,5 +120,8 @@ class Decoders:
         ]
         if self.with_earlier:
             return paths
-        trained_on = self.given.trained_on if self.given else ()
-        return [path for path in paths if path.name in trained_on]
+        if self.given is None or self.owner_warning(self.given):
+            return []
+        # The subject's id, with which a name starts, may have been corrected since the training.
+        trained_on = {name.partition("_")[2] for name in self.given.trained_on}
+        return [path for path in paths if path.name.partition("_")[2] in trained_on]

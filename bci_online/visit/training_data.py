@@ -16,6 +16,16 @@ from bci_online.training.cache import TrainingCache
 from bci_online.training.fitter import Progress
 from bci_online.training.train import train
 from bci_online.visit.context import BlockContext
+from bci_online.visit.earlier_runs import choose_earlier_runs
+
+
+def _for_several_days(recipe: Recipe) -> Recipe:
+    """Make a recipe recenter each run on its own mean, which removes what the caps add."""
+    # A recipe that does not adapt online could not meet a new day's cap, and stays as it is.
+    if recipe.recentering.scheme == "none":
+        return recipe
+    recentering = recipe.recentering.model_copy(update={"per_run": True})
+    return recipe.model_copy(update={"recentering": recentering})
 
 
 class TrainingData:
@@ -39,7 +49,7 @@ class TrainingData:
         ----------
         files : tuple of str
             The files of this visit to train on. The runs of earlier visits are added as
-            ``Decoders.earlier_files`` lists them.
+            ``Decoders.earlier_files`` lists them, as far as they suit today's cap.
         between_runs : bool
             Whether this happens after every run. Then the recipe is ``auto`` unless one is set, and
             only the latest runs are tested, each on those before it, so that work can be reused.
@@ -56,19 +66,30 @@ class TrainingData:
 
     def _train(self, files: tuple[str, ...], progress: Progress, *, between_runs: bool) -> Decoder:
         context = self._context
-        recordings = self._earlier_recordings()
-        recordings += [self._read(context.folder.path / file) for file in files]
-        recordings = [recording for recording in recordings if recording.cue_events]
-        if not recordings:
-            raise InputError("There is no recorded trial of this subject to train on.")
+        earlier = [recording for recording in self._earlier_recordings() if recording.cue_events]
+        today = [self._read(context.folder.path / file) for file in files]
+        today = [recording for recording in today if recording.cue_events]
         config = context.config
-        recipe = self._recipe_after_population() if between_runs else None
+        recipe = self._recipe_after_population() if between_runs else load_recipe(config.recipe)
         given = context.decoders.given
         if given is not None:
             classes = {name: name for name in given.classes}
             channels = given.montage.channels
             config = config.model_copy(update={"channels": channels, "classes": classes})
             recipe = self._recipe_after_population() if given.model.cold else given.recipe
+        if earlier:
+            config = recipe.applied_to(config, context.stream)
+            n_today = sum(len(recording.cue_events) for recording in today)
+            chosen = choose_earlier_runs(earlier, context.stream, context.classes, config, n_today)
+            for notice in chosen.notices:
+                context.note_once(notice)
+            earlier = chosen.recordings
+            config = config.model_copy(update={"channels": chosen.channels, "exclude": ()})
+        recordings = [*earlier, *today]
+        if not recordings:
+            raise InputError("There is no recorded trial of this subject to train on.")
+        if len({recording.path.parent for recording in recordings}) > 1:
+            recipe = _for_several_days(recipe)
         return train(
             recordings,
             config,

@@ -1,7 +1,8 @@
 """The ``learn`` block: feedback without calibration, from a decoder that is trained after each run.
 
 The first decoder is the *population's*, which is made from other people's data. Every finished run
-then makes this block due again, and it trains on all the participant's own trials so far.
+then makes this block due again, and it trains on all the participant's own trials so far. If the
+visit learns from earlier ones too, their runs make the first decoder.
 """
 
 from typing import ClassVar
@@ -41,12 +42,13 @@ class Spec(train.Spec):
 
     @override
     def make_decoder(self, context: BlockContext, files: tuple[str, ...]) -> Decoder:
-        if files or context.decoders.with_earlier:
+        decoders = context.decoders
+        if files or (decoders.with_earlier and decoders.earlier_files()):
             try:
                 return context.cached(TrainingData).train(files, between_runs=True)
             except InputError as error:
                 context.note(nothing_learnt_yet(str(error)))
-        given = context.decoders.given
+        given = decoders.given
         if given is None or given.model.cold:
             return from_population(context.source, context.config, context.classes)
         if context.state.dropped:
