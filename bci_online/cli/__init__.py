@@ -1,8 +1,8 @@
 """The ``bci-online`` command: argument parsing and printing.
 
-``app`` holds the application and its handling of errors. ``options``, ``opening``, ``printing`` and
-``results`` are shared by the commands. Each of the other modules defines a few commands, which are
-registered by being imported here. A command's docstring is its ``--help`` text.
+``app`` holds the application and its handling of errors. ``options``, ``opening``, ``printing``,
+``reporting`` and ``results`` are shared by the commands. Each other module defines a few commands,
+which are registered by being imported here. A command's docstring is its ``--help`` text.
 
 Commands import what they need when they run, so that ``--help`` loads no numerical library.
 """
@@ -14,6 +14,7 @@ from bci_online.cli import (
     inspecting,
     offline,
     publishing,
+    session,
     study,
     study_edits,
     uncued_runs,
@@ -30,6 +31,7 @@ __all__ = [
     "main",
     "offline",
     "publishing",
+    "session",
     "study",
     "study_edits",
     "uncued_runs",

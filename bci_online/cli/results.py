@@ -31,6 +31,18 @@ _SCORE_COLUMNS = (
     "timeouts",
     "κ_norm",
 )
+_BLIND_KEYS = (
+    "trials",
+    "voided",
+    "rejected",
+    "rejected_windows",
+    "unused_cues",
+    "notices",
+    "recordings",
+    "stopped",
+    "simulated",
+)
+"""The JSON values that a blind visit gives. They say how the recording went, and no more."""
 
 
 def _scores_json(scores: Scores) -> dict[str, Any]:
@@ -66,6 +78,12 @@ def runs_json(results: Sequence[RunResult], *, simulated: bool) -> dict[str, Any
     return content | {"simulated": simulated, "sham": sham}
 
 
+def _without_scores(content: dict[str, Any]) -> dict[str, Any]:
+    """Set each value to None that could tell true feedback from sham. The keys stay."""
+    hidden = {key: value if key in _BLIND_KEYS else None for key, value in content.items()}
+    return hidden | {"commands": dict.fromkeys(content["commands"])}
+
+
 def _score_row(name: str, scores: Scores, left_out: LeftOut) -> tuple[object, ...]:
     """Return the cells that belong under ``_SCORE_COLUMNS``."""
     return (
@@ -97,7 +115,7 @@ def report_runs(
     simulated : bool
         Whether to mark the results as coming from simulated data.
     blind : bool
-        Print only the number of trials, as the scores could tell true feedback from sham.
+        Give only the number of trials, as the scores could tell true feedback from sham.
 
     Returns
     -------
@@ -108,9 +126,7 @@ def report_runs(
     content = runs_json(results, simulated=simulated)
     pooled = _pooled_scores(results)
     if blind:
-        printer.line(
-            f"{pooled.trials} trials. The visit is blind, so its scores are in the report alone."
-        )
+        printer.line(f"{pooled.trials} trials. The visit is blind, so no score is shown.")
     else:
         rows = [_score_row(r.path.name if r.path else "–", r.scores, r.left_out) for r in results]
         if len(results) > 1:
@@ -118,10 +134,10 @@ def report_runs(
         printer.table(_SCORE_COLUMNS, rows)
     for notice in content["notices"]:
         printer.line(notice)
-    if blind:
-        return content
     if simulated:
         printer.line(SIMULATED)
+    if blind:
+        return _without_scores(content)
     if content["sham"]:
         printer.line(
             "The feedback was SHAM. These scores are what was decoded, not what was shown."

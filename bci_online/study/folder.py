@@ -1,19 +1,22 @@
 """Finds a planned study on the disk, reads its state, and changes it under a lock."""
 
+import copy
+import difflib
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from bci_online.errors import BciError
+from bci_online.errors import InputError
+from bci_online.storage.locks import hold
 from bci_online.study import log
 from bci_online.study.plan import PLAN_FILE, read_plan
 from bci_online.study.state import StudyState, state_of
 
 LOCK_FILE = ".study.lock"
 _LOCK_TIMEOUT_S = 30.0
+_TYPO_SIMILARITY = 0.8
 _LEVELS_BELOW_STUDY = 3
 """A run lies in ``sub-LABEL/ses-NN/``."""
 
@@ -44,6 +47,38 @@ def find_study(path: Path) -> Path | None:
         if folder.name.startswith("sub-") and has_plan(folder.parent):
             return folder.parent
     return None
+
+
+def refuse_near_miss(folder: Path) -> None:
+    """Refuse to begin a study without a plan where a planned one was probably meant.
+
+    Parameters
+    ----------
+    folder : Path
+        The value of ``--out``, which has no plan itself.
+
+    Raises
+    ------
+    InputError
+        If it lies inside a planned study, or is new and a typing error away from one beside it.
+    """
+    around = find_study(folder)
+    if around is not None:
+        raise InputError(f"{folder} lies inside a planned study. Give --out {around}.")
+    if folder.exists():
+        return
+    # Names that differ only in their numbers, such as study1 and study2, are no typing errors.
+    planned = [
+        plan.parent.name
+        for plan in folder.parent.glob(f"*/{PLAN_FILE}")
+        if abs(len(plan.parent.name) - len(folder.name)) <= 1
+        and re.sub(r"\d", "", plan.parent.name) != re.sub(r"\d", "", folder.name)
+    ]
+    if close := difflib.get_close_matches(folder.name, planned, n=1, cutoff=_TYPO_SIMILARITY):
+        raise InputError(
+            f"There is no folder {folder}. Did you mean the planned study "
+            f"{folder.with_name(close[0])}? To record without a plan, create {folder} first."
+        )
 
 
 def read_state(folder: Path) -> StudyState:
@@ -91,6 +126,10 @@ class OpenStudy:
             self._unwritten.append(log.PlanAdopted(plan=read_plan(folder)))
             self.state.apply(self._unwritten[0])
 
+    def copy_of_state(self) -> StudyState:
+        """Return a state on which entries can be tried before they are added."""
+        return copy.deepcopy(self.state)
+
     def add(self, *entries: log.Entry) -> None:
         """Append entries to the log in one write."""
         for entry in entries:
@@ -115,17 +154,9 @@ def changing(folder: Path) -> Iterator[OpenStudy]:
 
     Raises
     ------
-    BciError
+    Busy
         If another program keeps the lock.
     """
-    lock = FileLock(folder.resolve() / LOCK_FILE, timeout=_LOCK_TIMEOUT_S, is_singleton=True)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        raise BciError(
-            f"Another bci-online is changing the study in {folder}. Try again when it has finished."
-        ) from error
-    try:
+    refusal = f"Another bci-online is changing the study in {folder}. Try again when it has ended."
+    with hold(folder / LOCK_FILE, refusal, _LOCK_TIMEOUT_S):
         yield OpenStudy(folder)
-    finally:
-        lock.release()

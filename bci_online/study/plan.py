@@ -239,13 +239,28 @@ def _digests(config: Config, plan_file: Path) -> dict[str, str]:
 
 
 def _refuse_settings_of_the_plan(config: Config, plan: Plan, plan_file: Path) -> None:
-    if config.sham.source or config.participant.group:
+    if config.sham.in_use or config.participant.group:
         raise InputError(
-            f"{plan_file}: the settings may not give sham.source or participant.group, since the "
+            f"{plan_file}: the settings may not give sham feedback or a group, since the "
             "plan decides who gets what. Write a sham group as in 'B: {sham: A}'."
         )
     if config.sham.blind and not plan.blind:
         raise InputError(f"{plan_file}: write 'blind: true' in the plan, instead of sham.blind.")
+
+
+def _require_fitting_blocks(protocol: VisitProtocol, plan: Plan, plan_file: Path) -> None:
+    protocol.check_needs(given=False)
+    kinds = {block.kind for block in protocol.blocks if not block.skip}
+    if "control" in kinds and (plan.has_sham or plan.blind):
+        raise InputError(
+            f"{plan_file}: the protocol has self-paced control, which has no sham and cannot be "
+            "blind. Take that block out."
+        )
+    if plan.primary_outcome == "transfer" and "transfer" not in kinds:
+        raise InputError(
+            f"{plan_file}: the primary outcome is transfer, so the protocol needs a block "
+            "'transfer'."
+        )
 
 
 def read_plan(folder: Path) -> ResolvedPlan:
@@ -278,7 +293,7 @@ def read_plan(folder: Path) -> ResolvedPlan:
     config = validate(Config, settings)
     _refuse_settings_of_the_plan(config, plan, plan_file)
     protocol = yaml_file.read(_find(folder, plan.protocol, "protocols"), list_key="blocks")
-    validate(VisitProtocol, protocol).check_needs(given=False)
+    _require_fitting_blocks(validate(VisitProtocol, protocol), plan, plan_file)
     resolved = ResolvedPlan(
         plan=plan,
         settings=config.model_dump(mode="json", exclude_unset=True),

@@ -65,8 +65,8 @@ class VisitRecord:
 
     @property
     def sham(self) -> bool:
-        """Whether the feedback was sham, by the plan or by a deviation."""
-        return self.yoke is not None or bool(self.departure.settings.get("sham.source"))
+        """Whether the feedback was sham."""
+        return self.yoke is not None
 
 
 @dataclass
