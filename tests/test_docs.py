@@ -11,6 +11,7 @@ from bci_online.cli import app
 from bci_online.config.base import Settings
 from bci_online.config.loading import presets
 from bci_online.decoding.recipe import load_recipe
+from bci_online.study.plan import Plan, read_plan
 from bci_online.visit.protocol import load_protocol
 from tests.helpers import ROOT, cli
 
@@ -39,9 +40,10 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         if language == "python":
             exec(block, namespace)
         elif language == "yaml":
-            named = re.match(r"# (\w+\.yaml)\n", block)
+            named = re.match(r"# ([\w/]+\.yaml)\n", block)
             (path := tmp_path / (named[1] if named else "example.yaml")).write_text(block, "utf-8")
             loaders = {
+                "visits:": lambda path: read_plan(path.parent),
                 "features:": load_recipe,
                 "blocks:": load_protocol,
                 "": bci_online.load_config,
@@ -51,7 +53,10 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             if language == "sh":
                 cli(name, *arguments)
             else:
-                given = COMMANDS[name].make_context(name, arguments).params
+                command = COMMANDS[name]
+                if name == "study":
+                    command = command.commands[arguments.pop(0)]
+                given = command.make_context(name, arguments).params
                 bci_online.load_config(given.get("config_name"), given.get("overrides") or ())
     for target in re.findall(r"\]\(([^)#]+)", text_of(page)):
         assert (PAGES[page].parent / target).exists(), target
@@ -67,6 +72,8 @@ def keys_of(model):
 def test_every_command_setting_recipe_and_public_name_is_documented():
     for page, names in (
         ("docs/commands.md", COMMANDS),
+        ("docs/commands.md", [f"study {name}" for name in COMMANDS["study"].commands]),
+        ("docs/study.md", Plan.model_fields),
         ("docs/config.md", keys_of(bci_online.Config)),
         ("docs/protocols.md", presets("protocols")),
         ("docs/recipes.md", presets("calibration")),
