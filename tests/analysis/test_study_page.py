@@ -65,7 +65,6 @@ def planned(recorded, tmp_path):
     (root / "study.yaml").write_text(PLAN)
     yokes = {"P3": log.Yoke(kind="donor", key="P1"), "P4": log.Yoke(kind="donor", key="P2")}
     with changing(root) as study:
-        study.add(log.PlanAdopted(plan=read_plan(root)))
         for subject, group in (GROUPS | {"P5": "B"}).items():
             study.add(
                 log.Enrolled(
