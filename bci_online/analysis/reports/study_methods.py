@@ -34,7 +34,7 @@ _WAYS_OF_LEARNING = {
 
 
 class MethodsText(NamedTuple):
-    """The sentences on each topic, in the order of the methods. One without facts is empty."""
+    """The sentences on each topic of the methods. One without facts is empty."""
 
     participants: str
     allocation: str
@@ -47,6 +47,14 @@ class MethodsText(NamedTuple):
     groups: str
     analysis: str
     departures: str
+
+    def paragraphs(self) -> list[str]:
+        """Join the sentences into three paragraphs: the design, the procedure and the analysis."""
+        return [
+            _sentences(self.participants, self.allocation, self.groups, self.blinding),
+            _sentences(self.equipment, self.visits, self.decoding, self.rejection, self.feedback),
+            _sentences(self.analysis, self.departures),
+        ]
 
 
 def _sentences(*sentences: str) -> str:
