@@ -14,12 +14,14 @@ from bci_online.errors import InputError
 from bci_online.notices import visits as notices
 from bci_online.notices.notice import Notice
 from bci_online.runtime.setup import RunSetup
+from bci_online.storage.former_labels import present_label
 from bci_online.storage.participants import groups_in, merge_participant
 from bci_online.storage.reading import read_recording
 from bci_online.storage.visits import (
     VisitFolder,
     list_valid_runs,
     misnamed_visits,
+    read_summary,
     session_folders,
 )
 from bci_online.training.population.members import is_population
@@ -48,12 +50,24 @@ def _kind_of_start(decoder: str | None) -> str:
     return "population" if is_population(decoder) else "given"
 
 
+def _label_today(folder: Path, label: str) -> str:
+    """Translate a subject's label from inside a visit's recordings, as it may have been renamed."""
+    summary = read_summary(folder)
+    if summary is None or not label:
+        return label
+    return present_label(folder.parent.parent, label, summary.started)
+
+
 def _learning_of(folder: Path, first: Decoder, last: Decoder) -> str:
     """Infer the way of learning from the decoders of a visit's first and last feedback runs."""
-    subject, today = f"{folder.parent.name}_", f"{folder.parent.name}_{folder.name}_"
 
     def knows_other_visits(decoder: Decoder) -> bool:
-        return any(n.startswith(subject) and not n.startswith(today) for n in decoder.trained_on)
+        for name in decoder.trained_on:
+            subject, _, rest = name.removeprefix("sub-").partition("_")
+            is_own = f"sub-{_label_today(folder, subject)}" == folder.parent.name
+            if is_own and name.startswith("sub-") and not rest.startswith(f"{folder.name}_"):
+                return True
+        return False
 
     openings = [entry for entry in log.read_log(folder) or [] if isinstance(entry, log.VisitOpened)]
     if openings:
@@ -94,7 +108,7 @@ def _condition_from_runs(folder: Path, read: Reader) -> VisitCondition | None:
     return VisitCondition(
         group=last.config.participant.group,
         sham=bool(last.sham),
-        donor=donor,
+        donor=_label_today(folder, donor),
         donor_visit=donor_visit,
         generated=bool(last.sham) and settings.generated,
         blind=settings.blind,
