@@ -11,6 +11,7 @@ from pathlib import Path
 from bci_online.analysis.reports.runs import Row, Run, feedback_runs
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
+from bci_online.storage.visits import misnamed_visits, read_summary, session_folders
 from bci_online.study.log import Deviated, Yoke
 from bci_online.study.state import Member, StudyState, VisitRecord
 from bci_online.visit.continuity import read_condition
@@ -91,6 +92,14 @@ def _donor_id(yoke: Yoke, state: StudyState) -> str:
     return "" if donor is None or donor.withdrawn else donor.subject
 
 
+def _id_of_label(study_folder: Path, label: str) -> str:
+    """Give a donor the id that the tables know them by, if the study has their folder."""
+    subject_folder = study_folder / f"sub-{label}"
+    visits = session_folders(subject_folder)
+    summary = read_summary(visits[0]) if visits and not misnamed_visits(subject_folder) else None
+    return label if summary is None else summary.subject
+
+
 def _logged_by_visit(folder: Path, runs: Sequence[Run]) -> Condition:
     in_memory = {run.recording.path: run.recording for run in runs}
 
@@ -100,7 +109,8 @@ def _logged_by_visit(folder: Path, runs: Sequence[Run]) -> Condition:
     logged = read_condition(folder, read)
     if logged is None:
         return Condition(donor_kind="donor")
-    return Condition(logged.donor, "donor", logged.learning, logged.deviation)
+    donor = _id_of_label(folder.parent.parent, logged.donor)
+    return Condition(donor, "donor", logged.learning, logged.deviation)
 
 
 def _record_of(folder: Path, state: StudyState | None) -> VisitRecord | None:
