@@ -167,7 +167,7 @@ def write_study(
         _visits_section(kept, learning),
         participants_section(kept, state),
         departures_section(kept, state),
-        Section("Methods", methods.paragraphs()),
+        Section("Methods", [*methods.paragraphs()]),
         cred_nf_section(kept, learning, methods),
     ]
     name = state.plan.title if state is not None and state.plan.title else folder.resolve().name
