@@ -41,7 +41,7 @@ _TASK_DESCRIPTIONS = {
     "calibration": "Cued motor imagery ({classes}) with a bar that fills by itself.",
     "feedback": "Cued motor imagery ({classes}) with a bar moved by the decoder.",
     "transfer": "Cued motor imagery ({classes}) without feedback: no bar and no outcome.",
-    "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar did not follow this person. "
+    "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar was not this person's. "
     "Events sham_* are what was shown, and decoded_* what was decoded.",
     "rest": "Rest with no task. The events say whether the eyes were open or closed.",
     "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
