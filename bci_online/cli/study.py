@@ -107,9 +107,8 @@ def unblind(
 ) -> None:
     """End the blinding for good, and show who is in which group."""
     from bci_online.study.amendments import log_amendment
-    from bci_online.study.folder import changing
-    from bci_online.study.log import Unblinded
     from bci_online.study.status import read_status
+    from bci_online.study.unblinding import end_blinding
 
     _require_plan(folder)
     before = read_status(folder)
@@ -122,9 +121,7 @@ def unblind(
         # The log must show whether the plan was changed before the groups were known.
         for notice in log_amendment(folder):
             notify(notice)
-        with changing(folder) as study:
-            if study.state.blind:
-                study.add(Unblinded())
+    end_blinding(folder)
     after = read_status(folder)
     printer = Printer(as_json)
     _print_status(printer, after)

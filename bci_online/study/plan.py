@@ -17,7 +17,6 @@ from bci_online.config.base import AnyCase, Settings, Text, field_key
 from bci_online.config.loading import (
     PresetGroup,
     config_from_tree,
-    find_preset_or_file,
     presets,
     resolve_file_names,
     validate,
@@ -194,10 +193,12 @@ def _find(folder: Path, name: str, group: PresetGroup) -> Path:
     shipped = presets(group)
     if name.casefold() in shipped:
         return shipped[name.casefold()]
-    try:
-        return find_preset_or_file(folder / name, group)
-    except InputError as error:
-        raise InputError(f"{folder / PLAN_FILE}: {error}") from error
+    if not (folder / name).is_file():
+        raise InputError(
+            f"{folder / PLAN_FILE} names '{name}', which is neither a file in {folder} nor shipped "
+            f"with bci-online. {suggest_spelling(name, shipped)}"
+        )
+    return folder / name
 
 
 def _inline_settings(plan_tree: Tree, settings: dict[str, Any]) -> Tree:
@@ -283,6 +284,7 @@ def read_plan(folder: Path) -> ResolvedPlan:
     """
     plan_file = folder / PLAN_FILE
     tree = yaml_file.read(plan_file)
+    tree.origins.setdefault((), str(plan_file))  # an empty file has no line to name
     plan = validate(Plan, tree)
     settings_folder = "."
     if isinstance(plan.settings, str):

@@ -6,6 +6,9 @@ import re
 import pytest
 
 from bci_online import read_recording
+from bci_online.decoding.decoder import Decoder
+from bci_online.storage.participants import read_participant
+from bci_online.storage.visits import decoder_path
 from bci_online.study.folder import read_state
 from bci_online.study.log import STUDY_LOG_FILE
 from bci_online.study.plan import read_plan
@@ -82,6 +85,7 @@ def test_status_names_what_needs_attention_and_unblinding_asks_first(tmp_path):
     assert read_state(root).blind
     opened = cli_json("study", "unblind", root, "--yes")
     assert opened["groups"] == {"P1": "placebo"}
+    assert read_participant(root / "sub-P1").group == "placebo"
     assert opened["participants"][0]["visits"][0]["feedback"] == "generated"
     assert [amendment["changes"] for amendment in opened["amendments"]] == [["visits: 3 → 5"]]
 
@@ -113,6 +117,22 @@ def test_blind_participants_of_both_groups_look_the_same(tmp_path):
     cli("study", "unblind", root, "--yes")
     assert sorted(cli_json("report", root)["comparisons"][0]["groups"]) == ["A", "B"]
     assert cli_json("report", root, "--quality")["report"].endswith("quality.html")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("decoder", "visits_learnt"),
+    [("fresh", {"02"}), ("cumulative", {"01", "02"}), ("fixed", {"01"})],
+)
+def test_the_plan_decides_which_visits_the_decoder_learns_from(
+    tmp_path, monkeypatch, decoder, visits_learnt
+):
+    monkeypatch.setattr("bci_online.cli.session.write_reports", lambda *_, **__: None)
+    root = write_small_study(tmp_path, decoder=decoder, groups=None, allocation=None, blind=False)
+    for _ in range(2):
+        cli("session", "--out", root, "--subject", "P1", "--fast")
+    trained_on = Decoder.load(decoder_path(root / "sub-P1" / "ses-02")).trained_on
+    assert set(re.findall(r"ses-(\d+)", " ".join(trained_on))) == visits_learnt
 
 
 @pytest.mark.slow
