@@ -50,7 +50,7 @@ class ShamSettings(Settings):
     blind: bool = False
     """Whether to hide from the operator all that would show if the feedback is true or sham.
 
-    Set it for both groups. The files, ``--json`` and the report still give the group away.
+    Set it for both groups. The visit's files and ``report`` still give the group away.
     """
 
     @property

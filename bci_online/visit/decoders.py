@@ -89,7 +89,9 @@ class Decoders:
         """Give the decoder's held-out scores, or the reason why they say nothing here."""
         runner = self._runner
         owner_warning = self.owner_warning(decoder)
-        if owner_warning:
+        if owner_warning and runner.config.sham.blind:
+            runner.note(as_notice(owner_warning))
+        elif owner_warning:
             trial_scores = decoder.heldout.describe()[1]
             runner.note(notices.borrowed_decoder_in_use(owner_warning, trial_scores))
         elif runner.config.sham.blind:

@@ -29,7 +29,7 @@ SESSION = [*ONLINE, "--no-check", *sets(feedback__threshold=0.62)]
 
 def session(root, subject, *flags, trials=4):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bci_online.cli.visits._write_report", lambda *_: [])
+        patch.setattr("bci_online.cli.session.write_reports", lambda *_, **__: None)
         flags = [*SESSION, "--fast", "--trials", trials, "--seed", 1, *flags]
         return cli("session", "--out", root, "--subject", subject, *flags)
 

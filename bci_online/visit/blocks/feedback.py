@@ -92,11 +92,11 @@ class Spec(CuedRuns):
             earlier_runs = [context.runs.run_log(file) for file in files]
             n_windows = _windows_per_played_trial(context, decoder)
             proposal = propose_for_decoder(decoder, earlier_runs, config, n_windows)
-            if proposal.thresholds != context.operator.suggested:
+            if proposal.thresholds != context.operator.suggested and not config.sham.blind:
                 by_class = context.operator.by_class(proposal.thresholds)
                 context.note(thresholds_proposed(by_class, proposal.remark))
             return proposal.thresholds
-        if not context.operator.override:
+        if not context.operator.override and not config.sham.blind:
             n_windows = _windows_per_played_trial(context, decoder)
             warning = out_of_reach_warning(decoder, configured, config, n_windows)
             if warning:

@@ -43,6 +43,8 @@ def _describe_for_log(context: BlockContext, decoder: Decoder) -> str:
         return f"Decoder: {owner_warning}"
     if decoder.model.cold:
         return "Decoder: the population's."
+    if context.config.sham.blind:
+        return "Decoder: trained."
     return f"Decoder: {decoder.heldout.verdict}"
 
 
