@@ -1,0 +1,4 @@
+blocks:
+  - calibration: {runs: 1, trials: 12}
+  - train
+  - feedback: {runs: 1, trials: 6}
