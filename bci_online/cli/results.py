@@ -13,6 +13,8 @@ from bci_online.cli.printing import Printer, decimal, notify, percent
 from bci_online.decoding.left_out import LeftOut, describe_causes
 from bci_online.errors import BciError
 from bci_online.notices.commands import run_ended_early
+from bci_online.notices.notice import Notice
+from bci_online.notices.training import task_windows_rejected, task_windows_rejected_while_blind
 from bci_online.paradigm.scores import Scores, score
 from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.results import RunResult
@@ -101,6 +103,14 @@ def _score_row(name: str, scores: Scores, left_out: LeftOut) -> tuple[object, ..
     )
 
 
+def _without_window_total(notice: Notice) -> Notice:
+    """Reword a notice about rejected windows for a blind visit. Others stay as they are."""
+    if not notice.is_kind(task_windows_rejected):
+        return notice
+    facts = notice.facts
+    return task_windows_rejected_while_blind(facts["n_rejected"], facts["main_causes"])
+
+
 def report_runs(
     printer: Printer, results: Sequence[RunResult], *, simulated: bool, blind: bool = False
 ) -> dict[str, Any]:
@@ -127,6 +137,7 @@ def report_runs(
     pooled = _pooled_scores(results)
     if blind:
         printer.line(f"{pooled.trials} trials. The visit is blind, so no score is shown.")
+        content["notices"] = [_without_window_total(notice) for notice in content["notices"]]
     else:
         rows = [_score_row(r.path.name if r.path else "–", r.scores, r.left_out) for r in results]
         if len(results) > 1:

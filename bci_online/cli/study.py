@@ -8,17 +8,20 @@ from bci_online.cli import options
 from bci_online.cli.app import STUDY, command, study_app
 from bci_online.cli.printing import Printer, notify
 from bci_online.errors import InputError
+from bci_online.notices.study import unblinded_early
 
 if TYPE_CHECKING:
     from bci_online.study.status import MemberStatus, Status
 
 
 def _require_plan(folder: Path) -> None:
-    from bci_online.study.folder import find_study, has_plan
+    from bci_online.study.folder import find_study, has_plan, refuse_near_miss
 
     if has_plan(folder):
         return
     around = find_study(folder)
+    if around is None:
+        refuse_near_miss(folder)
     hint = f"Give the study's folder, {around}." if around else "'bci-online study new' writes one."
     raise InputError(f"There is no study.yaml in {folder}. {hint}")
 
@@ -118,6 +121,8 @@ def unblind(
         n_due = sum(member.due is not None for member in before.participants)
         still_due = f"{n_due} participant(s) still have visits to come. " if n_due else ""
         options.confirm(f"{still_due}Unblind the study? It is logged, and cannot be undone.", yes)
+        if n_due and yes:
+            notify(unblinded_early(n_due))
         # The log must show whether the plan was changed before the groups were known.
         for notice in log_amendment(folder):
             notify(notice)

@@ -106,3 +106,9 @@ def folder_not_in_log(path: str) -> str:
         f"The study's log does not know {path}. If it was renamed by hand, name it as before and "
         "use 'bci-online study rename'. Otherwise move it out of the study."
     )
+
+
+@notice_kind(Severity.WARNING)
+def unblinded_early(n_due: int) -> str:
+    """Say that the blinding ends while some participants still have visits to come."""
+    return f"{n_due} participant(s) still have visits to come, which will NOT be blind."

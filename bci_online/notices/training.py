@@ -66,6 +66,12 @@ def task_windows_rejected(n_rejected: int, n_windows: int, main_causes: Mapping[
 
 
 @notice_kind(Severity.INFO)
+def task_windows_rejected_while_blind(n_rejected: int, main_causes: Mapping[str, int]) -> str:
+    """Say the same without the total, since the trials' length can tell sham from true feedback."""
+    return f"Skipped {n_rejected} task windows: {_list_causes(main_causes, _N_CAUSES_NAMED)}."
+
+
+@notice_kind(Severity.INFO)
 def windows_subsampled(stride: int) -> str:
     """Say that only every ``stride``-th window is used, since all would not fit in memory."""
     return f"To bound the memory, training looks at one window in {stride}."

@@ -11,6 +11,9 @@ from bci_online.study.log import Enrolled
 from bci_online.study.state import Member, StudyState
 from bci_online.text import suggest_spelling
 
+_LOOK_ALIKES = str.maketrans("ol", "01")
+"""Letters that are typed for the digits that they resemble, as in PO1 for P01."""
+
 
 def find_member(folder: Path, state: StudyState, subject: str) -> Member | None:
     """Find an enrolled participant.
@@ -41,7 +44,7 @@ def find_member(folder: Path, state: StudyState, subject: str) -> Member | None:
         return member
     label = readable_label(subject).casefold()
     for other in [*state.active, *state.members.values()]:
-        if other.label.casefold() != label:
+        if other.label.casefold().translate(_LOOK_ALIKES) != label.translate(_LOOK_ALIKES):
             continue
         if other.withdrawn is not None:
             raise InputError(

@@ -143,7 +143,8 @@ def test_visits_out_of_turn(root):
 
 
 @pytest.mark.parametrize(
-    ("subject", "cause"), [("p1", "too much like"), ("P1", "ses-07"), ("P9", "does not know")]
+    ("subject", "cause"),
+    [("p1", "too much like"), ("Pl", "too much like"), ("P1", "ses-07"), ("P9", "does not know")],
 )
 def test_ids_and_folders_that_the_log_does_not_know_are_refused(root, subject, cause):
     record(begin(root, "P1"))

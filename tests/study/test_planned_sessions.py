@@ -6,7 +6,9 @@ import re
 import pytest
 
 from bci_online import read_recording
+from bci_online.cli.results import _without_window_total
 from bci_online.decoding.decoder import Decoder
+from bci_online.notices.training import task_windows_rejected
 from bci_online.storage.participants import read_participant
 from bci_online.storage.visits import decoder_path
 from bci_online.study.folder import read_state
@@ -145,3 +147,9 @@ def test_sham_blind_without_a_plan_gives_nothing_away(tmp_path):
     )  # fmt: skip
     assert (content["trials"], content["sham"], content["kappa"]) == (6, None, None)
     assert [path.name for path in tmp_path.rglob("*.html")] == ["quality.html"]
+
+
+def test_a_blind_visit_does_not_say_how_many_windows_its_trials_had():
+    notice = task_windows_rejected(76, 937, {"eye movement on EOG1": 76})
+    told = _without_window_total(notice)
+    assert "76" in told and "937" in notice and "937" not in f"{told}{told.facts}"
