@@ -342,3 +342,9 @@ def protocol_cannot_train() -> str:
 def nothing_new_to_train_on() -> str:
     """Refuse to retrain when the decoder has learnt from every feedback run."""
     return "There is no new feedback run to learn from."
+
+
+@notice_kind(Severity.WARNING)
+def no_earlier_visit(flag: str, subject: str, study: str) -> str:
+    """Say that a flag which builds on earlier visits has nothing to build on."""
+    return f"{study} holds no earlier visit of {subject}, so {flag} has no effect today."

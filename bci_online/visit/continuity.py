@@ -155,10 +155,10 @@ def _look_alike(name: str, others: Iterable[str]) -> str:
     return by_key[close[0]] if close else ""
 
 
-def _require_earlier_visit(folder: VisitFolder, flag: str) -> None:
-    """Refuse a flag that builds on earlier visits if there is none, and say what may be meant."""
+def _check_earlier_visit(folder: VisitFolder, flag: str, *, needed: bool) -> list[Notice]:
+    """Return a warning if a flag builds on earlier visits and there is none, or else refuse it."""
     if folder.earlier or list_valid_runs(folder.path):
-        return
+        return []
     subject_folder = folder.path.parent
     root = subject_folder.parent
     beside = root.resolve().parent
@@ -175,6 +175,10 @@ def _require_earlier_visit(folder: VisitFolder, flag: str) -> None:
         hint = f" Did you mean --subject {subject}?"
     elif len(with_subject) == 1:
         hint = f" Did you mean --out {beside / with_subject[0]}?"
+    # A script may give --retrain at every visit, so it is refused only in the wrong folder.
+    in_wrong_folder = bool(with_subject) and (not root.exists() or bool(study))
+    if not needed and not in_wrong_folder:
+        return [notices.no_earlier_visit(flag, folder.subject, str(root))]
     raise InputError(
         f"{flag} needs an earlier visit, and {root} holds none of {folder.subject}, so there is no "
         f"decoder from an earlier visit either.{hint} For a first visit, leave out {flag}."
@@ -278,13 +282,12 @@ def check_visit(
     if deviate is not None and not reason:
         raise InputError('--deviate needs a reason, as in --deviate "the wrong group was typed".')
     if decoder == "earlier":
-        _require_earlier_visit(folder, "--decoder earlier")
-    if retrain:
-        _require_earlier_visit(folder, "--retrain")
+        _check_earlier_visit(folder, "--decoder earlier", needed=True)
+    warnings = _check_earlier_visit(folder, "--retrain", needed=False) if retrain else []
     subject_folder = folder.path.parent
     participant = merge_participant(subject_folder, config.participant, may_move=bool(reason))
     config = config.model_copy(update={"participant": participant})
-    warnings = _check_new_group(config, groups_in(subject_folder.parent), deviating=bool(reason))
+    warnings += _check_new_group(config, groups_in(subject_folder.parent), deviating=bool(reason))
 
     changes = _changes_of_design(config, folder, has_feedback=has_feedback)
     if changes and not reason:

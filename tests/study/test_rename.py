@@ -54,7 +54,7 @@ def test_a_renamed_participant_goes_on_with_their_own_decoder(tmp_path):
     cli("session", "--subject", "P1", *flags, "--runs", 1, "--seed", 1)
     edit(tmp_path, "P1", "P2")
     said = cli("session", "--subject", "P2", *flags, "--runs", 1, "--decoder", "earlier")
-    assert "NOT" not in said.output
+    assert "This decoder" not in said.output  # as in "This decoder is P1's, NOT P2's"
     decoder = contents(tmp_path)["sub-P2/ses-02/sub-P2_ses-02_decoder.npz"]
     assert "sub-P2_ses-01_task-" in decoder and "sub-P1" not in decoder
 

@@ -100,6 +100,7 @@ def test_slips_in_groups_and_folders(study, tmp_path):
     with pytest.raises(InputError, match="TRUE feedback"):
         check(study, "P03", "sham", sham)
     assert check(study, "P03", "N", sham)[2][0].is_kind(notices.new_group)
+    assert check(study, "P07", retrain=True)[2][0].is_kind(notices.no_earlier_visit)
     for flags in ({"retrain": True}, {"decoder": "earlier"}):
         with pytest.raises(InputError, match=r"Did you mean --out .*study\?"):
             check(study.with_name("studdy"), "P01", **flags)
