@@ -6,6 +6,7 @@ is repeated twice a second, a program that hears nothing knows that this one has
 
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Literal
 
 import numpy as np
@@ -36,6 +37,17 @@ class Listener:
             The event's sample index, name and numeric code.
         time : float
             The time of that sample.
+        """
+
+    def cue_drawn(self, marker: Marker, time: float) -> None:
+        """Receive the first frame of a cue. The display's thread calls this, and must not wait.
+
+        Parameters
+        ----------
+        marker : Marker
+            The ``cue_drawn`` marker, with the sample index of the cue.
+        time : float
+            When the frame was flipped.
         """
 
     def command(self, index: int, time: float) -> None:
@@ -129,6 +141,21 @@ class Outputs:
                 self._state = state
                 self._send_state()
 
+    def cue_drawn(self, marker: Marker, time: float) -> None:
+        """Tell the listeners of a cue's first frame, unless the run has paused or ended since.
+
+        Parameters
+        ----------
+        marker : Marker
+            The ``cue_drawn`` marker.
+        time : float
+            When the frame was flipped, on ``local_clock``.
+        """
+        with self._lock:
+            if self._state not in ("paused", "ended"):
+                for listener in self.listeners:
+                    listener.cue_drawn(marker, time)
+
     def _send_state(self) -> None:
         """Send the state to all listeners. The caller must hold the lock."""
         for listener in self.listeners:
@@ -153,7 +180,10 @@ class Outputs:
     def close(self) -> None:
         """Stop the heartbeat and close all listeners. This is safe to call twice."""
         self._closing.set()
-        if self.listeners:
-            self._heartbeat.join()
-        while self.listeners:
-            self.listeners.pop().close()
+        # An error or Ctrl-C while one listener closes must not keep another from its safe state.
+        with ExitStack() as stack:
+            for listener in self.listeners:
+                stack.callback(listener.close)
+            stack.callback(self.listeners.clear)
+            if self.listeners:
+                self._heartbeat.join()

@@ -1,37 +1,42 @@
-"""Sends markers and commands as triggers: as one byte on a serial port, or as JSON over UDP.
+"""Sends markers and commands as triggers: as codes on a serial port, or as JSON over UDP.
 
 Each device has a thread of its own, so that a slow or unplugged one never delays decoding.
 """
 
 import json
+import math
 import queue
 import socket
 import threading
-from collections import deque
 from collections.abc import Sequence
-from time import sleep
+from contextlib import ExitStack
 from typing import Any
 
 from typing_extensions import override
 
 from bci_online.clock import local_clock
-from bci_online.config.triggers import TriggerSettings, udp_address
+from bci_online.config.triggers import Code, TriggerSettings, code_bytes, udp_address
 from bci_online.errors import InputError, SourceError
 from bci_online.notices.notice import Notice
-from bci_online.notices.outputs import triggers_failed, triggers_recovered, triggers_too_slow
+from bci_online.notices.outputs import (
+    trigger_needs_window,
+    trigger_pulse_lengthened,
+    trigger_safe_state_unset,
+)
+from bci_online.outputs.device_health import LATE_S, QUEUE_LENGTH, DeviceHealth
 from bci_online.outputs.fan_out import Listener, State
+from bci_online.outputs.serial_line import SerialLine
 from bci_online.paradigm.markers import (
     COMMAND_PREFIX,
     END_SUFFIX,
     EVENT_CODES,
     REST_CODES,
+    SHAM_CODES,
     Marker,
     class_code,
 )
 from bci_online.text import suggest_spelling
 
-LATE_S = 0.25
-"""A trigger that has waited so long would mark, or stimulate, the wrong moment. It is dropped."""
 _DEFAULT_BYTES = {
     "fixation": 20,
     "feedback": 21,
@@ -44,20 +49,22 @@ _DEFAULT_BYTES = {
 }
 _FIRST_CUE_BYTE = 1
 _FIRST_COMMAND_BYTE = 11
-_QUEUE_LENGTH = 256
-_RECOVERED_AFTER_S = 2.0
-"""A device counts as working again when a write succeeds this long after its last failure."""
+_INSTANTS = ("hit", "miss", "timeout", "void", "cue_drawn")
+"""The markers that have no end."""
+_PERIODS = ("fixation", "feedback", *REST_CODES)
+_INTERRUPTIONS = ("pause", "bad_signal", "void")
+_MIN_SPACING_S = 0.01
+"""USB delivers bytes in frames, so codes that are closer than this can arrive together."""
+_SPACING_SAMPLES = 3
 
 
 class _TriggerDevice(Listener):
     """A queue of triggers, and the thread that passes them to a subclass's ``_write``."""
 
     def __init__(self, name: str) -> None:
-        self._name = name
-        self._queue: queue.Queue[tuple[float, bytes] | None] = queue.Queue(_QUEUE_LENGTH)
-        """Each trigger with the time at which it was queued. None ends the thread."""
-        self._notices: deque[Notice] = deque(maxlen=20)
-        self._failed_at: float | None = None
+        self._health = DeviceHealth(name)
+        self._queue: queue.Queue[tuple[float, bytes] | None] = queue.Queue(QUEUE_LENGTH)
+        """Each trigger with the time at which it becomes late. None ends the thread."""
         self._thread = threading.Thread(target=self._keep_writing, name="triggers", daemon=True)
         self._thread.start()
 
@@ -65,36 +72,27 @@ class _TriggerDevice(Listener):
         """Write one trigger, or raise ``OSError``. This may block."""
         raise NotImplementedError
 
-    def _enqueue(self, data: bytes) -> None:
+    def _enqueue(self, data: bytes, *, means_off: bool = False) -> None:
         try:
-            self._queue.put_nowait((local_clock(), data))
+            self._queue.put_nowait((math.inf if means_off else local_clock() + LATE_S, data))
         except queue.Full:
-            self._report_failure(triggers_too_slow(self._name))
-
-    def _report_failure(self, notice: Notice) -> None:
-        """Tell the operator of the first failure only, until the device has recovered."""
-        if self._failed_at is None:
-            self._notices.append(notice)
-        self._failed_at = local_clock()
+            self._health.too_slow()
 
     def _keep_writing(self) -> None:
-        for queued_at, data in iter(self._queue.get, None):
-            if local_clock() - queued_at > LATE_S:
-                self._report_failure(triggers_too_slow(self._name))
+        for deadline, data in iter(self._queue.get, None):
+            if local_clock() > deadline:
+                self._health.too_slow()
                 continue
             try:
                 self._write(data)
             except OSError as error:
-                cause = error.strerror if error.strerror else error
-                self._report_failure(triggers_failed(self._name, str(cause)))
-                continue
-            if self._failed_at is not None and local_clock() - self._failed_at > _RECOVERED_AFTER_S:
-                self._failed_at = None
-                self._notices.append(triggers_recovered(self._name))
+                self._health.failed(error)
+            else:
+                self._health.worked()
 
     @override
     def take_notices(self) -> list[Notice]:
-        return [self._notices.popleft() for _ in range(len(self._notices))]
+        return self._health.take_notices()
 
     @override
     def close(self) -> None:
@@ -105,8 +103,8 @@ class _TriggerDevice(Listener):
         self._thread.join(1)
 
 
-def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str, int]:
-    """Decide which byte the serial port gets for each marker and command.
+def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str, Code]:
+    """Decide which code the serial port gets for each marker and command.
 
     Parameters
     ----------
@@ -118,7 +116,7 @@ def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str
     Returns
     -------
     dict
-        The byte for each name. Markers and commands that are not in it are not sent.
+        The code for each name. Markers and commands that are not in it are not sent.
 
     Raises
     ------
@@ -128,25 +126,63 @@ def trigger_bytes(settings: TriggerSettings, classes: Sequence[str]) -> dict[str
     cues = {name: _FIRST_CUE_BYTE + k for k, name in enumerate(classes)}
     commands = {COMMAND_PREFIX + name: _FIRST_COMMAND_BYTE + k for k, name in enumerate(classes)}
     markers = [*classes, *EVENT_CODES, *REST_CODES]
-    known = [*markers, *(name + END_SUFFIX for name in markers), *commands]
+    ends = [name + END_SUFFIX for name in markers if name not in _INSTANTS]
+    known = [*markers, *ends, *commands]
     unknown = [name for name in settings.codes if name not in known]
     if unknown:
         suggestion = suggest_spelling(unknown[0], known)
         raise InputError(f"triggers.codes: '{unknown[0]}' is no marker or command. {suggestion}")
     if settings.codes:
         return dict(settings.codes)
-    return _DEFAULT_BYTES | cues | commands
+    return {**_DEFAULT_BYTES, **cues, **commands}
 
 
-class SerialTriggers(_TriggerDevice):
-    """Writes one byte per trigger to a serial port. A port that fails is reopened for the next one.
+def code_spacing_s(settings: TriggerSettings, sfreq: float) -> float:
+    """Return the seconds for which a code must stay for an amplifier at ``sfreq`` Hz to see it."""
+    if settings.spacing_s is not None:
+        return settings.spacing_s
+    return max(_MIN_SPACING_S, _SPACING_SAMPLES / sfreq)
+
+
+def trigger_warnings(settings: TriggerSettings, sfreq: float, *, on_screen: bool) -> list[Notice]:
+    """List the ways in which the serial port will not get what the settings seem to ask for.
 
     Parameters
     ----------
     settings : TriggerSettings
-        The port, its baud rate, the bytes, and ``pulse_s``, after which a zero follows each byte.
+        The ``triggers`` section of the configuration.
+    sfreq : float
+        The EEG's sampling rate in Hz.
+    on_screen : bool
+        Whether a window shows the cues.
+
+    Returns
+    -------
+    list of Notice
+        What to tell the operator before the first run.
+    """
+    warnings = []
+    spacing_s = code_spacing_s(settings, sfreq)
+    if settings.serial and 0 < settings.pulse_s < spacing_s:
+        warnings.append(trigger_pulse_lengthened(settings.pulse_s, spacing_s))
+    if "cue_drawn" in settings.codes and not on_screen:
+        warnings.append(trigger_needs_window())
+    if settings.safe == 0 and any(isinstance(code, tuple) for code in settings.codes.values()):
+        warnings.append(trigger_safe_state_unset())
+    return warnings
+
+
+class SerialTriggers(Listener):
+    """Writes a code per trigger to a serial port, and the safe state when the run is not running.
+
+    Parameters
+    ----------
+    settings : TriggerSettings
+        The port, the codes, the safe state and their timing.
     classes : sequence of str
         The class names, in the decoder's order.
+    sfreq : float
+        The EEG's sampling rate in Hz, which the default spacing follows.
 
     Raises
     ------
@@ -154,50 +190,52 @@ class SerialTriggers(_TriggerDevice):
         If the port cannot be opened.
     """
 
-    def __init__(self, settings: TriggerSettings, classes: Sequence[str]) -> None:
-        import serial
-
-        self._bytes = trigger_bytes(settings, classes)
-        self._classes = classes
-        self._pulse_s = settings.pulse_s
-        try:
-            self._port = serial.Serial(settings.serial, settings.baud, write_timeout=LATE_S)
-        except (OSError, ValueError) as error:
-            raise SourceError(
-                f"triggers.serial: {settings.serial} cannot be opened: {error}"
-            ) from error
-        super().__init__(str(settings.serial))
+    def __init__(
+        self, settings: TriggerSettings, classes: Sequence[str], sfreq: float = math.inf
+    ) -> None:
+        self._codes = trigger_bytes(settings, classes)
+        self._commands = [COMMAND_PREFIX + name for name in classes]
+        self._off_names = {*_INTERRUPTIONS, *(name + END_SUFFIX for name in (*classes, *_PERIODS))}
+        self._state: State = "running"
+        self._line = SerialLine(settings, code_spacing_s(settings, sfreq))
 
     def _send(self, name: str) -> None:
-        if name in self._bytes:
-            self._enqueue(bytes([self._bytes[name]]))
+        if name in self._codes:
+            self._line.send(
+                code_bytes(self._codes[name]),
+                means_off=name in self._off_names,
+                hold=self._state == "running",
+            )
 
     @override
     def marker(self, marker: Marker, time: float) -> None:
-        # In self-paced control a command is a marker too, and must not be sent twice.
-        if not marker.name.startswith(COMMAND_PREFIX):
+        if marker.name in SHAM_CODES:
             self._send(marker.name.removeprefix("sham_"))
+        # In self-paced control a command is a marker too, and must not be sent twice.
+        elif marker.name not in self._commands:
+            self._send(marker.name)
+
+    @override
+    def cue_drawn(self, marker: Marker, time: float) -> None:
+        self._send(marker.name)
 
     @override
     def command(self, index: int, time: float) -> None:
-        self._send(COMMAND_PREFIX + self._classes[index])
+        self._send(self._commands[index])
 
-    def _write(self, data: bytes) -> None:
-        try:
-            if not self._port.is_open:
-                self._port.open()
-            self._port.write(data)
-            if self._pulse_s:
-                sleep(self._pulse_s)
-                self._port.write(b"\0")
-        except Exception as error:  # On POSIX, pyserial lets termios's own errors through.
-            self._port.close()
-            raise OSError(str(error)) from error
+    @override
+    def state(self, state: State, time: float) -> None:
+        previous, self._state = self._state, state
+        if state not in (previous, "running"):
+            self._line.make_safe()
+
+    @override
+    def take_notices(self) -> list[Notice]:
+        return self._line.health.take_notices()
 
     @override
     def close(self) -> None:
-        super().close()
-        self._port.close()
+        self._line.close()
 
 
 class UdpTriggers(_TriggerDevice):
@@ -233,11 +271,16 @@ class UdpTriggers(_TriggerDevice):
 
     def _send(self, kind: str, name: str, time: float, **more: Any) -> None:
         age_s = round(local_clock() - time, 4)
-        self._enqueue(json.dumps({"type": kind, "name": name, **more, "age_s": age_s}).encode())
+        data = json.dumps({"type": kind, "name": name, **more, "age_s": age_s}).encode()
+        self._enqueue(data, means_off=kind == "state" and name != "running")
 
     @override
     def marker(self, marker: Marker, time: float) -> None:
         self._send("marker", marker.name, time, code=marker.code)
+
+    @override
+    def cue_drawn(self, marker: Marker, time: float) -> None:
+        self.marker(marker, time)
 
     @override
     def command(self, index: int, time: float) -> None:
@@ -262,7 +305,9 @@ class UdpTriggers(_TriggerDevice):
         self._socket.close()
 
 
-def open_triggers(settings: TriggerSettings, classes: Sequence[str]) -> list[Listener]:
+def open_triggers(
+    settings: TriggerSettings, classes: Sequence[str], sfreq: float = math.inf
+) -> list[Listener]:
     """Open the serial port and the UDP target, as far as they are set.
 
     Parameters
@@ -271,6 +316,8 @@ def open_triggers(settings: TriggerSettings, classes: Sequence[str]) -> list[Lis
         The ``triggers`` section of the configuration.
     classes : sequence of str
         The class names, in the decoder's order.
+    sfreq : float
+        The EEG's sampling rate in Hz, which the default spacing of serial codes follows.
 
     Returns
     -------
@@ -287,8 +334,11 @@ def open_triggers(settings: TriggerSettings, classes: Sequence[str]) -> list[Lis
     if settings.codes and not settings.serial:
         raise InputError("triggers.codes is set, but there is no triggers.serial to send them to.")
     devices: list[Listener] = []
-    if settings.serial:
-        devices.append(SerialTriggers(settings, classes))
-    if settings.udp:
-        devices.append(UdpTriggers(settings.udp, classes))
+    with ExitStack() as on_failure:
+        if settings.serial:
+            devices.append(SerialTriggers(settings, classes, sfreq))
+            on_failure.callback(devices[0].close)
+        if settings.udp:
+            devices.append(UdpTriggers(settings.udp, classes))
+        on_failure.pop_all()
     return devices

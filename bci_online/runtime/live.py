@@ -24,7 +24,7 @@ from bci_online.dsp.gate import Status
 from bci_online.errors import BciError
 from bci_online.notices.notice import Notice, as_notice
 from bci_online.notices.runs import cue_not_drawn
-from bci_online.outputs.fan_out import Outputs
+from bci_online.outputs.fan_out import Outputs, State
 from bci_online.paradigm.inputs import Gap, Input, Stop
 from bci_online.paradigm.markers import event_marker
 from bci_online.paradigm.state import Phase
@@ -170,6 +170,7 @@ class LiveRun:
         now, view = local_clock(), snapshot.view
         if view.phase in (Phase.CUE, Phase.TASK) and view.cue_sample != self._drawn_cue_sample:
             self._drawn_cue_sample = view.cue_sample
+            self._outputs.cue_drawn(event_marker(view.cue_sample, "cue_drawn"), now)
             self._inbox.put(_CueDrawn(view.cue_sample, now))
         self._cue_watch.drawn(self._drawn_cue_sample)
         if snapshot.sampled_at is not None and snapshot.sampled_at != self._drawn_sampled_at:
@@ -280,8 +281,7 @@ class LiveRun:
             self.history.recent.append(chunk.samples)
             self._signal_watch.append(chunk.samples)
             recorder.write_periodic_chunks()
-        if self._outputs.listeners:
-            self._send_state()
+        self._send_state()
         self._pass_on_notices()
         if chunk.ended and not engine.done:
             self._apply(Stop("the recording ended"), is_normal_end=True)
@@ -297,6 +297,10 @@ class LiveRun:
             return
         age_s = self._intake.age_s
         self._sampled_at = arrived_at - age_s
+        # Listeners hear of a return to "running" before the triggers that it allows, and of any
+        # other state after the markers that explain it.
+        if self._outputs.listeners and self._state_after(outputs[-1]) == "running":
+            self._outputs.set_state("running")
         self._publish(outputs)
         compute_s = local_clock() - arrived_at
         rows = output_rows(outputs, len(self.setup.classes), age_s, compute_s)
@@ -316,6 +320,7 @@ class LiveRun:
                 self._recorder.write_marker(marker, local_time=item.time)
             else:
                 self._apply(item)
+                self._send_state()
 
     def _pass_on_notices(self) -> None:
         """Collect the new notices of all parts of the run, and pass them on."""
@@ -337,16 +342,17 @@ class LiveRun:
 
     def _send_state(self) -> None:
         """Tell other programs whether they may act on the commands and probabilities."""
-        window, phase = self._latest.window, self._latest.view.phase
-        rejected = window is not None and window.status not in (Status.OK, Status.WARMUP)
+        if self._outputs.listeners:
+            self._outputs.set_state(self._state_after(self._latest))
+
+    def _state_after(self, output: Output) -> State:
+        window, phase = output.window, output.view.phase
         if phase is Phase.PAUSED:
-            self._outputs.set_state("paused")
-        elif phase is Phase.DONE:
-            self._outputs.set_state("ended")
-        elif self._intake.stalled or rejected:
-            self._outputs.set_state("bad_signal")
-        else:
-            self._outputs.set_state("running")
+            return "paused"
+        if phase is Phase.DONE:
+            return "ended"
+        rejected = window is not None and window.status not in (Status.OK, Status.WARMUP)
+        return "bad_signal" if self._intake.stalled or rejected else "running"
 
     def _apply(self, message: Input, *, is_normal_end: bool = False) -> None:
         """Write an input to the journal, post it to the engine, and pass on what it causes."""

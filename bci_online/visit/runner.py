@@ -26,7 +26,7 @@ from bci_online.notices.notice import Notice, as_notice
 from bci_online.notices.wiring import no_eog_channel
 from bci_online.outputs.fan_out import Outputs
 from bci_online.outputs.outlets import Outlets
-from bci_online.outputs.triggers import open_triggers
+from bci_online.outputs.triggers import open_triggers, trigger_warnings
 from bci_online.paradigm.inputs import Stop
 from bci_online.paradigm.sham import ShamTrial
 from bci_online.paradigm.uncued import Uncued
@@ -142,7 +142,10 @@ class Runner:
         config = self.config
         self._check_custom_cues(classes)
         self.close()
-        self._outputs = Outputs(open_triggers(config.triggers, classes))
+        sfreq = self.source.info.sfreq
+        self._outputs = Outputs(open_triggers(config.triggers, classes, sfreq))
+        for warning in trigger_warnings(config.triggers, sfreq, on_screen=self.display.attended):
+            self.note_once(warning)
         if self.publish and config.outlets:
             stream = self.source.info
             try:

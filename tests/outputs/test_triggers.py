@@ -47,12 +47,17 @@ def test_the_serial_port_gets_a_byte_each(decoder_file, tmp_path):
     result = cli_json(*online(decoder_file, tmp_path, triggers__serial=os.ttyname(theirs)))
     trials = read_recording(*result["recordings"]).log.trials
     endings = [(11 + t.target, 22) if t.outcome == "hit" else (24,) for t in trials]
-    assert list(os.read(ours, 99)) == [
+    sent = os.read(ours, 999)
+    assert sent[0] == sent[-1] == 0
+    assert [b for b in sent if b] == [
         b for t, last in zip(trials, endings, strict=True) for b in (20, 1 + t.target, 21, *last)
     ]
     only = {"triggers__codes__command_left": 200, "triggers__pulse_s": 0.001}
-    cli(*online(decoder_file, tmp_path, triggers__serial=os.ttyname(theirs), **only))
-    assert list(os.read(ours, 99)) == [200, 0] * endings.count((11, 22)) != []
+    only["triggers__codes__cue_drawn"] = 9
+    told = cli(*online(decoder_file, tmp_path, triggers__serial=os.ttyname(theirs), **only)).stderr
+    assert "Trigger pulses last" in told and "cue_drawn is NOT sent" in told
+    sent = os.read(ours, 999)
+    assert set(sent) == {0, 200} and sent.count(bytes([200, 0])) == endings.count((11, 22))
     os.close(ours), os.close(theirs)
 
 
