@@ -1,11 +1,13 @@
 """The colours, antialiased shapes, pictures and text that both windows use."""
 
+import contextlib
 import importlib.util
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 import pygame
+from PIL import ExifTags, Image, ImageOps
 
 from bci_online.errors import InputError
 
@@ -83,13 +85,24 @@ def stroke(surface: pygame.Surface, colour: Colour, start: Point, end: Point, wi
         polygon(surface, colour, (a + side, b + side, b - side, a - side))
 
 
+def _load_upright(path: str) -> pygame.Surface:
+    """Read an image, turned and mirrored as its EXIF orientation asks, which pygame ignores."""
+    # Pillow does not read every format that pygame does, and EXIF data may be damaged.
+    unreadable = (OSError, ValueError, SyntaxError, Image.DecompressionBombError)
+    with contextlib.suppress(*unreadable), Image.open(path) as image:
+        if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:
+            ImageOps.exif_transpose(image, in_place=True)
+            return pygame.image.frombytes(image.convert("RGBA").tobytes(), image.size, "RGBA")
+    return pygame.image.load(path)
+
+
 class Picture:
     """An image that is shown as a cue.
 
     Parameters
     ----------
     path : str
-        A file in any format that pygame reads. Transparency is kept.
+        A file in any format that pygame reads. Transparency and EXIF orientation are honoured.
 
     Raises
     ------
@@ -99,7 +112,7 @@ class Picture:
 
     def __init__(self, path: str) -> None:
         try:
-            image = pygame.image.load(path)
+            image = _load_upright(path)
         except (pygame.error, OSError) as error:
             raise InputError(f"display.pictures: {path} cannot be shown ({error}).") from error
         self._image = self._scaled = pygame.Surface(image.size, pygame.SRCALPHA)

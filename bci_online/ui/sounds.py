@@ -17,15 +17,16 @@ _END_TONE_HZ = 660.0
 
 
 def _open_mixer() -> None:
-    """Open the sound device for exactly the 16-bit mono samples that ``_tone`` makes."""
-    pygame.mixer.init(_AUDIO_HZ, -16, 1, buffer=256, allowedchanges=0)
+    """Open the sound device for exactly the 16-bit stereo samples that ``_tone`` makes."""
+    pygame.mixer.init(_AUDIO_HZ, -16, 2, buffer=256, allowedchanges=0)
 
 
 def _tone(frequency_hz: float, length_s: float) -> pygame.mixer.Sound:
     time_s = np.arange(round(length_s * _AUDIO_HZ)) / _AUDIO_HZ
     ramp = np.minimum(1, np.minimum(time_s, length_s - time_s) / _RAMP_S)
     wave = 12_000 * ramp * np.sin(2 * np.pi * frequency_hz * time_s)
-    return pygame.mixer.Sound(buffer=wave.astype(np.int16).tobytes())
+    both_ears = np.column_stack((wave, wave))
+    return pygame.mixer.Sound(buffer=both_ears.astype(np.int16).tobytes())
 
 
 class Sounds:
