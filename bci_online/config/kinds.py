@@ -6,12 +6,17 @@ points. A file can only choose among those modules and entry points, and cannot 
 """
 
 import importlib
+import logging
 import pkgutil
+from functools import cache
 from importlib import metadata
 from typing import Any
 
 from bci_online.config.base import field_key
 from bci_online.text import suggest_spelling
+
+BUILT_IN_SOURCES = ("lsl", "brainflow", "file", "sim")
+"""The kinds of source that need no plug-in."""
 
 
 def plug_ins(group: str) -> dict[str, metadata.EntryPoint]:
@@ -25,10 +30,43 @@ def plug_ins(group: str) -> dict[str, metadata.EntryPoint]:
     Returns
     -------
     dict of str to EntryPoint
-        The entry points by name, in lower case and with underscores.
+        The entry points by name, in lower case and with underscores. Of several with one name only
+        one is listed, and ``load_plug_in`` refuses it.
     """
     entries = metadata.entry_points(group=f"bci_online.{group}")
     return {field_key(entry.name): entry for entry in entries}
+
+
+def provider(entry: metadata.EntryPoint) -> str:
+    """Return the name and version of the distribution that offers a plug-in."""
+    return entry.value if entry.dist is None else f"{entry.dist.name} {entry.dist.version}"
+
+
+def warn_if_hidden(group: str, kind: str) -> None:
+    """Log a warning, once, if an installed plug-in has the name of a built-in kind that is in use.
+
+    Parameters
+    ----------
+    group : str
+        The entry-point group, as for ``plug_ins``.
+    kind : str
+        The built-in kind.
+    """
+    hidden = _not_yet_warned_of(group).pop(kind, None)
+    if hidden is not None:
+        logging.getLogger(__name__).warning(
+            "bci-online: '%s' is built in, so the plug-in of that name from %s is not used. "
+            "Rename its entry point in bci_online.%s.",
+            kind,
+            provider(hidden),
+            group,
+        )
+
+
+@cache
+def _not_yet_warned_of(group: str) -> dict[str, metadata.EntryPoint]:
+    """List a group's plug-ins only once, since that reads a file of every installed package."""
+    return plug_ins(group)
 
 
 def load_plug_in(entry: metadata.EntryPoint) -> Any:
@@ -47,8 +85,18 @@ def load_plug_in(entry: metadata.EntryPoint) -> Any:
     Raises
     ------
     ValueError
-        If the import fails for any reason.
+        If another plug-in of its group has the same name, or the import fails for any reason.
     """
+    namesakes = {
+        other.value: provider(other)
+        for other in metadata.entry_points(group=entry.group)
+        if field_key(other.name) == field_key(entry.name)
+    }
+    if len(namesakes) > 1:
+        offers = " and ".join(sorted(f"{by} ({value})" for value, by in namesakes.items()))
+        raise ValueError(
+            f"several plug-ins are called '{entry.name}': {offers}. Uninstall or rename all but one"
+        )
     try:
         return entry.load()
     except Exception as error:
@@ -92,11 +140,14 @@ def _class_of_kind(package: str, kind: str, base: type | None) -> Any:
     """Return the built-in class of that kind, or else the plug-in's."""
     modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
     built_in = [module.name for module in modules]
+    group = package.rpartition(".")[2]
     if kind in built_in:
+        if base is not None:
+            warn_if_hidden(group, kind)
         return importlib.import_module(f"{package}.{kind}").Spec
     if base is None:
         raise ValueError(f"unknown kind '{kind}'. {suggest_spelling(kind, built_in)}")
-    installed = plug_ins(package.rpartition(".")[2])
+    installed = plug_ins(group)
     if kind not in installed:
         raise ValueError(
             f"unknown kind '{kind}'. {suggest_spelling(kind, [*built_in, *installed])} "

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bci_online.acquisition.live_source import open_device
 from bci_online.acquisition.source import Source, findings_of
 from bci_online.config.base import field_key
-from bci_online.config.kinds import load_plug_in, plug_ins
+from bci_online.config.kinds import BUILT_IN_SOURCES, load_plug_in, plug_ins, warn_if_hidden
 from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
@@ -92,6 +92,8 @@ def open_source(
 def _open(config: Config, *, fast: bool, strict: bool) -> Source:
     """Open a source of any kind, importing only the libraries that this kind needs."""
     kind, name = _parse(config)
+    if kind in BUILT_IN_SOURCES:
+        warn_if_hidden("sources", kind)
     if kind == "sim" and not name:
         from bci_online.simulation.person import SimulatedPerson
         from bci_online.simulation.sources import SimulatorSource

@@ -21,7 +21,7 @@ from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.sham import ShamTrial, ShamTrials
 from bci_online.paradigm.trial_logic import Rules, TrialLogic
 from bci_online.paradigm.uncued import Resting, SelfPaced, Uncued
-from bci_online.runtime.environment import versions
+from bci_online.runtime.environment import kernels, plug_ins_used, versions
 from bci_online.runtime.journal_entries import adaptation_entry, adaptation_from
 from bci_online.storage.recording import JournalEntry
 from bci_online.streams import StreamInfo
@@ -220,10 +220,12 @@ class RunSetup:
         -------
         dict
             JSON values for every field, with the whole decoder file in base64. ``versions`` adds
-            the software and the processor in use.
+            the software and the processor in use, ``plug_ins`` the distributions of the source and
+            the methods that are not built in, and ``kernels`` whether compiled code runs.
         """
-        decoder = None
+        decoder = recipe = None
         if self.decoder is not None:
+            recipe = self.decoder.recipe
             decoder = base64.b64encode(self.decoder.to_bytes()).decode()
         return {
             "stream": asdict(self.stream),
@@ -238,6 +240,8 @@ class RunSetup:
             "uncued": None if self.uncued is None else asdict(self.uncued),
             "transfer": self.transfer,
             "versions": versions(),
+            "plug_ins": plug_ins_used(self.config.source, recipe),
+            "kernels": kernels(),
         }
 
     @classmethod

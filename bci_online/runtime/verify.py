@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.runtime.environment import versions
+from bci_online.runtime.environment import COMPILED, installed_provider, kernels, versions
 from bci_online.runtime.replay import Replay
 from bci_online.runtime.results import output_rows
 from bci_online.storage.recorder import LEADING_OUTPUT_COLUMNS
@@ -138,11 +138,18 @@ def _altered_samples(recording: Recording, log: RunLog) -> list[str]:
 
 
 def _changed_environment(log: RunLog) -> list[str]:
-    """Say how the software and the processor differ from those that made the recording."""
+    """Say how the software, its plug-ins and the processor differ from those of the recording."""
     recorded = log.setup["versions"]
     changed = [
         f"{name} {recorded.get(name, 'unknown')} then, {version} now"
         for name, version in versions().items()
         if recorded.get(name) != version
     ]
+    # Older recordings state neither their plug-ins nor their kernels.
+    for name, then in log.setup.get("plug_ins", {}).items():
+        now = installed_provider(name)
+        if then != now:
+            changed.append(f"the plug-in {name} {then} then, {now} now")
+    if log.setup.get("kernels", COMPILED) != kernels():
+        changed.append(f"kernels {log.setup.get('kernels', 'unknown')} then, {kernels()} now")
     return [f"What differs here: {'; '.join(changed)}."] if changed else []
