@@ -10,9 +10,12 @@ fact and searches the whole site's network by multicast. So the user's file is c
 import os
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from bci_online.errors import InputError, SourceError
 
+_INT64_SINCE_VERSION = 116
+"""From this version at the latest, liblsl's functions for int64 take 64 bits on every system."""
 _MACHINE_CONFIG = """[ports]
 IPv6 = disable
 [multicast]
@@ -142,3 +145,33 @@ def load(scope: str | None) -> ModuleType:
     if text is not None:
         pylsl.set_config_content(text)
     return pylsl
+
+
+def connection_errors(pylsl: Any) -> tuple[type[Exception], ...]:
+    """Return the errors that ``pylsl`` raises when a stream is lost or does not answer."""
+    return (pylsl.util.LostError, pylsl.util.TimeoutError, pylsl.util.InternalError)
+
+
+def open_inlet(pylsl: Any, found: Any, buffer_size: int) -> Any:
+    """Make an inlet that returns NumPy arrays, and never reconnects by itself.
+
+    Parameters
+    ----------
+    pylsl : module
+        The configured ``pylsl`` module.
+    found : pylsl.StreamInfo
+        The stream, as a search returned it.
+    buffer_size : int
+        Seconds, or hundreds of samples for a stream without a nominal rate.
+
+    Returns
+    -------
+    pylsl.StreamInlet
+        The inlet, which is not yet connected.
+    """
+    # Without `recover`, liblsl cannot silently swap in a stream with another rate or labels.
+    inlet = pylsl.StreamInlet(found, max_buflen=buffer_size, recover=False, as_numpy=True)
+    if found.channel_format() == pylsl.cf_int64 and pylsl.library_version() >= _INT64_SINCE_VERSION:
+        # pylsl refuses int64 on Windows and on 32-bit systems, although liblsl reads it there.
+        inlet.do_pull_chunk = getattr(pylsl.lib.lib, "lsl_pull_chunk_l", inlet.do_pull_chunk)
+    return inlet

@@ -67,8 +67,9 @@ def list_streams(settings: LslSettings) -> list[dict[str, Any]]:
 def _listing_line(stream: Any) -> str:
     """Describe a stream on a new, indented line of an error message."""
     rate = f"{stream.nominal_srate():g} Hz" if stream.nominal_srate() else "no declared rate"
+    name, kind = stream.name(), stream.type()
     return (
-        f"\n  {stream.name()} (type {stream.type() or 'none'}, {stream.channel_count()} channels, "
+        f"\n  {name} (type {kind or 'none'}, {stream.channel_count()} channels, "
         f"{rate}, {Identity.of(stream)})"
     )
 
@@ -120,8 +121,7 @@ class LslSource(Device):
 
     def __init__(self, name: str | None, settings: LslSettings) -> None:
         self._lsl = liblsl.load(settings.scope)
-        errors = self._lsl.util
-        self._connection_errors = (errors.LostError, errors.TimeoutError, errors.InternalError)
+        self._connection_errors = liblsl.connection_errors(self._lsl)
         self._name, self._settings = name, settings
         self._inlet: Any = None
         """The ``pylsl.StreamInlet``, or None while the connection is lost."""
@@ -195,8 +195,7 @@ class LslSource(Device):
             found.name(), max(found.nominal_srate(), MIN_SFREQ), found.channel_count()
         )
         size = _BUFFER_S if found.nominal_srate() > 0 else _BUFFER_HUNDREDS
-        # Without `recover`, liblsl cannot silently swap in a stream with another rate or labels.
-        return self._lsl.StreamInlet(found, max_buflen=size, recover=False, as_numpy=True)
+        return liblsl.open_inlet(self._lsl, found, size)
 
     def _read_metadata(self, inlet: Any) -> tuple[StreamInfo, list[Finding]]:
         """Read the stream's description, and connect to its cue stream if it names one."""

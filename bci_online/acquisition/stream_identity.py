@@ -6,7 +6,7 @@ EEG. So a new stream replaces the lost one only if it cannot be anything but a r
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +14,8 @@ from bci_online.notices.acquisition import Mismatch, same_name_stream_ignored, s
 
 _GENERATED_ID = re.compile(r"-?\d{16,19}")
 """pylsl gives a sender that sets no source id a hash, which is new in every process."""
+_OVERLAP_S = 2.0
+"""A relay that restarts may open its new stream this long before its old one is seen to end."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,11 @@ class Identity:
             if text and [stream for stream in among if stream.matches(text)] == [self]:
                 return text
         return self.uid
+
+    def is_same_device(self, other: "Identity") -> bool:
+        """Return whether a stream is this one, or has its host and its non-empty source id."""
+        same_id = bool(self.source_id) and other.source_id == self.source_id
+        return other == self or (same_id and other.host == self.host)
 
     def mismatch(self, other: "Identity") -> Mismatch | None:
         """Look for evidence that another stream comes from a different rig.
@@ -206,3 +213,87 @@ class Reconnection:
         if stream.uid != self.ours.uid:
             self.notices.append(stream_restarted(stream.name, str(stream), str(self.ours)))
         self.ours = stream
+
+
+class Succession:
+    """Decides which stream, if any, continues an additional stream that has disappeared.
+
+    Such a stream is stored and not decoded, and some senders make up a source id at each start. So,
+    unlike in ``Reconnection``, the source id may change if nothing points to a second device.
+
+    Parameters
+    ----------
+    ours : Identity
+        The stream that was opened.
+    found_at_start : mapping of Identity to float
+        All streams that existed at that time, and when each was created on its sender's clock.
+
+    Attributes
+    ----------
+    ours : Identity
+        The stream that was opened.
+    last_alive_at : float
+        When it is last known to have existed, in seconds on its sender's clock. The caller sets it.
+    """
+
+    def __init__(self, ours: Identity, found_at_start: Mapping[Identity, float]) -> None:
+        self.ours = ours
+        self._created_at = self.last_alive_at = found_at_start[ours]
+        self._concurrent = {
+            stream
+            for stream in found_at_start
+            if stream != ours and (stream.name, stream.host) == (ours.name, ours.host)
+        }
+        self._ruled_out: dict[Identity, Mismatch] = {}
+
+    def rule_out(self, stream: Identity, reason: Mismatch) -> None:
+        """Never choose ``stream``, for a reason that only a connection to it has shown."""
+        self._ruled_out[stream] = reason
+
+    def choose(
+        self, created_at: Mapping[Identity, float]
+    ) -> tuple[Identity | None, dict[Identity, Mismatch]]:
+        """Choose the stream to reconnect to.
+
+        Parameters
+        ----------
+        created_at : mapping of Identity to float
+            The streams that exist at present, and when each was created on its sender's clock.
+
+        Returns
+        -------
+        chosen : Identity or None
+            The only stream that can be ours, if there is one.
+        reasons : dict of Identity to Mismatch
+            Why streams of our stream's name are passed over.
+        """
+        if self.ours in created_at:
+            return self.ours, {}
+        same_name = [stream for stream in created_at if stream.name == self.ours.name]
+        reasons = {}
+        for stream in same_name:
+            reason = self._reason_to_ignore(stream, created_at)
+            if reason is not None:
+                reasons[stream] = reason
+        candidates = [stream for stream in same_name if stream not in reasons]
+        candidates = [s for s in candidates if self.ours.is_same_device(s)] or candidates
+        if len(candidates) == 1:
+            return candidates[0], reasons
+        return None, reasons | dict.fromkeys(candidates, Mismatch.SEVERAL)
+
+    def _reason_to_ignore(
+        self, stream: Identity, created_at: Mapping[Identity, float]
+    ) -> Mismatch | None:
+        if stream.host != self.ours.host:
+            return Mismatch.OTHER_HOST
+        if stream in self._concurrent:
+            return Mismatch.RAN_CONCURRENTLY
+        if self.ours.is_same_device(stream):
+            return None
+        # A stream that seems older than ours was started after a reboot, which resets the clock.
+        if self._created_at <= created_at[stream] < self.last_alive_at - _OVERLAP_S:
+            self._concurrent.add(stream)
+            return Mismatch.RAN_CONCURRENTLY
+        if not self._concurrent <= created_at.keys():
+            return Mismatch.AMBIGUOUS  # It may be the other device, after a restart.
+        return self._ruled_out.get(stream)

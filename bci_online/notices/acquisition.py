@@ -1,8 +1,14 @@
 """Notices about finding, losing and reconnecting to Lab Streaming Layer (LSL) streams."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
 from bci_online.notices.notice import Severity, notice_kind
+
+FREE_PORTS_ADVICE = (
+    "Close idle LSL programs and start again, or raise PortRange under [ports] in every program's "
+    "lsl_api.cfg."
+)
 
 
 class Mismatch(StrEnum):
@@ -12,6 +18,8 @@ class Mismatch(StrEnum):
     OTHER_SOURCE_ID = "other_source_id"
     RAN_CONCURRENTLY = "ran_concurrently"
     AMBIGUOUS = "ambiguous"
+    OTHER_CHANNELS = "other_channels"
+    SEVERAL = "several"
 
 
 class StreamProblem(StrEnum):
@@ -21,6 +29,11 @@ class StreamProblem(StrEnum):
     NOT_UNIQUE = "not_unique"
     SILENT = "silent"
     LOST = "lost"
+    NO_ANSWER = "no_answer"
+    MALFORMED = "malformed"
+    FLOOD = "flood"
+    DISK_LOW = "disk_low"
+    ERROR = "error"
 
 
 _MISMATCHES = {
@@ -28,18 +41,30 @@ _MISMATCHES = {
     Mismatch.OTHER_SOURCE_ID: "it has another source id",
     Mismatch.RAN_CONCURRENTLY: "it was running beside ours",
     Mismatch.AMBIGUOUS: "it cannot be told from another rig's stream",
+    Mismatch.OTHER_CHANNELS: "it has other channels, another rate or another type of values",
+    Mismatch.SEVERAL: "several streams of that name could be ours",
 }
 _STREAM_PROBLEMS = {
     StreamProblem.NOT_FOUND: "is NOT found",
     StreamProblem.NOT_UNIQUE: "is NOT unique (use NAME@HOST)",
     StreamProblem.SILENT: "sends NOTHING",
     StreamProblem.LOST: "is LOST",
+    StreamProblem.NO_ANSWER: "does NOT answer",
+    StreamProblem.MALFORMED: "declares channels or a rate that CANNOT be recorded",
+    StreamProblem.FLOOD: "sends TOO MUCH to be recorded beside the EEG",
+    StreamProblem.DISK_LOW: "is NOT recorded, to leave the last of the disk to the EEG",
+    StreamProblem.ERROR: "has FAILED",
 }
+
+
+def _describe_problem(stream: str, problem: StreamProblem, cause: str) -> str:
+    sentence = f"The stream {stream} {_STREAM_PROBLEMS[problem]}"
+    return f"{sentence} ({cause})" if cause else sentence
 
 
 @notice_kind(Severity.INFO)
 def stream_restarted(stream: str, sender: str, previous_sender: str) -> str:
-    """Say that the amplifier's app was restarted, and give the new and the previous sender."""
+    """Say that a stream's app was restarted, and give the new and the previous sender."""
     if sender == previous_sender:
         return f"{stream} was restarted ({sender})."
     return f"{stream} was restarted (now {sender}; before, {previous_sender})."
@@ -55,15 +80,42 @@ def same_name_stream_ignored(stream: str, sender: str, our_sender: str, reason: 
 
 
 @notice_kind(Severity.WARNING)
-def other_stream_failed(stream: str, problem: StreamProblem) -> str:
+def other_stream_failed(stream: str, problem: StreamProblem, cause: str = "") -> str:
     """Say that an additional stream, such as EMG or an eye tracker, cannot be recorded."""
-    return f"The stream {stream} {_STREAM_PROBLEMS[problem]}; the run goes on without it."
+    return f"{_describe_problem(stream, problem, cause)}; the run goes on without it."
 
 
 @notice_kind(Severity.WARNING)
-def other_stream_still_failing(stream: str, problem: StreamProblem) -> str:
+def other_stream_still_failing(stream: str, problem: StreamProblem, cause: str = "") -> str:
     """Remind the operator, as a run starts, that an additional stream is not being recorded."""
-    return f"The stream {stream} {_STREAM_PROBLEMS[problem]}."
+    return f"{_describe_problem(stream, problem, cause)}."
+
+
+@notice_kind(Severity.WARNING)
+def other_stream_not_taken(stream: str, sender: str, our_sender: str, reason: Mismatch) -> str:
+    """Say why a stream with the name of a lost additional stream is not recorded in its place."""
+    return (
+        f"A stream {stream} ({sender}) is NOT recorded in place of the lost one ({our_sender}): "
+        f"{_MISMATCHES[reason]}. To use it, stop and start again."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def other_stream_header_dropped(stream: str) -> str:
+    """Say that an additional stream is recorded without its own description."""
+    return (
+        f"The header of the stream {stream} is too large or malformed. Its samples are recorded "
+        "WITHOUT channel labels and units."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def lsl_ports_exhausted(streams: Sequence[str], n_ports: int) -> str:
+    """Say which of our outlets got none of the ports on which other programs look for them."""
+    return (
+        f"LSL's {n_ports} ports have run out, so other programs may NOT find "
+        f"{', '.join(streams)}. {FREE_PORTS_ADVICE}"
+    )
 
 
 @notice_kind(Severity.INFO)

@@ -10,6 +10,8 @@ from typing_extensions import override
 from bci_online.acquisition import discovery_relay, liblsl
 from bci_online.clock import local_clock
 from bci_online.dsp.packets import PACKETS_PER_S
+from bci_online.errors import SourceError
+from bci_online.notices.acquisition import FREE_PORTS_ADVICE
 from bci_online.notices.notice import Notice
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.paradigm.markers import Marker, class_code
@@ -70,6 +72,11 @@ def open_outlet(
     -------
     pylsl.StreamOutlet
         The outlet. The stream exists for as long as this object does.
+
+    Raises
+    ------
+    SourceError
+        If liblsl cannot open it, as when no port is free and random ones are not allowed.
     """
     name, kind, source_id = identity
     info = pylsl.StreamInfo(name, kind, len(channels), sfreq, value_format, source_id)
@@ -80,7 +87,13 @@ def open_outlet(
             node.append_child_value(key, value)
     for key, value in desc.items():
         info.desc().append_child_value(key, value)
-    return pylsl.StreamOutlet(info)
+    try:
+        return pylsl.StreamOutlet(info)
+    except RuntimeError as error:
+        raise SourceError(
+            f"The LSL stream {name} cannot be opened, probably because LSL's ports have run out. "
+            + FREE_PORTS_ADVICE
+        ) from error
 
 
 class Outlets(Listener):
@@ -121,6 +134,8 @@ class Outlets(Listener):
         self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
         self._events = outlet(EVENTS_STREAM, "Markers", "string", ("name",))
         self._state = outlet(STATE, "State", "string", ("state",))
+        opened = (self._markers, self._commands, self._probabilities, self._events, self._state)
+        self._notices += discovery_relay.check_ports(opened, scope)
 
     @override
     def take_notices(self) -> list[Notice]:

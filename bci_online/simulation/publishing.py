@@ -98,6 +98,8 @@ def play(
         pylsl, (f"{name}-markers", "Markers", cue_id), 0, "string", labels, {}
     )
     eeg = _EegOutlet(pylsl, name, source.info, {"cues": cue_id} if source.info.cued else {})
+    for warning in discovery_relay.check_ports((eeg.outlet, cues), scope):
+        announce(warning)
     announce(recording_published(name, wait))
     while wait and not eeg.outlet.wait_for_consumers(0.2):
         pass
@@ -170,6 +172,8 @@ def simulate(
     for advice in discovery_relay.start_relay(scope):
         announce(advice)
     eeg = _EegOutlet(pylsl, name, source.info, {})
+    for warning in discovery_relay.check_ports((eeg.outlet,), scope):
+        announce(warning)
     follower = _MarkerFollower(pylsl, name)
     announce(simulator_published(name))
     source.start()

@@ -8,6 +8,7 @@ crash cuts short can be read up to its last whole chunk.
 
 import os
 import re
+import shutil
 import struct
 import threading
 from collections.abc import Mapping, Sequence
@@ -130,11 +131,11 @@ def encode_text_sample(stream_id: int, values: Sequence[str], timestamp: float) 
     bytes
         The chunk as it stands in a file.
     """
-    body = struct.pack("<Bd", TIMESTAMP_BYTES, timestamp)
+    parts = [struct.pack("<Bd", TIMESTAMP_BYTES, timestamp)]
     for value in values:
         encoded = value.encode(errors="replace")
-        body += _encode_varint(len(encoded)) + encoded
-    return _encode_samples(stream_id, 1, body)
+        parts += (_encode_varint(len(encoded)), encoded)
+    return _encode_samples(stream_id, 1, b"".join(parts))
 
 
 def stream_header_xml(
@@ -238,7 +239,8 @@ class XdfWriter:
 
     Each chunk goes to the operating system at once, so a killed process loses none of them. Several
     threads may write, but each stream must be written by only one. The first write that fails
-    raises ``OSError`` and is kept in ``failure``. All later writes are ignored.
+    raises ``OSError`` and is kept in ``failure``. All later writes are ignored, and so are those
+    of a thread that comes after ``close``.
 
     Parameters
     ----------
@@ -249,6 +251,7 @@ class XdfWriter:
     """
 
     def __init__(self, path: Path, header: Mapping[str, object]) -> None:
+        self._folder = path.parent
         self._file = path.open("xb", buffering=0)
         # Windows's C runtime locks a descriptor while it syncs, which would hold up every write.
         self._sync_file = path.open("ab", buffering=0)
@@ -335,8 +338,9 @@ class XdfWriter:
             stream.buffer = _ChunkBuffer(stream_id, stream.dtype, n_samples)
         stream.buffer.timestamps[...] = timestamps
         stream.buffer.values[...] = values
-        self._write(stream.buffer.chunk)
-        stream.count_written(n_samples, timestamps.item(0), timestamps.item(-1))
+        with self._lock:
+            self._write(stream.buffer.chunk)
+            stream.count_written(n_samples, timestamps.item(0), timestamps.item(-1))
 
     def strings(self, stream_id: int, values: Sequence[str], timestamp: float) -> None:
         """Append one sample to a text stream.
@@ -350,8 +354,10 @@ class XdfWriter:
         timestamp : float
             Seconds on the stream's clock.
         """
-        self._write(encode_text_sample(stream_id, values, timestamp))
-        self._streams[stream_id].count_written(1, timestamp, timestamp)
+        chunk = encode_text_sample(stream_id, values, timestamp)
+        with self._lock:
+            self._write(chunk)
+            self._streams[stream_id].count_written(1, timestamp, timestamp)
 
     def clock_offset(self, stream_ids: Sequence[int], stream_time: float, offset: float) -> None:
         """Append a clock offset, with which readers align streams from different computers.
@@ -372,6 +378,10 @@ class XdfWriter:
         """Return the number of samples that the stream with this number has so far."""
         return self._streams[stream_id].n_samples
 
+    def free_bytes(self) -> int:
+        """Return how much room is left on the file's disk."""
+        return shutil.disk_usage(self._folder).free
+
     @property
     def failure(self) -> OSError | None:
         """The error that stopped the writing, in whichever thread, or None if all is well."""
@@ -387,7 +397,7 @@ class XdfWriter:
 
     def close(self) -> None:
         """Write the footers and sync, unless writing has already failed, and close the file."""
-        with self._file, self._sync_file:
+        with self._lock, self._file, self._sync_file:
             if self._failure is not None:
                 return
             for stream_id, stream in self._streams.items():
@@ -401,7 +411,7 @@ class XdfWriter:
     def _write(self, data: bytes | bytearray) -> None:
         """Write all of ``data``. If that fails, cut the file back to its last whole chunk."""
         with self._lock:
-            if self._failure is not None:
+            if self._failure is not None or self._file.closed:
                 return
             n_written = 0
             try:

@@ -22,6 +22,7 @@ from bci_online.decoding.montage import Montage
 from bci_online.decoding.recentering import Adaptation
 from bci_online.errors import BciError, InputError, SourceError
 from bci_online.notices import visits as notices
+from bci_online.notices.acquisition import StreamProblem, other_stream_failed
 from bci_online.notices.notice import Notice, as_notice
 from bci_online.notices.wiring import no_eog_channel
 from bci_online.outputs.fan_out import Outputs
@@ -155,11 +156,22 @@ class Runner:
                     )
                 )
             except SourceError as error:
-                self.notify(notices.outlets_unavailable(str(error)))
+                self.note(notices.outlets_unavailable(str(error)))
+            for notice in self._outputs.take_notices():
+                self.note(notice)
         if config.record.streams:
-            self._other_streams = OtherStreams(config.record.streams, config.lsl)
-            for notice in self.display.working("Connecting…", self._other_streams.connect):
-                self.note(as_notice(notice))
+            self._open_other_streams()
+
+    def _open_other_streams(self) -> None:
+        names = self.config.record.streams
+        try:
+            self._other_streams = OtherStreams(names, self.config.lsl)
+        except SourceError as error:
+            for name in names:
+                self.note(other_stream_failed(name, StreamProblem.ERROR, str(error)))
+            return
+        for notice in self.display.working("Connecting…", self._other_streams.connect):
+            self.note(as_notice(notice))
 
     def _check_custom_cues(self, classes: tuple[str, ...]) -> None:
         display = self.config.display
@@ -178,6 +190,7 @@ class Runner:
         self._outputs.close()
         if self._other_streams:
             self._other_streams.close()
+            self._other_streams = None
 
     def next_file(self, task: str) -> str:
         """Choose the name of the next file.
