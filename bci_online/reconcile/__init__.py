@@ -7,7 +7,8 @@ what the samples show. Each check gives a ``Finding``, whose verdict is ``agreed
 setting that would resolve it).
 
 ``rate``, ``labels``, ``roles`` and ``scale`` hold the four checks that ``reconcile`` runs.
-``timeline`` finds gaps and places markers, and ``lsl_metadata`` reads LSL's channel descriptions.
+``timeline`` finds gaps and places markers, ``sample_loss`` tells lost samples from a lower rate,
+and ``lsl_metadata`` reads LSL's channel descriptions.
 """
 
 from collections.abc import Collection

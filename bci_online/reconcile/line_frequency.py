@@ -1,5 +1,7 @@
 """Finds out from the samples whether the mains supply runs at 50 or 60 Hz."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bci_online.dsp.gate import MAX_UV
@@ -12,6 +14,9 @@ _MIN_PROMINENCE = 4.0
 """A peak has this many times the power of its flanks. With few segments it needs more."""
 _MIN_LEAD = 3.0
 """One frequency must be this many times as prominent as the other."""
+_MAX_MISS_HZ = 0.5
+"""How far from the mains frequency its peak may lie. Lost samples shift it a little."""
+_MIN_RATE_HZ = 80
 
 
 def alias_of(hz: float, sfreq: float) -> float:
@@ -54,3 +59,42 @@ def measure_line_frequency(eeg_uv: np.ndarray, sfreq: float) -> float | None:
     if max(prominences) < max(needed, _MIN_LEAD * min(prominences)):
         return None
     return LINE_FREQUENCIES_HZ[int(np.argmax(prominences))]
+
+
+def rates_that_fit_mains(eeg: np.ndarray, rates: Sequence[float]) -> list[float]:
+    """Find the sampling rates at which the sharpest peak of the spectrum is the mains frequency.
+
+    Parameters
+    ----------
+    eeg : ndarray, shape (n_times, n_channels)
+        Unfiltered EEG in any unit.
+    rates : sequence of float
+        The rates to try in Hz, lowest first.
+
+    Returns
+    -------
+    list of float
+        Those that fit, in the same order. It is empty if no peak stands out above 30 Hz.
+    """
+    length = round(rates[0])
+    n_segments = min(len(eeg) // max(length, 1), _MAX_SEGMENTS)
+    if length < _MIN_RATE_HZ or n_segments < _MIN_SEGMENTS or not eeg.shape[1]:
+        return []
+    starts = np.linspace(0, len(eeg) - length, n_segments).astype(int)
+    segments = eeg[starts[:, None] + np.arange(length), :8].astype(float)
+    segments = np.where(np.abs(segments) < MAX_UV, segments, 0.0)
+    segments = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)[:, None]
+    cycles = np.fft.rfftfreq(8 * length)  # per sample
+    band = (cycles * length > 30) & (cycles * length < 65)
+    power = (np.abs(np.fft.rfft(segments, 8 * length, axis=1)[:, band]) ** 2).mean(axis=2)
+    density = np.median(power, axis=0)
+    peak = cycles[band][density.argmax()]
+    distance_hz = np.abs(cycles[band] - peak) * length
+    flanks = density[(distance_hz > 3.5) & (distance_hz < 6.5)].max()
+    if density.max() <= _MIN_PROMINENCE * (1 + 10 / n_segments) * flanks:
+        return []
+    return [
+        rate
+        for rate in rates
+        if any(abs(peak * rate - alias_of(hz, rate)) < _MAX_MISS_HZ for hz in LINE_FREQUENCIES_HZ)
+    ]

@@ -20,7 +20,7 @@ TIME_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "na
 """The units that timestamps may have, by how many of them make a second."""
 MAX_TIMESTAMP = 1e20
 """A timestamp of this magnitude or more counts as missing, as NaN does."""
-_STANDARD_RATES_HZ = (
+STANDARD_RATES_HZ = (
     *(100, 120, 125, 128, 160, 200, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200),
     *(2000, 2048, 2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192),
 )
@@ -33,6 +33,27 @@ _ROUTINE_PAUSE_EVERY_S = 2.0
 _MIN_TIMESTAMPS = 3
 _MIN_PERIOD = 1e-12
 """Timestamps that advance by no more than this per sample stand still."""
+_PLAUSIBLE_LOSS = 0.15
+"""A rate that is up to this share under a usual one is more likely due to loss than real."""
+
+
+@dataclass(frozen=True)
+class SampleLoss:
+    """The samples that are missing from a file.
+
+    Attributes
+    ----------
+    share : float
+        Their share of all that the amplifier took.
+    evidence : str
+        What shows the loss, worded for a message.
+    gaps : tuple of int
+        The first sample after each loss. It is empty if they cannot be placed.
+    """
+
+    share: float
+    evidence: str
+    gaps: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,12 +71,30 @@ class MeasuredRate:
         if samples come in bursts, and otherwise the sampling period.
     tolerance : float
         The relative error that the measurement may have. It is larger after only a few bursts.
+    loss : SampleLoss or None
+        The lost samples that ``sfreq`` allows for, if any were found.
+    fits_mains : bool
+        Whether the mains peak confirms that no samples are missing from this rate.
     """
 
     sfreq: float
     ticks_per_s: float = 1.0
     pause_s: float = 0.0
     tolerance: float = RATE_TOLERANCE
+    loss: SampleLoss | None = None
+    fits_mains: bool = False
+
+    def falls_short_of(self, sfreq: float) -> bool:
+        """Return whether samples are, or may be, missing if they were taken at ``sfreq`` Hz."""
+        return self.loss is not None or self.sfreq < sfreq * (1 - self.tolerance)
+
+    @property
+    def suspected_hz(self) -> float | None:
+        """The standard rate of which this one may be the remainder after a loss, or None."""
+        if self.standard_hz is not None or self.fits_mains:
+            return None
+        above = (hz for hz in STANDARD_RATES_HZ if 0 < 1 - self.sfreq / hz <= _PLAUSIBLE_LOSS)
+        return next(above, None)
 
     def agrees_with(self, sfreq: float) -> bool:
         """Return whether the samples may have been taken at ``sfreq`` Hz."""
@@ -64,7 +103,7 @@ class MeasuredRate:
     @property
     def nearest_standard_hz(self) -> float:
         """The closest of the rates that amplifiers offer."""
-        return float(min(_STANDARD_RATES_HZ, key=lambda rate: abs(rate - self.sfreq)))
+        return float(min(STANDARD_RATES_HZ, key=lambda rate: abs(rate - self.sfreq)))
 
     @property
     def standard_hz(self) -> float | None:
@@ -96,7 +135,7 @@ def _rough_period(index: np.ndarray, timestamps: np.ndarray) -> float:
     return median if median != 0 else float(block_periods.mean())
 
 
-def _common_slope(index: np.ndarray, timestamps: np.ndarray, segment: np.ndarray) -> float:
+def common_slope(index: np.ndarray, timestamps: np.ndarray, segment: np.ndarray) -> float:
     """Regress time on sample index by least squares, with a separate intercept for each segment."""
     sizes = np.bincount(segment)
 
@@ -148,7 +187,7 @@ def measure_rate(timestamps: np.ndarray, expected_sfreq: float = 0.0) -> Measure
     routine_pause = max(float(np.partition(pauses, -n_routine)[-n_routine]), rough_period)
 
     segment = np.cumsum(np.append(False, np.abs(intervals) > 1.5 * routine_pause))
-    period = _common_slope(index.astype(float), timestamps, segment)
+    period = common_slope(index.astype(float), timestamps, segment)
     if period <= _MIN_PERIOD:
         return None
     ticks_per_s = _guess_ticks_per_s(period, expected_sfreq)
@@ -164,7 +203,9 @@ _Decision = tuple[float, Verdict, str]
 """The rate to use in Hz, the verdict, and the sentence that explains it."""
 
 
-def _decide_unstated_rate(opening: str, measured: MeasuredRate | None, live: bool) -> _Decision:
+def _decide_unstated_rate(
+    opening: str, measured: MeasuredRate | None, live: bool, check: bool
+) -> _Decision:
     """Use the measured rate for a file that states none. ``opening`` starts the message."""
     if measured is None:
         raise InputError(
@@ -177,6 +218,21 @@ def _decide_unstated_rate(opening: str, measured: MeasuredRate | None, live: boo
             f"--set rig.sfreq={measured.nearest_standard_hz:g}."
         )
     text = f"{opening}; its timestamps show {measured.rounded_hz:g} Hz."
+    if measured.loss is not None:
+        text = (
+            f"{opening}; allowing for lost samples, it is read at {measured.rounded_hz:g} Hz, as "
+            f"with --set rig.sfreq={measured.rounded_hz:g}."
+        )
+    elif usual_hz := measured.suspected_hz:
+        text += (
+            f" That is no usual rate, and the true one cannot be settled. Probably it is "
+            f"{usual_hz:g} Hz and {1 - measured.sfreq / usual_hz:.1%} of the samples were lost: "
+            f"then pass --set rig.sfreq={usual_hz:g}, and otherwise "
+            f"--set rig.sfreq={measured.rounded_hz:g}."
+        )
+        # Random losses hardly ever leave a whole number, so such a rate is used.
+        is_whole = abs(measured.sfreq - round(measured.sfreq)) < 0.005
+        return measured.rounded_hz, "refused" if check and not is_whole else "noted", text
     return measured.rounded_hz, "corrected", text
 
 
@@ -190,6 +246,12 @@ def _decide_contradicted_rate(
         text = f"{conflict}. rig.check_rate is off, so {stated_hz:g} Hz is used."
         return stated_hz, "noted", text
     standard_hz = measured.standard_hz
+    if not live and rig.sfreq and measured.suspected_hz and measured.sfreq < stated_hz:
+        text = (
+            f"{conflict}. Unless they are wrong, {1 - measured.sfreq / stated_hz:.1%} of the "
+            "samples were lost, at places that cannot be found."
+        )
+        return stated_hz, "noted", text
     if not live and rig.sfreq and standard_hz is None:
         text = f"{conflict}. That is no usual rate, so the timestamps are not believed."
         return stated_hz, "noted", text
@@ -215,7 +277,7 @@ def _decide_rate(
     opening = f"{info.name} declares {declared}"
     stated_hz = rig.sfreq if rig.sfreq else info.sfreq
     if not stated_hz:
-        return _decide_unstated_rate(opening, measured, live)
+        return _decide_unstated_rate(opening, measured, live, rig.check_rate)
 
     verdict: Verdict = "agreed"
     if stated_hz != info.sfreq:
@@ -226,6 +288,14 @@ def _decide_rate(
     if measured.agrees_with(stated_hz):
         return stated_hz, verdict, f"{opening} ({measured.sfreq:.1f} Hz measured)."
     return _decide_contradicted_rate(opening, stated_hz, rig, measured, live)
+
+
+def _loss_finding(name: str, loss: SampleLoss) -> Finding:
+    """Report how much was lost, and whether the places are known."""
+    text = f"{name} has lost {100 * loss.share:.2g}% of its samples, going by {loss.evidence}."
+    if not loss.gaps:
+        text += " The timestamps do not show where, so a window may span a loss."
+    return Finding("time", "noted", text)
 
 
 def reconcile_rate(
@@ -250,7 +320,7 @@ def reconcile_rate(
     info : StreamInfo
         The source with the rate to use.
     findings : list of Finding
-        The verdict on the rate, and a further finding if the timestamps are not in seconds.
+        The verdict on the rate, and findings on lost samples and timestamps not in seconds.
 
     Raises
     ------
@@ -259,6 +329,8 @@ def reconcile_rate(
     """
     sfreq, verdict, text = _decide_rate(info, rig, measured, live)
     findings = [Finding("rate", verdict, text)]
+    if measured is not None and measured.loss is not None:
+        findings.append(_loss_finding(info.name, measured.loss))
     if measured is not None and measured.ticks_per_s != 1:
         text = (
             f"The timestamps of {info.name} are in {TIME_UNITS[measured.ticks_per_s]}, not seconds."
