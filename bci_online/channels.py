@@ -6,6 +6,7 @@ channel's *role* says how it is used: as EEG, as EOG, or neither.
 """
 
 import re
+from functools import lru_cache
 from typing import Literal
 
 Role = Literal["eeg", "eog", "other"]
@@ -22,6 +23,21 @@ _SITE_10_10 = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])")
 _SITE_10_05 = re.compile(r"(AF[FP]?|F[FCT]?[CT]?|FP|C[CP]?P?|T[TP]?P?|P[PO]?O?|OI?)(Z|10|[1-9])H?")
 _PREFIX_OR_REFERENCE = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])$")
 """What vendors add to the name of a site: "EEG " before it, or the reference after it."""
+_VOLTAGE_SUFFIX = re.compile(r"[ _,]*[(\[]([UΜMN]?V|(MICRO|MILLI)?VOLTS?)[)\]]$|[ _/,]+[UΜM]V$")
+_PREFIX = (
+    r"(?:(?:EEG|EXG|POL|RAW)[ :._/(-]*)?"
+    r"(?:(?:CH(?:AN(?:NEL)?)?[ _]?|[ABDE])?\d+[ :._(-]+(?:EEG[ :._-]*)?)?"
+)
+"""The kind of signal, then the number of the channel or of its pin. No pin bank is a site's."""
+_EAR = r"[AM][12]"
+_REFERENCE = (
+    rf"V?REF\d?|RF|C?LE|LER|LM|AVG?|AVE|AVR|AVERAGE|AR|CAR|CMS|COM|GND|G[12]|EEG|RAW|[AM]12"
+    rf"|\(?{_EAR}(?:[+/,_]?{_EAR})?\)?(?:/2)?"
+)
+"""The names of references that are not on the scalp."""
+_SITE = r"[A-Z]{1,3}?(?:Z|10|[1-9])H?"
+_VENDOR_LABEL = re.compile(rf"{_PREFIX}({_SITE})\)?\.*(?:[ :_/(-]*(?:{_REFERENCE})\)?)?")
+_DERIVATION = re.compile(rf"{_PREFIX}({_SITE}) *[:_/–-] *(?:EEG )?({_SITE})(?:-\d)?")
 _NON_EEG_LABEL = re.compile(
     r"^(TRIG|TRG|STI|STATUS|EVENT|ACC|GYR|MAG|BAT|CNT|VALID|GSR|EDA|RESP|BIP|PPG|PLET|PULSE.|TEMP)"
     r"|^(SAMPLE|INDEX|T$|UNNAMED|POL |SAO2|SPO2|NOT USED|OTHER|ANALOG|DIGITAL|EPOCH|SECONDS)"
@@ -52,8 +68,21 @@ _MICROVOLTS_PER_UNIT = {
 """A bare number is a power of ten of volts. The first name of each unit is the one we write."""
 
 
+def _has_site_form(name: str) -> bool:
+    return bool(_SITE_10_10.fullmatch(name) or _SITE_10_05.fullmatch(name))
+
+
+def _without_unit(label: str) -> str:
+    """Return the label in upper case, without quotes, padding or a unit of voltage."""
+    return _VOLTAGE_SUFFIX.sub("", label.upper().strip().strip("'\"\0")).strip(". ")
+
+
+@lru_cache(maxsize=4096)
 def _bare_label(label: str) -> str:
-    """Return the label in upper case, without a vendor's prefix, reference or padding dots."""
+    """Return the label in upper case, without a vendor's prefix, reference, unit or padding."""
+    match = _VENDOR_LABEL.fullmatch(_without_unit(label))
+    if match and _has_site_form(match[1]):
+        return match[1]
     return _PREFIX_OR_REFERENCE.sub("", label.strip().upper()).strip(". ")
 
 
@@ -76,8 +105,15 @@ def channel_key(label: str) -> str:
 
 def is_site(label: str) -> bool:
     """Return whether a label has the form of a 10-05 site's name, in any spelling."""
-    bare = _bare_label(label)
-    return bool(_SITE_10_10.fullmatch(bare) or _SITE_10_05.fullmatch(bare))
+    return _has_site_form(_bare_label(label))
+
+
+def derivation(label: str) -> tuple[str, str] | None:
+    """Return the two scalp sites of a label such as "EEG C3-Pz", or None for any other label."""
+    match = _DERIVATION.fullmatch(_without_unit(label))
+    if match and _has_site_form(match[1]) and _has_site_form(match[2]):
+        return standard_name(match[1]), standard_name(match[2])
+    return None
 
 
 def standard_name(label: str) -> str:
