@@ -217,6 +217,7 @@ def test_a_learning_decoder_sees_a_label_only_after_its_trial():
     assert same == [True] * 3 * 49 + [False] * 3 * 49
 
 
+@pytest.mark.slow
 def test_six_classes_of_one_arm():
     classes = ("open", "close", "flex", "extend", "abduct", "adduct")
     decoder = train(

@@ -59,6 +59,7 @@ def test_the_eyes_turn_to_the_cued_side_and_return():
 
 
 @pytest.mark.parametrize("setting", ["clenches_per_min", "saccades_per_min"])
+@pytest.mark.slow
 def test_random_artifacts_come_at_their_rate_whatever_the_cues(setting):
     extra, _ = added(100, **{setting: 10})
     other_cues, _ = added(100, ("feet", "rest"), **{setting: 10})

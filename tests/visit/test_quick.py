@@ -18,6 +18,7 @@ def decoders(folder):
 
 
 @pytest.mark.in_full
+@pytest.mark.slow
 def test_it_rests_starts_from_the_population_and_learns_between_runs(tmp_path):
     result = cli_json("session", "--protocol", "quick", "--out", tmp_path, *FLAGS, "--runs", 3)
     folder = tmp_path / "sub-P01/ses-01"

@@ -87,7 +87,9 @@ def essence(visit):
     }
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 10))]
+)
 def test_kills_change_nothing(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     script = random_script(rng)

@@ -226,6 +226,7 @@ def test_new_subjects_get_readable_labels_and_look_alikes_are_asked_about(tmp_pa
         assert opened(given, same_person=lambda other: True).subject == other
 
 
+@pytest.mark.slow
 def test_another_persons_decoder_is_called_theirs(tmp_path):
     first = visit_with(tmp_path, subject="P01")
     theirs = visits.decoder_path(Path(first["folder"]))
