@@ -26,6 +26,7 @@ _BYTE_ORDER_MARKS = (
 )
 """UTF-32 comes first, because its little-endian mark begins with that of UTF-16."""
 _ENCODING_COMMENT = re.compile(rb"[#%]\s*(?:en)?coding[:=]\s*([-\w]+)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _BLOCK_BYTES = 1 << 20
 _log = logging.getLogger("bci_online")
 
@@ -158,6 +159,11 @@ def join_names(names: Sequence[str], most: int = 6) -> str:
     return shown
 
 
+def is_number(text: str) -> bool:
+    """Return whether text is a plain decimal number, such as ``-80`` or ``1.5e-3``."""
+    return _NUMBER.fullmatch(text) is not None
+
+
 def escape_formula(cell: str) -> str:
     """Escape a table cell, so that a spreadsheet shows it and does not run it as a formula.
 
@@ -169,6 +175,8 @@ def escape_formula(cell: str) -> str:
     Returns
     -------
     str
-        The text, with an apostrophe in front if it starts with =, +, - or @.
+        The text, with an apostrophe in front if it starts with =, +, - or @ and is no number.
     """
+    if is_number(cell.strip(" ")):
+        return cell
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,6 +1,6 @@
 """Lists what goes into a run's BIDS ``events.tsv``.
 
-That is the run's markers, its gaps, the operator's notes, and the samples of irregular LSL streams
+That is the run's markers, its gaps, the operator's notes, and the samples of LSL marker streams
 that were recorded beside the EEG.
 """
 
@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from bci_online.paradigm.markers import END_OFFSET, EVENT_CODES
 from bci_online.paradigm.state import Outcome
-from bci_online.storage.bids.other_streams import OtherStream, irregular_stream_events
+from bci_online.storage.bids.other_streams import OtherStream, marker_stream_events
 from bci_online.storage.bids.tables import tsv_cell
+from bci_online.storage.bids.timeline import Timeline
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.text import escape_formula
 
@@ -42,7 +43,7 @@ class BidsEvent(NamedTuple):
     code: int
 
 
-def _marker_events(recording: Recording, log: RunLog) -> list[BidsEvent]:
+def _marker_events(recording: Recording, log: RunLog, timeline: Timeline) -> list[BidsEvent]:
     """Convert the markers. An end marker is no event, but gives its opening marker a length."""
     voided_cues = {trial.cue for trial in log.trials if trial.outcome == Outcome.VOID}
     valid_cues = {trial.cue for trial in log.trials} - voided_cues
@@ -59,7 +60,7 @@ def _marker_events(recording: Recording, log: RunLog) -> list[BidsEvent]:
         is_screen_flip = marker.code == EVENT_CODES["cue_drawn"]
         if is_screen_flip and timestamps is not None and onset < len(timestamps):
             # This marker has the cue's sample, but the time at which the cue reached the screen.
-            onset += max(0, round((time - timestamps[onset]) * recording.info.sfreq))
+            onset = timeline.sample_after(onset, time - timestamps[onset])
         open_events[marker.code] = len(events)
         if marker.name in log.classes and onset not in valid_cues:
             label, code = f"voided_{marker.name}", marker.code + _VOIDED_OFFSET
@@ -70,7 +71,7 @@ def _marker_events(recording: Recording, log: RunLog) -> list[BidsEvent]:
 
 
 def _text_events(
-    recording: Recording, log: RunLog, other_streams: Sequence[OtherStream]
+    recording: Recording, log: RunLog, other_streams: Sequence[OtherStream], timeline: Timeline
 ) -> list[BidsEvent]:
     """Convert the operator's notes and other streams' samples, where they lie within the EEG."""
     texts = [
@@ -78,7 +79,7 @@ def _text_events(
         for entry in log.entries("input")
         if entry["type"] == "Note"
     ]
-    for time_s, text in irregular_stream_events(other_streams):
+    for time_s, text in marker_stream_events(other_streams, timeline):
         texts.append((round(time_s * recording.info.sfreq), text))
     codes: dict[str, int] = {}
     events = []
@@ -90,7 +91,7 @@ def _text_events(
 
 
 def list_events(
-    recording: Recording, log: RunLog, other_streams: Sequence[OtherStream]
+    recording: Recording, log: RunLog, other_streams: Sequence[OtherStream], timeline: Timeline
 ) -> list[BidsEvent]:
     """Collect all events of a run.
 
@@ -105,15 +106,17 @@ def list_events(
         Its markers, trials and journal.
     other_streams : sequence of OtherStream
         The streams that were recorded beside the EEG.
+    timeline : Timeline
+        The EEG's time axis.
 
     Returns
     -------
     list of BidsEvent
         The events in order, clipped so that none reaches beyond the last sample.
     """
-    events = _marker_events(recording, log)
+    events = _marker_events(recording, log, timeline)
     events += [BidsEvent(onset, 0, _GAP_LABEL, _GAP_CODE) for onset in recording.gaps]
-    events += _text_events(recording, log, other_streams)
+    events += _text_events(recording, log, other_streams, timeline)
     last_sample = len(recording.samples) - 1
     clipped = []
     for event in events:

@@ -4,9 +4,9 @@ The EEG is stored in BrainVision format. That has 32-bit samples and no timestam
 XDF file is also copied to ``sourcedata/``, where it can still be replayed.
 """
 
-import json
 import re
 import shutil
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -21,16 +21,17 @@ from bci_online.notices.files import run_already_exported, run_not_exported
 from bci_online.notices.notice import Notice
 from bci_online.notices.signal import line_frequency_corrected
 from bci_online.reconcile.line_frequency import measure_line_frequency
+from bci_online.storage.bids.dataset import add_run, is_exported, update_description
 from bci_online.storage.bids.events import BidsEvent, list_events
-from bci_online.storage.bids.other_streams import read_other_streams, write_physio
-from bci_online.storage.bids.tables import write_participants
+from bci_online.storage.bids.other_streams import read_other_streams
+from bci_online.storage.bids.participants import write_participants
+from bci_online.storage.bids.physio import write_physio
 from bci_online.storage.files import make_folder
 from bci_online.storage.participants import read_participant
 from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import bids_label, list_valid_runs
 from bci_online.text import escape_formula
-from bci_online.version import __version__
 
 _RUN_NAME = re.compile(
     r"(?:sub-(?P<subject>[A-Za-z0-9]+)_ses-(?P<session>[A-Za-z0-9]+)_task-)?"
@@ -46,8 +47,6 @@ _TASK_DESCRIPTIONS = {
     "rest": "Rest with no task. The events say whether the eyes were open or closed.",
     "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
 }
-_SIMULATED_MARK = "SIMULATED DATA: no person was recorded."
-"""Is appended once to the name of a dataset. Exported datasets hold it, so it must not change."""
 
 
 def _to_mne_raw(recording: Recording, log: RunLog, events: Sequence[BidsEvent]) -> mne.io.RawArray:
@@ -100,12 +99,12 @@ def _describe_task(log: RunLog) -> str:
     return description
 
 
-def _export_run(
+def _write_run(
     recording: Recording, log: RunLog, target: mne_bids.BIDSPath, notify: Callable[[Notice], None]
-) -> Path:
-    """Write all the files of one run, and return the path of its BrainVision header."""
-    other_streams = read_other_streams(recording, log)
-    events = list_events(recording, log, other_streams)
+) -> None:
+    """Write the files of one run to a scratch dataset."""
+    timeline, other_streams = read_other_streams(recording, log, notify)
+    events = list_events(recording, log, other_streams, timeline)
     raw = _to_mne_raw(recording, log, events)
     raw.info["line_freq"] = _line_frequency(recording, log, notify)
     with warnings.catch_warnings():
@@ -120,7 +119,7 @@ def _export_run(
             overwrite=True,
         )
     run_stem = written.directory / written.fpath.stem.removesuffix("_eeg")
-    write_physio(other_streams, run_stem, target.task)
+    write_physio(other_streams, timeline, run_stem, target.task)
     sidecar = {
         "TaskDescription": _describe_task(log),
         "ShamFeedback": log.is_sham,
@@ -134,22 +133,6 @@ def _export_run(
     for _, path in _cue_files(log):
         if path.is_file():
             shutil.copyfile(path, make_folder(sourcedata / "cues") / path.name)
-    originals = make_folder(sourcedata / written.directory.relative_to(target.root))
-    shutil.copyfile(recording.path, originals / written.fpath.with_suffix(".xdf").name)
-    return written.fpath
-
-
-def _update_dataset_description(root: Path, simulated: bool) -> None:
-    """Name a dataset that the user has not named, and mark one that holds simulated data."""
-    path = root / "dataset_description.json"
-    description = json.loads(path.read_text(encoding="utf-8-sig"))
-    if description.get("Name", "").strip() in ("", "[Unspecified]"):
-        description["Name"] = "Motor-imagery BCI recordings"
-        description["GeneratedBy"] = [{"Name": "bci-online", "Version": __version__}]
-        description.pop("Authors", None)  # mne-bids puts placeholders there
-    if simulated and _SIMULATED_MARK not in description["Name"]:
-        description["Name"] += f" ({_SIMULATED_MARK})"
-    path.write_text(json.dumps(description, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def _find_runs(folder: Path) -> list[tuple[Path, re.Match[str]]]:
@@ -196,12 +179,13 @@ def export_bids(
     folder : Path
         A study, a subject, a visit or a plain folder of runs. It is searched recursively.
     root : Path
-        The dataset's folder. Runs that it holds already are left as they are.
+        The dataset's folder. Runs that it holds already are left as they are, and those whose
+        export was interrupted are finished.
     subject : str or None
         The subject of runs whose file names give none. None takes the name of their folder.
     notify : callable
         Is told of each run that is unreadable, was exported before, or had its notch at the wrong
-        frequency.
+        frequency, and of doubtful cells in the participants' table.
     progress : callable
         Is called before each run, with the number of runs done and the number of all.
 
@@ -213,18 +197,18 @@ def export_bids(
     Raises
     ------
     InputError
-        If the folder holds no run that this program recorded.
+        If the folder holds no run that this program recorded, or a table or description in the
+        dataset cannot be read.
     """
     runs = _find_runs(folder)
     if not runs:
         raise InputError(f"{folder} holds no run recorded by bci-online.")
     written = []
-    simulated = False
     for n_done, (path, name) in enumerate(runs):
         progress(n_done, len(runs))
         target = _target_path(path, name, root, subject)
-        header = target.copy().update(suffix="eeg", extension=".vhdr").fpath
-        if header.exists():
+        header = target.directory / f"{target.basename}_eeg.vhdr"
+        if is_exported(path, root, header):
             notify(run_already_exported(header.name))
             continue
         try:
@@ -232,17 +216,22 @@ def export_bids(
         except InputError as error:
             notify(run_not_exported(str(error)))
             continue
-        if recording.log is not None:
-            with mne.use_log_level("error"):
-                written.append(_export_run(recording, recording.log, target, notify))
-            simulated |= recording.info.simulated
-    if written:
-        _update_dataset_description(root, simulated)
+        if recording.log is None:
+            continue
+        with tempfile.TemporaryDirectory() as scratch, mne.use_log_level("error"):
+            _write_run(recording, recording.log, target.copy().update(root=scratch), notify)
+            if add_run(path, Path(scratch), root, header, notify):
+                written.append(header)
+            else:
+                notify(run_already_exported(header.name))
+    if not any(root.glob("sub-*")):
+        return written
+    update_description(root, notify)
 
     subject_folders = {
         name["subject"]: path.resolve().parent.parent for path, name in runs if name["subject"]
     }
     write_participants(
-        root, {label: read_participant(path) for label, path in subject_folders.items()}
+        root, {label: read_participant(path) for label, path in subject_folders.items()}, notify
     )
     return written

@@ -1,40 +1,34 @@
-"""Exports the LSL streams that were recorded beside the EEG, such as EMG or an eye tracker.
+"""Reads the LSL streams that were recorded beside the EEG, such as EMG or an eye tracker.
 
-A numeric stream with a regular rate becomes a BIDS ``physio`` file. Each sample of any other stream
+A continuous stream of numbers becomes a BIDS ``physio`` file. Each sample of any other stream
 becomes an event.
 """
 
-import gzip
-import io
-import json
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bci_online.notices.files import samples_outside_run
+from bci_online.notices.notice import Notice
 from bci_online.storage.bids.tables import tsv_cell
-from bci_online.storage.files import replace_or_write_beside
+from bci_online.storage.bids.timeline import Timeline
 from bci_online.storage.recording import Recording, RunLog
-from bci_online.storage.visits import readable_label
 from bci_online.storage.xdf_chunks import read_intact_chunks
 from bci_online.storage.xdf_streams import (
     Stream,
-    channel_nodes,
     header_field,
     is_text_stream,
     load_streams,
     nominal_sfreq,
 )
 
-_RESERVED_NAMES = {
-    *("n/a", "time", "SamplingFrequency", "StartTime", "Columns", "PhysioType"),
-    *("Manufacturer", "ManufacturersModelName", "SoftwareVersions", "DeviceSerialNumber"),
-    *("TaskName", "TaskDescription", "Instructions", "CogAtlasID", "CogPOID"),
-}
-"""Labels that cannot name a column. A sidecar describes each column under its name, beside the keys
-that BIDS defines."""
+_MARKER_TYPES = ("marker", "event", "trigger", "stim")
+_LONGEST_CONTINUOUS_INTERVAL_S = 0.25
+_FEWEST_CONTINUOUS_SAMPLES = 50
+_MARGIN_S = 60.0
+"""Samples further than this from the EEG are on a wrong clock, or are no part of the run."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +39,15 @@ class OtherStream:
     ----------
     stream : dict
         Its header and samples, as pyxdf gives them.
-    times_s : ndarray, shape (n_times,)
-        The time of each of its samples, in seconds from the first EEG sample.
+    rows : ndarray, shape (n_times,)
+        The indices of the samples to export, in the order in which they were taken.
+    is_continuous : bool
+        Whether it is a signal, as opposed to markers.
     """
 
     stream: Stream
-    times_s: np.ndarray
+    rows: np.ndarray
+    is_continuous: bool
 
     @property
     def name(self) -> str:
@@ -58,12 +55,34 @@ class OtherStream:
         return header_field(self.stream, "name")
 
     @property
-    def is_regular(self) -> bool:
-        """Whether the stream holds numbers at a regular rate."""
-        return not is_text_stream(self.stream) and nominal_sfreq(self.stream) > 0
+    def times(self) -> np.ndarray:
+        """The time of each sample, in seconds on the clock of the computer that recorded it."""
+        return self.stream["time_stamps"][self.rows]
+
+    @property
+    def values(self) -> Any:
+        """The samples, as an array or for text a list of lists, of shape (n_times, n_channels)."""
+        series = self.stream["time_series"]
+        return (
+            [series[row] for row in self.rows] if is_text_stream(self.stream) else series[self.rows]
+        )
 
 
-def read_other_streams(recording: Recording, log: RunLog) -> list[OtherStream]:
+def _sends_steadily(stream: Stream) -> bool:
+    """Return whether a stream is not declared as markers, and sends many samples without pause."""
+    times = np.sort(stream["time_stamps"])
+    is_markers = any(word in header_field(stream, "type").casefold() for word in _MARKER_TYPES)
+    if is_markers or len(times) < _FEWEST_CONTINUOUS_SAMPLES:
+        return False
+    intervals = np.diff(times)
+    is_short = intervals <= _LONGEST_CONTINUOUS_INTERVAL_S
+    # Markers that come in bursts have short intervals too, but these add up to little time.
+    return bool(is_short.mean() >= 0.9 and intervals[is_short].sum() >= 1.0)
+
+
+def read_other_streams(
+    recording: Recording, log: RunLog, notify: Callable[[Notice], None]
+) -> tuple[Timeline, list[OtherStream]]:
     """Read the streams that the setting ``record.streams`` added to a run's file.
 
     Parameters
@@ -72,94 +91,70 @@ def read_other_streams(recording: Recording, log: RunLog) -> list[OtherStream]:
         The run. Its file is read again.
     log : RunLog
         The run's log, whose settings say whether there are such streams.
+    notify : callable
+        Is told of samples whose timestamps lie far from the run.
 
     Returns
     -------
-    list of OtherStream
-        Those that have samples, aligned with the EEG by their clock offsets.
+    timeline : Timeline
+        The EEG's time axis, on the same clock as the streams.
+    streams : list of OtherStream
+        Those that have samples.
     """
+    sfreq, timestamps = recording.info.sfreq, recording.timestamps
+    if timestamps is None:
+        timestamps = np.arange(len(recording.samples)) / sfreq
     if not log.config.record.streams:
-        return []
+        return Timeline(timestamps, sfreq, recording.gaps), []
     content = read_intact_chunks(recording.path)
     eeg, *streams = load_streams(recording.path, content, synchronize=True)
-    start = eeg["time_stamps"][0]
-    aligned = [OtherStream(stream, stream["time_stamps"] - start) for stream in streams]
-    return [s for s in aligned if len(s.times_s) and not s.name.startswith("bci-online-")]
+    synchronized = eeg["time_stamps"]
+    if len(synchronized) != len(timestamps):  # samples that were lost to damage have been padded
+        (stored,) = load_streams(recording.path, content, synchronize=False, stream_ids=[1])
+        synchronized = np.interp(timestamps, stored["time_stamps"], synchronized)
+    timeline = Timeline(synchronized, sfreq, recording.gaps)
+
+    streams = [s for s in streams if not header_field(s, "name").startswith("bci-online-")]
+    # A stream that came back stands in the file twice, and a short part is still the same signal.
+    steady = {header_field(stream, "name") for stream in streams if _sends_steadily(stream)}
+    others = []
+    for stream in streams:
+        name, times = header_field(stream, "name"), stream["time_stamps"]
+        is_near = (times > synchronized[0] - _MARGIN_S) & (times < synchronized[-1] + _MARGIN_S)
+        rows = np.flatnonzero(is_near)
+        if len(rows) < len(times):
+            notify(samples_outside_run(recording.path.name, name, len(times) - len(rows)))
+        has_rate = nominal_sfreq(stream) > 0
+        if not has_rate:
+            rows = rows[np.argsort(times[rows], kind="stable")]
+        if len(rows):
+            is_continuous = not is_text_stream(stream) and (has_rate or name in steady)
+            others.append(OtherStream(stream, rows, is_continuous))
+    return timeline, others
 
 
-def irregular_stream_events(streams: Sequence[OtherStream]) -> Iterator[tuple[float, str]]:
-    """Turn each sample of the text streams and the irregular streams into an event.
+def marker_stream_events(
+    streams: Sequence[OtherStream], timeline: Timeline
+) -> Iterator[tuple[float, str]]:
+    """Turn each sample of the streams that are not continuous into an event.
 
     Parameters
     ----------
     streams : sequence of OtherStream
-        Those that are regular are skipped.
+        Those that are continuous are skipped.
+    timeline : Timeline
+        The EEG's time axis.
 
     Yields
     ------
     time_s : float
-        Seconds from the first EEG sample.
+        Seconds from the first sample of the exported EEG.
     label : str
         The stream's name, followed by the sample's values.
     """
     for other in streams:
-        if other.is_regular:
+        if other.is_continuous:
             continue
-        for time_s, values in zip(other.times_s.tolist(), other.stream["time_series"], strict=True):
+        times_s = timeline.to_export_s(other.times).tolist()
+        for time_s, values in zip(times_s, other.values, strict=True):
             yield time_s, tsv_cell(f"{other.name}: {' '.join(map(str, values))}")
-
-
-def _column_names(other: OtherStream) -> list[str]:
-    """Return the stream's channel labels if they can name columns, and otherwise numbered names."""
-    n_channels = other.stream["time_series"].shape[1]
-    names = [tsv_cell(node.get("label", "")) for node in channel_nodes(other.stream)]
-    if len(set(names) - _RESERVED_NAMES) == len(names) == n_channels:
-        return names
-    return [f"channel{i + 1}" for i in range(n_channels)]
-
-
-def _write_physio_file(other: OtherStream, stem: Path, task: str) -> None:
-    """Write one stream to ``stem`` with the suffix ``.tsv.gz``, and its sidecar with ``.json``."""
-    table = io.StringIO()
-    np.savetxt(table, np.column_stack((other.times_s, other.stream["time_series"])), "%.10g", "\t")
-    content = table.getvalue().replace("nan", "n/a").encode()
-    replace_or_write_beside(stem.with_suffix(".tsv.gz"), gzip.compress(content, 6, mtime=0))
-
-    names = _column_names(other)
-    sidecar = {
-        "TaskName": task,
-        "PhysioType": "generic",
-        "SamplingFrequency": nominal_sfreq(other.stream),
-        "StartTime": float(other.times_s[0]),
-        "Columns": ["time", *names],
-        **{name: {"Description": f"Of the LSL stream {other.name}."} for name in names},
-        "time": {"Description": "From the first EEG sample.", "Units": "s"},
-    }
-    replace_or_write_beside(stem.with_suffix(".json"), json.dumps(sidecar, indent=2).encode())
-
-
-def write_physio(streams: Sequence[OtherStream], run_stem: Path, task: str) -> None:
-    """Write a ``physio`` file for each regular stream.
-
-    The first column holds each sample's time, so that gaps and clock drift are not lost.
-
-    Parameters
-    ----------
-    streams : sequence of OtherStream
-        Those that are not regular are skipped.
-    run_stem : Path
-        The path of the run's exported EEG, up to but without ``_eeg``.
-    task : str
-        The run's task, as in its file name.
-    """
-    n_with_label: Counter[str] = Counter()
-    for other in streams:
-        if not other.is_regular:
-            continue
-        # A stream that was lost and found again stands in the file more than once.
-        label = readable_label(other.name)
-        n_with_label[label] += 1
-        if n_with_label[label] > 1:
-            label += f"part{n_with_label[label]}"
-        stem = run_stem.with_name(f"{run_stem.name}_recording-{label}_physio")
-        _write_physio_file(other, stem, task)
