@@ -15,6 +15,7 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.markers import CLASS_CODES, label_key
+from bci_online.storage.events import TaskEvent
 from bci_online.storage.recording import Recording
 from bci_online.streams import Event, StreamInfo
 
@@ -174,12 +175,12 @@ class Labelling:
         if target is None:
             return None
         start, stop = (round(seconds * stream.sfreq) for seconds in self.task_s)
-        # A trial that we ran ourselves has its true length, and the imagery ended with it.
-        is_own_trial = event.feedback_after is not None
+        # An epoch or a trial that we ran has its true length, and the imagery ended with it.
+        has_true_length = event.feedback_after is not None or isinstance(event, TaskEvent)
         if self.task_fixed:
-            if is_own_trial:
+            if has_true_length:
                 stop = min(stop, event.length)
-        elif is_own_trial or event.length >= MIN_TASK_S * stream.sfreq:
+        elif has_true_length or event.length >= MIN_TASK_S * stream.sfreq:
             stop = event.length
         bar_start = 0 if event.feedback_after is None else event.feedback_after
         return Cue(

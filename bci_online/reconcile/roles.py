@@ -15,6 +15,7 @@ import numpy as np
 from bci_online.channels import channel_key, is_site
 from bci_online.config.rig import RigSettings
 from bci_online.reconcile.labels import setting_per_channel
+from bci_online.reconcile.levels import holds_codes
 from bci_online.streams import Channel, Finding, StreamInfo
 from bci_online.text import join_names
 
@@ -24,8 +25,6 @@ _COUNTER_CHECK_S = 60
 """How much of the start of a channel is used to recognise a counter."""
 _MIN_SAMPLES = 64
 """With fewer samples than this, a channel's content is not judged."""
-_MAX_CODES = 32
-"""A channel with more distinct values than this is taken for a signal, not for event codes."""
 
 
 class _NotEeg(Enum):
@@ -39,7 +38,7 @@ class _NotEeg(Enum):
 _EXPLANATIONS = {
     _NotEeg.EXTERNAL_INPUT: "inputs outside the cap",
     _NotEeg.COUNTER: "a counter or a clock",
-    _NotEeg.CODES: "codes, not a signal; if they are cues, call it Marker in rig.labels",
+    _NotEeg.CODES: "codes, not a signal",
 }
 
 
@@ -54,16 +53,6 @@ def _counts_up(values: np.ndarray) -> bool:
     steady = step > 0 and np.mean(np.abs(steps - step) <= 1e-3 * step) > 0.9
     # A counter may wrap around, but holds integers. A clock may hold fractions, but always rises.
     return bool(steady and (_all_integers(values) or (steps > 0).all()))
-
-
-def _holds_codes(values: np.ndarray) -> bool:
-    """Return whether a channel holds a few integers, each for a while."""
-    # A dead electrode has only one value, and a working one changes at nearly every sample.
-    changes = np.flatnonzero(np.diff(values))
-    if not 1 < len(changes) < len(values) / 10:
-        return False
-    levels = np.unique(values[changes])
-    return len(levels) <= _MAX_CODES and _all_integers(levels)
 
 
 def _is_external_input(name: str) -> bool:
@@ -82,7 +71,7 @@ def _why_not_eeg(
         if _counts_up(values[: round(_COUNTER_CHECK_S * sfreq)].astype(float)):
             return _NotEeg.COUNTER
         # A named electrode that sticks and jumps stays EEG, so that it gets reported as dead.
-        if not is_site(channel.name) and _holds_codes(values[np.isfinite(values)]):
+        if not is_site(channel.name) and holds_codes(values):
             return _NotEeg.CODES
     return None
 

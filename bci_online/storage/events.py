@@ -18,6 +18,10 @@ _MIN_FEEDBACK_S = 0.5
 """A shorter event is a trigger pulse, whose length says nothing about that of the feedback."""
 
 
+class TaskEvent(Event):
+    """An event at whose end the task is over, however short it is, such as an epoch."""
+
+
 def is_bad_stretch(event: Event) -> bool:
     """Return whether an event says that the signal under it must not be used.
 

@@ -7,8 +7,10 @@ events, such as the annotations, a marker stream or a trigger channel. Every dec
 a ``Finding``.
 """
 
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from bci_online.channels import channel_key, is_trigger
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.reconcile import COMMON_SETTINGS, reconcile, timeline, unused_settings
+from bci_online.reconcile.levels import holds_codes, levels_recur
 from bci_online.reconcile.rate import MAX_TIMESTAMP, MeasuredRate, measure_rate
 from bci_online.storage.events import extend_graz_cues, find_breaks, is_bad_stretch
 from bci_online.storage.readers.contents import Contents, TimedMarker, Track
@@ -26,6 +29,9 @@ from bci_online.storage.trigger_codes import events_from_trigger
 from bci_online.streams import Event, Finding, StreamInfo
 from bci_online.text import join_names
 
+_TRIGGER_WORD = re.compile(r"TRIG|TRG|MARK|STI|EVENT|TTL", re.IGNORECASE)
+_RESTART_S = 0.5
+"""Where time goes back by more than this, another run was appended."""
 _MAX_EVENT_S = 1e6
 """A marker's duration is clipped to this, since a damaged file can state any."""
 
@@ -62,6 +68,20 @@ def _sample_times_and_gaps(
     return timeline.dejitter_timestamps(seconds, info.sfreq, gaps, measured.pause_s), gaps
 
 
+def _nearest_in_own_run(
+    moments: np.ndarray, rows: np.ndarray, times: np.ndarray, sfreq: float
+) -> np.ndarray:
+    """Find each moment's sample in the run that holds its row, or in any if the row is −1."""
+    samples = timeline.nearest_samples(moments, times, sfreq)
+    restarts = np.flatnonzero(np.diff(times) < -_RESTART_S) + 1
+    for start, stop in pairwise((0, *restarts, len(times))):
+        own = (rows >= start) & (rows < stop)
+        if own.any():
+            in_run = timeline.nearest_samples(moments[own], times[start:stop], sfreq)
+            samples[own] = np.where(in_run >= 0, start + in_run, -1)
+    return samples
+
+
 def _place_markers(
     markers: list[TimedMarker], times: np.ndarray | None, sfreq: float, ticks_per_s: float
 ) -> tuple[list[Event], list[str]]:
@@ -71,7 +91,8 @@ def _place_markers(
     timestamps = np.array([marker.timestamp for marker in markers])
     # If the signal's timestamps are not in seconds, the markers' may or may not share their unit.
     # The unit that places more of them is taken.
-    placings = [timeline.nearest_samples(timestamps / x, times, sfreq) for x in (ticks_per_s, 1.0)]
+    rows = np.array([-1 if marker.row is None else marker.row for marker in markers])
+    placings = [_nearest_in_own_run(timestamps / x, rows, times, sfreq) for x in (ticks_per_s, 1.0)]
     samples = max(placings, key=lambda placing: (placing >= 0).sum())
     durations_s = np.nan_to_num([marker.duration_s for marker in markers]).clip(0, _MAX_EVENT_S)
     lengths = durations_s * sfreq
@@ -101,6 +122,43 @@ def _trigger_tracks(
             findings.append(Finding("events", "noted", text))
             events = []
         tracks.append(Track((channel.name,), events))
+    return tracks, findings
+
+
+def _unnamed_trigger_tracks(
+    contents: Contents, info: StreamInfo, rig: RigSettings, n_events: int
+) -> tuple[list[Track], list[Finding]]:
+    """Use or offer channels that hold codes under another name, if ``n_events`` are far fewer."""
+    tracks, findings = [], []
+    given_a_role = {channel_key(name) for name in rig.roles}
+    columns = zip(contents.info.channels, info.channels, contents.samples.T, strict=True)
+    for declared, channel, values in columns:
+        if channel.role != "other" or is_trigger(channel.name, channel.kind):
+            continue
+        if channel_key(channel.name) in given_a_role:
+            continue
+        if not (holds_codes(values) and levels_recur(values)):
+            continue
+        events = events_from_trigger(values, channel.name)
+        if not events:
+            continue
+        # Channels of contact quality and the like hold a few levels too, and their names say so.
+        is_likely = declared.role == "eeg" or _TRIGGER_WORD.search(channel.name)
+        # A single level may as well be a test signal, and could not tell classes apart.
+        has_classes = len({event.label for event in events}) > 1
+        if is_likely and has_classes and n_events < len(events) / 2:
+            tracks.append(Track((channel.name,), events))
+            text = (
+                f"{channel.name} holds a few codes, so it is read as a trigger channel. If it is "
+                f"none, pass --set rig.roles.{channel.name}=other."
+            )
+            findings.append(Finding("events", "corrected", text))
+        elif is_likely or not n_events:
+            text = (
+                f"{channel.name} holds a few codes. If they are the cues, pass "
+                f"--set rig.markers={channel.name}."
+            )
+            findings.append(Finding("events", "noted", text))
     return tracks, findings
 
 
@@ -224,8 +282,14 @@ def reconcile_contents(
         tracks, unplaced = [sidecar], []
         gaps = tuple(sorted({*gaps, *find_breaks(sidecar.events)}))
         findings.append(Finding("events", "noted", f"Events are taken from {sidecar.names[-1]}."))
+    elif not rig.markers:
+        unnamed, unnamed_findings = _unnamed_trigger_tracks(
+            contents, info, rig, len(_all_events(tracks))
+        )
+        tracks += unnamed
+        findings += unnamed_findings
     tracks = _select_tracks(tracks, rig.markers, path)
-    gaps = tuple(at for at in gaps if 0 < at < len(contents.samples))
+    gaps = tuple(at for at in sorted({*gaps, *contents.joins}) if 0 < at < len(contents.samples))
 
     findings.append(_gap_finding(path.name, gaps, info.sfreq))
     findings += _event_findings(path.name, tracks, unplaced, info.sfreq)

@@ -10,13 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from bci_online.reconcile.levels import levels_of_analogue_line, settle_edges
 from bci_online.streams import Event
 
 _CODE_MASK = 0xFFFF
 """The bits of a trigger code. BioSemi keeps the amplifier's status in the bits above them."""
 _MAX_LEVELS = 256
 """A channel of fractions with more distinct values than this holds an analogue signal."""
-_CLASS_COLUMN_NAME = re.compile(r"LABEL|CLASS|CUE", re.IGNORECASE)
+_CLASS_COLUMN_NAME = re.compile(r"LABEL|CLASS|CUE|CONDITION", re.IGNORECASE)
+_MIN_HELD_ROWS = 50
+"""Labels that last this long are states, of which 0 is one. Shorter ones are pulses."""
 _CODE_ZERO = "0.0"
 """Stands in for a real code 0 while stretches are found, since the label "0" means no event."""
 
@@ -78,11 +81,45 @@ def _as_codes(values: np.ndarray) -> np.ndarray | None:
     rounded = codes.round()
     if np.abs(codes - rounded).max() < 0.1 and (rounded.any() or not codes.any()):
         if np.abs(rounded).max() > _CODE_MASK:
-            return (rounded.astype(np.int64) & _CODE_MASK).astype(float)
-        return rounded
-    if len(np.unique(codes)) > min(_MAX_LEVELS, len(codes) / 10):
+            if (rounded % 1e6 == 0).all():  # an exporter took the codes for volts
+                rounded /= 1e6
+            else:
+                rounded = (rounded.astype(np.int64) & _CODE_MASK).astype(float)
+        if np.count_nonzero(np.diff(rounded)) > len(rounded) / 2:
+            # These may be a converter's counts, with noise on each level.
+            levels = levels_of_analogue_line(rounded)
+            if levels is not None:
+                return levels
+        return settle_edges(rounded)
+    settled = settle_edges(codes)
+    starts = np.flatnonzero(np.diff(settled)) + 1
+    # Ringing and noise leave values that last one sample, one after another.
+    if (np.diff(starts) == 1).sum() > len(starts) / 2:
+        levels = levels_of_analogue_line(codes)
+        if levels is not None:
+            return levels
+    if len(np.unique(settled)) > min(_MAX_LEVELS, len(codes) / 10):
         return None
-    return codes
+    return settled
+
+
+def _code_names(levels: np.ndarray, idle: float) -> np.ndarray:
+    """Return the code that each level stands for, without a port's high bits or a unit's scale."""
+    # Unused lines of a trigger port may float high, and status bits there may come and go.
+    high_bits_set = idle % 256 == 0 and (idle > 1024 or idle < 0)
+    if high_bits_set and (np.abs(levels - 127.5) > 128).all() and not (levels % 1).any():
+        return levels % 256
+    # An exporter may take the codes for microvolts, and store them in millivolts or volts.
+    if np.abs(levels).max() < 1:
+        for scaled in (levels * 1e3, levels * 1e6):
+            is_whole = np.allclose(scaled, scaled.round(), rtol=1e-6, atol=0)
+            if is_whole and (scaled.round() % 10).any():
+                return scaled.round()
+    return levels
+
+
+def _format_level(level: float) -> str:
+    return f"{level:.6g}" if level % 1 else format_code(level)
 
 
 def events_from_trigger(values: np.ndarray, name: str = "") -> list[Event] | None:
@@ -107,22 +144,47 @@ def events_from_trigger(values: np.ndarray, name: str = "") -> list[Event] | Non
         return None
     idle = _idle_value(codes, name)
     levels, level_of_sample = np.unique(codes, return_inverse=True)
-    labels = np.array([f"{x:.6g}" if x % 1 else format_code(x) for x in levels], dtype=object)
+    names = _code_names(levels, idle)
+    labels = np.array([_format_level(x) for x in names], dtype=object)
+    labels[levels == idle] = ""
     if idle != 0:
         labels[levels == 0] = _CODE_ZERO
-        labels[levels == idle] = ""
-    events = [
-        replace(event, label="0") if event.label == _CODE_ZERO else event
-        for event in events_from_labels(labels[level_of_sample])
-    ]
 
-    # Unused lines of a trigger port may float high, which adds the same high bits to every code.
-    high_bits_float = (
-        idle > 1024 and idle % 256 == 0 and levels[0] == idle and levels[-1] < idle + 256
-    )
-    if high_bits_float:
-        return [replace(e, label=format_code(int(e.label) - idle), alias=e.label) for e in events]
+    events = []
+    for event in events_from_labels(labels[level_of_sample]):
+        label = "0" if event.label == _CODE_ZERO else event.label
+        stored = _format_level(codes[event.sample])
+        events.append(replace(event, label=label, alias="" if stored == label else stored))
     return events
+
+
+def clean_labels(cells: Sequence[str]) -> list[str]:
+    """Give each label in a table's column one spelling.
+
+    Parameters
+    ----------
+    cells : sequence of str
+        Numeric codes, or words.
+
+    Returns
+    -------
+    list of str
+        "769.0" becomes "769", and "n/a" becomes empty. Words that differ only in letter case get
+        their first spelling.
+    """
+    cells = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in cells]
+    first_spelling = dict.fromkeys(("nan", "n/a", "na"), "")
+    return [first_spelling.setdefault(cell.casefold(), cell) for cell in cells]
+
+
+def _with_class_zero(events: list[Event], numbers: np.ndarray) -> list[Event]:
+    """Add the stretches of 0 to the events of a column of classes, if its labels are held."""
+    if not events or np.median([event.length for event in events]) < _MIN_HELD_ROWS:
+        return events
+    if any(event.label == "0" for event in events):
+        return events
+    zeros = [replace(event, label="0") for event in events_from_labels((numbers == 0).astype(int))]
+    return sorted(events + zeros, key=lambda event: event.sample)
 
 
 def events_from_column(cells: Sequence[str], name: str) -> list[Event]:
@@ -140,8 +202,7 @@ def events_from_column(cells: Sequence[str], name: str) -> list[Event]:
     list of Event
         The events in order. A column that holds an analogue signal gives none.
     """
-    cells = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in cells]  # 769.0 is 769
-    cells = ["" if cell.casefold() in ("nan", "n/a", "na") else cell for cell in cells]
+    cells = clean_labels(cells)
     try:
         numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
     except ValueError:
@@ -150,7 +211,7 @@ def events_from_column(cells: Sequence[str], name: str) -> list[Event]:
     # channel. If only some do, they are real codes, and are kept whole by treating them as words.
     if numbers is not None and len(set(np.abs(numbers) > _CODE_MASK)) == 1:
         events = events_from_trigger(numbers, name)
-        return [] if events is None else events
-    first_spelling: dict[str, str] = {}
-    labels = [first_spelling.setdefault(cell.casefold(), cell) for cell in cells]
-    return events_from_labels(np.array(labels, dtype=object))
+        if events is None:
+            return []
+        return _with_class_zero(events, numbers) if _CLASS_COLUMN_NAME.match(name) else events
+    return events_from_labels(np.array(cells, dtype=object))

@@ -21,6 +21,8 @@ SAME_MOMENT_S = 0.5
 """A marker stream and a trigger cable report one cue at most this far apart."""
 _LONG_GAP_S = 0.25
 """A loss of samples shortens the task period if it lasts at least this long."""
+_RESTART_S = 0.5
+"""Where time goes back by this much, another epoch or file begins, and the task is over."""
 _LONGEST_GAP_S = 1e6
 """Keeps the length of a gap finite, whatever the timestamps say."""
 
@@ -190,7 +192,9 @@ def _shorten_by_gaps(cue: Cue, recording: Recording) -> Cue:
         if not cue.onset < gap_sample < stop:
             continue
         lost_s = recording.gap_length_s(gap_sample)
-        if lost_s >= _LONG_GAP_S:
+        if lost_s <= -_RESTART_S and recording.log is None:
+            stop = gap_sample
+        elif lost_s >= _LONG_GAP_S:
             n_lost = round(min(lost_s, _LONGEST_GAP_S) * recording.info.sfreq)
             stop = max(gap_sample, stop - n_lost)
     return replace(cue, stop=stop)

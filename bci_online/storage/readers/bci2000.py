@@ -16,10 +16,11 @@ import numpy as np
 from bci_online.channels import unit_to_uv
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
+from bci_online.storage.events import TaskEvent
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.marker_fields import select_label_columns
 from bci_online.storage.trigger_codes import events_from_labels
-from bci_online.streams import MAX_CHANNELS, Channel, Finding, StreamInfo
+from bci_online.streams import MAX_CHANNELS, Channel, Event, Finding, StreamInfo
 
 MAGIC = (b"BCI2000V=", b"HeaderLen=")
 """A BCI2000 file begins with one of these."""
@@ -67,18 +68,35 @@ def _unpack_state(state_vectors: np.ndarray, n_bits: int, byte: int, bit: int) -
     return bits[:, bit : bit + n_bits] @ (1 << np.arange(n_bits))
 
 
+def _end_with_feedback(events: list[Event], feedback: np.ndarray) -> list[Event]:
+    """End each trial where ``Feedback`` does, since its code stays on while the result is shown."""
+    ends = np.flatnonzero(np.diff((feedback != 0).astype(int), append=0) < 0) + 1
+    trials = []
+    for event in events:
+        within = ends[(ends > event.sample) & (ends <= event.sample + event.length)]
+        if len(within):
+            event = TaskEvent(event.sample, event.label, int(within[-1]) - event.sample)
+        trials.append(event)
+    return trials
+
+
 def _state_tracks(
     header_lines: list[str], state_vectors: np.ndarray, wanted: tuple[str, ...]
 ) -> list[Track]:
     """Make a track of events from each wanted state variable, or else from the usual two."""
     cue_states = {name.casefold() for name in wanted} if wanted else _DEFAULT_CUE_STATES
-    events_by_state = {}
+    states = {}
     for line in header_lines:
         state = _STATE_LINE.fullmatch(line)
-        if state and state["name"].casefold() in cue_states:
+        if state and state["name"].casefold() in {*cue_states, "feedback"}:
             location = int(state["n_bits"]), int(state["byte"]), int(state["bit"])
-            values = _unpack_state(state_vectors, *location)
-            events_by_state[state["name"]] = events_from_labels(values)
+            states[state["name"]] = _unpack_state(state_vectors, *location)
+    feedback = states.get("Feedback", np.zeros(0))
+    events_by_state = {
+        name: _end_with_feedback(events_from_labels(values), feedback)
+        for name, values in states.items()
+        if name.casefold() in cue_states
+    }
 
     # A code that occurs in two states needs its state's name in its label.
     labels = {name: [event.label for event in events] for name, events in events_by_state.items()}

@@ -21,12 +21,15 @@ class TimedMarker(NamedTuple):
         How long it lasts, or 0 if it marks a moment.
     alias : str
         A second label by which the user may refer to it, such as ``column:value``.
+    row : int or None
+        The sample beside which it was written. Where time starts again, that tells its run.
     """
 
     timestamp: float
     label: str
     duration_s: float = 0.0
     alias: str = ""
+    row: int | None = None
 
 
 @dataclass
@@ -72,6 +75,8 @@ class Contents:
         What the reader noticed or had to decide.
     used_settings : tuple of str
         The ``rig`` settings that apply to this format in particular, such as ``"board"``.
+    joins : tuple of int
+        The first sample of each epoch or file that was appended. These are gaps too.
     """
 
     info: StreamInfo
@@ -82,3 +87,4 @@ class Contents:
     tracks: list[Track] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     used_settings: tuple[str, ...] = ()
+    joins: tuple[int, ...] = ()

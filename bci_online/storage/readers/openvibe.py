@@ -57,7 +57,7 @@ def _read_markers(table: Table, times_s: np.ndarray) -> list[TimedMarker]:
             onsets_s = _split_seconds(dates, times_s[row], len(labels))
             durations_s = _split_seconds(durations, 0.0, len(labels))
             for onset_s, label, duration_s in zip(onsets_s, labels, durations_s, strict=True):
-                markers.append(TimedMarker(onset_s, label, duration_s))
+                markers.append(TimedMarker(onset_s, label, duration_s, row=row))
         except ValueError as error:
             raise InputError(
                 f"{table.locate(row)}: the event '{codes[:30]}' needs a date and a duration for "
@@ -102,8 +102,9 @@ def read_openvibe(table: Table) -> Contents:
     values = table.numbers([0, *signal_columns])
     times_s = values[:, 0]
 
-    # Time steps back at the start of every epoch that overlaps the one before.
-    n_steps_back = (times_s[1:] < times_s[:-1]).sum()
+    # Time steps back at the start of every epoch that overlaps the one before. Where a run was
+    # appended, it goes back all the way.
+    n_steps_back = ((times_s[1:] < times_s[:-1]) & (times_s[1:] > times_s[0])).sum()
     if n_steps_back > 2 + len(times_s) / 2000 and table.find("Epoch") is not None:
         raise InputError(
             f"{table.path} holds epochs that overlap. Write the signal as it is acquired, before "

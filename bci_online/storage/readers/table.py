@@ -84,6 +84,8 @@ class Table:
         The text of each data row.
     line_numbers : sequence of int
         Where each data row stands in the file, counted from 1.
+    joins : tuple of int
+        The data rows that follow a repeat of the header, where files were joined end to end.
     """
 
     path: Path
@@ -93,6 +95,7 @@ class Table:
     n_columns: int
     lines: Sequence[str]
     line_numbers: Sequence[int]
+    joins: tuple[int, ...] = ()
 
     def locate(self, row: int) -> str:
         """Return the file and line of the data row with this index, for an error message."""
@@ -394,9 +397,12 @@ def read_table(path: Path, header_with: str | None = None) -> Table:
         titles = rows[:data_start]
 
     data_rows = rows[data_start:]
+    joins = []
     if data_start > 0:
         # Files that were joined end to end repeat their header.
         header_line = rows[data_start - 1].text
+        repeats = [i for i, row in enumerate(data_rows) if row.text == header_line]
+        joins = [i - n_removed for n_removed, i in enumerate(repeats)]
         data_rows = [row for row in data_rows if row.text != header_line]
     data_rows = _check_row_widths(
         path,
@@ -414,4 +420,5 @@ def read_table(path: Path, header_with: str | None = None) -> Table:
         n_columns=n_columns,
         lines=[row.text for row in data_rows],
         line_numbers=[row.number for row in data_rows],
+        joins=tuple(row for row in joins if 0 < row < len(data_rows)),
     )

@@ -20,7 +20,7 @@ from bci_online.storage.readers.brainflow_table import read_brainflow
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.openvibe import is_openvibe, read_openvibe
 from bci_online.storage.readers.table import Table, read_table
-from bci_online.storage.trigger_codes import events_from_column
+from bci_online.storage.readers.table_epochs import EPOCH_HEADING, events_of_epochs, find_epochs
 from bci_online.streams import Channel, Finding, StreamInfo
 
 _UNICORN_SITES = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
@@ -47,6 +47,8 @@ def _channel_from_heading(heading: str, column: int) -> Channel:
     if not name:
         name = f"unnamed{column + 1}"
     kind = "other" if unit and unit_to_uv(unit) is None else ""
+    if EPOCH_HEADING.fullmatch(name):
+        kind = "other"
     return Channel.declared(name, kind, unit)
 
 
@@ -125,6 +127,8 @@ def _find_event_columns(header: tuple[str, ...], numeric: list[int], rig: RigSet
     named = list(rig.markers)
     if isinstance(rig.labels, dict):
         named += [old for old, new in rig.labels.items() if is_trigger(new)]
+    if not named and not any(map(is_trigger, header)):
+        named = ["condition"]  # as MNE heads the labels of epochs
     named_keys = {channel_key(name) for name in named}
     return [
         i
@@ -191,8 +195,12 @@ def read_text_recording(path: Path, rig: RigSettings) -> Contents:
         contents.info = replace(contents.info, sfreq=sfreq)
     if contents.timestamps is None:
         contents.timestamps = _find_time_column(contents, rig)
+    label_columns = [table.texts(i) for i in event_columns]
+    starts, joins = find_epochs(table, contents.timestamps, label_columns)
+    contents.joins = tuple(sorted(joins))
     contents.tracks = [
-        Track((header[i],), events_from_column(table.texts(i), header[i])) for i in event_columns
+        Track((header[i],), events_of_epochs(cells, header[i], starts, contents.timestamps))
+        for i, cells in zip(event_columns, label_columns, strict=True)
     ]
     contents.findings += _unread_column_findings(table, signal_columns + event_columns)
     return contents

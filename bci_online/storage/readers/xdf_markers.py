@@ -9,7 +9,8 @@ import re
 
 import numpy as np
 
-from bci_online.channels import is_trigger
+from bci_online.channels import is_site, is_trigger
+from bci_online.reconcile.levels import holds_codes, levels_recur
 from bci_online.storage.readers.contents import TimedMarker, Track
 from bci_online.storage.readers.marker_fields import json_fields, select_label_columns
 from bci_online.storage.trigger_codes import events_from_labels, events_from_trigger, format_code
@@ -28,6 +29,19 @@ _MAX_SAMPLED_INTERVAL_S = 0.5
 channel. A slower one sends each marker once."""
 
 
+def _is_trigger_line(stream: Stream) -> bool:
+    """Return whether a stream is one channel of codes, which its type does not explain."""
+    series = stream["time_series"]
+    if series.shape[1] != 1 or is_site(_channel_headings(stream)[0]):
+        return False
+    names = f"{header_field(stream, 'name')} {_channel_headings(stream)[0]}"
+    if header_field(stream, "type").casefold() not in ("", "eeg") and not _MARKER_WORD.search(
+        names
+    ):
+        return False
+    return holds_codes(series[:, 0]) and levels_recur(series[:, 0])
+
+
 def is_marker_stream(stream: Stream, most_samples: int) -> bool:
     """Return whether a stream holds markers rather than a signal.
 
@@ -41,14 +55,16 @@ def is_marker_stream(stream: Stream, most_samples: int) -> bool:
     Returns
     -------
     bool
-        True for text, for a type or channels that are called markers, and for a stream that is not
-        of type EEG and sends seldom.
+        True for text, for a type or channels that are called markers, for a single channel of
+        codes, and for a stream that is not of type EEG and sends seldom.
     """
     kind = header_field(stream, "type")
     if is_text_stream(stream) or _MARKER_WORD.search(kind):
         return True
     nodes = channel_nodes(stream)
     if nodes and all(is_trigger(node.get("label", ""), node.get("type", "")) for node in nodes):
+        return True
+    if _is_trigger_line(stream):
         return True
     if kind.casefold() == "eeg":
         return False
