@@ -166,9 +166,8 @@ def holds_codes(values: np.ndarray) -> bool:
         # Beside the amplifier's limit, at which a loose electrode rests, EEG looks like a plateau.
         if abs(np.median(cleaned)) > np.abs(levels).max() / 2:
             return False
-    if len(levels) < 2:
-        return False
-    return _all_integers(levels) or not np.isclose(levels[0], -levels[-1], rtol=0.01, atol=0)
+    # Two fractions may be the amplifier's limits, or a square wave for calibration.
+    return len(levels) >= (2 if _all_integers(levels) else 3)
 
 
 def levels_recur(values: np.ndarray) -> bool:
