@@ -53,7 +53,8 @@ class TrialSpan:
     rest : slice
         Up to 2 s before the cue in which no task was going on. It may be empty.
     previous_task_stop : int
-        Where the previous trial's task period ended, or 0 for the first trial.
+        Where the previous trial's task period ended, or 0 for the first trial. In a file of epochs
+        it is no earlier than the start of the trial's own.
     outcome : str
         "hit", "miss", "timeout" or, in calibration, "guided". It is empty for a recording that
         another program made.
@@ -93,6 +94,7 @@ def _trial_spans(
     previous_stop = 0
     for cue in cues:
         if cue.start >= 0 and cue.stop <= len(recording.samples):
+            previous_stop = max(previous_stop, recording.epoch_around(cue.onset)[0])
             rest_start = max(previous_stop, cue.onset - n_rest_samples)
             yield TrialSpan(
                 run=run_index,

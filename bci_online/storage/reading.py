@@ -5,6 +5,7 @@ against its samples and the user's ``rig`` settings. Most readers are imported o
 needed, since their libraries are slow to load.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from bci_online.config.rig import RigSettings
@@ -12,6 +13,8 @@ from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.storage.readers import bci2000
 from bci_online.storage.readers.contents import Contents
+from bci_online.storage.readers.epochs import EpochedContents
+from bci_online.storage.readers.sidecars import check_events_sidecar
 from bci_online.storage.reconcile_file import reconcile_contents, reconcile_own_run
 from bci_online.storage.recording import Recording
 
@@ -98,6 +101,7 @@ def read_recording(
     path : str or Path
         A file in XDF, EDF, BDF, GDF, BrainVision, FIF, EEGLAB, ANT Neuro, Neuroscan or BCI2000
         format, or a text table with one sample in each row. BIDS sidecar files are read with it.
+        The epochs of a FIF or EEGLAB file are laid end to end, and each is a trial.
     config : Config or None
         Its ``rig`` section supplies or corrects metadata. None uses the default settings.
     strict : bool
@@ -122,4 +126,9 @@ def read_recording(
     read = _read_file(path, config.rig)
     if isinstance(read, Recording):
         return reconcile_own_run(read, config.rig, strict=strict)
-    return reconcile_contents(path, read, config.rig, strict=strict)
+    read.findings += check_events_sidecar(path, read, config.rig.markers)
+    recording = reconcile_contents(path, read, config.rig, strict=strict)
+    if isinstance(read, EpochedContents):
+        gaps = tuple(sorted({*recording.gaps, *read.joins}))
+        return replace(recording, gaps=gaps, joins=read.joins)
+    return recording

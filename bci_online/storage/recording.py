@@ -5,6 +5,7 @@ its trials, the decoder's outputs and its journal. The journal lists the run's s
 besides samples that influenced it, so that the run can be replayed exactly.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -141,7 +142,8 @@ class Recording:
     events : tuple of Event
         All markers and annotations, with their positions and lengths in samples.
     gaps : tuple of int
-        The index of the first sample after each interruption or loss of samples.
+        The index of the first sample after each interruption or loss of samples, and after each
+        join. No window or filter reaches across one.
     timestamps : ndarray, shape (n_times,), or None
         The time of each sample in seconds, if the file has timestamps.
     notices : tuple of Notice
@@ -150,6 +152,9 @@ class Recording:
         The trials, outputs and journal, if this program recorded the file.
     findings : tuple of Finding
         How the rate, labels, roles, scale, gaps and events were checked and decided.
+    joins : tuple of int
+        In a file of epochs, the first sample of each epoch but the first. These are among ``gaps``,
+        but are no faults.
     """
 
     path: Path
@@ -161,6 +166,7 @@ class Recording:
     notices: tuple[str, ...] = ()
     log: RunLog | None = None
     findings: tuple[Finding, ...] = ()
+    joins: tuple[int, ...] = ()
 
     def with_findings(self, findings: Sequence[Finding]) -> Self:
         """Add the results of further checks of the metadata.
@@ -179,6 +185,28 @@ class Recording:
         return replace(
             self, findings=(*self.findings, *findings), notices=(*self.notices, *notices)
         )
+
+    @property
+    def interruptions(self) -> tuple[int, ...]:
+        """The gaps that are faults, which is all but the joins between epochs."""
+        return tuple(sorted(set(self.gaps) - set(self.joins)))
+
+    def epoch_around(self, sample: int) -> tuple[int, int]:
+        """Find the epoch that holds a sample.
+
+        Parameters
+        ----------
+        sample : int
+            The sample's index.
+
+        Returns
+        -------
+        start, stop : int
+            The epoch's first and one-past-last sample. A continuous recording is one epoch.
+        """
+        edges = (0, *self.joins, len(self.samples))
+        number = bisect_right(self.joins, sample)
+        return edges[number], edges[number + 1]
 
     @property
     def bad_stretches(self) -> list[tuple[int, int]]:

@@ -64,7 +64,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "n_samples": len(recording.samples),
         "channels": channels,
         "events": dict(Counter(event.label for event in recording.events)),
-        "gaps": len(recording.gaps),
+        "gaps": len(recording.interruptions),
         "simulated": info.simulated,
         "notices": recording.notices,
         "findings": [asdict(finding) for finding in recording.findings],

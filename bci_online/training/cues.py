@@ -9,8 +9,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from bci_online.decoding.gate import SETTLE_PACKETS
 from bci_online.decoding.labels import MIN_TASK_S, Labelling
 from bci_online.decoding.left_out import LeftOut, describe_causes
+from bci_online.dsp.packets import packet_edges
 from bci_online.notices.notice import Notice
 from bci_online.notices.training import cues_unused
 from bci_online.paradigm.inputs import Cue
@@ -87,6 +91,8 @@ def find_trials(recording: Recording, labelling: Labelling, min_samples: int) ->
         if cue is not None:
             cue_events.append((event, cue))
 
+    if recording.joins:
+        cue_events = _keep_within_epochs(cue_events, recording)
     if recording.log is None:
         cue_events = _merge_simultaneous(cue_events, sfreq, unused)
     else:
@@ -114,6 +120,25 @@ def _left_out_when_recorded(log: RunLog) -> dict[str, int]:
     missed = {c: n for c, n in causes.items() if isinstance(c, str) and c not in void_reasons}
     voided = describe_causes(Counter({c: n for c, n in causes.items() if c not in missed}))
     return {f"voided ({cause})": count for cause, count in voided.items()} | missed
+
+
+def _keep_within_epochs(cue_events: Iterable[_CueEvent], recording: Recording) -> list[_CueEvent]:
+    """Cut each trial to its own epoch, and start its task once the filters have settled there."""
+    edges = packet_edges(len(recording.samples), recording.info.sfreq)
+    kept = []
+    for event, cue in cue_events:
+        first, stop = recording.epoch_around(event.sample)
+        settled_packet = int(np.searchsorted(edges, first, side="right")) + SETTLE_PACKETS
+        start = max(cue.start, int(edges[min(settled_packet, len(edges) - 1)]) if first else 0)
+        within = replace(
+            cue,
+            onset=max(cue.onset, first),
+            start=start,
+            feedback=max(cue.feedback, start),
+            stop=min(cue.stop, stop),
+        )
+        kept.append((event, within))
+    return kept
 
 
 def _group_simultaneous(cue_events: Iterable[_CueEvent], sfreq: float) -> list[list[_CueEvent]]:

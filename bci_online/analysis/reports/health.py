@@ -55,7 +55,7 @@ def fault_row(run: Run) -> Row:
         "run": run.name,
         "minutes": run.duration_s / 60,
         "ending": _ending(run.log),
-        "gaps": len(run.recording.gaps),
+        "gaps": len(run.recording.interruptions),
         "voided_trials": sum(trial.outcome == Outcome.VOID for trial in run.log.trials),
         "task_windows": left_out.n_windows,
         "rejected": ", ".join(listed_causes) if listed_causes else "none",

@@ -64,7 +64,7 @@ def _loss_row(runs: Sequence[Run]) -> Row:
     return {
         "trials": len(trials) - n_voided,
         "voided_trials": n_voided,
-        "gaps": sum(len(run.recording.gaps) for run in runs),
+        "gaps": sum(len(run.recording.interruptions) for run in runs),
         **_rejected_shares(runs),
     }
 

@@ -6,7 +6,6 @@ around the files that MNE misreads, and refuses those that declare an impossible
 """
 
 import importlib.util
-import re
 import struct
 import tempfile
 import warnings
@@ -17,22 +16,27 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_online.channels import unit_to_uv
+from bci_online.channels import is_trigger, unit_to_uv
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError, missing_extra
 from bci_online.reconcile.scale import POSSIBLE_UV
-from bci_online.storage.events import find_breaks
+from bci_online.storage.events import find_breaks, is_bad_stretch
 from bci_online.storage.readers import gdf
+from bci_online.storage.readers.brainvision import open_brainvision
+from bci_online.storage.readers.companions import find_in_any_case
 from bci_online.storage.readers.contents import Contents, Track
 from bci_online.storage.readers.edf import EdfExtras, read_edf_extras
-from bci_online.streams import MAX_CHANNELS, Channel, Event, Finding, StreamInfo
+from bci_online.storage.readers.eeglab import open_eeglab
+from bci_online.storage.readers.epochs import EpochedContents, EpochLayout
+from bci_online.streams import Channel, Event, Finding, StreamInfo
 
 MAX_VALUES = 2**30
 """The largest product of samples and channels that is loaded, which takes 8 GiB."""
 _MAIN_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".evt": ".cnt"}
 """For the data and marker files of a format, the suffix of the file that MNE must be given."""
 _EDF_SUFFIXES = (".edf", ".bdf")
-_INSPECTED_BYTES = 100_000
+_FIF_SUFFIXES = (".fif", ".fif.gz")
+_INSPECTED_BYTES = 100
 
 Raw = Any
 """One of MNE's ``Raw`` objects. Some of its private attributes are needed here."""
@@ -100,11 +104,55 @@ def _open_edf(path: Path) -> Raw:
         return mne.io.read_raw(path, infer_types=True, encoding="latin1")
 
 
-def _open_raw(path: Path, rig: RigSettings, findings: list[Finding]) -> Raw:
+def _open_fif(path: Path) -> tuple[Raw, EpochLayout | None]:
+    """Open a FIF file. If it holds epochs, lay them end to end."""
+    try:
+        return mne.io.read_raw(path), None
+    except ValueError as no_raw_data:
+        try:
+            epochs = mne.read_epochs(path, proj=False)
+        except ValueError:
+            raise no_raw_data from None
+    sfreq = epochs.info["sfreq"]
+    zero = round(-epochs.tmin * sfreq)
+    names = {code: name for name, code in epochs.event_id.items()}
+    events = [
+        [Event(zero, names.get(code, str(code)), alias=str(code))]
+        for code in epochs.events[:, 2].tolist()
+    ]
+    for own, annotations in zip(events, epochs.get_annotations_per_epoch(), strict=True):
+        for onset_s, duration_s, label in annotations:
+            event = Event(zero + round(onset_s * sfreq), str(label), round(duration_s * sfreq))
+            if is_bad_stretch(event):
+                own.append(event)
+    raw = mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info)
+    return raw, EpochLayout(len(epochs.times), zero, events)
+
+
+def _open(path: Path, rig: RigSettings, findings: list[Finding]) -> tuple[Raw, EpochLayout | None]:
     """Open a file with the reader for its format. What had to be guessed goes into ``findings``."""
-    suffix = path.suffix.casefold()
     with path.open("rb") as file:
         first_bytes = file.read(_INSPECTED_BYTES)
+    if path.name.casefold().endswith(_FIF_SUFFIXES):
+        raw, layout = _open_fif(path)
+    elif path.suffix.casefold() == ".set":
+        if first_bytes.startswith(b"MATLAB 7.3"):
+            _require_package("pymatreader", "An EEGLAB file in MATLAB's 7.3 format")
+        raw, layout = open_eeglab(path, MAX_VALUES, findings)
+    else:
+        return _open_continuous(path, first_bytes, rig, findings), None
+    if layout is not None and any(layout.events):
+        # A trigger channel would repeat each epoch's cue, and add those of its neighbours.
+        channels = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+        raw.drop_channels([name for name, kind in channels if is_trigger(name, kind)])
+    return raw, layout
+
+
+def _open_continuous(
+    path: Path, first_bytes: bytes, rig: RigSettings, findings: list[Finding]
+) -> Raw:
+    """Open a file in a format that holds no epochs."""
+    suffix = path.suffix.casefold()
     if suffix == ".gdf":
         return _open_gdf(path)
     if suffix in _EDF_SUFFIXES:
@@ -113,24 +161,20 @@ def _open_raw(path: Path, rig: RigSettings, findings: list[Finding]) -> Raw:
         return _open_ant_neuro(path, first_bytes)
     if suffix == ".cnt":
         return _open_neuroscan(path, rig, findings)
-    if suffix == ".set" and first_bytes.startswith(b"MATLAB 7.3"):
-        _require_package("pymatreader", "An EEGLAB file in MATLAB's 7.3 format")
     if suffix == ".vhdr":
-        count = re.search(rb"NumberOfChannels\s*=\s*(\d{1,30})", first_bytes)
-        if count and int(count[1]) > MAX_CHANNELS:
-            raise InputError(
-                f"{path} declares {int(count[1]):,} channels; the limit is {MAX_CHANNELS}."
-            )
+        return open_brainvision(path, findings)
     return mne.io.read_raw(path)
 
 
-def _load(path: Path, rig: RigSettings) -> tuple[Raw, np.ndarray, list[Finding]]:
-    """Return the opened file, its data (n_channels, n_times) and findings, with MNE kept quiet."""
+def _load(
+    path: Path, rig: RigSettings
+) -> tuple[Raw, np.ndarray, EpochLayout | None, list[Finding]]:
+    """Return the file, its data (n_channels, n_times), epochs and findings, with MNE kept quiet."""
     findings: list[Finding] = []
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         with mne.utils.catch_logging():
-            raw = _open_raw(path, rig, findings)
+            raw, layout = _open(path, rig, findings)
             n_values = int(raw.n_times) * len(raw.ch_names)
             if n_values > MAX_VALUES:
                 raise InputError(
@@ -140,7 +184,7 @@ def _load(path: Path, rig: RigSettings) -> tuple[Raw, np.ndarray, list[Finding]]
     if any("does not match the file size" in str(warning.message) for warning in caught):
         text = f"{path.name} is not as long as its header says; what is there was read."
         findings.append(Finding("format", "noted", text))
-    return raw, data, findings
+    return raw, data, layout, findings
 
 
 def _describe_channels(
@@ -160,7 +204,7 @@ def _describe_channels(
         else:
             unit = raw._orig_units.get(name)
             if not unit:
-                unit = "volts" if ".fif" in path.name else "microvolts"
+                unit = "volts" if path.name.casefold().endswith(_FIF_SUFFIXES) else "microvolts"
             to_uv = unit_to_uv(unit)
             factor = 1.0 if kind == "stim" or to_uv is None else to_uv / 1e6
         channel = Channel.declared(name, kind, "" if kind == "stim" else unit)
@@ -210,7 +254,8 @@ def read_mne(path: Path, rig: RigSettings) -> Contents:
     Returns
     -------
     Contents
-        The samples in the file's own units, with its annotations as events.
+        The samples in the file's own units, with its annotations as events. A file of epochs gives
+        ``EpochedContents``.
 
     Raises
     ------
@@ -218,11 +263,10 @@ def read_mne(path: Path, rig: RigSettings) -> Contents:
         If MNE cannot read the file, it is too large, or its format needs a missing package.
     """
     main_file = path.with_suffix(_MAIN_SUFFIXES.get(path.suffix.casefold(), path.suffix))
-    if main_file.is_file():
-        path = main_file
+    path = find_in_any_case(main_file) or path
     suffix = path.suffix.casefold()
     try:
-        raw, data, findings = _load(path, rig)
+        raw, data, layout, findings = _load(path, rig)
         edf = read_edf_extras(path) if suffix in _EDF_SUFFIXES else None
         channels, mne_factors = _describe_channels(path, raw, edf)
         # Go back to the stored numbers, since the setting rig.units refers to those.
@@ -242,9 +286,20 @@ def read_mne(path: Path, rig: RigSettings) -> Contents:
         events += gdf.bad_stretches(events)
     simulated = "simulated" in str(raw.info["description"]).casefold()
     is_neuroscan = type(raw).__name__ == "RawCNT"
+    info = StreamInfo(path.name, sfreq, tuple(channels), simulated=simulated)
+    samples = np.ascontiguousarray(data.T)
+    if layout is not None:
+        return EpochedContents(
+            info,
+            samples,
+            gaps=(),
+            tracks=[Track(("epochs", "annotations"), layout.joined_events())],
+            findings=[*findings, layout.finding(path.name, sfreq)],
+            joins=layout.joins,
+        )
     contents = Contents(
-        StreamInfo(path.name, sfreq, tuple(channels), simulated=simulated),
-        np.ascontiguousarray(data.T),
+        info,
+        samples,
         gaps=find_breaks(events),
         tracks=[Track(("annotations",), events)],
         findings=findings,
