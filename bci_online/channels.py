@@ -25,6 +25,7 @@ _PREFIX_OR_REFERENCE = re.compile(r"^EEG[ :._-]+|[ :_-](REF|LE|AVG|CAR|[AM][12])
 """What vendors add to the name of a site: "EEG " before it, or the reference after it."""
 _VOLTAGE_SUFFIX = re.compile(r"[ _,]*[(\[]([UΜMN]?V|(MICRO|MILLI)?VOLTS?)[)\]]$|[ _/,]+[UΜM]V$")
 _PREFIX = (
+    r"(?!POL T[12]$)"  # Nihon Kohden's extra temporal inputs, which are no 10-10 sites
     r"(?:(?:EEG|EXG|POL|RAW)[ :._/(-]*)?"
     r"(?:(?:CH(?:AN(?:NEL)?)?[ _]?|[ABDE])?\d+[ :._(-]+(?:EEG[ :._-]*)?)?"
 )
