@@ -41,6 +41,9 @@ class Channel:
         Whether the source marks the channel as unusable.
     assumed : bool
         Whether the name is only a device's default, and so does not say where the electrode is.
+    rail_uv : float or None
+        The amplitude in µV at which this channel saturates, if it has a limit of its own, as after
+        a change of its gain. It takes the place of the setting ``rejection.rail_uv``.
     """
 
     name: str
@@ -50,6 +53,7 @@ class Channel:
     kind: str = ""
     bad: bool = False
     assumed: bool = False
+    rail_uv: float | None = None
 
     @classmethod
     def declared(cls, label: str, kind: str = "", unit: str = "") -> "Channel":
@@ -196,6 +200,10 @@ class StreamInfo:
             Each channel's ``to_uv``, so that ``samples * info.scales()`` is in microvolts.
         """
         return np.array([channel.to_uv for channel in self.channels])
+
+    def own_rails_uv(self) -> dict[str, float]:
+        """Return by name the ``rail_uv`` of each channel that has a limit of its own."""
+        return {channel.name: channel.rail_uv for channel in self.channels if channel.rail_uv}
 
 
 @dataclass(frozen=True)

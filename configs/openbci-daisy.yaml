@@ -9,6 +9,7 @@ rig:
   eog: [Fp1]
 rejection:
   eog_uv: 120
-  # The amplifier saturates at ±187.5 mV at the usual gain of 24.
+  # The amplifier saturates at ±187.5 mV at the usual gain of 24. A pin whose gain is set in
+  # brainflow.commands gets the limit of that gain instead.
   rail_uv: 187000
 exclude: [Fp1]

@@ -70,6 +70,9 @@ class LiveSource(Source):
     true_sfreq : float
         The real rate in Hz. It differs from ``info.sfreq`` only if the user goes on with a rate
         that was found to be wrong.
+    measures_gaps : bool
+        Whether the device reports every loss with its length, so that a pause for which it reports
+        none was only a delay.
     """
 
     live = True
@@ -79,6 +82,7 @@ class LiveSource(Source):
         self.info = device.info
         self.findings = findings
         self.notices = device.notices
+        self.measures_gaps: bool = getattr(device, "measures_gaps", False)
         self._ticks_per_s = probe.ticks_per_s if probe else 1.0
         self.skew_s = probe.skew_s if probe else 0.0
         rate = probe.rate if probe else None

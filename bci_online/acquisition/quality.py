@@ -5,7 +5,7 @@ report. They do not decide which windows are decoded.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
@@ -188,12 +188,14 @@ class _Stretch:
         config: Config,
         *,
         sine_waves: bool,
+        rails_uv: Mapping[str, float],
     ) -> None:
         self._signals, self._names, self._n_eeg = signals, names, len(use)
         self._notch_hz, self._sine_waves = config.rig.notch_hz, sine_waves
         self.spectra = spectra = _Spectra(signals, sfreq)
         self._stuck_at = _find_stuck(signals, sfreq, config.rejection.flat_uv)
-        self._saturated = _find_saturated(signals, config.rejection.rail_uv)
+        limits_uv = [rails_uv.get(name, config.rejection.rail_uv or np.inf) for name in names]
+        self._saturated = _find_saturated(signals, np.array(limits_uv))
         eeg, eeg_uv = signals[: len(use)], spectra.mu_beta[: len(use)]
         alive = eeg_uv >= DEAD_UV
         self._bridges = _find_bridges(eeg.T, sfreq, alive, use)
@@ -332,6 +334,7 @@ def assess_channels(
     uses: Sequence[ChannelUse] | None = None,
     *,
     sine_waves: bool = False,
+    rails_uv: Mapping[str, float] | None = None,
 ) -> list[ChannelQuality]:
     """Judge the signal quality of each channel.
 
@@ -351,6 +354,8 @@ def assess_channels(
         What each EEG channel is used for. By default all are decoded.
     sine_waves : bool
         True for a test source that sends sine waves, which are then not expected to resemble EEG.
+    rails_uv : mapping, optional
+        By channel name, the limits in µV that take the place of ``rejection.rail_uv``.
 
     Returns
     -------
@@ -361,7 +366,9 @@ def assess_channels(
     signals = np.array(samples_uv.T, float, order="C")
     valid = np.maximum(-signals.min(axis=1), signals.max(axis=1)) < MAX_UV
     signals[~valid] = 0
-    stretch = _Stretch(signals, sfreq, names, use, config, sine_waves=sine_waves)
+    stretch = _Stretch(
+        signals, sfreq, names, use, config, sine_waves=sine_waves, rails_uv=rails_uv or {}
+    )
 
     results = []
     for c, name in enumerate(names):
@@ -430,16 +437,14 @@ def _find_stuck(signals: np.ndarray, sfreq: float, flat_uv: float) -> dict[int, 
     return {c: float(blocks[c, k, 0]) for c, k in np.argwhere(constant)[::-1].tolist()}
 
 
-def _find_saturated(signals: np.ndarray, rail_uv: float | None) -> np.ndarray:
-    """Return which rows of (n_channels, n_times) are clipped or reach the amplifier's limit."""
+def _find_saturated(signals: np.ndarray, rails_uv: np.ndarray) -> np.ndarray:
+    """Return which rows of (n_channels, n_times) are clipped or reach their limits."""
     low, high = signals.min(axis=1), signals.max(axis=1)
     clipped = high - low > STUCK_AT_RAIL_UV
     for c in np.flatnonzero(clipped):
         share_at_extreme = max(np.mean(signals[c] == low[c]), np.mean(signals[c] == high[c]))
         clipped[c] = share_at_extreme > _CLIPPED_SHARE
-    if not rail_uv:
-        return clipped
-    return clipped | (np.maximum(-low, high) >= rail_uv)
+    return np.asarray(clipped | (np.maximum(-low, high) >= rails_uv))
 
 
 def _find_bridges(

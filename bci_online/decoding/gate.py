@@ -131,9 +131,14 @@ class Gate:
         columns = info.columns(self._channel_names)
         eeg_sos = design_bandpass(ARTIFACT_BAND_HZ, info.sfreq, notch_hz=montage.notch_hz)
         eog_sos = design_bandpass(rejection.eog_band_hz, info.sfreq)
+        usual_rail_uv = np.inf if rejection.rail_uv is None else rejection.rail_uv
+        rails_uv = np.array([info.channels[c].rail_uv or usual_rail_uv for c in columns[:n_eeg]])
+        # The kernel has one limit for all channels. Lower ones are tested before it is called.
+        highest_rail_uv = rails_uv.max(initial=0.0)
+        self._rails_uv = rails_uv if (rails_uv < highest_rail_uv).any() else None
         limits = [
             rejection.flat_uv,
-            np.inf if rejection.rail_uv is None else rejection.rail_uv,
+            highest_rail_uv,
             rejection.artifact_uv,
             rejection.artifact_ratio,
             np.inf if rejection.eog_uv is None else rejection.eog_uv,
@@ -200,8 +205,12 @@ class Gate:
             not be filtered. A packet may be returned while its window is still rejected.
         """
         known_bad = bool(self._known_status)  # Status.OK is 0
+        railed = -1 if known_bad else self._railed_channel(raw)
         if known_bad:
             eeg, code, channel, muscle = None, int(self._known_status), -1, RELAXED
+        elif railed >= 0:
+            known_bad = True
+            eeg, code, channel, muscle = None, int(Status.RAILED), railed, RELAXED
         else:
             eeg, code, channel, muscle = gate_packet(
                 raw, self._restart_filters, *self._kernel_arguments
@@ -238,7 +247,13 @@ class Gate:
             The channel that caused each of those windows to be rejected, or an empty string.
         """
         samples = np.array(raw, np.float64, order="C")
+        railed = np.full(len(known), -1)
+        if self._rails_uv is not None:
+            railed[:] = [self._railed_channel(samples[a:b]) for a, b in pairwise(edges)]
+            railed[known != 0] = -1
+            known = np.where(railed >= 0, int(Status.RAILED), known).astype(known.dtype)
         results = gate_packets(samples, edges, known, self._kernel_arguments)
+        results[railed >= 0, 1] = railed[railed >= 0]
         # The tone watch needs the EEG in microvolts, which the compiled sweep does not keep.
         eeg = samples if self._tones is None else samples[:, self._eeg_columns] * self._eeg_scales
         statuses, culprits = [], []
@@ -251,6 +266,14 @@ class Gate:
             culprits.append(self.culprit)
         may_filter = np.isin(results[:, 0], (Status.OK, Status.EOG))
         return may_filter, np.array(statuses, dtype=int), tuple(culprits)
+
+    def _railed_channel(self, raw: np.ndarray) -> int:
+        """Return the first input that reaches its limit in a packet, if limits differ, or −1."""
+        if self._rails_uv is None:
+            return -1
+        eeg = raw[:, self._eeg_columns] * self._eeg_scales
+        railed = (np.isfinite(eeg) & (np.abs(eeg) >= self._rails_uv)).any(axis=0)
+        return int(railed.argmax()) if railed.any() else -1
 
     def _watch_for_tones(self, eeg: np.ndarray | None, code: int) -> Tone | None:
         """Pass a packet with status ``code`` to the tone watch, and return the present tone."""

@@ -28,6 +28,15 @@ def _scaling_factor(node: ChannelNode) -> float | None:
     return factor if 0 < factor < math.inf else None
 
 
+def _rail_uv(node: ChannelNode) -> float | None:
+    """Return the channel's own limit in µV, which our recordings state if its gain was changed."""
+    try:
+        rail_uv = float(node.get("rail_uv", ""))
+    except ValueError:
+        return None
+    return rail_uv if 0 < rail_uv < math.inf else None
+
+
 def _read_channel(node: ChannelNode, number: int) -> Channel:
     """Interpret one description. A channel without a label is named after its number."""
     label = node.get("label", "").strip() or node.get("name", "").strip() or f"Ch{number}"
@@ -36,7 +45,7 @@ def _read_channel(node: ChannelNode, number: int) -> Channel:
     factor = _scaling_factor(node)
     if factor is None:
         factor = 1.0
-    return replace(channel, to_uv=channel.to_uv * factor, bad=bad)
+    return replace(channel, to_uv=channel.to_uv * factor, bad=bad, rail_uv=_rail_uv(node))
 
 
 def _common_scale(nodes: Sequence[ChannelNode]) -> ChannelNode:

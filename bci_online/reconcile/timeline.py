@@ -28,7 +28,8 @@ class SampleCounter:
     Attributes
     ----------
     step : int
-        What it adds from one sample to the next.
+        What it adds from one sample to the next. More than 1 means that it counts packets, of
+        which so many make a sample.
     modulus : int
         The value at which it wraps around to 0, or 0 if it never does.
     exact_below : float
@@ -38,6 +39,27 @@ class SampleCounter:
     step: int = 1
     modulus: int = 0
     exact_below: float = np.inf
+
+    def incomplete(self, counts: np.ndarray) -> np.ndarray:
+        """Find the samples that lack the packet which carries their count.
+
+        BrainFlow fills such a sample with the count and half the channels of the one before, so
+        that a Cyton with Daisy counts 224, 224, 228.
+
+        Parameters
+        ----------
+        counts : ndarray, shape (n_times,)
+            The counter channel.
+
+        Returns
+        -------
+        ndarray of bool, shape (n_times,)
+            True for each such sample.
+        """
+        repeated = np.zeros(len(counts), dtype=bool)
+        if self.step > 1:
+            repeated[1:] = counts[1:] == counts[:-1]
+        return repeated
 
     def skips(self, counts: np.ndarray) -> list[tuple[int, float]]:
         """Find every sample whose count does not follow from the one before.
@@ -51,12 +73,17 @@ class SampleCounter:
         -------
         list of (int, float)
             The index of each such sample, and the number of samples lost before it. That number is
-            0 where a counter that never wraps went backwards.
+            0 where a counter that never wraps went backwards. An incomplete sample counts as one
+            that was lost.
         """
+        incomplete = self.incomplete(counts)
+        index = np.arange(len(counts))
+        n_repeats = index - np.maximum.accumulate(np.where(incomplete, 0, index))
         with np.errstate(invalid="ignore", over="ignore"):
-            skipped = np.diff(counts) - self.step
+            skipped = np.diff(counts + n_repeats * self.step) - self.step
             if self.modulus:
                 skipped %= self.modulus
+        skipped[incomplete[1:]] = self.step
         broken = np.isfinite(skipped) & (skipped != 0) & (counts[1:] < self.exact_below)
         return [(int(at) + 1, max(0.0, skipped[at] / self.step)) for at in np.flatnonzero(broken)]
 

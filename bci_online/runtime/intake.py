@@ -245,8 +245,10 @@ class Intake:
         """Add to the source's own ``gaps`` those that the clocks show, and count stale samples."""
         now, stamps, sfreq = local_clock(), chunk.timestamps, self._source.info.sfreq
         n_lost = sum(gap.lost_s for gap in gaps) * sfreq if gaps else 0
+        gaps_are_known = self._device is not None and self._device.measures_gaps
         if self.stalled and self._last_data_at is not None:
-            gaps.append(Gap(0, "the stream stalled", now - self._last_data_at))
+            if not gaps_are_known:
+                gaps.append(Gap(0, "the stream stalled", now - self._last_data_at))
             self.notices.append(runs.stream_resumed(self._source.info.name))
         if gaps:
             self._monitor.reset()
@@ -254,7 +256,7 @@ class Intake:
         self.stalled = False
 
         self.age_s, n_stale, gap = self._monitor.check(stamps, now - self._source_offset_s)
-        if gap is not None:
+        if gap is not None and not (gaps_are_known and gap.lost_s > 0):
             gaps.append(gap)
         self.rate_meter.add(now, stamps, n_lost=n_lost, age_s=self.age_s)
         skew_s = self._monitor.skew_s

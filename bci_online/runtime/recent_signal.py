@@ -90,6 +90,7 @@ class RecentSignal:
         self.notch_hz = montage.notch_hz
         self._config = config.changed("rig", notch_hz=montage.notch_hz)
         self._sine_waves = info.sine_waves
+        self._rails_uv = info.own_rails_uv()
         self._columns = np.array([*decoded_columns, *others, *eog_columns])
         self._scales = info.scales()[self._columns]
         self._broadband_sos = design_bandpass(dfa.BAND_HZ, info.sfreq, 2, montage.notch_hz)
@@ -186,4 +187,5 @@ class RecentSignal:
             self._config,
             self.uses,
             sine_waves=self._sine_waves,
+            rails_uv=self._rails_uv,
         )

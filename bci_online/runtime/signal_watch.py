@@ -99,7 +99,13 @@ class _FaultFinder:
         info, names = self._info, self._montage.inputs
         eeg_uv = stretch[:, self._columns] * self._scales
         channels = assess_channels(
-            eeg_uv, info.sfreq, names, len(names), self._config, sine_waves=info.sine_waves
+            eeg_uv,
+            info.sfreq,
+            names,
+            len(names),
+            self._config,
+            sine_waves=info.sine_waves,
+            rails_uv=info.own_rails_uv(),
         )
         median_uv = float(np.median([channel.rms_uv for channel in channels]))
         self._faults = [c for c in channels if self._cannot_be_eeg(c, median_uv)]

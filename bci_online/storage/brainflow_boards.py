@@ -157,6 +157,11 @@ def board_channels(description: Mapping[str, Any]) -> tuple[Channel, ...]:
     )
 
 
+def is_cyton(description: Mapping[str, Any]) -> bool:
+    """Return whether BrainFlow's description is that of a Cyton on its dongle, Daisy or not."""
+    return description["name"] in ("Cyton", "CytonDaisy")
+
+
 def is_ant_neuro(description: Mapping[str, Any]) -> bool:
     """Return whether BrainFlow's description is that of an amplifier by ANT Neuro."""
     return str(description["name"]).startswith("AntNeuro")

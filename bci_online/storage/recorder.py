@@ -91,6 +91,8 @@ def _describe_channel(channel: Channel) -> dict[str, str]:
             node["scaling_factor"] = repr(float(channel.to_uv))
     if channel.bad:
         node["status"] = "bad"
+    if channel.rail_uv:
+        node["rail_uv"] = repr(float(channel.rail_uv))
     return node
 
 
