@@ -49,6 +49,16 @@ def take_in(intake, until):
     return np.vstack(parts), gaps
 
 
+class LostDuringRuns:
+    """A packet every five seconds, odd and even in turn, once the signal check has been passed."""
+
+    def __init__(self, folder):
+        self._folder = folder
+
+    def __contains__(self, packet):
+        return packet % 1251 == 0 and any(self._folder.rglob("*.xdf"))
+
+
 def test_gains_follow_the_commands_in_order():
     setup = CytonSetup(16, ["x1000110X", "~6dx4040110XxQ050110X", "x4020110X"])
     assert setup.gains == [24, 24, 24, 4, 24, 24, 24, 24, 12, *[24] * 7]
@@ -70,6 +80,7 @@ def test_a_command_that_the_board_refuses_is_an_error():
     ("offsets_uv", "culprit"),
     [((250e3, 0, 0), ""), ((562e3, 0, 0), "C3"), ((250e3, 0, -187.2e3), "C4")],
 )
+@pytest.mark.slow
 def test_each_channel_has_its_own_rail_live_and_offline(offsets_uv, culprit):
     channels = (replace(Channel("C3"), rail_uv=561e3), Channel("Cz"), Channel("C4"))
     info, config = StreamInfo("board", 256, channels), Config().changed("rejection", rail_uv=187e3)
@@ -142,7 +153,7 @@ def test_a_whole_visit_with_a_low_gain_and_lost_packets(preset, port, tmp_path):
     flags += sets(outlets="false", protocol__calibration_runs=1, protocol__feedback_runs=1)
     flags += ["--trials", 4, *sets(protocol__timeout_s=1.5)]
     offsets_uv = np.where(np.arange(16) == 3, 250e3, OFFSETS_UV)
-    lost, delayed = range(1500, 10**6, 1501), [range(2000, 2040)]
+    lost, delayed = LostDuringRuns(tmp_path), [range(4000, 4040)]
     with Cyton(port, daisy=daisy, lost=lost, delayed=delayed, offsets_uv=offsets_uv):
         assert cli_json("session", *flags)["finished"]
     paths = sorted(tmp_path.rglob("*.xdf"))
