@@ -129,6 +129,6 @@ def read_recording(
     read.findings += check_events_sidecar(path, read, config.rig.markers)
     recording = reconcile_contents(path, read, config.rig, strict=strict)
     if isinstance(read, EpochedContents):
-        gaps = tuple(sorted({*recording.gaps, *read.joins}))
-        return replace(recording, gaps=gaps, joins=read.joins)
+        gaps = tuple(sorted({*recording.gaps, *read.epoch_joins}))
+        return replace(recording, gaps=gaps, joins=read.epoch_joins)
     return recording

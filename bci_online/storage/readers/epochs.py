@@ -20,9 +20,9 @@ class EpochCue(Event):
 
 @dataclass
 class EpochedContents(Contents):
-    """The contents of a file of epochs. ``joins`` is the first sample of each but the first."""
+    """The contents of a file of epochs, with the joins between them, which are no faults."""
 
-    joins: tuple[int, ...] = ()
+    epoch_joins: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

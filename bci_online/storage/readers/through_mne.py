@@ -295,7 +295,7 @@ def read_mne(path: Path, rig: RigSettings) -> Contents:
             gaps=(),
             tracks=[Track(("epochs", "annotations"), layout.joined_events())],
             findings=[*findings, layout.finding(path.name, sfreq)],
-            joins=layout.joins,
+            epoch_joins=layout.joins,
         )
     contents = Contents(
         info,
