@@ -238,6 +238,7 @@ class LiveRun:
         if self._others is not None:
             for stream in self._others.detach():
                 self._recorder.write_journal_entry("stream", **stream)
+            self._tell(self._others.take_notices())
         self._recorder.close(
             stopped=self._stop_reason,
             failed=self._error is not None,

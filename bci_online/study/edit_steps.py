@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bci_online.errors import BciError, InputError
 from bci_online.notices.study_edits import copy_not_found, link_not_followed
+from bci_online.storage.bids.tables import Table
 from bci_online.storage.files import FileInUse, replace_file, retry_while_locked
 from bci_online.storage.former_labels import remember_label
 from bci_online.storage.links import is_behind_link, is_link, walk
@@ -79,12 +80,11 @@ def _rewrite(path: Path, content: bytes) -> None:
 
 
 def _drop_rows(path: Path, names: tuple[str, ...]) -> None:
-    """Take the rows of some subjects out of a BIDS table, whose first column is their name."""
-    rows = path.read_bytes().splitlines(keepends=True)
-    dropped = [name.encode() for name in names]
-    kept = [row for row in rows if row.split(b"\t")[0].strip(b'"\r\n ') not in dropped]
-    if kept != rows:
-        _rewrite(path, b"".join(kept))
+    """Take some subjects out of participants.tsv, however a spreadsheet has saved it."""
+    table = Table.read(path, "participant_id", lambda notice: None)
+    kept = [row for row in table.rows if row["participant_id"] not in names]
+    if kept != table.rows:
+        _rewrite(path, replace(table, rows=kept).to_bytes())
 
 
 def _drop_members(path: Path, names: tuple[str, ...]) -> None:

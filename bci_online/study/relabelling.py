@@ -3,6 +3,7 @@
 Doing so twice gives the same as doing it once. Recordings are never changed.
 """
 
+import codecs
 import io
 import json
 import re
@@ -121,6 +122,8 @@ class Relabelling:
             after = b"\n".join(map(self._json, before.split(b"\n")))
         elif path.name == SUMMARY_FILE:
             after = self._json(before, indent=1)
+        elif before.startswith(codecs.BOM_UTF16_LE):  # as Excel saves "Unicode text"
+            after = self._text(before.decode("utf-16").encode())
         else:
             after = self._text(before)
         return None if after == before else after

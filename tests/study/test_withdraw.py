@@ -8,6 +8,7 @@ import yaml
 
 from bci_online.errors import BciError, InputError
 from bci_online.study import editing
+from bci_online.study.edit_steps import _drop_rows
 from bci_online.study.folder import read_state
 from bci_online.training.population.members import load_population
 from tests.helpers import BRISK, cli, cli_json, copy_tree
@@ -166,3 +167,12 @@ def test_the_log_has_a_killed_edit_once(blind, new, tmp_path, monkeypatch):
     assert edits.kill_everywhere(root, "P1", new, monkeypatch) > 10
     member = next(iter(read_state(root).members.values()))
     assert (member.subject, member.withdrawn is None) == (new or "P1", new is not None)
+
+
+@pytest.mark.parametrize(("separator", "encoding"), [(";", "utf-8-sig"), ("\t", "utf-16")])
+def test_a_row_is_taken_out_of_a_table_that_a_spreadsheet_saved(tmp_path, separator, encoding):
+    rows = [("participant_id", "age"), ("sub-P1", "31"), ("sub-P10", "44")]
+    path = tmp_path / "participants.tsv"
+    path.write_text("".join(separator.join(row) + "\n" for row in rows), encoding=encoding)
+    _drop_rows(path, ("sub-P1",))
+    assert path.read_bytes() == b"participant_id\tage\nsub-P10\t44\n"

@@ -142,13 +142,17 @@ class Table:
         self.rows.append({self.columns[0]: identifier})
         return self.rows[-1]
 
-    def write(self) -> Path:
-        """Save the table as BIDS requires it, and return where: beside ``path`` if it is in use."""
+    def to_bytes(self) -> bytes:
+        """Return the table as BIDS requires it: in UTF-8, with tabs."""
         lines = [self.columns, *([row.get(c, MISSING) for c in self.columns] for row in self.rows)]
         text = io.StringIO()
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
         writer.writerows([escape_formula(cell) for cell in line] for line in lines)
-        return _write_if_changed(self.path, text.getvalue().encode())
+        return text.getvalue().encode()
+
+    def write(self) -> Path:
+        """Save the table, and return where: beside ``path`` if that is in use."""
+        return _write_if_changed(self.path, self.to_bytes())
 
 
 def _write_if_changed(path: Path, content: bytes) -> Path:
