@@ -21,6 +21,7 @@ _COUNTERS = {
     "Synthetic": SampleCounter(step=1, modulus=256),
     "Cyton": SampleCounter(step=1, modulus=256),
     "CytonDaisy": SampleCounter(step=2, modulus=256),
+    "FreeEEG32": SampleCounter(step=1, modulus=256),
     "Unicorn": SampleCounter(exact_below=2**24),  # it passes through float32
 }
 """How the package number counts, for the boards on which it is known to count samples."""

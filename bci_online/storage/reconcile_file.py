@@ -21,6 +21,7 @@ from bci_online.errors import InputError
 from bci_online.reconcile import COMMON_SETTINGS, reconcile, timeline, unused_settings
 from bci_online.reconcile.levels import holds_codes, levels_recur
 from bci_online.reconcile.rate import MAX_TIMESTAMP, MeasuredRate, measure_rate
+from bci_online.reconcile.sample_loss import allow_for_loss
 from bci_online.storage.events import extend_graz_cues, find_breaks, is_bad_stretch
 from bci_online.storage.readers.contents import Contents, TimedMarker, Track
 from bci_online.storage.readers.sidecars import apply_metadata_sidecars, read_events_sidecar
@@ -58,6 +59,8 @@ def _sample_times_and_gaps(
         seconds = offsets_s + index / info.sfreq
 
     timestamp_gaps = timeline.find_timestamp_gaps(seconds, info.sfreq, measured.pause_s)
+    if measured.loss is not None and not gaps:
+        timestamp_gaps = measured.loss.gaps or timestamp_gaps
     if contents.gaps is not None:
         # The reader found the gaps from a sample counter, which is more exact. But a counter that
         # wraps cannot show the loss of whole cycles, so a long pause still counts.
@@ -263,6 +266,10 @@ def reconcile_contents(
     if contents.timestamps is not None and not contents.timestamps_computed:
         expected_sfreq = rig.sfreq if rig.sfreq else contents.info.sfreq
         measured = measure_rate(contents.timestamps, expected_sfreq)
+        if measured is not None:
+            is_eeg = [channel.role == "eeg" for channel in contents.info.channels]
+            eeg = contents.samples[:, np.flatnonzero(is_eeg)[:8]]
+            measured = allow_for_loss(measured, contents.timestamps, eeg, expected_sfreq)
     info, metadata_findings = reconcile(
         contents.info, rig, contents.samples, measured, live=False, strict=strict
     )
@@ -291,7 +298,8 @@ def reconcile_contents(
     tracks = _select_tracks(tracks, rig.markers, path)
     gaps = tuple(at for at in sorted({*gaps, *contents.joins}) if 0 < at < len(contents.samples))
 
-    findings.append(_gap_finding(path.name, gaps, info.sfreq))
+    if gaps or measured is None or not measured.falls_short_of(info.sfreq):
+        findings.append(_gap_finding(path.name, gaps, info.sfreq))
     findings += _event_findings(path.name, tracks, unplaced, info.sfreq)
     findings += unused_settings(
         rig, (*COMMON_SETTINGS, "markers", *contents.used_settings), path.name

@@ -43,6 +43,7 @@ def test_a_visit_trains_decodes_and_replays_in_spite_of_lost_packets(tmp_path):
     columns = [[c.name for c in recording.info.channels].index(site) for site in SITES]
     for sample in recording.samples[::500, columns]:
         assert np.abs(board.microvolts - sample).max(axis=1).min() < 0.05
+    assert "the sample counter skipped" in dict(gaps_in(calibration))
 
 
 def test_a_run_carries_on_after_the_board_is_plugged_in_again(tmp_path):
