@@ -44,6 +44,8 @@ class Channel:
     rail_uv : float or None
         The amplitude in µV at which this channel saturates, if it has a limit of its own, as after
         a change of its gain. It takes the place of the setting ``rejection.rail_uv``.
+    label : str
+        The source's own spelling, where that differs from the name. It finds the channel too.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Channel:
     bad: bool = False
     assumed: bool = False
     rail_uv: float | None = None
+    label: str = field(default="", compare=False)
 
     @classmethod
     def declared(cls, label: str, kind: str = "", unit: str = "") -> "Channel":
@@ -75,7 +78,9 @@ class Channel:
         """
         role = guess_role(label, kind, unit)
         to_uv = unit_to_uv(unit)
-        return cls(standard_name(label), role, 1.0 if to_uv is None else to_uv, unit, kind)
+        name = standard_name(label)
+        spelling = "" if name == label.strip() else label.strip()
+        return cls(name, role, 1.0 if to_uv is None else to_uv, unit, kind, label=spelling)
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,13 @@ class StreamInfo:
         """
         return tuple(channel.name for channel in self.channels if role in (None, channel.role))
 
+    def find(self, name: str) -> list[int]:
+        """Return the columns of the channels so spelt or, failing that, of that electrode."""
+        spelt = name.strip()
+        exact = [i for i, c in enumerate(self.channels) if spelt in (c.name, c.label or c.name)]
+        key = channel_key(name)
+        return exact or [i for i, c in enumerate(self.channels) if channel_key(c.name) == key]
+
     def marked_bad(self, names: Sequence[str]) -> list[str]:
         """Find out which of some channels the source marks as unusable.
 
@@ -140,8 +152,7 @@ class StreamInfo:
         list of str
             The bad ones, spelt as in ``names``.
         """
-        bad = {channel_key(channel.name) for channel in self.channels if channel.bad}
-        return [name for name in names if channel_key(name) in bad]
+        return [name for name in names if any(self.channels[i].bad for i in self.find(name))]
 
     def missing(self, names: Sequence[str]) -> list[str]:
         """Find out which of some channels the stream lacks.
@@ -156,8 +167,7 @@ class StreamInfo:
         list of str
             The absent ones, spelt as in ``names``.
         """
-        present = {channel_key(name) for name in self.names()}
-        return [name for name in names if channel_key(name) not in present]
+        return [name for name in names if not self.find(name)]
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
         """Find the columns of the samples that hold some channels.
@@ -182,14 +192,13 @@ class StreamInfo:
                 f"{self.name} has no channel {', '.join(missing)}. "
                 f"Its channels are {', '.join(self.names())}."
             )
-        keys = [channel_key(name) for name in self.names()]
-        ambiguous = [name for name in names if keys.count(channel_key(name)) > 1]
+        ambiguous = [name for name in names if len(self.find(name)) > 1]
         if ambiguous:
             raise InputError(
                 f"{self.name} has more than one channel called {', '.join(ambiguous)}. "
                 "Give each its own name with rig.labels, or leave them out with --channels."
             )
-        return np.array([keys.index(channel_key(name)) for name in names], dtype=np.int64)
+        return np.array([self.find(name)[0] for name in names], dtype=np.int64)
 
     def scales(self) -> np.ndarray:
         """Return the factors that convert the raw samples to microvolts.

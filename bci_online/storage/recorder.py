@@ -89,6 +89,8 @@ def _describe_channel(channel: Channel) -> dict[str, str]:
         else:
             node["unit"] = "microvolts"
             node["scaling_factor"] = repr(float(channel.to_uv))
+    if channel.label:
+        node["source_label"] = channel.label
     if channel.bad:
         node["status"] = "bad"
     if channel.rail_uv:
