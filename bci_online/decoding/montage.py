@@ -66,9 +66,9 @@ class Montage:
         """
         wanted = config.channels if config.channels else _default_channels(info)
         marked = [] if with_marked else info.marked_bad(wanted)
-        excluded = {channel_key(name) for name in (*config.exclude, *marked)}
         info.columns(config.exclude)  # refuses a name that the stream does not have
-        wanted = tuple(name for name in wanted if channel_key(name) not in excluded)
+        excluded = {i for name in (*config.exclude, *marked) for i in info.find(name)}
+        wanted = tuple(name for name in wanted if excluded.isdisjoint(info.find(name)))
         if len(wanted) > MAX_DECODED_CHANNELS:
             raise InputError(
                 f"{len(wanted)} channels are more than the {MAX_DECODED_CHANNELS} that can be "

@@ -7,17 +7,27 @@ done is reported in ``Finding`` values.
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from bci_online.channels import channel_key, guess_role, is_site, is_trigger, standard_name
+from bci_online.channels import (
+    channel_key,
+    derivation,
+    guess_role,
+    is_site,
+    is_trigger,
+    standard_name,
+)
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.streams import Channel, Finding, StreamInfo
 from bci_online.text import join_names
 
 T = TypeVar("T")
+_MIN_REFERENTIAL = 3
+"""With this many derivations to one site, that site is the reference of the whole cap."""
 
 
 def setting_per_channel(
@@ -42,11 +52,11 @@ def setting_per_channel(
     findings : list of Finding
         One finding if the setting names channels that the source lacks.
     """
-    by_key = {channel_key(name): value for name, value in given.items()}
+    by_column = {i: value for name, value in given.items() for i in info.find(name)}
     values = []
-    for channel in info.channels:
-        default = None if channel.role == "other" else by_key.get("*")
-        values.append(by_key.get(channel_key(channel.name), default))
+    for i, channel in enumerate(info.channels):
+        default = None if channel.role == "other" else given.get("*")
+        values.append(by_column.get(i, default))
     absent = info.missing([name for name in given if name != "*"])
     if not absent:
         return values, []
@@ -56,6 +66,7 @@ def setting_per_channel(
 
 def _rename(channel: Channel, name: str) -> Channel:
     """Give a channel a new name, and the role that this name implies."""
+    channel = replace(channel, label="" if name == standard_name(name) else name.strip())
     if channel_key(name) == channel_key(channel.name):
         return replace(channel, assumed=False)
     role, kind = guess_role(name), ""
@@ -129,6 +140,55 @@ def _rename_in_order(
     return channels, [Finding("labels", "noted", text)]
 
 
+def _resolve_derivations(info: StreamInfo) -> tuple[StreamInfo, list[Finding]]:
+    """Name channels by their site if all share one scalp reference, and report bipolar ones."""
+    pairs = {
+        i: pair
+        for i, channel in enumerate(info.channels)
+        if channel.role == "eeg" and (pair := derivation(channel.name))
+    }
+    if not pairs:
+        return info, []
+    names = join_names([info.channels[i].name for i in pairs], 4)
+    references = {reference for _, reference in pairs.values()}
+    sites = [site for site, _ in pairs.values()]
+    others = {channel_key(name) for name in info.names("eeg") if is_site(name)}
+    shares_reference = len(references) == 1 and len(set(sites)) == len(sites) >= _MIN_REFERENTIAL
+    if not shares_reference or not others <= {channel_key(name) for name in references}:
+        text = (
+            f"{names}: a bipolar derivation is the difference between two sites, so it is not "
+            "taken for either. To use it as one, rename it with rig.labels."
+        )
+        return info, [Finding("labels", "noted", text)]
+    channels = list(info.channels)
+    for i, (site, _) in pairs.items():
+        channels[i] = replace(channels[i], name=site, label=channels[i].name)
+    # In such a cap "A1-Pz" is the ear against the reference, and not Pz on a pin called A1.
+    reference = references.pop()
+    for i, channel in enumerate(channels):
+        if ear := re.search(rf"\b([AM][12])-{reference}$", channel.label, re.IGNORECASE):
+            channels[i] = replace(channel, name=ear[1].upper())
+    text = f"{names} share the reference {reference}, and are named by their first site."
+    return replace(info, channels=tuple(channels)), [Finding("labels", "noted", text)]
+
+
+def _keep_distinct(info: StreamInfo) -> tuple[StreamInfo, list[Finding]]:
+    """Give channels their own spelling back if several come to the same site."""
+    counts = Counter(channel_key(name) for name in info.names())
+    channels, shared = list(info.channels), []
+    for i, channel in enumerate(channels):
+        if is_site(channel.name) and counts[channel_key(channel.name)] > 1:
+            channels[i] = replace(channel, name=channel.label or channel.name, label="")
+            shared.append(channels[i].name)
+    if not shared:
+        return info, []
+    text = (
+        f"{info.name} has several channels at one site, which keep their full labels: "
+        f"{join_names(shared, 4)}. Choose among them with --channels or rig.labels."
+    )
+    return replace(info, channels=tuple(channels)), [Finding("labels", "noted", text)]
+
+
 def reconcile_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, list[Finding]]:
     """Apply ``rig.labels`` to a source's channels.
 
@@ -172,4 +232,6 @@ def reconcile_labels(info: StreamInfo, rig: RigSettings) -> tuple[StreamInfo, li
         n_sites = sum(is_site(channel.name) for channel in channels)
         text = f"{n_sites} of {len(channels)} channels have the name of an electrode site."
         findings.append(Finding("labels", "agreed", text))
-    return replace(info, channels=tuple(channels)), findings
+    info, derivation_findings = _resolve_derivations(replace(info, channels=tuple(channels)))
+    info, site_findings = _keep_distinct(info)
+    return info, [*findings, *derivation_findings, *site_findings]

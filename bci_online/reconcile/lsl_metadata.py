@@ -45,7 +45,10 @@ def _read_channel(node: ChannelNode, number: int) -> Channel:
     factor = _scaling_factor(node)
     if factor is None:
         factor = 1.0
-    return replace(channel, to_uv=channel.to_uv * factor, bad=bad, rail_uv=_rail_uv(node))
+    spelling = node.get("source_label", channel.label)
+    return replace(
+        channel, to_uv=channel.to_uv * factor, bad=bad, rail_uv=_rail_uv(node), label=spelling
+    )
 
 
 def _common_scale(nodes: Sequence[ChannelNode]) -> ChannelNode:

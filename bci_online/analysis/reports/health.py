@@ -134,7 +134,13 @@ def _check_signal(run: Run) -> Iterator[ChannelQuality]:
     for start in range(0, len(samples) - n_times + 1, n_times):
         stretch = samples[start : start + n_times].take(columns, axis=1) * microvolts_per_unit
         yield from assess_channels(
-            stretch, info.sfreq, names, len(eeg), run.log.config, sine_waves=info.sine_waves
+            stretch,
+            info.sfreq,
+            names,
+            len(eeg),
+            run.log.config,
+            sine_waves=info.sine_waves,
+            rails_uv=info.own_rails_uv(),
         )
 
 
