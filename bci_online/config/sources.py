@@ -1,10 +1,13 @@
 """Settings of the sources of samples: LSL streams, BrainFlow boards and the simulator."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from bci_online.config.base import AnyCase, Names, Positive, Settings
+from bci_online.config.base import AnyCase, Names, Positive, Settings, split_list
+
+Strength = Annotated[float, Field(ge=0, le=1)]
+"""The fraction of a rhythm's amplitude that simulated imagery removes."""
 
 
 class LslSettings(Settings):
@@ -30,11 +33,26 @@ class BrainFlowSettings(Settings):
     """Commands that are sent to the board with ``config_board`` before streaming starts."""
 
 
+def _parse_strengths(value: Any) -> Any:
+    """Turn ``left=0,feet=0.6`` into a mapping, and return any other value unchanged."""
+    if not isinstance(value, str):
+        return value
+    items = [item.partition("=") for item in split_list(value)]
+    strengths = {name.strip(): number for name, _, number in items}
+    if len(strengths) < len(items) or not all(name and number for name, _, number in items):
+        raise ValueError("name each class once with its strength, as in left=0,feet=0.6")
+    return strengths
+
+
 class SimulatorSettings(Settings):
     """The simulated participant, whose sensorimotor rhythms weaken during imagery."""
 
-    strength: Annotated[float, Field(ge=0, le=1)] = 0.5
+    strength: Strength = 0.5
     """The fraction of the rhythms' amplitude that imagery removes. At 0 nothing can be decoded."""
+    strengths: Annotated[dict[str, Strength], BeforeValidator(_parse_strengths)] = Field(
+        default_factory=dict
+    )
+    """The strength by class name, as in ``left=0,feet=0.6``. Other classes have ``strength``."""
     sfreq: Annotated[float, Field(ge=125, le=2048)] = 512.0
     """The sampling rate in Hz."""
     channels: Names | None = None

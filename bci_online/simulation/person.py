@@ -14,7 +14,7 @@ from bci_online.channels import PAPER_CHANNELS, standard_name
 from bci_online.config.sources import SimulatorSettings
 from bci_online.dsp.filters import design_bandpass
 from bci_online.errors import InputError
-from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES
+from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES, class_key
 from bci_online.simulation.artifacts import Artifacts
 from bci_online.simulation.noise import ColouredNoise, pink_noise_filter
 from bci_online.simulation.realism import Realism
@@ -39,6 +39,7 @@ _ERD_SITES = {
     },
 }
 """For each cue's marker code, the sources that weaken. Classes that the user names get one each."""
+_CLASS_OF_CODE = {code: name for name, code in CLASS_CODES.items()}
 _BETA_TO_MU_AMPLITUDE = 0.5
 _N_BACKGROUND_SOURCES = 80
 _BACKGROUND_UV = 14.0
@@ -122,6 +123,10 @@ class SimulatedPerson:
         self.info = StreamInfo(name, sfreq, tuple(channels), "float32", simulated=True)
         self._settings = settings
         self._rng = np.random.default_rng(seed)
+        self._strengths = {class_key(name): value for name, value in settings.strengths.items()}
+        # A cue's code follows its place among a run's classes, which changes once a pair is chosen.
+        own_classes = [name for name in self._strengths if name not in CLASS_CODES]
+        self._own_codes = dict(zip(own_classes, OWN_CLASS_CODES, strict=False))
 
         participant_rng = np.random.default_rng(settings.participant)
         self._lead_field = _random_lead_field(names, participant_rng)
@@ -163,7 +168,7 @@ class SimulatedPerson:
         self._target_amplitude[:] = 1.0
         self._artifacts.follow(None)
 
-    def see_marker(self, code: int) -> None:
+    def see_marker(self, code: int, name: str = "") -> None:
         """React to a marker by starting or stopping imagery, and any artifact that follows the cue.
 
         Parameters
@@ -171,11 +176,16 @@ class SimulatedPerson:
         code : int
             A class's code, such as 769 for the left hand, starts imagery. That code plus
             ``END_OFFSET`` stops it. Any other marker is ignored.
+        name : str
+            The marker's name, by which a class that is not a standard one finds its strength.
         """
         if code in _ERD_SITES:
-            erd = min(1.0, self._settings.strength * self._rng.uniform(0.7, 1.3))
+            key = _CLASS_OF_CODE.get(code, class_key(name))
+            strength = self._strengths.get(key, self._settings.strength)
+            sites = _ERD_SITES[self._own_codes.get(key, code)]
+            erd = min(1.0, strength * self._rng.uniform(0.7, 1.3))
             self._target_amplitude = np.array(
-                [1 - erd if site in _ERD_SITES[code] else 1.0 for site in _RHYTHM_SITES]
+                [1 - erd if site in sites else 1.0 for site in _RHYTHM_SITES]
             )
             self._artifacts.follow(code)
         elif code - END_OFFSET in _ERD_SITES:

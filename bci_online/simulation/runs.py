@@ -51,7 +51,7 @@ def simulated_run(
         code = class_code(classes[label], label)
         parts.append(participant.generate(n_rest))
         events.append(Event(trial * (n_rest + n_task) + n_rest, classes[label], n_task))
-        participant.see_marker(code)
+        participant.see_marker(code, classes[label])
         parts.append(participant.generate(n_task))
         participant.see_marker(code + END_OFFSET)
     parts.append(participant.generate(n_rest))

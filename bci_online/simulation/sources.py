@@ -106,7 +106,7 @@ class SimulatorSource(_PacedSource):
 
     def observe(self, marker: Marker) -> None:
         """Pass a marker of the run on to the participant, who starts or stops imagery at a cue."""
-        self.participant.see_marker(marker.code)
+        self.participant.see_marker(marker.code, marker.name)
 
 
 class FileSource(_PacedSource):
