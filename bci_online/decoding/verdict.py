@@ -5,10 +5,12 @@ decoder classifies 16 overlapping windows of signal a second. Those are not inde
 significance is judged by trial.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import scipy
 from pydantic import TypeAdapter
 
 from bci_online.decoding.artifact_scores import ArtifactScores
@@ -62,6 +64,13 @@ class HeldOut:
     """Whether ``guess`` is instead that of recognising the run, as the runs differ in classes."""
     artifacts: ArtifactScores | None = None
     """The scores of the control decoders for muscles and eyes. None if they were not checked."""
+    n_candidates: int = 1
+    """How many results this one was chosen among: the pairs of a screening, times its looks.
+
+    ``chance``, ``p_value`` and ``interval`` allow for that choice.
+    """
+    corrected_accuracy: float | None = None
+    """The trial accuracy less what being chosen may have added. None if there was no choice."""
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any], n_classes: int) -> "HeldOut":
@@ -90,6 +99,50 @@ class HeldOut:
         )
         return replace(scores, p_value=max(p, scores.p_value))
 
+    def chosen_among(self, n_decoders: int, n_looks: int = 1) -> "HeldOut":
+        """Allow for this decoder having been picked from several, at one of several moments.
+
+        The p-value, the significance bound and the interval get Bonferroni's correction, which
+        holds for whichever decoder is picked, and whenever. The accuracy is lowered by the lead
+        that the luckiest of equally good decoders is expected to have, but not below guessing.
+
+        Parameters
+        ----------
+        n_decoders : int
+            How many decoders were compared.
+        n_looks : int
+            How often they may be compared as trials come in. It must be fixed beforehand.
+
+        Returns
+        -------
+        HeldOut
+            The corrected scores. The counts of trials and windows stay as they are.
+        """
+        n_candidates = n_decoders * n_looks
+        if n_candidates == 1:
+            return self
+        n_trials, accuracy = self.n_trials, self.trial_accuracy
+        p_values = [
+            n_candidates * chance.binomial_p_value(k, n_trials, self.guess, chance.CV_DISPERSION)
+            for k in range(n_trials + 1)
+        ]
+        most_by_luck = max(k for k, p in enumerate(p_values) if p > VERDICT_LEVEL)
+        standard_error = math.sqrt(chance.CV_DISPERSION * accuracy * (1 - accuracy) / n_trials)
+        # Blom's approximation to the expected maximum of standard normal variables.
+        lead = float(scipy.special.ndtri((n_decoders - 0.375) / (n_decoders + 0.25)))
+        return replace(
+            self,
+            n_candidates=n_candidates,
+            chance=max(self.chance, most_by_luck / n_trials),
+            p_value=min(1.0, p_values[self.n_right]),
+            corrected_accuracy=max(accuracy - lead * standard_error, min(accuracy, self.guess)),
+        )
+
+    @property
+    def expected_accuracy(self) -> float:
+        """The trial accuracy to expect of new trials, which allows for any choice."""
+        return self.trial_accuracy if self.corrected_accuracy is None else self.corrected_accuracy
+
     @property
     def n_right(self) -> int:
         """The number of trials that were classified correctly."""
@@ -97,8 +150,13 @@ class HeldOut:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95 % Clopper–Pearson interval of the trial accuracy, widened for cross-validation."""
-        return chance.accuracy_interval(self.n_right, self.n_trials, chance.CV_DISPERSION)
+        """The 95 % Clopper–Pearson interval of the trial accuracy.
+
+        It is widened for cross-validation, and for any choice among candidates.
+        """
+        return chance.accuracy_interval(
+            self.n_right, self.n_trials, chance.CV_DISPERSION, 0.05 / self.n_candidates
+        )
 
     @property
     def confounded(self) -> bool:
@@ -119,7 +177,8 @@ class HeldOut:
     def looks_successful(self) -> bool:
         """Whether the scores alone would be called better than chance, promising or leaning so."""
         return (
-            self.trial_accuracy > min(self.chance, self.guess + _ENCOURAGING_MARGIN)
+            self.trial_accuracy > self.chance
+            or self.expected_accuracy > self.guess + _ENCOURAGING_MARGIN
             or self.p_value < PROMISING_P
         )
 
@@ -138,16 +197,23 @@ class HeldOut:
         """
         return [
             notices.held_out_window_scores(self.split, self.accuracy, self.kappa, self.n_windows),
-            notices.held_out_trial_scores(
-                self.n_right,
-                self.n_trials,
-                self.trial_accuracy,
-                self.interval,
-                self.guess,
-                self.guess_from_runs,
-            ),
+            self.describe_trials(),
             self.verdict,
         ]
+
+    def describe_trials(self) -> Notice:
+        """Return the trial accuracy in words, with its interval and what guessing gets."""
+        wording = notices.held_out_trial_scores
+        if self.n_candidates > 1:
+            wording = notices.chosen_trial_scores
+        return wording(
+            self.n_right,
+            self.n_trials,
+            self.expected_accuracy,
+            self.interval,
+            self.guess,
+            self.guess_from_runs,
+        )
 
     @property
     def verdict(self) -> Notice:
@@ -163,7 +229,7 @@ class HeldOut:
             return notices.better_than_chance()
         if self.p_value < PROMISING_P:
             return notices.decoder_promising(self.p_value)
-        if self.trial_accuracy > self.guess + _ENCOURAGING_MARGIN:
+        if self.expected_accuracy > self.guess + _ENCOURAGING_MARGIN:
             return notices.too_few_trials_for_verdict(self.n_trials)
         # This lies as far from guessing towards 100 % as USEFUL_ACCURACY does from 50 %.
         useful_accuracy = self.guess + (1 - self.guess) * (2 * USEFUL_ACCURACY - 1)

@@ -34,6 +34,24 @@ def held_out_trial_scores(
 
 
 @notice_kind(Severity.INFO)
+def chosen_trial_scores(
+    n_correct: int,
+    n_trials: int,
+    accuracy: float,
+    interval: tuple[float, float],
+    guess: float,
+    guess_from_runs: bool,
+) -> str:
+    """Give the accuracy of whole trials, corrected for the decoder having been chosen."""
+    low, high = interval
+    baseline = "knowing only the run" if guess_from_runs else "guessing"
+    return (
+        f"{n_correct} of {n_trials} trials were right. Allowing for the choice among pairs, expect "
+        f"{accuracy:.0%} (95% interval {low:.0%} to {high:.0%}); {baseline} gets {guess:.0%}."
+    )
+
+
+@notice_kind(Severity.INFO)
 def better_than_chance() -> str:
     """Say that the trial accuracy exceeds the significance bound."""
     return "The decoder is better than chance."

@@ -76,8 +76,10 @@ def binomial_p_value(n_right: int, n_trials: int, guess: float, dispersion: floa
     return float(scipy.special.betainc(right, wrong + 1, guess))
 
 
-def accuracy_interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> tuple[float, float]:
-    """Compute the Clopper–Pearson 95 % confidence interval of an accuracy.
+def accuracy_interval(
+    n_right: int, n_trials: int, dispersion: float = 1.0, alpha: float = 0.05
+) -> tuple[float, float]:
+    """Compute the Clopper–Pearson confidence interval of an accuracy.
 
     Parameters
     ----------
@@ -88,6 +90,8 @@ def accuracy_interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> t
     dispersion : float
         How many trials count as one independent trial. Use ``CV_DISPERSION`` for cross-validated
         trials. With 1 the interval is exact.
+    alpha : float
+        How often the interval may miss the true accuracy. The default gives a 95 % interval.
 
     Returns
     -------
@@ -95,6 +99,6 @@ def accuracy_interval(n_right: int, n_trials: int, dispersion: float = 1.0) -> t
         The limits, from 0 to 1.
     """
     right, wrong = _effective_counts(n_right, n_trials, dispersion)
-    low = scipy.special.betaincinv(right, wrong + 1, 0.025) if right else 0.0
-    high = scipy.special.betaincinv(right + 1, wrong, 0.975) if wrong else 1.0
+    low = scipy.special.betaincinv(right, wrong + 1, alpha / 2) if right else 0.0
+    high = scipy.special.betaincinv(right + 1, wrong, 1 - alpha / 2) if wrong else 1.0
     return float(low), float(high)

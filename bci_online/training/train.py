@@ -44,6 +44,7 @@ def train(
     progress: Progress = lambda done, total: None,
     kept: TrainingCache | Kept | None = None,
     in_order: bool = False,
+    n_candidates: int = 1,
 ) -> Decoder:
     """Fit a decoder to the trials of some recordings, and cross-validate it.
 
@@ -65,6 +66,9 @@ def train(
     in_order : bool
         Test only the latest five runs, each on a model of the runs before it. With ``kept``, a
         further run then costs one fit. By default each fold learns from all the other folds.
+    n_candidates : int
+        If a screening chose the classes on some of these recordings, the ``n_candidates`` of its
+        scores. The new scores then allow for that choice too.
 
     Returns
     -------
@@ -120,7 +124,7 @@ def train(
         montage=prepared.montage,
         labelling=prepared.labelling,
         model=model,
-        heldout=replace(scores, artifacts=artifacts),
+        heldout=replace(scores, artifacts=artifacts).chosen_among(n_candidates),
         trained_on=tuple(recording.path.name for recording in recordings[-len(prepared.runs) :]),
         simulated=any(recording.info.simulated for recording in recordings),
         notices=tuple(notices),
