@@ -122,16 +122,18 @@ def _why_nothing_scored(replayed: "Replay") -> str:
 
 
 def _report_replay(
-    printer: Printer, replayed: "Replay", *, simulated: bool, scored: bool
+    printer: Printer, recording: "Recording", replayed: "Replay", *, scored: bool
 ) -> dict[str, Any]:
     """Print a replay's scores and what they leave out, and return them as JSON values."""
     from bci_online.cli.results import report_commands, report_runs, runs_json
+    from bci_online.runtime.prompt_scores import score_prompts
 
-    results = [replayed.result]
+    results, simulated = [replayed.result], recording.info.simulated
     uncued = replayed.setup.uncued
     content = runs_json(results, simulated=simulated)
     if uncued is not None and uncued.task == "control":
-        content |= report_commands(printer, results, simulated=simulated)
+        prompted = score_prompts(recording, replayed)
+        content |= report_commands(printer, results, simulated=simulated, prompted=prompted)
     elif scored:
         report_runs(printer, results, simulated=simulated)
     else:
@@ -226,9 +228,7 @@ def replay(
     _play_on_screen(replayed, file.name, config, speed, headless=headless or fast or verify)
     printer = Printer(as_json)
     cause = _why_nothing_scored(replayed)
-    content = _report_replay(
-        printer, replayed, simulated=recording.info.simulated, scored=not cause
-    )
+    content = _report_replay(printer, recording, replayed, scored=not cause)
     content["notices"] = [*notices, *content["notices"]]
     if cause:
         content["notices"].append(nothing_scored(file.name, cause))

@@ -17,6 +17,7 @@ from bci_online.notices.notice import Notice
 from bci_online.notices.training import task_windows_rejected, task_windows_rejected_while_blind
 from bci_online.paradigm.scores import Scores, score
 from bci_online.paradigm.uncued import rest_class
+from bci_online.runtime.prompt_scores import PromptScores
 from bci_online.runtime.results import RunResult
 
 SIMULATED = "These results come from simulated data."
@@ -156,8 +157,28 @@ def report_runs(
     return content
 
 
+def _print_prompt_scores(printer: Printer, scores: PromptScores) -> None:
+    if scores.attempts:
+        delay = f", after a median of {scores.median_delay_s:.1f} s" if scores.found else ""
+        printer.line(
+            f"Found {scores.found} of {scores.attempts} prompted attempts "
+            f"({scores.found / scores.attempts:.0%}){delay}, "
+            f"with {scores.wrong_commands} wrong command(s)."
+        )
+    else:
+        printer.line("The run ended before any prompted attempt was complete.")
+    printer.line(
+        f"{scores.false_commands} false command(s) in {scores.rest_min:.1f} minutes of rest: "
+        f"{decimal(scores.false_per_min, 1)} a minute."
+    )
+
+
 def report_commands(
-    printer: Printer, results: Sequence[RunResult], *, simulated: bool
+    printer: Printer,
+    results: Sequence[RunResult],
+    *,
+    simulated: bool,
+    prompted: PromptScores | None = None,
 ) -> dict[str, Any]:
     """Print how many commands of each class were given in runs of self-paced control.
 
@@ -169,12 +190,15 @@ def report_commands(
         The runs, in order. There may be none.
     simulated : bool
         Whether to mark the results as coming from simulated data.
+    prompted : PromptScores, optional
+        How the commands answered the prompts, if there were any.
 
     Returns
     -------
     dict
-        JSON values: the counts, the commands per minute, the rejected windows, the files, and why
-        the last run ended early. A rest class gives no commands, and is left out.
+        JSON values: the counts, the commands per minute, the scores of any prompts, the rejected
+        windows, the files, and why the last run ended early.
+        A rest class gives no commands, and is left out.
     """
     classes = results[0].classes if results else ()
     sent = [command for result in results for command in result.commands]
@@ -185,10 +209,13 @@ def report_commands(
     rate = f"{decimal(per_min, 1)} a minute, in {minutes:.1f} minutes."
     printer.line(f"{rate} {SIMULATED}" if simulated else rate)
     content = {"commands_by_class": counts, "commands_per_min": per_min, "simulated": simulated}
+    if prompted is not None:
+        _print_prompt_scores(printer, prompted)
     left_out = _left_out_json(results)
     for notice in left_out["notices"]:
         printer.line(notice)
-    return {**content, **left_out, **ending_json(results)}
+    prompts = None if prompted is None else asdict(prompted)
+    return {**content, "prompts": prompts, **left_out, **ending_json(results)}
 
 
 def ending_json(results: Sequence[RunResult]) -> dict[str, Any]:

@@ -87,10 +87,24 @@ def record(
 
 @command(RECORD)
 def control(
-    decoder: options.Decoder,
+    decoder: Annotated[
+        str,
+        typer.Option(
+            "--decoder",
+            metavar="DECODER",
+            help="A file, `population`, or `earlier` for the latest in DIR or of the subject.",
+        ),
+    ],
     out: options.Out,
     source: options.Source = None,
     duration: Duration = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="ID", help="A subject of the study in DIR.")
+    ] = None,
+    prompts: Annotated[
+        bool,
+        typer.Option("--prompts", help="Ask for commands between long rests, and score them."),
+    ] = False,
     baseline: Annotated[
         str | None,
         typer.Option(
@@ -108,17 +122,24 @@ def control(
     as_json: options.Json = False,
 ) -> None:
     """Run self-paced control: commands without cues, and none at rest."""
+    from bci_online.cli.control_start import control_start
     from bci_online.cli.results import report_commands
-    from bci_online.storage.visits import VisitFolder
+    from bci_online.runtime.prompt_scores import score_prompts
+    from bci_online.storage.reading import read_recording
 
     config = options.configure(
         config_name, overrides, source=source, seed=seed, channels=channels, classes=classes,
         scope=scope, control__baseline=baseline,
     )  # fmt: skip
-    folder = VisitFolder(out)
-    protocol = _one_block_protocol("control", duration, config, fast=fast)
-    with open_visit(config, folder, protocol, decoder, headless=headless, fast=fast) as visit:
+    folder, start = control_start(out, subject, decoder)
+    protocol = _one_block_protocol("control", duration, config, fast=fast, prompts=prompts)
+    with open_visit(config, folder, protocol, start, headless=headless, fast=fast) as visit:
         visit.run()
     printer = Printer(as_json)
-    printer.result(report_commands(printer, visit.results, simulated=visit.stream.simulated))
+    last = visit.results[-1] if visit.results else None
+    prompted = None
+    if prompts and last is not None and last.path is not None and last.duration_s:
+        prompted = score_prompts(read_recording(last.path, strict=False))
+    simulated = visit.stream.simulated
+    printer.result(report_commands(printer, visit.results, simulated=simulated, prompted=prompted))
     _report_unplanned_ending(visit.results, duration)

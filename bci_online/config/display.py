@@ -79,6 +79,13 @@ class Texts(Settings):
         "until the bar reaches its line; otherwise imagine nothing."
     )
     """The instructions before self-paced control."""
+    prompt: str = "Imagine now"
+    """Shown before the name of the class that a prompt asks for, in self-paced control."""
+    prompt_instructions: str = (
+        "Relax and imagine nothing, most of the time. Now and then a movement is named above the "
+        "bar. Imagine it, without moving, for as long as its name stays."
+    )
+    """The instructions before self-paced control with prompts."""
     run: str = "Run"
     """The word before the run's number in a heading."""
     run_done: str = "Run complete"
@@ -140,7 +147,7 @@ class Texts(Settings):
 
         Parameters
         ----------
-        task : {"calibration", "feedback", "transfer", "control"}
+        task : {"calibration", "feedback", "transfer", "control", "prompt"}
             The kind of block.
         classes : sequence of str
             The names of the classes, in the order in which their movements are listed.

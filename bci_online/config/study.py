@@ -22,6 +22,10 @@ class ControlSettings(Settings):
 
     None is the latest rest with open eyes in the same folder, or else the decoder's own trials.
     """
+    prompt_s: Annotated[float, Field(ge=1, le=60)] = 4.0
+    """Seconds for which each prompt is shown, in a run that has prompts."""
+    rest_s: Annotated[float, Field(ge=4, le=600)] = 20.0
+    """The mean length of the rest before each prompt. Each differs from it by up to a quarter."""
 
 
 class RecordSettings(Settings):

@@ -36,6 +36,8 @@ COMMAND_PREFIX = "command_"
 """Put before a class's name to give the name of its command in self-paced control."""
 COMMAND_OFFSET = 2000
 """Added to a class's code to give the code of that command."""
+PROMPT_PREFIX = "prompt_"
+"""Put before a class's name to give the name of its prompt, which has the code of its cue."""
 SHAM_CODES = {
     "sham_hit": 1051,
     "sham_miss": 1052,

@@ -19,6 +19,7 @@ from bci_online.paradigm.markers import (
     class_code,
     class_key,
 )
+from bci_online.paradigm.prompts import Prompts
 from bci_online.paradigm.state import Outcome, Phase, View
 from bci_online.paradigm.trial_logic import Rules, SignalQuality, TrialLogic
 
@@ -37,6 +38,8 @@ class Uncued:
     """How the participant is to keep their eyes during a recording at rest."""
     settle_s: float = 0.0
     """Seconds of decoded signal at the start of control that are taken as rest, with no command."""
+    prompts: Prompts | None = None
+    """What the participant is asked to attempt during control, if the run is to be scored."""
 
 
 def rest_class(classes: Sequence[str]) -> int | None:

@@ -29,6 +29,7 @@ from bci_online.dsp.probability import softmax
 from bci_online.notices.notice import Notice
 from bci_online.paradigm import inputs
 from bci_online.paradigm.markers import Marker
+from bci_online.paradigm.prompts import Prompter
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
 from bci_online.paradigm.trial_logic import SignalQuality
 from bci_online.paradigm.uncued import rest_class
@@ -176,6 +177,12 @@ class Engine:
                 setup.decoder, setup.adaptation, self_paced=self_paced
             )
         self._trials = setup.trial_logic()
+        self._prompter: Prompter | None = None
+        uncued = setup.uncued
+        if uncued is not None and uncued.prompts is not None:
+            self._prompter = Prompter(
+                uncued.prompts, setup.classes, setup.stream.sfreq, uncued.settle_s, uncued.seconds
+            )
         self._pending_gaps: list[tuple[int, float, str]] = []
         """A heap of the gaps that no packet has reached yet: sample, seconds lost and reason."""
         self._pending_bad_stretches: list[tuple[int, int]] = []
@@ -211,7 +218,8 @@ class Engine:
         View
             What a display needs: the phase, the target class, the evidence and the thresholds.
         """
-        return self._trials.view()
+        view = self._trials.view()
+        return view if self._prompter is None else view._replace(target=self._prompter.target)
 
     def adaptation(self) -> Adaptation | None:
         """Return what the decoder has learnt about this participant's signal so far.
@@ -319,7 +327,10 @@ class Engine:
             for trial in finished:
                 label = None if trial.outcome is Outcome.VOID else trial.target
                 self._pipeline.predictor.end_trial(label)
-        return Output(window, self._trials.view(), markers, finished)
+        if self._prompter is not None:
+            view, now = self._trials.view(), self.n_samples if window is None else window.end
+            markers += self._prompter.follow(now, view.phase, view.progress)
+        return Output(window, self.view(), markers, finished)
 
     def _apply_known_faults(self, packet_start: int, packet_end: int) -> None:
         """Have the gate reject a packet that holds a gap or overlaps a stretch marked as bad."""

@@ -90,7 +90,7 @@ class ParticipantView:
         bars, view = self._bars_for(label.classes, surface.size), snapshot.view
         surface.fill(BACKGROUND)
         self._draw_margins(surface, label)
-        self._draw_progress(surface, view)
+        self._draw_progress(surface, label, view)
         self._move_bars(label, view, dt_s)
         in_trial = view.phase in _IN_TRIAL and view.outcome is not Outcome.VOID
         if in_trial and label.transfer:
@@ -268,7 +268,9 @@ class ParticipantView:
     def _draw_trial(self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View) -> None:
         """Draw the bars, and at their centre the fixation cross, the cue or the outcome."""
         if label.uncued:
-            highlighted = view.command  # Self-paced control has no cue, so the command is shown.
+            # Self-paced control shows the command, or else the prompt if there is one.
+            highlighted = view.target if view.command is None else view.command
+            self._draw_prompt(surface, bars, label, view.target)
         elif view.phase is Phase.FIXATION:
             highlighted = None
         else:
@@ -283,6 +285,20 @@ class ParticipantView:
             word = getattr(self._texts, view.outcome.value)
             above = bars.centre + Vector2(0, -bars.unit * (10 if bars.horizontal else 26))
             self._writer.write(surface, word, bars.unit * 3, fit=bars.unit * 50, center=above)
+
+    def _draw_prompt(
+        self, surface: pygame.Surface, bars: Bars, label: RunLabel, target: int | None
+    ) -> None:
+        """Name the class that a prompt asks for, above the bars and any picture."""
+        if target is None:
+            return
+        name, unit = label.classes[target], bars.unit
+        text = f"{self._texts.prompt}: {self._texts.classes.get(name, name)}"
+        is_clear = bars.horizontal and name not in self._pictures
+        above = bars.centre + Vector2(0, -unit * (12 if is_clear else 27))
+        self._writer.write(
+            surface, text, unit * 3, CLASS_COLOURS[target], fit=unit * 50, center=above
+        )
 
     def _draw_transfer_trial(
         self, surface: pygame.Surface, bars: Bars, label: RunLabel, view: View
@@ -381,11 +397,11 @@ class ParticipantView:
                 surface, self._texts.simulated, size, YELLOW, fit=unit * 18, topright=corner
             )
 
-    def _draw_progress(self, surface: pygame.Surface, view: View) -> None:
+    def _draw_progress(self, surface: pygame.Surface, label: RunLabel, view: View) -> None:
         """Draw a strip along the bottom edge that shows how much of the run is done."""
         if view.n_trials:
             share = view.n_done / view.n_trials
-        elif view.target is None:
+        elif label.uncued or view.target is None:
             share = view.progress  # In a run without trials, this is the share of its time.
         else:
             share = 0.0

@@ -5,6 +5,7 @@ thresholds of cued feedback would also be reached at rest, so this block chooses
 resting signal gives at most ``control.false_per_min`` commands a minute.
 """
 
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, ClassVar
@@ -12,8 +13,10 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 from typing_extensions import override
 
+from bci_online.config.schema import Config
 from bci_online.errors import InputError
 from bci_online.notices.visits import control_thresholds_as_set, control_thresholds_chosen
+from bci_online.paradigm.prompts import Prompts
 from bci_online.paradigm.uncued import Uncued, rest_class
 from bci_online.runtime.self_paced import prepare_control
 from bci_online.runtime.setup import thresholds_for
@@ -44,6 +47,12 @@ def _command_thresholds(classes: Sequence[str], thresholds: Sequence[float]) -> 
     return named
 
 
+def _plan_prompts(commands: Sequence[str], config: Config) -> Prompts:
+    """Plan prompts for these commands, in a new order unless the settings have a seed."""
+    seed = secrets.randbits(32) if config.seed is None else config.seed
+    return Prompts(tuple(commands), config.control.prompt_s, config.control.rest_s, seed)
+
+
 class Spec(UncuedRun):
     """One run of self-paced control.
 
@@ -51,11 +60,14 @@ class Spec(UncuedRun):
     ----------
     seconds : float or None
         The run's length; None goes on until it is stopped.
+    prompts : bool
+        Whether the participant is prompted to attempt commands, so that the run can be scored.
     """
 
     needs: ClassVar[Resource | None] = Resource.DECODER
 
     seconds: Annotated[float, Field(gt=0, le=86_400)] | None = 120.0
+    prompts: bool = False
 
     @override
     def check_requirements(self, context: BlockContext) -> None:
@@ -65,11 +77,15 @@ class Spec(UncuedRun):
             raise InputError(f"control.baseline: there is no file {path}.")
         if config.sham.blind or gets_sham(config):
             raise InputError("Self-paced control has no sham, and would give the group away.")
+        is_played = context.stream.cued or (config.source or "").casefold().startswith("file:")
+        if self.prompts and is_played:
+            raise InputError("A played recording cannot follow prompts, so none could be scored.")
 
     @override
     def instruction_page(self, context: BlockContext) -> tuple[str, Sequence[str]]:
         texts = context.config.display.texts
-        return texts.control, texts.instructions(CONTROL, context.classes)
+        task = "prompt" if self.prompts else CONTROL
+        return texts.control, texts.instructions(task, context.classes)
 
     @override
     def advance(self, context: BlockContext, index: int) -> None:
@@ -91,6 +107,8 @@ class Spec(UncuedRun):
                 start.basis,
             )
         context.note(notice)
-        uncued = Uncued("control", self.seconds, settle_s=start.settle_s)
+        commands = list(_command_thresholds(decoder.classes, thresholds))
+        prompts = _plan_prompts(commands, config) if self.prompts else None
+        uncued = Uncued("control", self.seconds, settle_s=start.settle_s, prompts=prompts)
         with context.operator.temporary_thresholds(thresholds):
             context.runs.record(index, CONTROL, RunPlan(decoder, start.adaptation, uncued))
