@@ -100,6 +100,8 @@ class FeedbackSettings(Settings):
 
     The lowest threshold that keeps to it on earlier trials is used, even if thresholds are set.
     """
+    follow: bool = True
+    """Whether the threshold for ``max_error`` is chosen anew after each trial, or once a run."""
 
 
 class RejectionSettings(Settings):
@@ -274,14 +276,19 @@ class Config(Settings):
         -------
         Config
             The settings. A test for bad signal that the recording does not mention did not exist
-            yet, so it is off and the run replays to the decisions that it had.
+            yet, so it is off and the run replays to the decisions that it had. The same goes
+            for ``feedback.follow`` in a run with ``feedback.max_error``.
         """
+        feedback = stored.get("feedback", {})
+        if feedback.get("max_error") is not None:
+            stored = {**stored, "feedback": {"follow": False} | feedback}
         return cls.model_validate({**stored, "rejection": LATER_TESTS_OFF | stored["rejection"]})
 
     def with_later_tests_of(self, recorded: "Config") -> Self:
         """Take over a recorded run's choice of the later tests for bad signal, where none is set.
 
-        Settings that were written before those tests existed thus still replay a run exactly.
+        Settings that were written before those tests existed thus still replay a run exactly. For
+        the same reason ``feedback.follow`` is taken over from a run that had it off.
 
         Parameters
         ----------
@@ -294,7 +301,11 @@ class Config(Settings):
             A copy of this config.
         """
         unset = LATER_TESTS_OFF.keys() - self.rejection.model_fields_set
-        return self.changed("rejection", **{key: getattr(recorded.rejection, key) for key in unset})
+        tests = {key: getattr(recorded.rejection, key) for key in unset}
+        config = self.changed("rejection", **tests)
+        if recorded.feedback.follow or "follow" in self.feedback.model_fields_set:
+            return config
+        return config.changed("feedback", follow=False)
 
     def changed(self, section: str, **values: Any) -> Self:
         """Return a copy with other values in one section.

@@ -9,13 +9,14 @@ rule that most recipes use instead. Both keep their state between runs as an ``A
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bci_online.decoding.recipe import Recentering
 from bci_online.dsp.spd import move_reference, tangent_vector
 from bci_online.dsp.vectorised import congruence, inverse_root
+from bci_online.paradigm.following import Experience
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,18 @@ class Adaptation:
     """The classifier's arrays if it has learnt from feedback trials, and otherwise None."""
     tracking: dict[str, np.ndarray] | None = None
     """The further state of the rule that updates R once a trial, such as its latest trials."""
+    experience: Experience | None = None
+    """The trials that thresholds which follow the participant are set from, if there are such."""
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it holds nothing for the decoder itself, which then starts as it was trained."""
+        return not (self.references or self.n_windows or self.classifier or self.tracking)
+
+
+def with_experience(adaptation: Adaptation | None, experience: Experience) -> Adaptation:
+    """Return an adaptation with this experience. None stands for a decoder that starts afresh."""
+    return replace(Adaptation(()) if adaptation is None else adaptation, experience=experience)
 
 
 class _RunningReference:

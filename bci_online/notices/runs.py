@@ -78,6 +78,22 @@ def thresholds_proposed(thresholds: Mapping[str, float], remark: str) -> str:
     return f"Proposed thresholds: {named}. {remark}".strip()
 
 
+@notice_kind(Severity.WARNING)
+def decoder_quiet(max_error: float) -> str:
+    """Say that thresholds which follow the participant have been put out of reach."""
+    return (
+        f"The decoder is too weak for feedback.max_error {max_error:g} at present: no threshold "
+        "keeps the wrong commands that rare. Trials will time out, and commands come back by "
+        "themselves when the participant improves. To have them now, allow more errors."
+    )
+
+
+@notice_kind(Severity.INFO)
+def decoder_let_back_in(threshold: float) -> str:
+    """Say that a decoder which was too weak gives commands again."""
+    return f"The decoder gives commands again, at a threshold of {threshold:.2f}."
+
+
 # The next three say which data the thresholds of self-paced control were estimated from. They are
 # phrases, which the notice that gives those thresholds quotes.
 

@@ -109,6 +109,12 @@ def decoder_too_weak(max_error: float, n_trials: int, usual_error: float) -> str
     )
 
 
+@notice_kind(Severity.INFO)
+def thresholds_follow(max_error: float) -> str:
+    """Say that proposed thresholds are only the start. It follows the sentence that names them."""
+    return f"They follow the participant, so that at most {max_error:.0%} of commands are wrong."
+
+
 @notice_kind(Severity.WARNING)
 def thresholds_out_of_reach(n_timeouts: int, n_trials: int, proposed: Sequence[float]) -> str:
     """Say that most trials would time out at the present thresholds, and name better ones."""

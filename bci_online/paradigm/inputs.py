@@ -43,6 +43,8 @@ class SetThresholds:
 
     values: tuple[float, ...]
     """One threshold per class, in the order of the classes."""
+    proposed: bool = False
+    """Whether the operator gives up their own thresholds, so that they may follow again."""
 
 
 @dataclass(frozen=True)

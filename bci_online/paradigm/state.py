@@ -111,6 +111,10 @@ class Trial:
     """Why the trial was voided. It is empty if it was not."""
     shown: Outcome | None = None
     """Under sham feedback, the outcome that the participant saw. The other fields were decoded."""
+    thresholds: tuple[float, ...] = ()
+    """The thresholds at its end if they follow the participant, and otherwise empty."""
+    trace: str = ""
+    """What other thresholds would have made of it, in that case. See ``paradigm.following``."""
 
     def as_shown(self) -> "Trial":
         """Return the trial with the outcome that the participant saw, for the counts on screen.

@@ -11,9 +11,10 @@ Times are sample indices, and classes are indices into ``Rules.classes``.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
+from bci_online.paradigm.following import Experience, Follower
 from bci_online.paradigm.inputs import Cue
 from bci_online.paradigm.markers import Marker, class_code, event_marker
 from bci_online.paradigm.state import Outcome, Phase, Trial, View
@@ -54,6 +55,10 @@ class Rules:
     """The number of consecutive packets with bad signal that voids the trial."""
     give_up_packets: int = 1920
     """The number of consecutive packets with bad signal that ends the run."""
+    max_error: float | None = None
+    """The fraction of commands that may be wrong. None sets no limit."""
+    experience: Experience | None = None
+    """The trials before the run. With these and a limit, thresholds follow the participant."""
 
 
 @dataclass
@@ -78,6 +83,8 @@ class OpenTrial:
     """The number of those after which the cued class had the most evidence."""
     n_rejected: int = 0
     """The number of task windows that were not decoded because of the signal."""
+    evidence: list[tuple[float, ...]] = field(default_factory=list)
+    """The evidence after each window that moved the bar."""
     open_markers: list[Marker] = field(default_factory=list)
     """The trial's markers that still need their end markers."""
 
@@ -96,6 +103,8 @@ class TrialLogic(ABC):
     ----------
     thresholds : tuple of float
         The present threshold of each class. It may be replaced between packets.
+    follower : Follower or None
+        What sets the thresholds of each trial, if they follow the participant.
     phase : Phase
         The stage that the run is in.
     failure : str
@@ -105,6 +114,10 @@ class TrialLogic(ABC):
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.thresholds = rules.thresholds
+        self.follower: Follower | None = None
+        if rules.max_error is not None and rules.experience is not None:
+            self.follower = Follower(rules.experience, len(rules.classes), rules.max_error)
+        self._follow()
         self.phase = Phase.READY
         self.failure = ""
         self._uniform = (1 / len(rules.classes),) * len(rules.classes)
@@ -223,6 +236,36 @@ class TrialLogic(ABC):
             self._close_trial(sample, reason)
             self._after_void(target)
 
+    def set_thresholds(self, values: tuple[float, ...], *, proposed: bool = False) -> None:
+        """Change the thresholds at once.
+
+        Parameters
+        ----------
+        values : tuple of float
+            One for each class. They hold until they are changed again.
+        proposed : bool
+            Whether the operator gives up their own. Thresholds that follow the participant then
+            take the place of ``values``.
+        """
+        self.thresholds = values
+        if self.follower is not None:
+            self.follower.experience = replace(self.follower.experience, overridden=not proposed)
+        self._follow()
+
+    def _follow(self) -> None:
+        """Take over the follower's thresholds, unless there is none or the operator's hold."""
+        if self.follower is not None and not self.follower.experience.overridden:
+            self.thresholds = self.follower.thresholds
+
+    def _learn_from(self, trial: OpenTrial) -> str:
+        """Give a finished trial to the follower, if there is one, and return its trace."""
+        if self.follower is None or not trial.evidence:
+            return ""
+        ended_at = None
+        if trial.command is not None:
+            ended_at = min(self.thresholds[trial.command], trial.evidence[-1][trial.command])
+        return self.follower.add(trial.evidence, trial.target, ended_at)
+
     def pause(self, sample: int, on: bool) -> None:
         """Pause or resume the run. A pause voids a trial that has not given its command yet.
 
@@ -315,6 +358,8 @@ class TrialLogic(ABC):
             self._rejection_marker = self._add_marker(sample, name)
 
     def _open_trial(self, target: int) -> OpenTrial:
+        # The thresholds change only now, so that a result is shown with those that led to it.
+        self._follow()
         self._evidence = self._uniform
         self._progress = 0.0
         self._trial = OpenTrial(target, [0] * len(self.rules.classes))
@@ -351,6 +396,7 @@ class TrialLogic(ABC):
         if not moves_bar or trial.command is not None:
             return
         command = self._update_evidence(proba)
+        trial.evidence.append(self._evidence)
         trial.n_bar += 1
         if self._leading_class() == trial.target:
             trial.n_bar_correct += 1
@@ -400,6 +446,7 @@ class TrialLogic(ABC):
         if outcome in (Outcome.VOID, Outcome.TIMEOUT):
             self._add_marker(sample, outcome.value)
         self._markers.extend(marker.ended(sample) for marker in reversed(trial.open_markers))
+        trace = "" if void_reason else self._learn_from(trial)
         self._last_trial = Trial(
             target=trial.target,
             outcome=outcome,
@@ -414,6 +461,8 @@ class TrialLogic(ABC):
             n_bar_correct=trial.n_bar_correct,
             n_rejected=trial.n_rejected,
             reason=void_reason,
+            thresholds=() if self.follower is None else self.thresholds,
+            trace=trace,
         )
         self._finished.append(self._last_trial)
         if outcome is not Outcome.VOID:

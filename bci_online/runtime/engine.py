@@ -21,12 +21,13 @@ import numpy as np
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.gate import Gate, describe_rejection
 from bci_online.decoding.model import Predictor, self_paced_tracker
-from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.recentering import Adaptation, with_experience
 from bci_online.decoding.trial_recentering import describe_change
 from bci_online.dsp.gate import Status
 from bci_online.dsp.packets import Packetizer, to_packets
 from bci_online.dsp.probability import softmax
 from bci_online.notices.notice import Notice
+from bci_online.notices.runs import decoder_let_back_in, decoder_quiet
 from bci_online.paradigm import inputs
 from bci_online.paradigm.markers import Marker
 from bci_online.paradigm.prompts import Prompter
@@ -102,6 +103,8 @@ class _DecoderPipeline:
         model = decoder.model
         self._mixing = decoder.mixing()
         self._features = decoder.feature_bank()
+        if adaptation is not None and adaptation.is_fresh:
+            adaptation = None
         tracker = None
         if self_paced:
             has_rest = rest_class(decoder.classes) is not None
@@ -183,6 +186,9 @@ class Engine:
             self._prompter = Prompter(
                 uncued.prompts, setup.classes, setup.stream.sfreq, uncued.settle_s, uncued.seconds
             )
+        self._blind = setup.config.sham.blind
+        self._quiet = self._trials.follower is not None and self._trials.follower.quiet
+        self._notices: list[Notice] = []
         self._pending_gaps: list[tuple[int, float, str]] = []
         """A heap of the gaps that no packet has reached yet: sample, seconds lost and reason."""
         self._pending_bad_stretches: list[tuple[int, int]] = []
@@ -210,6 +216,12 @@ class Engine:
         """Why the run gave up, for example after too many voided trials; empty if it did not."""
         return self._trials.failure
 
+    @property
+    def proposed_thresholds(self) -> tuple[float, ...]:
+        """The thresholds of the next trial if they follow the participant, and otherwise empty."""
+        follower = self._trials.follower
+        return () if follower is None else follower.thresholds
+
     def view(self) -> View:
         """Return the present state of the trial, without advancing it.
 
@@ -228,15 +240,20 @@ class Engine:
         -------
         Adaptation or None
             The reference matrices that features are recentered on, and the classifier's state if
-            it learns online. Pass it to ``RunSetup.feedback`` for the next run to continue from
-            there. None if the run has no decoder.
+            it learns online, with the trials behind thresholds that follow the participant. Pass it
+            to ``RunSetup.feedback`` for the next run to continue from there.
+            None if the run has no decoder.
         """
         if self._pipeline is None:
             return None
-        return self._pipeline.predictor.adaptation()
+        adaptation, follower = self._pipeline.predictor.adaptation(), self._trials.follower
+        return adaptation if follower is None else with_experience(adaptation, follower.experience)
 
     def notices(self) -> list[Notice]:
         """Report the abrupt changes in signal amplitude that the decoder has recentered on.
+
+        Unless the visit is blind, it is also said when ``feedback.max_error`` makes the decoder
+        quiet, and when it is let back in.
 
         Returns
         -------
@@ -246,7 +263,7 @@ class Engine:
         if self._pipeline is None:
             return []
         changes = self._pipeline.predictor.changes
-        notices = []
+        notices, self._notices = self._notices, []
         while changes:
             notices.append(describe_change(changes.pop(0), self._pipeline.channels))
         return notices
@@ -308,8 +325,9 @@ class Engine:
                 trials.stop(now, reason)
             case inputs.Void(reason):
                 trials.void(now, reason)
-            case inputs.SetThresholds(values):
-                trials.thresholds = values
+            case inputs.SetThresholds(values, proposed):
+                trials.set_thresholds(values, proposed=proposed)
+                self._tell_if_quiet()
             case inputs.Cue():
                 trials.add(message)
             case inputs.Gap(at, reason, lost_s):
@@ -327,10 +345,21 @@ class Engine:
             for trial in finished:
                 label = None if trial.outcome is Outcome.VOID else trial.target
                 self._pipeline.predictor.end_trial(label)
+            self._tell_if_quiet()
         if self._prompter is not None:
             view, now = self._trials.view(), self.n_samples if window is None else window.end
             markers += self._prompter.follow(now, view.phase, view.progress)
         return Output(window, self.view(), markers, finished)
+
+    def _tell_if_quiet(self) -> None:
+        """Make a notice if the thresholds have just silenced the decoder, or let it back in."""
+        follower, max_error = self._trials.follower, self._trials.rules.max_error
+        if follower is None or max_error is None or follower.quiet == self._quiet:
+            return
+        self._quiet = follower.quiet
+        if not (self._blind or follower.experience.overridden):
+            back_in = decoder_let_back_in(follower.thresholds[0])
+            self._notices.append(decoder_quiet(max_error) if self._quiet else back_in)
 
     def _apply_known_faults(self, packet_start: int, packet_end: int) -> None:
         """Have the gate reject a packet that holds a gap or overlaps a stretch marked as bad."""

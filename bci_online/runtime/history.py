@@ -37,6 +37,8 @@ class RunHistory:
         newest sample and the time taken to decode it.
     frame_ages_s : deque of float
         For each decision that was drawn, the seconds from its newest sample to its first frame.
+    proposed : tuple of float
+        While a run lasts whose thresholds follow the participant, the latest; otherwise empty.
     """
 
     recent: RecentSignal
@@ -46,6 +48,7 @@ class RunHistory:
     trials: list[Trial] = field(default_factory=list)
     rows: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=HISTORY_S * PACKETS_PER_S))
     frame_ages_s: deque[float] = field(default_factory=lambda: deque(maxlen=_MAX_FRAME_AGES))
+    proposed: tuple[float, ...] = ()
 
     def frame_age_quantiles(self) -> dict[str, float] | None:
         """Return the ``median`` and ``p99`` of ``frame_ages_s``, or None if nothing was drawn."""

@@ -12,12 +12,14 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from bci_online.decoding.recentering import Adaptation
+from bci_online.paradigm.following import Experience
 from bci_online.paradigm.inputs import Input
 from bci_online.storage.recording import JournalEntry
 
 _INPUT_TYPES: dict[str, TypeAdapter[Input]] = {
     kind.__name__: TypeAdapter(kind) for kind in typing.get_args(Input)
 }
+_EXPERIENCE: TypeAdapter[Experience | None] = TypeAdapter(Experience | None)
 
 
 def _as_lists(arrays: dict[str, np.ndarray] | None) -> dict[str, Any] | None:
@@ -52,6 +54,7 @@ def adaptation_entry(adaptation: Adaptation | None) -> dict[str, Any] | None:
         "n_windows": adaptation.n_windows,
         "classifier": _as_lists(adaptation.classifier),
         "tracking": _as_lists(adaptation.tracking),
+        "experience": _EXPERIENCE.dump_python(adaptation.experience, mode="json"),
     }
 
 
@@ -61,7 +64,7 @@ def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
     Parameters
     ----------
     entry : dict or None
-        What ``adaptation_entry`` returned. ``tracking`` may be absent.
+        What ``adaptation_entry`` returned. ``tracking`` and ``experience`` may be absent.
 
     Returns
     -------
@@ -75,6 +78,7 @@ def adaptation_from(entry: dict[str, Any] | None) -> Adaptation | None:
         int(entry["n_windows"]),
         _as_arrays(entry["classifier"]),
         _as_arrays(entry.get("tracking")),
+        _EXPERIENCE.validate_python(entry.get("experience")),
     )
 
 

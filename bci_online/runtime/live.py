@@ -214,6 +214,7 @@ class LiveRun:
         except BaseException as error:
             self._fail(error)
         finally:
+            self.history.proposed = ()
             self._signal_watch.close()
             self._notice_thread.shutdown()
             self._finished.set()
@@ -392,6 +393,7 @@ class LiveRun:
     def _record_events(self, outputs: Sequence[Output]) -> None:
         """Store the markers and finished trials in the file, and update the history."""
         self._tally.add(outputs)
+        self.history.proposed = self._engine.proposed_thresholds
         self.history.commands += commands_in([output for output in outputs if output.markers])
         for output in outputs:
             self.history.trials += output.trials

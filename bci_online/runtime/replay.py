@@ -16,7 +16,7 @@ from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.labels import describe_events
 from bci_online.decoding.left_out import describe_causes
-from bci_online.decoding.recentering import Adaptation
+from bci_online.decoding.recentering import Adaptation, with_experience
 from bci_online.dsp.packets import packet_end, to_packets
 from bci_online.errors import InputError
 from bci_online.notices.notice import Notice
@@ -319,4 +319,9 @@ def _propose_thresholds(
     proposal = propose_for_decoder(decoder, [], config, n_windows)
     thresholds = dict(zip(decoder.classes, proposal.thresholds, strict=True))
     setup = replace(setup, config=config.changed("feedback", thresholds=thresholds))
+    if proposal.experience is not None:
+        # The run's earlier trials still count, but its operator's thresholds do not.
+        before = setup.adaptation.experience if setup.adaptation else None
+        experience = proposal.experience.after(*(before.observed if before else ()))
+        setup = replace(setup, adaptation=with_experience(setup.adaptation, experience))
     return setup, [thresholds_proposed(thresholds, proposal.remark)]

@@ -17,6 +17,7 @@ from bci_online.decoding.recentering import Adaptation
 from bci_online.dsp.packets import PACKETS_PER_S, to_packets
 from bci_online.errors import InputError
 from bci_online.paradigm.cued import CuedTrials
+from bci_online.paradigm.following import Experience
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.sham import ShamTrial, ShamTrials
 from bci_online.paradigm.trial_logic import Rules, TrialLogic
@@ -26,6 +27,11 @@ from bci_online.runtime.journal_entries import adaptation_entry, adaptation_from
 from bci_online.storage.recording import JournalEntry
 from bci_online.streams import StreamInfo
 from bci_online.text import suggest_spelling
+from bci_online.training.thresholds import (
+    propose_for_decoder,
+    thresholds_follow_participant,
+    windows_per_played_trial,
+)
 
 DEFAULT_CLASSES = ("left", "right")
 DEFAULT_TRIALS = 20
@@ -190,7 +196,24 @@ class RunSetup:
             void_on_eog=config.rejection.eog_action == "void",
             void_bad_packets=max(1, to_packets(config.faults.void_bad_s)),
             give_up_packets=max(1, to_packets(config.faults.give_up_s)),
+            max_error=config.feedback.max_error,
+            experience=self._experience(),
         )
+
+    def _experience(self) -> Experience | None:
+        """Return what the thresholds start from, or None if they do not follow the participant."""
+        config, decoder = self.config, self.decoder
+        has_true_trials = self.uncued is None and not self.sham
+        if decoder is None or not (
+            has_true_trials and thresholds_follow_participant(config.feedback)
+        ):
+            return None
+        if self.adaptation is not None and self.adaptation.experience is not None:
+            return self.adaptation.experience
+        if not len(decoder.rehearsal):
+            return Experience()
+        n_windows = windows_per_played_trial(decoder, config) if self.stream.cued else None
+        return propose_for_decoder(decoder, [], config, n_windows).experience
 
     def _timing(self) -> Timing:
         """Convert the durations of a trial's phases from seconds to packets."""

@@ -15,7 +15,14 @@ from bci_online.config.schema import Config, FeedbackSettings
 from bci_online.decoding.decoder import Decoder
 from bci_online.dsp.packets import to_packets
 from bci_online.notices.population import thresholds_from_other_people
-from bci_online.notices.training import decoder_too_weak, thresholds_out_of_reach, thresholds_tested
+from bci_online.notices.runs import decoder_quiet
+from bci_online.notices.training import (
+    decoder_too_weak,
+    thresholds_follow,
+    thresholds_out_of_reach,
+    thresholds_tested,
+)
+from bci_online.paradigm.following import Experience, Follower, rehearse
 from bci_online.paradigm.state import Outcome
 from bci_online.paradigm.thresholds import (
     evidence_traces,
@@ -47,11 +54,14 @@ class Proposal:
     too_weak : bool
         Whether no threshold keeps to it. The thresholds are then set so high that hardly any
         command is sent.
+    experience : Experience or None
+        The trials behind them, if they are to follow the participant from there on.
     """
 
     thresholds: tuple[float, ...]
     remark: str = ""
     too_weak: bool = False
+    experience: Experience | None = None
 
 
 def thresholds_are_set(config: Config) -> bool:
@@ -79,6 +89,17 @@ def should_propose(config: Config) -> bool:
     if feedback.propose is not None:
         return feedback.propose
     return not thresholds_are_set(config)
+
+
+def thresholds_follow_participant(feedback: FeedbackSettings) -> bool:
+    """Return whether the thresholds of cued feedback are chosen anew after each trial."""
+    return feedback.max_error is not None and feedback.follow
+
+
+def windows_per_played_trial(decoder: Decoder, config: Config) -> int:
+    """Count the decoded windows in a trial that is timed by the events of a recording."""
+    start_s, stop_s = decoder.labelling.overridden(config).task_s
+    return max(1, to_packets(stop_s - start_s) - decoder.recipe.window + 1)
 
 
 def split_into_trials(table: np.ndarray) -> list[DecodedTrial]:
@@ -123,8 +144,18 @@ def _windows_until_timeout(config: Config, n_windows: int | None) -> int:
     return n_windows if n_windows else to_packets(config.protocol.timeout_s)
 
 
+def _propose_to_follow(experience: Experience, n_classes: int, max_error: float) -> Proposal:
+    """Give the thresholds that the first trial after some experience will have."""
+    follower = Follower(experience, n_classes, max_error)
+    remark = decoder_quiet(max_error) if follower.quiet else thresholds_follow(max_error)
+    return Proposal(follower.thresholds, remark, follower.quiet, experience)
+
+
 def propose_from_trials(
-    trials: Sequence[DecodedTrial], n_windows: int, feedback: FeedbackSettings
+    trials: Sequence[DecodedTrial],
+    n_windows: int,
+    feedback: FeedbackSettings,
+    observed: Sequence[str] = (),
 ) -> Proposal:
     """Propose thresholds that would have done well on some trials.
 
@@ -139,6 +170,8 @@ def propose_from_trials(
         Gives the smoothing and ``max_error``. If that is set, all classes get the lowest threshold
         at which no larger share of the commands is wrong. Otherwise each class gets its own, with
         many hits and few misses.
+    observed : sequence of str
+        The traces of feedback trials since, for thresholds that follow the participant.
 
     Returns
     -------
@@ -149,6 +182,9 @@ def propose_from_trials(
     if feedback.max_error is None:
         return Proposal(propose_thresholds(evidence, targets))
     n_classes = evidence.shape[2]
+    if feedback.follow:
+        experience = rehearse(evidence, targets).after(*observed)
+        return _propose_to_follow(experience, n_classes, feedback.max_error)
     threshold = threshold_for_error_rate(evidence, targets, feedback.max_error)
     if threshold is None:
         hits, misses = simulate_commands(evidence, targets, propose_thresholds(evidence, targets))
@@ -170,7 +206,8 @@ def propose_for_decoder(
     decoder : Decoder
         Brings the out-of-fold probabilities of its training trials.
     earlier : sequence of RunLog
-        Feedback runs with that decoder, whose trials are added to those.
+        Feedback runs with that decoder, whose trials are added to those. Thresholds that follow
+        the participant take their traces instead, which may be those of an earlier decoder.
     config : Config
         Gives the smoothing, ``feedback.max_error`` and the timeout.
     n_windows : int, optional
@@ -182,12 +219,13 @@ def propose_for_decoder(
         The thresholds.
     """
     trials = split_into_trials(decoder.rehearsal)
-    for log in earlier:
-        trials += _feedback_trials(log)
+    observed = [trial.trace for log in earlier for trial in log.trials if trial.trace]
+    if not thresholds_follow_participant(config.feedback):
+        trials += [trial for log in earlier for trial in _feedback_trials(log)]
     proposal = propose_from_trials(
-        trials, _windows_until_timeout(config, n_windows), config.feedback
+        trials, _windows_until_timeout(config, n_windows), config.feedback, observed
     )
-    if decoder.model.cold and proposal.remark:
+    if decoder.model.cold and proposal.remark and not observed:
         return replace(proposal, remark=thresholds_from_other_people(proposal.remark))
     return proposal
 

@@ -205,4 +205,4 @@ class Controls:
         self._state.override = values
         self._state.on_thresholds_changed(values)
         if run is not None:
-            run.post(SetThresholds(self._state.thresholds))
+            run.post(SetThresholds(self._state.thresholds, proposed=not values))

@@ -17,7 +17,7 @@ from bci_online.paradigm.uncued import Uncued
 from bci_online.runtime.journal_entries import adaptation_from
 from bci_online.runtime.replay import replay, replay_without_cues
 from bci_online.storage.reading import read_recording
-from bci_online.storage.recording import Recording
+from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import list_valid_runs
 from bci_online.streams import StreamInfo
 from bci_online.visit.context import BlockContext
@@ -83,6 +83,13 @@ def feedback_files_with(decoder: Decoder, state: VisitState, n_runs: int) -> lis
         if files:
             files_by_run.append(files)
     return [file for files in files_by_run[-n_runs:] for file in files]
+
+
+def feedback_logs_of(context: BlockContext, classes: tuple[str, ...]) -> list[RunLog]:
+    """Read the visit's feedback runs of these classes, oldest first, whatever their decoder."""
+    runs = context.state.runs_of_task(FEEDBACK)
+    files = [part.file for run in runs for part in run.parts if any(part.counts or ())]
+    return [log for log in map(context.runs.run_log, files) if log.classes == classes]
 
 
 def adaptation_to_today(

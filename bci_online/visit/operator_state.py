@@ -110,8 +110,11 @@ class OperatorState:
 
     @property
     def thresholds(self) -> tuple[float, ...]:
-        """The thresholds that the next run starts with: the operator's, or else the suggested."""
-        return self.override if len(self.override) == len(self.suggested) else self.suggested
+        """The thresholds in force: the operator's, those that a run follows, or the suggested."""
+        if len(self.override) == len(self.suggested):
+            return self.override
+        followed = () if self.history is None else self.history.proposed
+        return followed if followed else self.suggested
 
     @property
     def recent(self) -> RecentSignal | None:

@@ -82,7 +82,7 @@ def _sham_trials(run_log: RunLog) -> Iterator[ShamTrial]:
         evidence = run_log.task_outputs(trial)[:, first_column : first_column + n_classes]
         if trial.outcome == Outcome.VOID or len(evidence) == 0:
             continue
-        thresholds = np.array(_thresholds_before(run_log, trial.stop))
+        thresholds = np.array(trial.thresholds or _thresholds_before(run_log, trial.stop))
         # How far the bar stood on its way from the start (0) to the threshold (1).
         shares = np.minimum((evidence - start_level) / (thresholds - start_level), 1).round(3)
         cued_class_first = [swap_with_cued_class(k, trial.target) for k in range(n_classes)]

@@ -313,8 +313,6 @@ def describe_wrong_commands(folds: Sequence[Row], max_error: float | None) -> li
         own_folds = select(folds, row["recipe"], row["scheme"])
         weak_subjects = distinct([fold for fold in own_folds if fold["too_weak"]], "subject")
         if weak_subjects:
-            paragraph += (
-                f" Too weak for that limit in at least one fold: {join_names(weak_subjects)}."
-            )
+            paragraph += f" Too weak for that limit as a fold began: {join_names(weak_subjects)}."
         paragraphs.append(paragraph)
     return paragraphs

@@ -113,7 +113,13 @@ def _evaluate_fold(
     recipe, task_windows = fitter.recipe, fitter.task_windows
     model, proposal = _train_fold(fitter, fold.train, config)
     classes = task_windows.prepared.labelling.classes
-    rules = Rules(classes, proposal.thresholds, config.feedback.smoothing)
+    rules = Rules(
+        classes,
+        proposal.thresholds,
+        config.feedback.smoothing,
+        max_error=config.feedback.max_error,
+        experience=proposal.experience,
+    )
     rows = []
     for tested_on, test in fold.tests.items():
         names = {"recipe": recipe.name, "trained_on": fold.trained_on, "tested_on": tested_on}

@@ -27,7 +27,7 @@ from bci_online.version import __version__
 
 Job = tuple[Sequence[Subject], Recipe, Config, Design]
 """The arguments of ``evaluate_job``: whose recordings, which method, settings, and the split."""
-_RESULT_FORMAT = 2
+_RESULT_FORMAT = 3
 """Goes up when the result of a job gains a key, so that older cached results are not used."""
 
 

@@ -51,7 +51,8 @@ def score_test_set(
     temperature : float
         The divisor of the scores before the softmax.
     rules : Rules
-        The class names, the thresholds and the smoothing.
+        The class names, the thresholds and the smoothing. Thresholds that follow the participant do
+        so through the whole test set, and see each trial only up to its command.
     window_s : float
         The length of a window in seconds.
 
@@ -60,6 +61,7 @@ def score_test_set(
     dict
         Plain JSON values. ``accuracy`` and ``kappa`` are by window. ``kappa_norm`` is the commands'
         κ · (1 − timeouts / trials), and ``command_s`` their median time from the start of the task.
+        ``thresholds`` are those of the first trial.
     """
     trials = _run_trial_logic(windows, scipy.special.softmax(scores / temperature, axis=1), rules)
     online = score(trials, windows.n_classes)

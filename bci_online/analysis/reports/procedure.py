@@ -111,6 +111,8 @@ def _feedback_phrases(run: Run) -> Iterator[tuple[Aspect, str]]:
 
 def _thresholds(run: Run) -> Iterator[float]:
     yield from thresholds_for(run.log.config, run.log.classes)
+    for trial in run.log.trials:
+        yield from trial.thresholds
     for entry in run.log.entries("input"):
         message = input_from(entry)
         if isinstance(message, SetThresholds):

@@ -2,24 +2,34 @@
 
 A trial ends when a class's evidence (its smoothed probability) reaches its threshold. Before each
 run, thresholds can be *proposed* from the decoder's held-out trials and its latest feedback runs.
+With ``feedback.max_error`` they go on to follow the participant from trial to trial.
 With *sham* feedback the bar repeats someone else's recorded trials, to which this visit is *yoked*.
 """
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from typing_extensions import override
 
 from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.recentering import with_experience
 from bci_online.dsp.packets import to_packets
 from bci_online.notices.notice import as_notice
 from bci_online.notices.runs import thresholds_proposed
 from bci_online.paradigm.sham import ShamTrial
 from bci_online.runtime.setup import thresholds_for
-from bci_online.training.thresholds import out_of_reach_warning, propose_for_decoder, should_propose
+from bci_online.training.thresholds import (
+    Proposal,
+    out_of_reach_warning,
+    propose_for_decoder,
+    should_propose,
+    thresholds_follow_participant,
+    windows_per_played_trial,
+)
 from bci_online.visit.block import Resource
-from bci_online.visit.carry_over import feedback_files_with, starting_adaptation
+from bci_online.visit.carry_over import feedback_files_with, feedback_logs_of, starting_adaptation
 from bci_online.visit.context import BlockContext
 from bci_online.visit.recording_blocks import CuedRuns
 from bci_online.visit.runner import RunPlan
@@ -33,9 +43,7 @@ _RUNS_FOR_PROPOSAL = 3
 
 def _windows_per_played_trial(context: BlockContext, decoder: Decoder) -> int | None:
     """Count the decoded windows in a trial of a played recording; None for any other source."""
-    start_s, stop_s = decoder.labelling.overridden(context.config).task_s
-    n_windows = max(1, to_packets(stop_s - start_s) - decoder.recipe.window + 1)
-    return n_windows if context.stream.cued else None
+    return windows_per_played_trial(decoder, context.config) if context.stream.cued else None
 
 
 class Spec(CuedRuns):
@@ -70,10 +78,15 @@ class Spec(CuedRuns):
     def plan_run(self, context: BlockContext) -> RunPlan:
         decoder = context.decoders.in_use()
         context.operator.classes = decoder.classes
-        context.operator.suggested = self._suggest_thresholds(context, decoder)
+        proposal = self._suggest_thresholds(context, decoder)
+        context.operator.suggested = proposal.thresholds
         sham = self._sham_trials(context)
         generated = bool(sham) and context.yoke().generated
         adaptation = starting_adaptation(context, decoder)
+        if proposal.experience is not None:
+            overridden = len(context.operator.override) == len(decoder.classes)
+            experience = replace(proposal.experience, overridden=overridden)
+            adaptation = with_experience(adaptation, experience)
         return RunPlan(decoder, adaptation, sham=sham, generated=generated)
 
     def _wants_proposal(self, context: BlockContext, decoder: Decoder) -> bool:
@@ -83,25 +96,28 @@ class Spec(CuedRuns):
         # The population's uncalibrated decoder gets a proposal even in a block that wants none.
         return (self.propose or decoder.model.cold) and should_propose(context.config)
 
-    def _suggest_thresholds(self, context: BlockContext, decoder: Decoder) -> tuple[float, ...]:
+    def _suggest_thresholds(self, context: BlockContext, decoder: Decoder) -> Proposal:
         """Return the proposed thresholds or those of the settings, and tell the operator."""
         config = context.config
         configured = thresholds_for(config, decoder.classes)
         if self._wants_proposal(context, decoder):
-            files = feedback_files_with(decoder, context.state, _RUNS_FOR_PROPOSAL)
-            earlier_runs = [context.runs.run_log(file) for file in files]
+            if thresholds_follow_participant(config.feedback):
+                earlier_runs = feedback_logs_of(context, decoder.classes)
+            else:
+                files = feedback_files_with(decoder, context.state, _RUNS_FOR_PROPOSAL)
+                earlier_runs = [context.runs.run_log(file) for file in files]
             n_windows = _windows_per_played_trial(context, decoder)
             proposal = propose_for_decoder(decoder, earlier_runs, config, n_windows)
             if proposal.thresholds != context.operator.suggested and not config.sham.blind:
                 by_class = context.operator.by_class(proposal.thresholds)
                 context.note(thresholds_proposed(by_class, proposal.remark))
-            return proposal.thresholds
+            return proposal
         if not context.operator.override and not config.sham.blind:
             n_windows = _windows_per_played_trial(context, decoder)
             warning = out_of_reach_warning(decoder, configured, config, n_windows)
             if warning:
                 context.note_once(as_notice(warning))
-        return configured
+        return Proposal(configured)
 
     def _sham_trials(self, context: BlockContext) -> tuple[ShamTrial, ...]:
         """Return the trials that the bar follows in the next run; none if it is not sham."""
