@@ -25,9 +25,12 @@ QUIET = 0.999
 """The threshold of a quiet decoder, which is out of reach."""
 _HIGHEST_THRESHOLD = 0.99
 _STEP = 0.005
-_MEMORY_TRIALS = 120
-"""A trial's weight shrinks by one part in this many with each later trial."""
-_KEPT_TRIALS = 600
+_MEMORY_TRIALS = 60
+"""A trial's weight shrinks by one part in this many with each later trial.
+
+The mean age of what counts is then that of the last 120 trials.
+"""
+_KEPT_TRIALS = 300
 """Older trials, whose weight is below 1 %, are forgotten."""
 _MIN_HIT_RATE = 0.1
 """A threshold is of no use if a smaller fraction of the trials would be hits."""
@@ -35,6 +38,12 @@ _SPARE_MISSES = 0.5
 """This many misses are added to the estimate, so that a few lucky trials prove nothing."""
 _GAIN = 0.5
 """The share of the excess of wrong commands that is added to the estimated misses."""
+_TOLERANCE_SD = 1.0
+"""The decoder is silenced only if every threshold's misses are further than this over the limit.
+
+The unit is their binomial standard deviation. Without it, chance alone would often silence a
+participant whose share of wrong commands is near the limit.
+"""
 
 
 @dataclass(frozen=True)
@@ -179,18 +188,25 @@ def next_threshold(experience: Experience, n_classes: int, max_error: float) -> 
     -------
     float
         The lowest threshold that is expected to keep to the limit while a tenth of the trials are
-        still hits, or ``QUIET`` if there is none.
+        still hits. Failing that, the lowest that exceeds it by no more than chance explains, and
+        otherwise ``QUIET``.
     """
     traces = (*experience.rehearsed, *experience.observed)[-_KEPT_TRIALS:]
     if not traces:
         return QUIET
     hits, misses = expected_outcomes(traces, n_classes)
     misses = misses + _SPARE_MISSES
-    excess = _GAIN * _excess_misses(experience.observed, max_error)
-    keeps_to_limit = misses + excess <= max_error * (hits + misses)
+    n_commands = hits + misses
+    excess = (
+        misses - max_error * n_commands + _GAIN * _excess_misses(experience.observed, max_error)
+    )
+    by_chance = _TOLERANCE_SD * np.sqrt(max_error * (1 - max_error) * n_commands)
     is_useful = hits >= _MIN_HIT_RATE * _weights(len(traces)).sum()
-    allowed = _grid(n_classes)[keeps_to_limit & is_useful]
-    return float(allowed[0]) if len(allowed) else QUIET
+    for tolerated in (0.0, by_chance):
+        allowed = _grid(n_classes)[is_useful & (excess <= tolerated)]
+        if len(allowed):
+            return float(allowed[0])
+    return QUIET
 
 
 class Follower:

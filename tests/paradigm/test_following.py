@@ -47,7 +47,7 @@ def test_a_trace_stops_at_the_threshold_that_ended_its_trial():
 
 def test_censored_traces_give_the_outcomes_of_whole_ones():
     rng = np.random.default_rng(0)
-    evidence, targets = whole_evidence(trials(rng, 600, 0.5))
+    evidence, targets = whole_evidence(trials(rng, 300, 0.5))
     whole = list(map(trace_of, evidence, targets))
     # Half of the trials end at 0.6, so above it only their timeouts are seen.
     censored = [t[:20] if i % 4 < 2 and t[19] != "." else t for i, t in enumerate(whole)]
