@@ -196,6 +196,7 @@ def open_visit(
     condition: "VisitCondition | None" = None,
     concealed: bool = False,
     admit: "Callable[[StreamInfo], Config] | None" = None,
+    screen_again: bool = False,
 ) -> "Iterator[Visit]":
     """Lock a visit, open its display and its source, and release all however the block ends.
 
@@ -217,6 +218,8 @@ def open_visit(
         Whether training also uses the runs of the participant's earlier visits.
     condition, concealed, admit
         What a study decides about the visit, as ``Visit`` takes it.
+    screen_again : bool
+        Whether to screen even if an earlier visit has chosen a pair.
 
     Yields
     ------
@@ -270,4 +273,5 @@ def open_visit(
                 condition=condition,
                 concealed=concealed,
                 admit=admit,
+                screen_again=screen_again,
             )

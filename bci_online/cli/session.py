@@ -35,7 +35,7 @@ _EARLIER = "earlier"
 _DEFAULT_PROTOCOL = "paper"
 
 _Opener = Callable[..., AbstractContextManager["Visit"]]
-"""``open_visit``, with the flags ``--headless`` and ``--fast`` filled in."""
+"""``open_visit``, with the flags ``--headless``, ``--fast`` and ``--screen-again`` filled in."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _ask_if_same_person(subject: str, other: str) -> bool:
 
 def _refuse_played_recording_for_both_phases(visit: "Visit") -> None:
     kinds = {block.kind for block in visit.protocol.blocks if not block.skip}
-    if visit.stream.cued and {"calibration", "feedback"} <= kinds:
+    if visit.stream.cued and "feedback" in kinds and kinds & {"calibration", "choose"}:
         raise InputError(
             "A played recording is one run, and cannot serve for both calibration and "
             "feedback. Give --decoder, or use 'calibrate' and 'online'."
@@ -173,15 +173,28 @@ def _run(visit: "Visit", config: "Config") -> tuple[bool, Path | None]:
     """Run an open visit, and return whether it is finished and the page of its report."""
     _refuse_played_recording_for_both_phases(visit)
     visit.notify(visit_folder_chosen(visit.folder.subject, visit.folder.path))
-    if not visit.run():
+    finished = visit.run()
+    if not finished and not visit.state.nothing_works:
         return False, None
     page = None
     if visit.state.runs:
         job = partial(write_reports, visit.folder.path, quality=config.sham.blind)
         reports = visit.jobs.run("Writing the report…", job, config.display.texts.thanks)
         page = reports.files[0] if reports else None
-    visit.finish()
-    return True, page
+    if finished:
+        visit.finish()
+    return finished, page
+
+
+def _classes_json(visit: "Visit", *, blind: bool) -> dict[str, object]:
+    """Give the classes, which are None while none are chosen, and the result of any screening."""
+    state = visit.state
+    is_undecided = state.pair is None and visit.protocol.candidates is not None
+    content: dict[str, object] = {"classes": None if is_undecided else list(visit.classes)}
+    if state.screened is not None:
+        pairs = [] if blind else list(state.screened.pairs)
+        content["screening"] = {"works": state.screened.works, "pairs": pairs}
+    return content
 
 
 @command(RECORD)
@@ -210,6 +223,10 @@ def session(
     retrain: Annotated[
         bool,
         typer.Option("--retrain", help="Train on the earlier visits too, feedback runs included."),
+    ] = False,
+    screen_again: Annotated[
+        bool,
+        typer.Option("--screen-again", help="Choose a pair anew, though an earlier visit has."),
     ] = False,
     group: Annotated[
         str | None, typer.Option(metavar="NAME", help="The participant's group. It is remembered.")
@@ -256,7 +273,8 @@ def session(
         given = given.model_copy(update={"participant": _with_fields(given.participant, fields)})
     request = Request(subject, given, visit_name, protocol_name, decoder, retrain, check, deviate)
     open_session = _open_by_plan if planned else _open_by_flags
-    with open_session(out, request, partial(open_visit, headless=headless, fast=fast)) as opened:
+    opener = partial(open_visit, headless=headless, fast=fast, screen_again=screen_again)
+    with open_session(out, request, opener) as opened:
         visit, blind = opened.visit, opened.config.sham.blind
         finished, report_page = _run(visit, opened.config)
         results = visit.feedback_results()
@@ -264,8 +282,11 @@ def session(
     content = report_runs(printer, results, simulated=visit.stream.simulated, blind=blind)
     if report_page is not None:
         printer.line(f"{'Signal quality' if blind else 'Report'}: {report_page}")
+    if visit.state.nothing_works:
+        printer.line("No pair of classes works, so there was no feedback.")
     if not finished:
         printer.line("The visit is not finished. The same command resumes it.")
     details = {"folder": visit.folder.path, "finished": finished, "report": report_page}
+    content |= _classes_json(visit, blind=blind)
     printer.result({**content, **ending_json(visit.results), **details, **opened.details})
     report_early_ending(visit.results)

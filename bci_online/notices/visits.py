@@ -348,3 +348,49 @@ def nothing_new_to_train_on() -> str:
 def no_earlier_visit(flag: str, subject: str, study: str) -> str:
     """Say that a flag which builds on earlier visits has nothing to build on."""
     return f"{study} holds no earlier visit of {subject}, so {flag} has no effect today."
+
+
+# Screening
+
+
+@notice_kind(Severity.INFO)
+def pair_chosen(classes: Sequence[str], instead_of: Sequence[str]) -> str:
+    """Say which pair a screening ends with, and which was best if the operator overruled it."""
+    pair = " and ".join(classes)
+    if instead_of:
+        return f"The operator chose {pair}, instead of {' and '.join(instead_of)}."
+    return f"The screening chose {pair}."
+
+
+@notice_kind(Severity.INFO)
+def earlier_pair_kept(classes: Sequence[str], visit: str) -> str:
+    """Say that the choice of an earlier visit holds, and how to make a new one."""
+    return (
+        f"The classes are {' and '.join(classes)}, as chosen in {visit}. To choose anew, give "
+        "--protocol screening --screen-again."
+    )
+
+
+@notice_kind(Severity.INFO)
+def pairs_without_scores(pairs: Sequence[Sequence[str]]) -> str:
+    """List the screened pairs in a blind visit."""
+    listed = "; ".join(" and ".join(pair) for pair in pairs)
+    return f"The pairs, best first, are {listed}. The visit is blind, so no score is shown."
+
+
+@notice_kind(Severity.WARNING)
+def no_pair_works() -> str:
+    """Say in a blind visit, and so without a score, that the screening found nothing."""
+    return (
+        "No pair of classes works so far. Check the electrodes over the motor cortex, ask the "
+        "participant to feel the movement rather than picture it, or screen other classes."
+    )
+
+
+@notice_kind(Severity.WARNING)
+def visit_ends_after_screening(next_session: str) -> str:
+    """Say that a visit without a window gives no feedback when no pair works."""
+    return (
+        "The visit stops here, without feedback. The same command goes on with the best pair "
+        f"regardless, and --session {next_session} starts a new visit."
+    )

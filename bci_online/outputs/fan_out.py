@@ -28,6 +28,9 @@ class Listener:
     they must not block. Their times are in seconds on ``local_clock``.
     """
 
+    def follow(self, classes: Sequence[str]) -> None:
+        """Learn, between runs, that those to come have only these classes. Each keeps its codes."""
+
     def marker(self, marker: Marker, time: float) -> None:
         """Receive an event of the run, such as a cue or a hit.
 
@@ -125,6 +128,11 @@ class Outputs:
         self.listeners.append(listener)
         if len(self.listeners) == 1:
             self._heartbeat.start()
+
+    def follow(self, classes: Sequence[str]) -> None:
+        """Tell all listeners the classes of the runs to come."""
+        for listener in self.listeners:
+            listener.follow(classes)
 
     def set_state(self, state: State) -> None:
         """Confirm or change the state. A change is sent at once.

@@ -13,8 +13,9 @@ from bci_online.dsp.packets import PACKETS_PER_S
 from bci_online.errors import SourceError
 from bci_online.notices.acquisition import FREE_PORTS_ADVICE
 from bci_online.notices.notice import Notice
+from bci_online.outputs.class_codes import ClassCodes
 from bci_online.outputs.fan_out import Listener, State
-from bci_online.paradigm.markers import Marker, class_code
+from bci_online.paradigm.markers import Marker
 from bci_online.storage.recorder import EVENTS_STREAM, MARKER_TABLE_TYPE
 
 MARKERS = "bci-online-markers"
@@ -120,6 +121,7 @@ class Outlets(Listener):
         pylsl = liblsl.load(scope)
         self._notices = discovery_relay.start_relay(scope)
         self._classes = classes
+        self._codes = ClassCodes(classes)
         self._to_lsl_clock_s = pylsl.local_clock() - local_clock()
         desc = {"simulated": str(simulated).lower(), "decisions_per_s": str(PACKETS_PER_S)}
 
@@ -130,12 +132,23 @@ class Outlets(Listener):
 
         self._markers = outlet(MARKERS, MARKER_TABLE_TYPE, "string", ("name", "code"))
         self._commands = outlet(COMMANDS, MARKER_TABLE_TYPE, "string", ("name", "code"))
-        labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in classes]
-        self._probabilities = outlet(PROBABILITIES, "Probabilities", "double64", labels)
+        self._outlet = outlet
+        self._probabilities = self._open_probabilities()
         self._events = outlet(EVENTS_STREAM, "Markers", "string", ("name",))
         self._state = outlet(STATE, "State", "string", ("state",))
         opened = (self._markers, self._commands, self._probabilities, self._events, self._state)
         self._notices += discovery_relay.check_ports(opened, scope)
+
+    def _open_probabilities(self) -> Any:
+        labels = [f"{kind}_{name}" for kind in ("p", "evidence") for name in self._classes]
+        return self._outlet(PROBABILITIES, "Probabilities", "double64", labels)
+
+    @override
+    def follow(self, classes: Sequence[str]) -> None:
+        # A stream's channels are fixed, so this one is replaced. The others keep their readers.
+        if tuple(classes) != tuple(self._classes):
+            self._classes = classes
+            self._probabilities = self._open_probabilities()
 
     @override
     def take_notices(self) -> list[Notice]:
@@ -151,15 +164,15 @@ class Outlets(Listener):
 
     @override
     def marker(self, marker: Marker, time: float) -> None:
-        self._markers.push_sample([marker.name, str(marker.code)], time + self._to_lsl_clock_s)
+        self._markers.push_sample(
+            [marker.name, str(self._codes.of(marker))], time + self._to_lsl_clock_s
+        )
         self._events.push_sample([marker.name], time + self._to_lsl_clock_s)
 
     @override
     def command(self, index: int, time: float) -> None:
         name = self._classes[index]
-        self._commands.push_sample(
-            [name, str(class_code(name, index))], time + self._to_lsl_clock_s
-        )
+        self._commands.push_sample([name, str(self._codes[name])], time + self._to_lsl_clock_s)
 
     @override
     def state(self, state: State, time: float) -> None:

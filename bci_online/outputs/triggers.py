@@ -23,6 +23,7 @@ from bci_online.notices.outputs import (
     trigger_pulse_lengthened,
     trigger_safe_state_unset,
 )
+from bci_online.outputs.class_codes import ClassCodes
 from bci_online.outputs.device_health import LATE_S, QUEUE_LENGTH, DeviceHealth
 from bci_online.outputs.fan_out import Listener, State
 from bci_online.outputs.serial_line import SerialLine
@@ -33,7 +34,6 @@ from bci_online.paradigm.markers import (
     REST_CODES,
     SHAM_CODES,
     Marker,
-    class_code,
 )
 from bci_online.text import suggest_spelling
 
@@ -199,6 +199,10 @@ class SerialTriggers(Listener):
         self._state: State = "running"
         self._line = SerialLine(settings, code_spacing_s(settings, sfreq))
 
+    @override
+    def follow(self, classes: Sequence[str]) -> None:
+        self._commands = [COMMAND_PREFIX + name for name in classes]
+
     def _send(self, name: str) -> None:
         if name in self._codes:
             self._line.send(
@@ -259,6 +263,7 @@ class UdpTriggers(_TriggerDevice):
 
     def __init__(self, target: str, classes: Sequence[str]) -> None:
         self._classes = classes
+        self._codes = ClassCodes(classes)
         host, port = udp_address(target)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
@@ -275,8 +280,12 @@ class UdpTriggers(_TriggerDevice):
         self._enqueue(data, means_off=kind == "state" and name != "running")
 
     @override
+    def follow(self, classes: Sequence[str]) -> None:
+        self._classes = classes
+
+    @override
     def marker(self, marker: Marker, time: float) -> None:
-        self._send("marker", marker.name, time, code=marker.code)
+        self._send("marker", marker.name, time, code=self._codes.of(marker))
 
     @override
     def cue_drawn(self, marker: Marker, time: float) -> None:
@@ -285,7 +294,7 @@ class UdpTriggers(_TriggerDevice):
     @override
     def command(self, index: int, time: float) -> None:
         name = self._classes[index]
-        self._send("command", name, time, code=class_code(name, index))
+        self._send("command", name, time, code=self._codes[name])
 
     @override
     def state(self, state: State, time: float) -> None:

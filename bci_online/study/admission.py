@@ -281,6 +281,8 @@ def admit(
         draft = _Draft(folder, study.copy_of_state(), request, random or SystemRandom())
         member, number = _begin_visit(draft)
         n_classes = len(previewed.config.classes or DEFAULT_CLASSES)
+        if previewed.condition.protocol.candidates is not None:
+            n_classes = 2  # the feedback has the chosen pair
         sources = ShamSources(folder, previewed.folder, number, stream, n_classes)
         admission = _describe(draft, member, number, _yoke_visit(draft, member, sources))
         condition = admission.condition

@@ -38,6 +38,14 @@ class _Unconfirmed(NamedTuple):
     expires_at: float
 
 
+def _number_index(event: pygame.Event) -> int | None:
+    """Return 0 to 8 for the keys 1 to 9, and None for any other."""
+    # On some keyboards, such as the French, the number row gives other keys but the same codes.
+    scancode = getattr(event, "scancode", 0)
+    indices = (event.key - pygame.K_1, event.key - pygame.K_KP1, scancode - pygame.KSCAN_1)
+    return next((index for index in indices if 0 <= index < 9), None)
+
+
 class Controls:
     """Handles the keys, and remembers which channel and class the operator has selected.
 
@@ -131,13 +139,15 @@ class Controls:
         return None
 
     def _press(self, event: pygame.Event, run: DisplayedRun | None) -> Choice | None:
-        if not self._n_answers or event.key == pygame.K_ESCAPE:
+        number, pairs = _number_index(event), self._state.pairs
+        if pairs is not None and number is not None:
+            pairs.select(number)
+        elif pairs is not None and event.key in _HORIZONTAL_STEPS:
+            pairs.step(_HORIZONTAL_STEPS[event.key])
+        elif not self._n_answers or event.key == pygame.K_ESCAPE:
             return self._key(event.key, run)
-        # On some keyboards, such as the French, the number row gives other keys but the same codes.
-        scancode = getattr(event, "scancode", 0)
-        for index in (event.key - pygame.K_1, event.key - pygame.K_KP1, scancode - pygame.KSCAN_1):
-            if 0 <= index < self._n_answers:
-                return Choice(answer=index)
+        elif number is not None and number < self._n_answers:
+            return Choice(answer=number)
         return None
 
     def _key(self, key: int, run: DisplayedRun | None) -> Choice | None:

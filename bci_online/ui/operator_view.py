@@ -16,7 +16,7 @@ from bci_online.config.display import DisplaySettings
 from bci_online.notices.notice import is_warning
 from bci_online.runtime.history import HISTORY_S
 from bci_online.runtime.snapshot import DisplayedRun
-from bci_online.ui import paint, readouts, signal_panels, trend_panels
+from bci_online.ui import paint, pairs_panel, readouts, signal_panels, trend_panels
 from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, PANEL, YELLOW
 from bci_online.ui.trend_panels import INDICES_EVERY_S, INDICES_S
@@ -98,7 +98,13 @@ class OperatorView:
 
         head_title = readouts.quality_title(self._quality.values(), self._state.recent)
         evidence_title = f"Evidence (line) and probability (dots) · {HISTORY_S} s"
-        traces = self._panel(surface, signal_panels.TRACES_TITLE, left, top, middle, last_row)
+        traces_top = top
+        if (offer := self._state.pairs) is not None:
+            traces_top += min(unit * (3.2 + 2.4 * len(offer.rows)), 70 * percent)
+            pairs = self._panel(surface, pairs_panel.title(offer), left, top, middle, traces_top)
+            pairs_panel.draw_pairs(surface, pairs, self._writer, unit, offer)
+        traces_title = signal_panels.TRACES_TITLE
+        traces = self._panel(surface, traces_title, left, traces_top, middle, last_row)
         head = self._panel(surface, head_title, middle, top, right, second_row)
         evidence = self._panel(surface, evidence_title, middle, second_row, right, third_row)
         scores = self._panel(surface, "This run", middle, third_row, right, last_row)
@@ -171,6 +177,11 @@ class OperatorView:
             surface, status, unit * 1.1, fit=middle - unit, midleft=(unit * 0.8, unit * 1.4)
         )
         text, colour = self._controls.prompt, YELLOW
+        if not text and (offer := self._state.pairs) is not None:
+            pair = " / ".join(offer.rows[offer.selected].classes)
+            text = f"Space goes on with {pair}"
+            if not offer.works:
+                text, colour = f"No pair works. Esc stops, Space tries {pair}", ORANGE
         if not text:
             text, colour = readouts.header_warning(self._state, run, self._stream_problems), ORANGE
         if not text:

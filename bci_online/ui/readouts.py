@@ -110,7 +110,10 @@ def key_help(operator: OperatorState, *, during_run: bool) -> str:
         One line that gives each key and what it does.
     """
     keys = ["Space pause", "V void"] if during_run else ["Space go on"]
-    can_adjust_decoder = bool(operator.thresholds) and not operator.blind
+    pairs = operator.pairs
+    if pairs is not None:
+        keys.append(f"1–{min(len(pairs.rows), 9)} ←→ pair")
+    can_adjust_decoder = bool(operator.thresholds) and not operator.blind and pairs is None
     if can_adjust_decoder:
         keys += [f"1–{len(operator.thresholds)} ←→ threshold", "P proposed"]
     if operator.in_session:

@@ -62,6 +62,8 @@ def draw_evidence(
     legend_height = size * 1.3 * math.ceil(n_classes / 2)
     plot = pygame.Rect(area.left, area.top, area.width, area.height - legend_height - 2)
     first = len(LEADING_OUTPUT_COLUMNS)
+    if history is not None and len(history.classes) != n_classes:
+        history = None  # the last run was a screening, which had more classes
     rows = np.array(history.rows.copy() if history else [])
     rows = rows.reshape(-1, first + 2 * n_classes + _N_LATENCY_COLUMNS)
     step = plot.width / (HISTORY_S * PACKETS_PER_S)

@@ -41,11 +41,13 @@ class Block(Settings):
     Attributes
     ----------
     needs : Resource or None
-        What a block before this one must give. Like the next four, it is set for the whole class.
+        What a block before this one must give. Like the next five, it is set for the whole class.
     gives : Resource or None
         What this block makes available to those after it.
     learns : bool
         Whether the block's decoder can learn from this visit's runs.
+    chooses : bool
+        Whether the block narrows the visit's classes down to a pair.
     needs_participant : bool
         If false, the block may also run during a break, and after the operator has quit.
     repeats_on_resume : bool
@@ -60,6 +62,7 @@ class Block(Settings):
     needs: ClassVar[Resource | None] = None
     gives: ClassVar[Resource | None] = None
     learns: ClassVar[bool] = False
+    chooses: ClassVar[bool] = False
     needs_participant: ClassVar[bool] = True
     repeats_on_resume: ClassVar[bool] = False
 
@@ -70,6 +73,11 @@ class Block(Settings):
     def title(self) -> str:
         """The block's name in the operator's window."""
         return self.kind.capitalize()
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        """The classes among which the block chooses, if it does and names them."""
+        return ()
 
     def resolved(self, config: Config, *, cued: bool) -> Self:
         """Fill in the options that the protocol leaves to the settings and the source.

@@ -36,7 +36,7 @@ class BlockContext:
         Has the source, the settings and the display. Blocks reach them through the properties.
     logbook : Logbook
         The visit's log. Blocks reach it through ``state`` and ``log``.
-    folder, classes, pages, runs, decoders, jobs, catch_up
+    folder, classes, candidates, pages, runs, decoders, jobs, catch_up
         See the attributes.
     concealed : bool
         Whether nothing, not even an error, may tell the participant's group.
@@ -46,7 +46,9 @@ class BlockContext:
     folder : VisitFolder
         Where the visit's files go, and whose visit it is.
     classes : tuple of str
-        The names of the imagined movements.
+        The names of the imagined movements that are cued at present.
+    candidates : tuple of str
+        The classes that are screened, today or in an earlier visit; empty without a screening.
     pages : Pages
         Shows the participant instructions and results, and waits for the operator.
     runs : RunRecorder
@@ -67,6 +69,7 @@ class BlockContext:
         *,
         folder: VisitFolder,
         classes: tuple[str, ...],
+        candidates: tuple[str, ...],
         pages: Pages,
         runs: RunRecorder,
         decoders: Decoders,
@@ -80,6 +83,7 @@ class BlockContext:
         self._cache: dict[Callable[..., Any], Any] = {}
         self.folder = folder
         self.classes = classes
+        self.candidates = candidates
         self.pages = pages
         self.runs = runs
         self.decoders = decoders
@@ -146,8 +150,9 @@ class BlockContext:
         followed = ""
         if logged and logged.donor == donor_of(settings)[0] and self.state.files(FEEDBACK):
             followed = logged.donor_visit
+        n_classes = 2 if self.candidates else len(self.classes)
         try:
-            return read_yoke(settings, self.folder, self.stream, len(self.classes), followed)
+            return read_yoke(settings, self.folder, self.stream, n_classes, followed)
         except InputError:
             if self._concealed and not self.stream.cued:
                 return Yoke()

@@ -157,6 +157,40 @@ class RetrainingRequested(_Entry):
     kind: Literal["retrain"] = "retrain"
 
 
+class PairsScreened(_Entry):
+    """A screening has scored every pair of classes for the last time."""
+
+    kind: Literal["screened"] = "screened"
+    files: tuple[str, ...]
+    """The files of this visit that the scores come from."""
+    works: bool
+    """Whether any pair is above chance or promising."""
+    pairs: tuple[dict[str, Any], ...]
+    """The scores of each pair, best first."""
+    findings: tuple[str, ...]
+    """The same in sentences, followed by what to try if nothing works."""
+
+
+class PairChosen(_Entry):
+    """From here on, and in later visits, only two of the screened classes are cued."""
+
+    kind: Literal["chosen"] = "chosen"
+    classes: tuple[str, ...]
+    """The pair, in the order of the candidates."""
+    candidates: tuple[str, ...]
+    """All the classes that were screened."""
+    files: tuple[str, ...] = ()
+    """The files of this visit that the choice rests on."""
+    n_compared: int = 1
+    """The number of scores that the pair was picked from, which its decoder's score allows for."""
+    overruled: bool = False
+    """Whether the operator took another pair than the best."""
+    simulated: bool = False
+    """Whether the screened signal was simulated."""
+    chosen_in: str = ""
+    """The earlier visit that made the choice, such as "ses-01"; empty if this one did."""
+
+
 class DecoderTrained(_Entry):
     """The visit's decoder file was written."""
 
@@ -195,6 +229,8 @@ Entry = (
     | ChannelsDropped
     | ThresholdsSet
     | RetrainingRequested
+    | PairsScreened
+    | PairChosen
     | DecoderTrained
     | SimpleEvent
 )

@@ -17,6 +17,61 @@ from bci_online.runtime.signal_check import SignalCheck
 _NOTICES_KEPT = 20
 
 
+@dataclass(frozen=True)
+class PairRow:
+    """What the operator sees of one pair of classes after a screening.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The two names.
+    accuracy : float or None
+        The share of trials that can be expected to be right; None if it is unknown or hidden.
+    interval : tuple of float or None
+        The lower and the upper end of its interval.
+    remark : str
+        A few words on what that means.
+    usable : bool
+        Whether the pair has a decoder, and so can be taken.
+    """
+
+    classes: tuple[str, ...]
+    accuracy: float | None = None
+    interval: tuple[float, float] | None = None
+    remark: str = ""
+    usable: bool = True
+
+
+@dataclass
+class PairOffer:
+    """The pairs among which the operator is choosing.
+
+    Attributes
+    ----------
+    rows : tuple of PairRow
+        The pairs, best first.
+    best, selected : int
+        The indices of the pair that is proposed, and of the one that going on takes.
+    works : bool
+        Whether any pair is above chance or promising.
+    """
+
+    rows: tuple[PairRow, ...]
+    best: int
+    selected: int
+    works: bool
+
+    def select(self, index: int) -> None:
+        """Select the pair with this index, if there is one and it can be taken."""
+        if 0 <= index < len(self.rows) and self.rows[index].usable:
+            self.selected = index
+
+    def step(self, steps: int) -> None:
+        """Move the selection on by so many of the pairs that can be taken."""
+        usable = [k for k, row in enumerate(self.rows) if row.usable]
+        self.selected = usable[(usable.index(self.selected) + steps) % len(usable)]
+
+
 @dataclass
 class OperatorState:
     """What the operator sees and has set. It lasts through all the runs of a visit.
@@ -59,6 +114,8 @@ class OperatorState:
         Whether a decoder has been taken into use.
     decoder_warning : str
         A warning if that decoder is another person's, and otherwise empty.
+    pairs : PairOffer or None
+        The result of a screening, while the operator may overrule it.
     busy_with : str or None
         The slow job under way, such as "Training…". Empty for a job that is not worth naming, and
         None if there is no job.
@@ -82,6 +139,7 @@ class OperatorState:
     can_repeat: bool = False
     has_decoder: bool = False
     decoder_warning: str = ""
+    pairs: PairOffer | None = None
     busy_with: str | None = None
     progress: float | None = None
 

@@ -33,7 +33,7 @@ class Pages:
         self._choices = choices
         self._can_resume = can_resume
 
-    def show(self, title: str, lines: Sequence[str]) -> bool:
+    def show(self, title: str, lines: Sequence[str], *, until_key: bool = False) -> bool:
         """Show a page of text until a key is pressed, or ``protocol.break_s`` is over.
 
         Parameters
@@ -42,6 +42,8 @@ class Pages:
             The heading.
         lines : sequence of str
             The paragraphs below it.
+        until_key : bool
+            Wait for a key even if the settings limit the breaks.
 
         Returns
         -------
@@ -49,7 +51,7 @@ class Pages:
             Whether the operator goes on.
         """
         display = self._runner.display
-        wait_s = self._runner.config.protocol.break_s
+        wait_s = None if until_key else self._runner.config.protocol.break_s
         return self._ask(lambda: display.message(title, lines, wait_s=wait_s))
 
     def show_result(self, label: RunLabel, trials: Sequence[Trial], wait_s: float | None) -> bool:

@@ -5,6 +5,7 @@ advances the first block that is due.
 """
 
 from collections.abc import Collection
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -62,6 +63,11 @@ class VisitProtocol(Settings):
     def can_learn(self) -> bool:
         """Whether any of the blocks learns from this visit's runs."""
         return any(block.learns for block in self.blocks)
+
+    @property
+    def candidates(self) -> tuple[str, ...] | None:
+        """The classes that the ``choose`` block names, if any; None without such a block."""
+        return next((b.candidates for b in self.blocks if b.chooses and not b.skip), None)
 
     def skipping(self, kinds: Collection[str]) -> Self:
         """Skip all blocks of some kinds.
@@ -140,8 +146,15 @@ class VisitProtocol(Settings):
         Raises
         ------
         InputError
-            If a block needs a decoder or recorded trials, and no block before it gives that.
+            If a block needs a decoder or recorded trials, and no block before it gives that; or if
+            a pair is to be chosen twice, or once there is a decoder.
         """
+        active = [block for block in self.blocks if not block.skip]
+        for before, block in combinations(active, 2):
+            if block.chooses and (before.chooses or before.gives is Resource.DECODER):
+                raise InputError(
+                    f"In a protocol, '{block.kind}' cannot come after '{before.kind}'."
+                )
         if given:
             return
         available: set[Resource | None] = set()

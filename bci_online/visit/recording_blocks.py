@@ -147,6 +147,14 @@ class CuedRuns(RecordingBlock):
         """
         return RunPlan()
 
+    def trials_of_run(self, context: BlockContext, number: int) -> int:
+        """Return the trials of the run with this number; 0 takes all that the source brings."""
+        return 0 if self.trials is None else self.trials
+
+    def takes_break(self, context: BlockContext, index: int) -> bool:
+        """Tell whether the page with its result follows the run that has just ended."""
+        return True
+
     @override
     def advance(self, context: BlockContext, index: int) -> None:
         plan = self.plan_run(context)
@@ -154,7 +162,7 @@ class CuedRuns(RecordingBlock):
             return
         number, interrupted = self._next_run(context.state, index)
         if interrupted is None:
-            n_trials = 0 if self.trials is None else self.trials
+            n_trials = self.trials_of_run(context, number)
             done: tuple[int, ...] = ()
         else:
             n_trials = interrupted.n_planned
@@ -165,6 +173,8 @@ class CuedRuns(RecordingBlock):
         if label is None:
             return
         context.catch_up(index)
+        if not self.takes_break(context, index):
+            return
         wait_s = context.config.protocol.break_s
         if not self.is_done(context.state, index):
             self.plan_run(context)  # so that the operator sees the next thresholds in the break

@@ -130,7 +130,7 @@ class Runner:
         if notice not in self._already_noted:
             self.note(notice)
 
-    def open_outputs(self, classes: tuple[str, ...]) -> None:
+    def open_outputs(self, classes: tuple[str, ...], cued: tuple[str, ...] = ()) -> None:
         """Open the triggers, the LSL outlets and the further streams that are to be recorded.
 
         This is done once for all runs, so that a mistake in the settings shows before the first.
@@ -138,7 +138,9 @@ class Runner:
         Parameters
         ----------
         classes : tuple of str
-            The names of the classes that will be cued.
+            The names of the classes, whose places give their codes.
+        cued : tuple of str
+            Those that will be cued, if not all.
         """
         config = self.config
         self._check_custom_cues(classes)
@@ -159,8 +161,16 @@ class Runner:
                 self.note(notices.outlets_unavailable(str(error)))
             for notice in self._outputs.take_notices():
                 self.note(notice)
+        self.cue_only(cued or classes)
         if config.record.streams:
             self._open_other_streams()
+
+    def cue_only(self, classes: tuple[str, ...]) -> None:
+        """Tell the outputs that the runs to come have only these of their classes."""
+        try:
+            self._outputs.follow(classes)
+        except SourceError as error:
+            self.note(notices.outlets_unavailable(str(error)))
 
     def _open_other_streams(self) -> None:
         names = self.config.record.streams

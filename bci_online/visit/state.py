@@ -113,6 +113,10 @@ class VisitState:
         Whether the visit is over, so that the same command starts a new one.
     condition : VisitCondition or None
         The group, the kind of feedback and the way of learning; None if the log does not say.
+    screened : PairsScreened or None
+        The scores of this visit's screening, once it has all its runs.
+    pair : PairChosen or None
+        The two classes that a screening chose, today or in an earlier visit.
     """
 
     runs: tuple[Run, ...] = ()
@@ -127,6 +131,13 @@ class VisitState:
     resumed: bool = False
     finished: bool = False
     condition: log.VisitCondition | None = None
+    screened: log.PairsScreened | None = None
+    pair: log.PairChosen | None = None
+
+    @property
+    def nothing_works(self) -> bool:
+        """Whether the screening found no pair that works, and none has been taken regardless."""
+        return self.screened is not None and not self.screened.works and self.pair is None
 
     def runs_of_block(self, block: int) -> list[Run]:
         """Return the runs that count of the block with this index in the protocol."""
@@ -242,6 +253,7 @@ def apply_entry(state: VisitState, entry: log.Entry) -> VisitState:
                 approved_block=None,
                 resumed=bool(state.runs),
                 finished=False,
+                pair=state.pair if state.runs else None,
             )
         case log.ConditionSet():
             return replace(state, condition=entry.condition)
@@ -257,7 +269,13 @@ def apply_entry(state: VisitState, entry: log.Entry) -> VisitState:
             return replace(state, runs=_with_part_ended(state.runs, entry))
         case log.RunDiscarded() if state.runs:
             discarded = state.discarded + state.runs[-1].files
+            if state.screened is not None and set(state.screened.files) & set(discarded):
+                state = replace(state, screened=None, pair=None)  # the choice rested on that run
             return replace(state, runs=state.runs[:-1], discarded=discarded)
+        case log.PairsScreened():
+            return replace(state, screened=entry)
+        case log.PairChosen():
+            return replace(state, pair=entry, thresholds=(), trained=None)
         case log.ChannelsDropped():
             return replace(state, dropped=entry.channels)
         case log.ThresholdsSet():

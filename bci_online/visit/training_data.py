@@ -5,6 +5,7 @@ recordings are the same each time, so they, and what was computed from them, sta
 """
 
 from pathlib import Path
+from typing import Any
 
 from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.recipe import Recipe, load_recipe
@@ -14,6 +15,7 @@ from bci_online.storage.reading import read_recording
 from bci_online.storage.recording import Recording
 from bci_online.training.cache import TrainingCache
 from bci_online.training.fitter import Progress
+from bci_online.training.screening import Screening, screen
 from bci_online.training.train import train
 from bci_online.visit.context import BlockContext
 from bci_online.visit.earlier_runs import choose_earlier_runs
@@ -41,6 +43,45 @@ class TrainingData:
         self._context = context
         self._recordings: dict[Path, Recording] = {}
         self._training_cache = TrainingCache()
+        self._kept_for_screening: dict[Any, Any] = {}
+        self._screenings: dict[tuple[tuple[str, ...], tuple[str, ...]], Screening] = {}
+
+    def recordings(self, files: tuple[str, ...]) -> list[Recording]:
+        """Read those of this visit's files that hold a trial."""
+        today = [self._read(self._context.folder.path / file) for file in files]
+        return [recording for recording in today if recording.cue_events]
+
+    def screen(self, files: tuple[str, ...], n_looks: int) -> Screening:
+        """Score every pair of the classes behind a waiting page, unless that has been done.
+
+        Parameters
+        ----------
+        files : tuple of str
+            The calibration files of this visit so far.
+        n_looks : int
+            How often the pairs may be scored in this visit, which the scores allow for.
+
+        Returns
+        -------
+        Screening
+            The pairs, without the channels that are dropped.
+        """
+        context = self._context
+
+        def compare(progress: Progress) -> Screening:
+            return screen(
+                self.recordings(files),
+                context.config,
+                recipe=self._recipe_with_population(),
+                progress=progress,
+                kept=self._kept_for_screening,
+                n_looks=n_looks,
+            )
+
+        key = (files, context.state.dropped)
+        if key not in self._screenings:
+            self._screenings = {key: context.jobs.run("Comparing the pairs…", compare)}
+        return self._screenings[key]
 
     def train(self, files: tuple[str, ...], *, between_runs: bool = False) -> Decoder:
         """Train a decoder behind a waiting page, without the channels that are dropped.
@@ -67,16 +108,17 @@ class TrainingData:
     def _train(self, files: tuple[str, ...], progress: Progress, *, between_runs: bool) -> Decoder:
         context = self._context
         earlier = [recording for recording in self._earlier_recordings() if recording.cue_events]
-        today = [self._read(context.folder.path / file) for file in files]
-        today = [recording for recording in today if recording.cue_events]
+        today = self.recordings(files)
+        pair = context.state.pair
         config = context.config
-        recipe = self._recipe_after_population() if between_runs else load_recipe(config.recipe)
+        wants_prior = between_runs or bool(context.candidates)
+        recipe = self._recipe_with_population() if wants_prior else load_recipe(config.recipe)
         given = context.decoders.given
         if given is not None:
             classes = {name: name for name in given.classes}
             channels = given.montage.channels
             config = config.model_copy(update={"channels": channels, "classes": classes})
-            recipe = self._recipe_after_population() if given.model.cold else given.recipe
+            recipe = self._recipe_with_population() if given.model.cold else given.recipe
         if earlier:
             config = recipe.applied_to(config, context.stream)
             n_today = sum(len(recording.cue_events) for recording in today)
@@ -90,6 +132,8 @@ class TrainingData:
             raise InputError("There is no recorded trial of this subject to train on.")
         if len({recording.path.parent for recording in recordings}) > 1:
             recipe = _for_several_days(recipe)
+        # The runs on which a pair was chosen flatter it, in whichever visit they are learnt from.
+        is_chosen_on_these = pair is not None and bool(pair.files or earlier)
         return train(
             recordings,
             config,
@@ -97,10 +141,11 @@ class TrainingData:
             progress=progress,
             kept=self._training_cache,
             in_order=between_runs,
+            n_candidates=pair.n_compared if pair and is_chosen_on_these else 1,
         )
 
-    def _recipe_after_population(self) -> Recipe:
-        """Return the recipe that takes over from the population: ``auto``, unless one is set."""
+    def _recipe_with_population(self) -> Recipe:
+        """Return the recipe that builds on the population: ``auto``, unless one is set."""
         config = self._context.config
         return load_recipe(config.recipe if "recipe" in config.model_fields_set else "auto")
 

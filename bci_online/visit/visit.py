@@ -11,13 +11,14 @@ from datetime import datetime
 from bci_online.config.schema import Config
 from bci_online.decoding.decoder import Decoder
 from bci_online.notices.notice import Notice
+from bci_online.notices.visits import earlier_pair_kept
 from bci_online.runtime.results import RunResult
-from bci_online.runtime.setup import DEFAULT_CLASSES
 from bci_online.storage.participants import write_participant
 from bci_online.storage.visits import VisitFolder
 from bci_online.streams import StreamInfo
 from bci_online.visit import log, resuming
 from bci_online.visit.choices import OperatorChoices, StopVisit
+from bci_online.visit.chosen_pair import find_classes, narrowed_to
 from bci_online.visit.conditions import KIND_OF_FEEDBACK, conditions_of
 from bci_online.visit.context import BlockContext
 from bci_online.visit.decoders import Decoders
@@ -30,6 +31,7 @@ from bci_online.visit.runner import Runner
 from bci_online.visit.sham import donor_of, gets_sham
 from bci_online.visit.slow_jobs import SlowJobs
 from bci_online.visit.state import FEEDBACK, VisitState
+from bci_online.visit.uncalibrated import from_population
 
 
 class Visit:
@@ -55,6 +57,8 @@ class Visit:
     admit : callable, optional
         Is called with the stream once nothing speaks against the visit, before the log is opened.
         It returns settings whose ``participant`` and ``sham`` then hold.
+    screen_again : bool
+        Whether to screen even if an earlier visit has chosen a pair.
 
     Attributes
     ----------
@@ -77,6 +81,7 @@ class Visit:
         condition: log.VisitCondition | None = None,
         concealed: bool = False,
         admit: Callable[[StreamInfo], Config] | None = None,
+        screen_again: bool = False,
     ) -> None:
         config = runner.config
         self._runner = runner
@@ -85,14 +90,24 @@ class Visit:
         self._concealed = concealed
         self._admit = admit
         self.folder = folder
+        self._logbook = Logbook(folder, runner.notify, on_change=self._follow_state)
+        self._classes = find_classes(
+            config,
+            folder,
+            self.state,
+            given,
+            protocol.candidates,
+            simulated=self.stream.simulated,
+            screen_again=screen_again,
+        )
+        named, classes = self._classes.named, self._classes.cued
+        if given is not None:
+            protocol = protocol.skipping(["choose"])
+            if given.classes != classes:  # the population's decoder, which follows a chosen pair
+                given = from_population(runner.source, narrowed_to(config, classes, named))
+        has_screening = protocol.candidates is not None or named != classes
         self.given = given
         self.protocol = protocol.resolved(config, cued=self.stream.cued)
-        if given is not None:
-            classes = given.classes
-        elif config.classes:
-            classes = tuple(config.classes)
-        else:
-            classes = DEFAULT_CLASSES
         # The protocol counts as it was written, so a visit may resume with more runs or trials.
         self._conditions = conditions_of(
             config,
@@ -104,7 +119,6 @@ class Visit:
         if concealed or admit is not None:
             del self._conditions[KIND_OF_FEEDBACK]
 
-        self._logbook = Logbook(folder, runner.notify, on_change=self._follow_state)
         self.jobs = SlowJobs(runner)
         decoders = Decoders(
             runner,
@@ -126,6 +140,7 @@ class Visit:
             self._logbook,
             folder=folder,
             classes=classes,
+            candidates=named if has_screening else (),
             pages=Pages(runner, self._choices, can_resume=bool(folder.subject)),
             runs=RunRecorder(runner, folder.path, self._logbook, self._choices),
             decoders=decoders,
@@ -138,6 +153,11 @@ class Visit:
     def state(self) -> VisitState:
         """Where the visit stands."""
         return self._logbook.state
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The classes that are cued, which are the chosen pair after a screening."""
+        return self._context.classes
 
     @property
     def stream(self) -> StreamInfo:
@@ -203,13 +223,19 @@ class Visit:
         logbook = self._logbook
         resuming.log_missing_endings(logbook, self.folder)
         resuming.require_same_conditions(logbook, self.folder, self._conditions)
+        self._follow_state(self.state)
         self._check_requirements()
-        self._runner.open_outputs(self._context.classes)
+        self._runner.open_outputs(self._classes.named, self.classes)
         if self._admit is not None:
             self._take_assignment(self._admit(self.stream))
             self._check_requirements()
         text = "resumed" if self.state.runs else "started"
         logbook.add(log.VisitOpened(conditions=self._conditions, text=text))
+        earlier_pair = self._classes.earlier
+        if earlier_pair is not None:
+            if self.state.pair is None:
+                logbook.add(earlier_pair)
+            self._runner.note(earlier_pair_kept(earlier_pair.classes, earlier_pair.chosen_in))
         self._log_condition()
         decoder_file = resuming.recover_decoder_file(logbook, self.folder)
         self._set_up_operator_window()
@@ -306,9 +332,19 @@ class Visit:
         operator.dropped = state.dropped
         operator.can_repeat = bool(state.runs)
         exclude = (*self._initial_config.exclude, *state.dropped)
+        config = self._initial_config
         if exclude != self._runner.config.exclude:
-            self._runner.config = self._initial_config.model_copy(update={"exclude": exclude})
             self._runner.montage = None
+        if state.dropped:
+            config = config.model_copy(update={"exclude": exclude})
+        if self._context.candidates:
+            classes = state.pair.classes if state.pair and state.runs else self._classes.cued
+            config = narrowed_to(config, classes, self._classes.named)
+            if classes != self.classes:
+                self._context.classes = classes
+                operator.suggested, operator.override = (), state.thresholds
+                self._runner.cue_only(classes)
+        self._runner.config = config
 
     def _advance_blocks(self) -> bool:
         """Advance the first block that is due until none is, and return whether that came about."""

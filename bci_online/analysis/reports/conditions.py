@@ -67,6 +67,7 @@ class Condition:
             "learning": self.learning,
             "deviation": self.deviation,
             "plan_version": self.plan_version,
+            "classes": ", ".join(runs[0].log.classes) if runs else "",
         }
 
 

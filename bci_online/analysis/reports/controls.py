@@ -186,7 +186,7 @@ def _calibration_check(decoder: Decoder) -> Check | None:
         return None
     n_trials = max(heldout.n_trials, *(control.n_trials for control in heldout.artifacts.controls))
     return Check(
-        "calibration", n_trials, heldout.trial_accuracy, heldout.above_chance, heldout.artifacts
+        "calibration", n_trials, heldout.expected_accuracy, heldout.above_chance, heldout.artifacts
     )
 
 

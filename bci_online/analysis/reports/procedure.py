@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bci_online.analysis.formatting import counted, listed
-from bci_online.analysis.reports.runs import Run, decoder_of, feedback_runs, parts_by_run
+from bci_online.analysis.reports.runs import (
+    Run,
+    decoder_of,
+    feedback_runs,
+    parts_by_run,
+    typical_run,
+)
 from bci_online.decoding.gate import eye_channels
 from bci_online.paradigm.inputs import SetThresholds
 from bci_online.paradigm.state import Outcome
@@ -140,7 +146,7 @@ def procedure_of(runs: Sequence[Run]) -> Procedure:
         phrases["source"].add(f"'{info.name}' ({channels} at {info.sfreq:g} Hz)")
         phrases["software"].add(f"bci-online {log.setup['versions']['bci-online']}")
         if not log.setup.get("uncued"):
-            phrases["classes"].add(listed(log.classes))
+            phrases["classes"].add(listed(typical_run(runs).log.classes))
     feedback = feedback_runs(runs)
     for run in feedback:
         for aspect, phrase in _feedback_phrases(run):

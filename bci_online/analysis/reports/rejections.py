@@ -25,7 +25,7 @@ _RIG_CAUSES = {
 
 def _statuses_by_class(runs: Sequence[Run]) -> dict[str, np.ndarray]:
     """Collect the statuses of each class's task windows, those of voided trials included."""
-    statuses: dict[str, list[np.ndarray]] = {name: [np.empty(0)] for name in runs[0].log.classes}
+    statuses = {name: [np.empty(0)] for run in runs for name in run.log.classes}
     for run in runs:
         outputs = run.outputs
         for trial in run.log.trials:
@@ -40,7 +40,7 @@ def rejection_rows(runs: Sequence[Run]) -> list[Row]:
     Parameters
     ----------
     runs : sequence of Run
-        Cued runs with the same classes.
+        Cued runs.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from bci_online.analysis.page import write_page
+from bci_online.analysis.page import Section, write_page
 from bci_online.analysis.reports.conditions import member_of
 from bci_online.analysis.reports.quality import write_quality
 from bci_online.analysis.reports.runs import (
@@ -41,6 +41,7 @@ from bci_online.storage.visits import (
 from bci_online.study.folder import find_study, is_blind, read_state
 from bci_online.study.state import StudyState
 from bci_online.visit.log import Entry
+from bci_online.visit.state import VisitState, derive_state
 
 REPORT_FILE = "report.html"
 _PROGRESS_STEPS_PER_VISIT = 4
@@ -58,6 +59,15 @@ def _operator_notes(entries: Sequence[Entry]) -> list[Row]:
         for entry in entries
         if entry.kind == "note"
     ]
+
+
+def _add_screening(sections: list[Section], state: VisitState) -> None:
+    """Say after the summary how the pairs scored and which was chosen, today or earlier."""
+    findings = [*state.screened.findings] if state.screened else []
+    if state.pair is not None:
+        findings.insert(0, state.pair.text)
+    if findings:
+        sections.insert(1, Section("Screening", [*findings]))
 
 
 def _report_visit(
@@ -80,6 +90,7 @@ def _report_visit(
     sections, explanations = visit_sections(
         runs, decoder, notices, subject_label, _operator_notes(entries), advance
     )
+    _add_screening(sections, derive_state(entries))
     written = write_page(folder / REPORT_FILE, title, sections, simulated=any_simulated(runs))
     advance()
     return runs, explanations, written

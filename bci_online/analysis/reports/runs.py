@@ -163,6 +163,11 @@ def cued_runs(runs: Sequence[Run]) -> list[Run]:
     return [run for run in runs if not run.log.setup.get("uncued")]
 
 
+def typical_run(runs: Sequence[Run]) -> Run:
+    """Return a run that has the visit's classes: no rest, and no screening if there is another."""
+    return min(runs, key=lambda run: (run.log.task == REST, len(run.log.classes)))
+
+
 def any_simulated(runs: Sequence[Run]) -> bool:
     """Return whether any of the runs holds simulated signal."""
     return any(run.recording.info.simulated for run in runs)
@@ -215,7 +220,8 @@ def last_decoder(folder: Path, runs: Sequence[Run]) -> tuple[Decoder | None, lis
         except InputError as error:
             return None, [file_left_out(str(error).replace(str(path), path.name))]
         for run in cued_runs(runs):
-            if run.recording.path.name in decoder.trained_on and run.log.classes == decoder.classes:
+            has_its_classes = set(run.log.classes) >= set(decoder.classes)
+            if run.recording.path.name in decoder.trained_on and has_its_classes:
                 return decoder, []
     return None, []
 
@@ -230,8 +236,10 @@ def _run_names_by_file(state: VisitState) -> dict[str, str]:
     return names
 
 
-def _with_latest_classes(runs: Sequence[Run]) -> tuple[list[Run], list[str]]:
-    """Keep rest, and runs with the latest run's classes. Also return a notice for each other."""
+def _with_latest_classes(
+    runs: Sequence[Run], screened: Sequence[str]
+) -> tuple[list[Run], list[str]]:
+    """Keep rest, the screened files and runs of the latest classes. Give a notice for others."""
     with_classes = [run.log for run in runs if run.log.task != REST]
     if not with_classes:
         return list(runs), []
@@ -239,7 +247,8 @@ def _with_latest_classes(runs: Sequence[Run]) -> tuple[list[Run], list[str]]:
     kept = []
     notices: list[str] = []
     for run in runs:
-        if run.log.task == REST or run.log.classes == latest.classes:
+        is_screening = run.recording.path.name in screened
+        if run.log.task == REST or is_screening or run.log.classes == latest.classes:
             kept.append(run)
         else:
             notices.append(run_has_other_classes(run.recording.path.name))
@@ -251,7 +260,7 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str], list[Entry]]:
 
     Left out are runs that the operator discarded, files that are unreadable or come from another
     program, and runs whose classes differ from the latest run's, since their scores cannot be
-    pooled.
+    pooled. The runs of a screening stay.
 
     Parameters
     ----------
@@ -288,5 +297,5 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str], list[Entry]]:
         notices += recording.notices
         named_log = replace(recording.log, name=names.get(path.name, ""))
         runs.append(Run(replace(recording, log=named_log), named_log))
-    runs, other_classes = _with_latest_classes(runs)
+    runs, other_classes = _with_latest_classes(runs, state.pair.files if state.pair else ())
     return runs, notices + other_classes, entries

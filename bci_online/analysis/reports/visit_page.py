@@ -19,23 +19,25 @@ from bci_online.analysis.reports.decoder_pattern import decoder_pattern
 from bci_online.analysis.reports.health_sections import health_sections
 from bci_online.analysis.reports.optional_sections import optional_sections
 from bci_online.analysis.reports.rhythm_sections import pooled_trials, rhythm_section
-from bci_online.analysis.reports.runs import Row, Run, cued_runs, feedback_runs, parts_by_run
+from bci_online.analysis.reports.runs import (
+    Row,
+    Run,
+    cued_runs,
+    feedback_runs,
+    parts_by_run,
+    typical_run,
+)
 from bci_online.analysis.reports.score_sections import score_sections
 from bci_online.analysis.reports.scores import beats_guessing, score_row
 from bci_online.decoding.decoder import Decoder
 from bci_online.visit.decoder_owner import other_owner_warning
 
 
-def _typical_run(runs: Sequence[Run]) -> Run:
-    """Return a run that tells the visit's classes and amplifier, which a resting run may not."""
-    return next((run for run in runs if run.log.task != "rest"), runs[0])
-
-
 def _describe_runs(runs: Sequence[Run]) -> str:
     started = min(run.log.setup["started"] for run in runs)  # as in 2025-01-31T14:05:59
     n_runs_by_task = Counter(parts[0].log.task for parts in parts_by_run(runs).values())
     run_counts = " and ".join(counted(n, f"{task} run") for task, n in n_runs_by_task.items())
-    recording, log = _typical_run(runs)
+    recording, log = typical_run(runs)
     return (
         f"Started {started[:16].replace('T', ' ')}. {run_counts}; "
         f"classes {', '.join(log.classes)}; {recording.info.name} at {recording.info.sfreq:g} Hz."
@@ -163,7 +165,7 @@ def visit_sections(
     opening: list[Item] = [*_describe_sham(feedback)]
     opening += summary.visit_opening(
         pooled_scores,
-        len(_typical_run(runs).log.classes),
+        len(typical_run(runs).log.classes),
         concerns,
         weak_decoder=weak_decoder,
         explanations=explanations,

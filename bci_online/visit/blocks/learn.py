@@ -27,6 +27,8 @@ class Spec(train.Spec):
 
     @override
     def check_requirements(self, context: BlockContext) -> None:
+        if context.classes == context.candidates:
+            return  # the first decoder will come from the runs of the screening
         if context.decoders.given is None and context.state.trained is None:
             from_population(context.source, context.config, context.classes)
 
