@@ -102,3 +102,14 @@ def test_sham_runs_and_older_recordings_keep_their_thresholds(decoder):
     older = Config.from_recording(stored)
     assert Engine(replace(setup, config=older)).view().thresholds == (0.7, 0.7)
     assert not config.with_later_tests_of(older).feedback.follow
+
+
+@pytest.mark.slow
+def test_the_trials_count_on_after_retraining(tmp_path):
+    flags = ["--subject", "01", "--protocol", "quick", "--source", "sim", "--out", tmp_path]
+    limit = sets(feedback__max_error=0.2, protocol__trials=12, protocol__feedback_runs=2)
+    cli_json("session", *flags, "--fast", *SMALL, *limit)
+    logs = [read_recording(path).log for path in sorted(tmp_path.rglob("*feedback*.xdf"))]
+    assert logs[0].setup["decoder"] != logs[-1].setup["decoder"]
+    traces = [trial.trace for log in logs[:-1] for trial in log.trials if trial.trace]
+    assert traces and logs[-1].setup["adaptation"]["experience"]["observed"] == traces
