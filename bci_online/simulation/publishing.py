@@ -136,13 +136,13 @@ class _MarkerFollower:
             self._inlets[uid] = self._lsl.StreamInlet(found[uid], recover=False)
         return bool(new_uids)
 
-    def pull_codes(self) -> list[int]:
-        """Return the codes of the markers that have arrived since the last call."""
-        codes: list[int] = []
+    def pull_markers(self) -> list[tuple[int, str]]:
+        """Return the code and the name of each marker that has arrived since the last call."""
+        markers: list[tuple[int, str]] = []
         for inlet in self._inlets.values():
             with contextlib.suppress(self._lsl.util.LostError):
-                codes += [int(code) for _, code in inlet.pull_chunk()[0]]
-        return codes
+                markers += [(int(code), name) for name, code in inlet.pull_chunk()[0]]
+        return markers
 
 
 def simulate(
@@ -182,7 +182,7 @@ def simulate(
         if follower.connect_to_new_runs():
             announce(simulator_follows_run())
             source.participant.new_run()
-        for code in follower.pull_codes():
-            source.participant.see_marker(code)
+        for code, marker_name in follower.pull_markers():
+            source.participant.see_marker(code, marker_name)
         chunk = source.read(eeg.chunk_size, 1.0)
         eeg.send(chunk.samples, chunk.timestamps)
