@@ -10,13 +10,13 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from scripts.null_rates import analyses, artifacts, decoders, learning, reports
+from scripts.null_rates import analyses, artifacts, decoders, learning, reports, screening
 
 
 def main(n_repeats: int) -> None:
     """Print each test's nominal level beside its share of false alarms."""
     print("| Verdict | Level | False alarms |\n|---|---|---|")
-    for module in (decoders, artifacts, reports, analyses, learning):
+    for module in (decoders, screening, artifacts, reports, analyses, learning):
         with threadpool_limits(1):
             for name, level, share in module.rates(n_repeats, np.random.default_rng(0)):
                 print(f"| {name} | {level:.1%} | {share:.1%} |", flush=True)

@@ -27,10 +27,10 @@ DESIGNS = {
 """For each simulated calibration, the classes of the trials of each run."""
 
 
-def held_out(
+def noise_trials(
     rng: np.random.Generator, runs: list[list[int]], effect: float = 0.0, drift: float = 0.1
-) -> HeldOut:
-    """Cross-validate the recipe ``default`` on one covariance of white noise per trial.
+) -> Examples:
+    """Simulate a calibration as one covariance of white noise per trial.
 
     Parameters
     ----------
@@ -45,8 +45,8 @@ def held_out(
 
     Returns
     -------
-    HeldOut
-        The scores, from which ``train`` takes its verdict.
+    examples : Examples
+        The covariance, the class and the run of each trial.
     """
     labels = np.concatenate([rng.permutation(run) for run in runs])
     run_of_trial = np.repeat(np.arange(len(runs)), [len(run) for run in runs])
@@ -54,7 +54,18 @@ def held_out(
     gains *= 1 + effect * np.eye(_N_CHANNELS)[labels]
     signals = rng.standard_normal((len(labels), _N_CHANNELS, _N_TIMES)) * gains[:, :, None]
     trials = np.arange(len(labels))
-    examples = Examples((signals @ signals.mT,), labels, trials, run_of_trial, labels.max() + 1)
+    return Examples((signals @ signals.mT,), labels, trials, run_of_trial, labels.max() + 1)
+
+
+def held_out(
+    rng: np.random.Generator, runs: list[list[int]], effect: float = 0.0, drift: float = 0.1
+) -> HeldOut:
+    """Return the cross-validated scores of the trials that ``noise_trials`` simulates."""
+    return cross_validated(noise_trials(rng, runs, effect, drift))
+
+
+def cross_validated(examples: Examples) -> HeldOut:
+    """Return the scores of the recipe ``default``, from which ``train`` takes its verdict."""
 
     def score_fold(train: np.ndarray, test: np.ndarray) -> np.ndarray:
         train_runs = examples.runs[train]

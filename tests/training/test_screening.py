@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 
 from bci_online import Decoder, load_config, train
+from bci_online.decoding.artifact_scores import ControlFinding
 from bci_online.decoding.montage import Montage
 from bci_online.errors import InputError
 from bci_online.notices.screening import no_pair_works, pair_not_trained
 from bci_online.simulation.person import SimulatedPerson
 from bci_online.simulation.runs import simulated_run
 from bci_online.training.resting_rhythm import WEAK_RHYTHM_DB, nothing_works, resting_rhythm_db
-from bci_online.training.screening import screen
+from bci_online.training.screening import is_clearly_good, merit, screen
+from scripts.null_rates.screening import last_look
 from tests.helpers import SITES
 
 CLASSES = ("left", "right", "feet")
@@ -46,10 +48,8 @@ def test_a_pair_with_the_active_class_wins_with_the_population_as_prior(feet_onl
     assert screening.clearly_good and screening.works
     assert screening.pairs[-1].classes == ("left", "right")
     assert "population_weighted" in [notice.kind for notice in screening.decoder().notices]
-    assert [row["above_chance"] for row in json.loads(json.dumps(screening.summary()))][::2] == [
-        True,
-        False,
-    ]
+    first, _, last = json.loads(json.dumps(screening.summary()))
+    assert first["above_chance"] and not last["above_chance"]
 
 
 def test_an_overruled_pair_keeps_its_correction_in_its_file(feet_only):
@@ -86,16 +86,29 @@ def test_a_class_without_trials_costs_only_its_own_pairs(feet_only):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("artifact", "change"), [("muscle", "cued_muscle_uv=8"), ("eyes", "cued_gaze_uv=60")]
-)
-def test_an_artifact_does_not_win(artifact, change):
-    config = settings("simulator.strength=0", f"simulator.{change}")
+def test_muscle_alone_does_not_work():
+    config = settings("simulator.strength=0", "simulator.cued_muscle_uv=8")
     runs = calibrate(config)
     screening = screen(runs, config, n_looks=4)
     assert not screening.works and not screening.clearly_good
-    if artifact == "muscle":
-        assert "muscle" in nothing_works(screening, runs, config).facts["explained_by"]
+    assert "muscle" in nothing_works(screening, runs, config).facts["explained_by"]
+
+
+@pytest.mark.parametrize("artifact", ["muscle", "eyes"])
+def test_a_pair_that_an_artifact_explains_ranks_below_a_poor_one(feet_only, artifact):
+    best, _, poor = (pair.heldout for pair in feet_only[2].pairs)
+    control = replace(getattr(best.artifacts, artifact), finding=ControlFinding.EXPLAINS)
+    explained = replace(best, artifacts=replace(best.artifacts, **{artifact: control}))
+    assert merit(explained) < merit(poor) < merit(best)
+    assert not is_clearly_good(explained)
+
+
+@pytest.mark.slow
+def test_early_stopping_finds_an_effect_and_not_noise():
+    rng = np.random.default_rng(0)
+    best = last_look(rng, effect=0.5)[0]
+    assert best.above_chance and best.n_trials < 48
+    assert not any(pair.above_chance for _ in range(10) for pair in last_look(rng))
 
 
 @pytest.mark.slow
