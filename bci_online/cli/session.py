@@ -271,7 +271,9 @@ def session(
     )  # fmt: skip
     if fields:
         given = given.model_copy(update={"participant": _with_fields(given.participant, fields)})
-    request = Request(subject, given, visit_name, protocol_name, decoder, retrain, check, deviate)
+    request = Request(
+        subject, given, visit_name, protocol_name, decoder, retrain, check, deviate, screen_again
+    )
     open_session = _open_by_plan if planned else _open_by_flags
     opener = partial(open_visit, headless=headless, fast=fast, screen_again=screen_again)
     with open_session(out, request, opener) as opened:

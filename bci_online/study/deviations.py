@@ -56,6 +56,8 @@ class Request:
     retrain: bool = False
     check: bool = True
     deviate: str | None = None
+    screen_again: bool = False
+    """Whether the pair of classes that an earlier visit chose is to be chosen anew."""
 
 
 def _absolute(value: Any) -> Any:
@@ -144,6 +146,8 @@ def find_departure(
     if not request.check and any(b.kind == "check" and not b.skip for b in protocol.blocks):
         departure = departure.model_copy(update={"check": False})
         changes.append("the signal check is left out")
+    if request.screen_again:
+        changes.append("the pair of classes is chosen anew")
 
     start = request.decoder if request.decoder == "earlier" else _absolute(request.decoder)
     if start and start != so_far.start:

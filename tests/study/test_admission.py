@@ -86,6 +86,7 @@ def test_what_repeats_the_plan_or_is_equipment_passes(root):
         (["rig.reference=Cz"], {}),
         (["participant.group=A"], {}),
         ([], {"check": False}),
+        ([], {"screen_again": True}),
         ([], {"protocol": "paper"}),
         ([], {"decoder": "population"}),
         ([], {"session": "3"}),
