@@ -134,6 +134,30 @@ class Texts(Settings):
     """The third answer to it."""
     choose: str = "Press the number of your answer"
     """The hint for the keys that answer a question."""
+    progress: str = "Your progress"
+    """The heading of the page that compares today with earlier days."""
+    today: str = "Today"
+    """Labels the present visit on that page."""
+    day: str = "Day"
+    """Labels an earlier visit, before its number."""
+    best_run: str = "Best run"
+    """Labels the most hits in one run so far."""
+    new_best: str = "Your best run so far!"
+    """Shown after a run that beats all earlier ones."""
+    streak: str = "Most correct in a row"
+    """Labels the longest series of hits."""
+    encouragement: str = "Days differ for everyone. Every run is practice."
+    """Shown in place of a comparison on a day that is worse than earlier ones."""
+    rig_test: str = "Equipment test"
+    """The heading of the rig test."""
+    sit_still: str = "Sit still, and look at the screen"
+    """The first step of the rig test."""
+    blink_now: str = "Blink firmly, about once a second"
+    """Its second step."""
+    clench_now: str = "Clench your teeth, and hold"
+    """Its third step."""
+    eyes_shut: str = "Close your eyes until you hear the tone"
+    """Its last step."""
     go_on: str = "Space: continue"
     """The hint for the key that continues."""
     leave: str = "Esc: stop"
@@ -200,6 +224,12 @@ class DisplaySettings(Settings):
     """A PNG or JPEG file to show with the cue, by class name."""
     sounds: dict[str, str] = Field(default_factory=dict)
     """A WAV or OGG file to play at the start of the cue, by class name."""
+    feedback: Annotated[Literal["bar", "limb"], AnyCase] = "bar"
+    """What moves with the evidence: a bar, or a limb that is drawn from a sequence of frames."""
+    frames: dict[str, str] = Field(default_factory=dict)
+    """A folder of PNG or JPEG frames for the limb, by class name. A pair of hands is shipped."""
+    progress: bool = True
+    """Whether a visit shows the participant today's hits beside those of earlier days."""
     photodiode: Annotated[Corner | None, AnyCase] = None
     """The corner for a patch that is white during the cue and black otherwise. None draws none.
 

@@ -44,6 +44,7 @@ _SETTINGS_THAT_NAME_FILES = (
     ("sham", "source"),
     ("display", "pictures"),
     ("display", "sounds"),
+    ("display", "frames"),
 )
 
 
