@@ -16,13 +16,54 @@ from types import FrameType
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
+from typing_extensions import override
 
 from bci_online.cli.printing import command_output, print_error
 from bci_online.errors import BciError
 from bci_online.version import __version__
 
+_ORDER = [
+    "start",
+    "demo",
+    "session",
+    "calibrate",
+    "online",
+    "record",
+    "control",
+    "study",
+    "sources",
+    "check",
+    "rig-test",
+    "info",
+    "bench",
+    "report",
+    "replay",
+    "train",
+    "export",
+    "evaluate",
+    "analyze",
+    "pool",
+    "convert",
+    "simulate",
+    "play",
+]
+"""The commands as people meet them. ``--help`` keeps this order among and within its headings."""
+
+
+class _InOrderOfUse(TyperGroup):
+    """A group that lists its commands by ``_ORDER``, and any others after those."""
+
+    @override
+    def list_commands(self, ctx: Any) -> list[str]:
+        known = [name for name in _ORDER if name in self.commands]
+        return known + [name for name in self.commands if name not in known]
+
+
 app = typer.Typer(
-    help="Calibrate, train, run and replay a motor-imagery BCI. New here? Try 'bci-online demo'.",
+    cls=_InOrderOfUse,
+    help="Calibrate, train, run and replay a motor-imagery BCI. New here? Try 'bci-online demo', "
+    "or set up your amplifier with 'bci-online start'.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",

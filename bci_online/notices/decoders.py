@@ -72,7 +72,7 @@ def decoder_promising(p_value: float) -> str:
     """Say that the p-value is low, although the accuracy is not above the significance bound."""
     return (
         f"This looks promising (p = {p_value:.2g}) but is not yet certain. Try "
-        "feedback, or record another calibration run to settle it."
+        "feedback, or record another run to settle it."
     )
 
 
@@ -89,7 +89,7 @@ def too_few_trials_for_verdict(n_trials: int) -> str:
 def not_better_than_guessing(upper_limit: float, may_be_useful: bool) -> str:
     """Say that nothing shows the decoder to work, and how high its accuracy's interval reaches."""
     if may_be_useful:
-        advice = "More calibration runs may settle it."
+        advice = "More runs may settle it."
     else:
         advice = (
             "That is too little for control: check the electrodes and go over the "

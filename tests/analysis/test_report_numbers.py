@@ -55,7 +55,7 @@ def test_the_opening_gives_counts_interval_and_guessing():
     assert "too few" in summary.describe_result(scored(2, 0, 2), 2)
     assert "No command" in summary.describe_result(scored(0, 0, 4), 2)
     assert "nothing to score" in summary.describe_result(scored(0), 2)
-    assert point_label({"run": "feedback 1", **scored(2, 0, 2)}, "run") == "1\n2/0/2"
+    assert point_label({"run": "feedback 1", **scored(2, 0, 2)}, "run") == "1\n2 of 4"
 
 
 def test_each_trouble_is_named_and_a_clean_visit_has_none():
@@ -68,7 +68,9 @@ def test_each_trouble_is_named_and_a_clean_visit_has_none():
     text = " ".join(summary.visit_opening(scored(2, 0, 8), 2, concerns, weak_decoder=True))
     for part in ("C3 (flat)", "30% of", "3 of 10", "3 gaps", "too late", "ended early", "Most"):
         assert part in text
-    assert "decoder was not shown" in text and "more calibration" in text
+    assert "decoder was not shown" in text and "record more runs" in text
+    worked = " ".join(summary.visit_opening(scored(21, 3), 2, [], weak_decoder=True))
+    assert "It worked" in worked and "not shown" not in worked
 
 
 def test_every_input_is_a_sentence_and_repeats_are_merged():

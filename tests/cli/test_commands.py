@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -124,3 +125,9 @@ def test_bad_usage_exits_2_with_the_cause(visit, tmp_path):
     ):
         assert message in cli(*args, code=2).stderr
     assert not list(tmp_path.glob("*.xdf"))
+
+
+def test_help_lists_the_commands_as_people_meet_them():
+    listed = re.findall(r"^\W ([a-z-]+)  ", cli("--help").output, re.MULTILINE)
+    order = [listed.index(name) for name in ("demo", "session", "check", "report", "evaluate")]
+    assert order == sorted(order)

@@ -50,7 +50,7 @@ def held(k, n):
         (70, 80, "is better than chance"),
         (14, 16, "promising"),
         (7, 8, "too few to rule out luck"),
-        (48, 80, "More calibration runs"),
+        (48, 80, "More runs"),
         (40, 80, "check the electrodes"),
     ],
 )

@@ -46,10 +46,10 @@ def point_label(row: Row, name_column: str) -> str:
     Returns
     -------
     str
-        Two lines: the run's number or the visit's name, and hits/misses/timeouts.
+        Two lines: the run's number or the visit's name, and how many of its trials were hits.
     """
     name = row[name_column].removeprefix("feedback ")
-    return f"{name}\n{row['hits']}/{row['misses']}/{row['timeouts']}"
+    return f"{name}\n{row['hits']} of {row['trials']}"
 
 
 def score_curve(rows: Sequence[Row], name_column: str, n_classes: int) -> Picture:
@@ -96,7 +96,7 @@ def score_curve(rows: Sequence[Row], name_column: str, n_classes: int) -> Pictur
             axes.axhline(guessing, color="grey", ls=":", label="guessing")
             axes.set_xticks(x, labels, rotation=label_rotation)
             axes.set(
-                xlabel=f"{name_column}, with its hits/misses/timeouts",
+                xlabel=f"{name_column}, and how many of its trials were hits",
                 xlim=(-0.5, len(rows) - 0.5),
                 ylim=(min(-0.05, axes.get_ylim()[0]), 1.05),
             )

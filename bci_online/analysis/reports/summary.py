@@ -208,8 +208,9 @@ def signal_concerns(
 
 def _command_concerns(scores: Row, *, weak_decoder: bool) -> Iterator[str]:
     """Say what, apart from the signal, kept the participant from giving right commands."""
-    if weak_decoder:
-        yield "The decoder was not shown to beat guessing on its calibration trials."
+    # Commands that beat guessing settle what the fewer training trials had left open.
+    if weak_decoder and not beats_guessing(scores):
+        yield "The decoder was not shown to beat guessing on the trials that it was trained on."
     if scores["timeouts"] > scores["trials"] / 2:
         yield (
             f"Most trials ran out of time ({scores['timeouts']} of {scores['trials']}). If the bar "
@@ -228,11 +229,11 @@ def _next_step(
     elif beats_guessing(scores):
         step = "keep practising, and compare the early κ from day to day"
     elif weak_decoder:
-        step = "record more calibration runs and train again"
+        step = "record more runs and train again"
     elif _has_too_few_commands(scores) or scores["command_accuracy"] > scores["guess_share"]:
         step = "record more feedback runs, since more commands narrow the interval"
     else:
-        step = "check the electrodes and the instructions, and calibrate again"
+        step = "check the electrodes and the instructions, and record again"
     if has_concerns:
         return f"Next: deal with the points above, then {step}."
     return f"Next: {step}."
