@@ -60,6 +60,21 @@ def cached_lead_fields():
     head.lead_field = cached_lead_field
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_saved_rigs(tmp_path_factory):
+    """Keep the user's saved rigs out of reach, also of fixtures that outlive a test."""
+    os.environ["BCI_ONLINE_RIGS_DIR"] = str(tmp_path_factory.mktemp("rigs"))
+
+
+@pytest.fixture(autouse=True)
+def rigs_folder(no_saved_rigs, request):
+    """Give each test its own folder of saved rigs, which does not exist until one is saved."""
+    folder = Path(os.environ["BCI_ONLINE_RIGS_DIR"]) / str(abs(hash(request.node.nodeid)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BCI_ONLINE_RIGS_DIR", str(folder))
+        yield folder
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which is not part of the project."""

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from bci_online.config import yaml_file
 from bci_online.config.base import field_key
+from bci_online.config.rig_folder import find_rig, mark_used, rig_files
 from bci_online.config.schema import Config
 from bci_online.config.yaml_file import KeyPath, Tree
 from bci_online.errors import InputError
@@ -75,7 +76,8 @@ def find_preset_or_file(name_or_path: str | Path, group: PresetGroup) -> Path:
     Parameters
     ----------
     name_or_path : str or Path
-        The name of a preset in any letter case, or else the path of a file.
+        The name of a preset in any letter case, or else the path of a file. Among ``configs`` it
+        may also be the name of a saved rig, which then counts as the one used last.
     group : {"configs", "calibration", "protocols"}
         The presets to look among.
 
@@ -95,9 +97,15 @@ def find_preset_or_file(name_or_path: str | Path, group: PresetGroup) -> Path:
         return shipped[name]
     if Path(name_or_path).is_file():
         return Path(name_or_path)
+    known = list(shipped)
+    if group == "configs":
+        if rig := find_rig(str(name_or_path)):
+            mark_used(rig)
+            return rig
+        known += rig_files()
     noun = _PRESET_FOLDERS[group].noun
     raise InputError(
-        f"'{name_or_path}' is neither a file nor a {noun}. {suggest_spelling(name, shipped)}"
+        f"'{name_or_path}' is neither a file nor a {noun}. {suggest_spelling(name, known)}"
     )
 
 
@@ -218,8 +226,8 @@ def load_config(
     Parameters
     ----------
     name_or_path : str, Path or None
-        The name of a shipped preset, such as ``"ant-eego"``, or the path of a YAML file. Files
-        that it names, such as cue pictures, are looked for beside it first.
+        The name of a shipped preset, such as ``"ant-eego"``, or of a saved rig, or the path of a
+        YAML file. Files that it names, such as cue pictures, are looked for beside it first.
     overrides : sequence of str
         Changes in the form that ``--set`` takes, such as ``"protocol.trials=10"`` or
         ``"channels=C3,Cz,C4"``. A value may be a YAML list, a YAML mapping or ``null``.
