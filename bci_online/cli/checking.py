@@ -85,8 +85,9 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Give a live verdict on each channel and on the stream. Exit 1 if any fails."""
+    from bci_online.channels import is_site
     from bci_online.decoding.gate import eye_channels
-    from bci_online.notices.wiring import no_eog_channel
+    from bci_online.notices.wiring import electrodes_unnamed, no_eog_channel
     from bci_online.runtime.open_source import is_live, open_source
     from bci_online.runtime.signal_check import SignalCheck
 
@@ -110,8 +111,13 @@ def check(
         )
     if report.undecoded_channel_problems:
         notify(unused_channel_can_be_excluded())
-    printer.line(f"FAILED: {'; '.join(report.problems)}." if report.problems else "Passed.")
+    unnamed = [row.name for row in report.channels if row.decoded and not is_site(row.name)]
+    verdict = "Passed."
+    if unnamed:
+        notify(electrodes_unnamed(unnamed))
+        verdict = "The signal passed, but electrodes are unnamed: 'bci-online start' names them."
+    printer.line(f"FAILED: {'; '.join(report.problems)}." if report.problems else verdict)
     content = {"ok": not report.problems, "problems": report.problems, "simulated": info.simulated}
-    printer.result({**content, **asdict(report)})
+    printer.result({**content, "unnamed": unnamed, **asdict(report)})
     if report.problems:
         raise typer.Exit(1)
