@@ -4,6 +4,7 @@ import re
 from collections import deque
 
 import numpy as np
+from scipy.signal import welch
 
 from bci_online.acquisition.quality import ChannelQuality, ChannelUse, assess_channels
 from bci_online.channels import channel_key
@@ -173,6 +174,23 @@ class RecentSignal:
         baseline = mu_power[second // 2 : -second].mean(axis=0)
         c3_ratio, c4_ratio = mu_power[-second:].mean(axis=0) / baseline
         return float(exponent), float(width), 100 * float(c3_ratio - c4_ratio)
+
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Estimate each channel's unfiltered power spectrum by Welch's method, in steps of 1 Hz.
+
+        Returns
+        -------
+        tuple of ndarray, or None
+            The frequencies in Hz, shape (n_freqs,), and the power in µV²/Hz, shape
+            (n_freqs, len(names)). A channel with invalid samples has no power. None if there is
+            under a second of signal.
+        """
+        signal = self.last(QUALITY_WINDOW_S)
+        if len(signal) < self.sfreq:
+            return None
+        signal = np.where((np.abs(signal) < MAX_UV).all(axis=0), signal, 0.0)
+        hz, power = welch(signal, self.sfreq, nperseg=round(self.sfreq), axis=0)
+        return hz, power
 
     def quality(self) -> list[ChannelQuality]:
         """Judge each channel in ``names``. The list is empty until there is a second of signal."""

@@ -17,6 +17,7 @@ from bci_online.paradigm.state import Phase
 from bci_online.runtime.playback import Playback
 from bci_online.runtime.snapshot import DisplayedRun
 from bci_online.ui.notes import NoteLine
+from bci_online.ui.trace_view import TraceView
 from bci_online.visit.display import Choice
 from bci_online.visit.operator_state import OperatorState
 
@@ -27,6 +28,11 @@ _CONFIRM_S = 3.0
 _NOTE_CHARACTERS_SHOWN = 40
 _HORIZONTAL_STEPS = {pygame.K_LEFT: -1, pygame.K_RIGHT: 1}
 _VERTICAL_STEPS = {pygame.K_UP: -1, pygame.K_DOWN: 1}
+_PAGE_STEPS = {pygame.K_PAGEUP: -1, pygame.K_PAGEDOWN: 1}
+_SCALE_STEPS = {
+    **dict.fromkeys((pygame.K_PLUS, pygame.K_EQUALS, pygame.K_KP_PLUS), 1),
+    **dict.fromkeys((pygame.K_MINUS, pygame.K_KP_MINUS), -1),
+}
 _SPEED_FACTORS = {pygame.K_UP: 2.0, pygame.K_DOWN: 0.5}
 
 
@@ -65,6 +71,10 @@ class Controls:
         The selected channel, which D drops or restores. It is empty if there is none.
     class_index : int
         The class whose threshold the left and right arrow keys change.
+    traces : TraceView
+        The scale and the page of the EEG traces.
+    details : bool
+        Whether the window shows the signal's indices, κ_norm and the paths of files.
     """
 
     def __init__(self, operator: OperatorState, *, has_operator: bool) -> None:
@@ -75,6 +85,8 @@ class Controls:
         self.note = NoteLine(operator)
         self.channel = ""
         self.class_index = 0
+        self.traces = TraceView()
+        self.details = False
 
     @property
     def prompt(self) -> str:
@@ -148,9 +160,23 @@ class Controls:
             return self._key(event.key, run)
         elif number is not None and number < self._n_answers:
             return Choice(answer=number)
+        else:
+            self._view_key(event.key)
         return None
 
+    def _view_key(self, key: int) -> None:
+        """Handle the keys that change only what the operator's window shows."""
+        if key in _SCALE_STEPS:
+            self.traces.magnify(_SCALE_STEPS[key])
+        elif key in _PAGE_STEPS:
+            self.traces.turn_page(_PAGE_STEPS[key])
+        elif key == pygame.K_a:
+            self.traces.automatic = True
+        elif key == pygame.K_i:
+            self.details = not self.details
+
     def _key(self, key: int, run: DisplayedRun | None) -> Choice | None:
+        self._view_key(key)
         if key == pygame.K_ESCAPE:
             if self._state.in_session:
                 return self._confirm(Choice("quit"), "Esc", "stop for now", run)

@@ -1,13 +1,14 @@
 """Lays out and draws one frame of the operator's window.
 
-A status line runs along the top, and the keys along the bottom. On the left are the EEG traces and
-the notices. On the right are the channels' quality on a head map, the decoder's output, the run's
-scores, and three live measures of the signal at C3 and C4.
+A status line and the visit's outline run along the top, and the keys along the bottom. On the left
+are the EEG traces and the notices. On the right are the channels' quality on a head map, the
+decoder's output, the run's scores, and the spectrum or three live measures at C3 and C4.
 """
 
 import time
 from collections import deque
 
+import numpy as np
 import pygame
 from pygame import Rect
 
@@ -16,7 +17,15 @@ from bci_online.config.display import DisplaySettings
 from bci_online.notices.notice import is_warning
 from bci_online.runtime.history import HISTORY_S
 from bci_online.runtime.snapshot import DisplayedRun
-from bci_online.ui import paint, pairs_panel, readouts, signal_panels, trend_panels
+from bci_online.ui import (
+    outline_panel,
+    paint,
+    pairs_panel,
+    readouts,
+    signal_panels,
+    spectrum_panel,
+    trend_panels,
+)
 from bci_online.ui.controls import Controls
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, PANEL, YELLOW
 from bci_online.ui.trend_panels import INDICES_EVERY_S, INDICES_S
@@ -54,6 +63,7 @@ class OperatorView:
         self._quality: dict[str, ChannelQuality] = {}
         self._indices: deque[tuple[float, ...]] = deque(maxlen=round(INDICES_S / INDICES_EVERY_S))
         self._stream_problems: tuple[str, ...] = ()
+        self._spectrum: tuple[np.ndarray, np.ndarray] | None = None
         self._measured_at = 0.0
         self._unit = 13.0
         """The usual font size in pixels, which all other sizes are multiples of."""
@@ -92,7 +102,12 @@ class OperatorView:
 
         # The edges of the two columns, and of the rows within them.
         left, middle, right = self._gap / 2, width * _LEFT_SHARE, width - self._gap / 2
-        top, last_row, bottom = unit * 2.6, height - unit * 10.6, height - unit * 1.9
+        top, last_row, bottom = unit * 2.6, height - unit * 12, height - unit * 3
+        outline = self._state.outline
+        if len(outline) > 1:
+            strip = Rect(self._gap, top + unit * 0.1, width - 2 * self._gap, unit * 1.7)
+            outline_panel.draw_outline(surface, strip, self._writer, unit * 0.9, outline, run)
+            top += unit * 2
         percent = (last_row - top) / 100
         second_row, third_row = top + 47 * percent, top + 74 * percent
 
@@ -116,19 +131,39 @@ class OperatorView:
 
         notices = self._panel(surface, "Notices", left, last_row, middle, bottom)
         self._draw_notices(surface, notices)
-        indices_title = f"C3 and C4 · {INDICES_S} s"
-        indices = self._panel(surface, indices_title, middle, last_row, right, bottom)
-        trend_panels.draw_indices(surface, indices, self._writer, unit, self._indices)
-
-        keys = readouts.key_help(self._state, during_run=run is not None)
-        position = (self._gap, height - unit)
-        self._writer.write(
-            surface, keys, unit * 0.9, MUTED, fit=width - 2 * self._gap, midleft=position
-        )
+        if self._controls.details:
+            indices_title = f"C3 and C4 · {INDICES_S} s"
+            indices = self._panel(surface, indices_title, middle, last_row, right, bottom)
+            trend_panels.draw_indices(surface, indices, self._writer, unit, self._indices)
+        else:
+            spectrum_title = spectrum_panel.title(self._controls.channel)
+            spectrum = self._panel(surface, spectrum_title, middle, last_row, right, bottom)
+            self._draw_spectrum(surface, spectrum)
+        self._draw_keys(surface, during_run=run is not None)
         return surface
 
+    def _draw_keys(self, surface: pygame.Surface, *, during_run: bool) -> None:
+        unit, controls = self._unit, self._controls
+        lines = (
+            readouts.key_help(self._state, during_run=during_run),
+            readouts.view_key_help(controls.traces.n_pages, details=controls.details),
+        )
+        width = surface.width - 2 * self._gap
+        for i, line in enumerate(lines):
+            position = (self._gap, surface.height - unit * (2.2 - 1.3 * i))
+            self._writer.write(surface, line, unit * 0.9, MUTED, fit=width, midleft=position)
+
+    def _draw_spectrum(self, surface: pygame.Surface, area: Rect) -> None:
+        recent, spectrum, selected = self._state.recent, self._spectrum, self._controls.channel
+        # Just after a channel was dropped or restored, the spectrum may be of other channels.
+        if recent is None or spectrum is None or spectrum[1].shape[1] != len(recent.names):
+            return
+        spectrum_panel.draw_spectrum(
+            surface, area, self._writer, self._unit * 0.8, recent, spectrum, selected
+        )
+
     def _measure_signal(self) -> None:
-        """Renew the channel verdicts and the measures at C3 and C4, twice a second."""
+        """Renew the verdicts, the spectrum and the measures at C3 and C4, twice a second."""
         recent, check = self._state.recent, self._state.check
         if recent is None:
             return
@@ -137,6 +172,7 @@ class OperatorView:
             indices = None if recent.silent_s else recent.indices()
             if indices is not None:
                 self._indices.append(indices)
+            self._spectrum = recent.spectrum()
             self._stream_problems = ()
             if check is None:
                 self._quality = {channel.name: channel for channel in recent.quality()}
@@ -147,6 +183,7 @@ class OperatorView:
                     self._stream_problems = report.stream.problems
         if recent.silent_s:
             self._quality = {}  # Old samples say nothing about the present state of the electrodes.
+            self._spectrum = None
 
     def _panel(
         self,
@@ -197,7 +234,14 @@ class OperatorView:
         if recent is None:
             return
         rows = signal_panels.draw_traces(
-            surface, traces, self._writer, self._unit, recent, self._quality, selected
+            surface,
+            traces,
+            self._writer,
+            self._unit,
+            recent,
+            self._quality,
+            selected,
+            self._controls.traces,
         )
         electrodes = signal_panels.draw_head(
             surface, head, self._writer, recent, self._quality, selected
@@ -209,7 +253,9 @@ class OperatorView:
         if history is None:
             return
         silent_s = recent.silent_s if recent else 0.0
-        lines = readouts.score_lines(history, silent_s, blind=self._state.blind)
+        lines = readouts.score_lines(
+            history, silent_s, blind=self._state.blind, details=self._controls.details
+        )
         size = self._unit * 0.95
         for i, (name, value) in enumerate(lines):
             y = area.top + (i + 0.5) * area.height / len(lines)
@@ -222,7 +268,10 @@ class OperatorView:
         """Draw as many notices as fit, the newest at the bottom. Warnings are yellow."""
         surface.set_clip(area)
         y = area.bottom
-        for i, notice in enumerate(reversed(self._state.notices.copy())):
+        notices = list(self._state.notices.copy())
+        if not self._controls.details:
+            notices = [notice for notice in notices if not readouts.is_detail(notice)]
+        for i, notice in enumerate(reversed(notices)):
             is_newest = i == 0
             if is_warning(notice):
                 colour = YELLOW

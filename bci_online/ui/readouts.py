@@ -6,7 +6,8 @@ import numpy as np
 
 from bci_online.acquisition.quality import ChannelQuality, Quality
 from bci_online.dsp.packets import PACKETS_PER_S
-from bci_online.notices.visits import decoder_not_own
+from bci_online.notices.notice import as_notice
+from bci_online.notices.visits import decoder_not_own, decoder_saved, run_starts
 from bci_online.paradigm.scores import score
 from bci_online.paradigm.state import Phase, Trial, View
 from bci_online.runtime.history import RunHistory
@@ -125,6 +126,19 @@ def key_help(operator: OperatorState, *, during_run: bool) -> str:
     return "    ".join([*keys, "N note", "Esc stop"])
 
 
+def view_key_help(n_pages: int, *, details: bool) -> str:
+    """List the keys that change what the window shows, when its traces fill ``n_pages``."""
+    keys = ["+ − scale", "A automatic scale"]
+    if n_pages > 1:
+        keys.append("PgUp PgDn more channels")
+    return "    ".join([*keys, "I hide details" if details else "I details"])
+
+
+def is_detail(notice: str) -> bool:
+    """Return whether a notice only says where a file is written."""
+    return any(as_notice(notice).is_kind(kind) for kind in (run_starts, decoder_saved))
+
+
 def quality_title(channels: Collection[ChannelQuality], recent: RecentSignal | None) -> str:
     """Summarise the signal quality, as the title of the head map.
 
@@ -168,7 +182,7 @@ def _name_fault(channel: ChannelQuality) -> str:
 
 
 def score_lines(
-    history: RunHistory, silent_s: float, *, blind: bool = False
+    history: RunHistory, silent_s: float, *, blind: bool = False, details: bool = False
 ) -> list[tuple[str, str]]:
     """Summarise a run so far: its commands, accuracy, rejections and latency.
 
@@ -180,6 +194,8 @@ def score_lines(
         For how many seconds the source has been stalled, or 0 if it is sending.
     blind : bool
         If True, leave out everything that would tell sham feedback from real feedback.
+    details : bool
+        Whether to give κ_norm too.
 
     Returns
     -------
@@ -195,7 +211,8 @@ def score_lines(
         if not blind:
             accuracy = _number(scores.accuracy, ".0%")
             kappa, kappa_norm = _number(scores.kappa, ".2f"), _number(scores.kappa_norm, ".2f")
-            lines.append(("Windows", f"{accuracy}, κ {kappa}, κ_norm {kappa_norm}"))
+            text = f"{accuracy}, κ {kappa}"
+            lines.append(("Windows", f"{text}, κ_norm {kappa_norm}" if details else text))
     lines.append(("Rejected", f"{scores.rejected} windows, {scores.voided} trials voided"))
     return lines + _latency_lines(history, silent_s)
 

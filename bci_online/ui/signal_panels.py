@@ -14,21 +14,24 @@ from bci_online.dsp.gate import MAX_UV
 from bci_online.runtime.recent_signal import KEPT_S, RecentSignal
 from bci_online.ui import paint
 from bci_online.ui.paint import BACKGROUND, INK, MUTED, ORANGE, SKY, TRACK, YELLOW
+from bci_online.ui.trace_view import TraceView
 
-_EEG_UV, _EOG_UV = 100, 800
-"""How many microvolts the height of one trace's row stands for."""
+_EOG_UV = 800
+"""How many microvolts the height of an EOG row stands for."""
+_MIN_ROW_HEIGHT, _CAPTION_HEIGHT = 1.15, 1.2
+"""The least height of a row, and that of the line that gives the scale, in font sizes."""
 _SHOWN_S = KEPT_S - 1
 """The oldest second of the buffer is not shown, because the filter settles in it."""
 _BAND_HZ = (1.0, 40.0)
 _MIN_POINTS_PER_S = 100
-TRACES_TITLE = f"Signal · {_SHOWN_S:g} s · 1–40 Hz · {_EEG_UV} µV a row (EOG {_EOG_UV})"
+TRACES_TITLE = f"Signal · {_SHOWN_S:g} s · 1–40 Hz"
 _DECODED_COLOUR = paint.blend(SKY, INK, 0.35)
 _NOT_DECODED_COLOUR = paint.blend(TRACK, MUTED, 0.7)
 _NOSE = ((-0.12, -0.99), (0, -1.1), (0.12, -0.99))
 """The outline of the nose, in head radii from the centre."""
 _GRID_SPACING = 2.3
 """The distance between channels without a scalp position, in electrode radii."""
-_MIN_LABELLED_RADIUS = 9
+_MIN_LABELLED_RADIUS = 8
 """An electrode with a smaller radius, in pixels, has no room for its name."""
 ClickTargets = list[tuple[pygame.Rect, str]]
 """Areas of the window, each with the name of the channel that a click on it selects."""
@@ -38,13 +41,14 @@ def _is_bad(quality: Mapping[str, ChannelQuality], name: str) -> bool:
     return name in quality and quality[name].verdict is not Quality.GOOD
 
 
-def _visible_channels(recent: RecentSignal, n_rows: int, selected: str) -> list[int]:
-    """Return the indices of the page of EEG channels that holds the selection, and of the EOG."""
-    eog = list(range(recent.n_eeg, len(recent.names)))[: n_rows // 4]
-    per_page = n_rows - len(eog)
-    index = recent.names.index(selected) if selected in recent.names[: recent.n_eeg] else 0
-    first = index // per_page * per_page
-    return [*range(first, min(first + per_page, recent.n_eeg)), *eog]
+def _caption(view: TraceView, *, has_eog: bool) -> str:
+    """Give the scale, and the page if there are several."""
+    parts = [f"{view.row_uv} µV a row ({'automatic' if view.automatic else 'fixed'})"]
+    if has_eog:
+        parts.append(f"EOG {_EOG_UV} µV")
+    if view.n_pages > 1:
+        parts.append(f"page {view.page + 1} of {view.n_pages}")
+    return " · ".join(parts)
 
 
 def _for_display(recent: RecentSignal, channels: list[int], stride: int) -> np.ndarray:
@@ -65,10 +69,12 @@ def draw_traces(
     recent: RecentSignal,
     quality: Mapping[str, ChannelQuality],
     selected: str,
+    view: TraceView | None = None,
 ) -> ClickTargets:
     """Draw the last seconds of as many channels as fit, with the newest samples on the right.
 
-    Decoded EEG is blue, EOG is yellow, bad channels are orange, and all others are grey.
+    Decoded EEG is blue, EOG is yellow, bad channels are orange, and all others are grey. A trace
+    is cut off at the edges of its row. The scale is written under the last row.
 
     Parameters
     ----------
@@ -79,25 +85,37 @@ def draw_traces(
     writer : Writer
         Draws the channel names.
     size : float
-        The usual font size in pixels, which is also the least height of a row.
+        The usual font size in pixels.
     recent : RecentSignal
         The signal.
     quality : mapping of str to ChannelQuality
         The verdict on each channel. While it is empty, all traces are grey.
     selected : str
-        The channel to highlight, or an empty string. Its page of channels is the one shown.
+        The channel to highlight, or an empty string.
+    view : TraceView, optional
+        Keeps the scale steady between frames, and has the page. Without it, the scale fits this
+        frame alone, and the page is that of the selected channel.
 
     Returns
     -------
     list of (pygame.Rect, str)
         The row and the name of each channel that was drawn.
     """
-    channels = _visible_channels(recent, int(area.height / size), selected)
-    row_height = area.height / len(channels)
+    view = TraceView() if view is None else view
+    rows_height = area.height - size * _CAPTION_HEIGHT
+    n_rows = max(1, int(rows_height / (size * _MIN_ROW_HEIGHT)))
+    eog = range(recent.n_eeg, len(recent.names))[: n_rows // 4]
+    eeg = view.rows(recent.names[: recent.n_eeg], n_rows - len(eog), selected)
+    channels = [*eeg, *eog]
+    row_height = rows_height / len(channels)
     trace_width = area.right - (area.left + size * 3.4)
     stride = max(1, int(recent.sfreq // _MIN_POINTS_PER_S))
     traces_uv = _for_display(recent, channels, stride)
     xs = area.right - np.arange(len(traces_uv)) * stride / (_SHOWN_S * recent.sfreq) * trace_width
+    good = [i for i, channel in enumerate(eeg) if not _is_bad(quality, recent.names[channel])]
+    view.follow(traces_uv[:, good] if good else traces_uv[:, : len(eeg)])
+    caption = _caption(view, has_eog=bool(eog))
+    writer.write(surface, caption, size * 0.85, MUTED, fit=area.width, bottomright=area.bottomright)
     targets = []
     for i, channel in enumerate(channels):
         name, is_eeg = recent.names[channel], channel < recent.n_eeg
@@ -117,8 +135,8 @@ def draw_traces(
             surface, name, size * 0.85, label_colour, fit=size * 3.2, midleft=(area.left, middle)
         )
         if len(traces_uv) > 1:
-            heights = np.clip(traces_uv[:, i] / (_EEG_UV if is_eeg else _EOG_UV), -0.9, 0.9)
-            points = np.column_stack((xs, middle - heights * row_height)).tolist()
+            heights = np.clip(traces_uv[:, i] / (view.row_uv if is_eeg else _EOG_UV), -0.5, 0.5)
+            points = np.column_stack((xs, middle - heights * (row_height - 1))).tolist()
             pygame.draw.lines(surface, colour, False, points)
     return targets
 

@@ -72,6 +72,32 @@ class PairOffer:
         self.selected = usable[(usable.index(self.selected) + steps) % len(usable)]
 
 
+@dataclass(frozen=True)
+class OutlineStep:
+    """What the operator sees of one block of the protocol.
+
+    Attributes
+    ----------
+    title : str
+        The block's name.
+    done, current : bool
+        Whether the visit is past this block, and whether it stands at it.
+    next_run_s : float or None
+        The seconds that its next run takes, or what is missing of it; None if that is not known.
+    later_runs_s : float
+        The seconds that its runs after that one take.
+    trial_s : float
+        The seconds of one of its trials; 0 if it has none.
+    """
+
+    title: str
+    done: bool = False
+    current: bool = False
+    next_run_s: float | None = 0.0
+    later_runs_s: float = 0.0
+    trial_s: float = 0.0
+
+
 @dataclass
 class OperatorState:
     """What the operator sees and has set. It lasts through all the runs of a visit.
@@ -121,6 +147,8 @@ class OperatorState:
         None if there is no job.
     progress : float or None
         The share of that job that is done, from 0 to 1; None if it is not known.
+    outline : tuple of OutlineStep
+        The steps of the visit; empty outside one.
     """
 
     title: str = ""
@@ -142,6 +170,7 @@ class OperatorState:
     pairs: PairOffer | None = None
     busy_with: str | None = None
     progress: float | None = None
+    outline: tuple[OutlineStep, ...] = ()
 
     @contextmanager
     def temporary_thresholds(self, values: tuple[float, ...]) -> Iterator[None]:

@@ -24,6 +24,7 @@ from bci_online.visit.context import BlockContext
 from bci_online.visit.decoders import Decoders
 from bci_online.visit.display import Display
 from bci_online.visit.logbook import Logbook
+from bci_online.visit.outline import outline_of
 from bci_online.visit.pages import Pages
 from bci_online.visit.protocol import VisitProtocol
 from bci_online.visit.run_recorder import RunRecorder
@@ -345,6 +346,7 @@ class Visit:
                 operator.suggested, operator.override = (), state.thresholds
                 self._runner.cue_only(classes)
         self._runner.config = config
+        operator.outline = outline_of(self.protocol.blocks, self.protocol.due(state), state, config)
 
     def _advance_blocks(self) -> bool:
         """Advance the first block that is due until none is, and return whether that came about."""
