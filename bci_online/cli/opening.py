@@ -16,6 +16,7 @@ from bci_online.cli.printing import notify, progress_bar
 from bci_online.dsp.compilation.events import problems
 from bci_online.errors import BciError
 from bci_online.notices import startup
+from bci_online.notices.windows import glyphs_missing
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
@@ -98,9 +99,31 @@ def open_decoder(start: str | Path | None, config: "Config") -> "tuple[Decoder |
     return Decoder.load(start), config
 
 
+def _warn_of_missing_glyphs(display: "Display", config: "Config", classes: Sequence[str]) -> None:
+    """Tell the operator of any character in the participant's texts that no font has."""
+    from bci_online.ui.fonts import missing_glyphs
+
+    texts = config.display.texts
+    names = {
+        f"the class '{name}'": name
+        for name in (*(config.classes or ()), *classes)
+        if name not in texts.classes
+    }
+    missing = missing_glyphs(names | texts.by_setting(), config.display.font)
+    if missing:
+        notice = glyphs_missing(missing)
+        notify(notice)
+        display.operator.notices.append(notice)
+
+
 @contextmanager
 def open_display(
-    config: "Config", *, headless: bool, fast: bool = False, needed: bool = False
+    config: "Config",
+    *,
+    headless: bool,
+    fast: bool = False,
+    needed: bool = False,
+    classes: Sequence[str] = (),
 ) -> "Iterator[Display]":
     """Open the windows, or a display that only prints, and close it when the block ends.
 
@@ -114,6 +137,8 @@ def open_display(
         Whether a display without a window skips the breaks and the result of each trial.
     needed : bool
         Whether a participant depends on the window. If not, a missing screen only gives a notice.
+    classes : sequence of str
+        Class names that will be shown besides those of the settings, such as a decoder's.
 
     Yields
     ------
@@ -140,6 +165,8 @@ def open_display(
                     "Pass --headless if another program shows them."
                 ) from error
             notify(startup.no_display(str(error)))
+        else:
+            _warn_of_missing_glyphs(display, config, classes)
     with closing(display):
         yield display
 
@@ -244,9 +271,12 @@ def open_visit(
     load_recipe(config.recipe)
     population = bool(start) and decoder is None
     needed = is_live(config, fast=fast)
+    classes = decoder.classes if decoder else ()
     with (
         hold_folder(folder),
-        open_display(config, headless=headless or fast, fast=fast, needed=needed) as display,
+        open_display(
+            config, headless=headless or fast, fast=fast, needed=needed, classes=classes
+        ) as display,
     ):
         source_config = _with_fresh_seed(config, folder)
 

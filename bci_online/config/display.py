@@ -1,23 +1,30 @@
 """Settings of the participant's and the operator's window, and the texts shown to participants."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    model_validator,
+)
 
 from bci_online.config.base import AnyCase, Settings
-from bci_online.paradigm.markers import CLASS_CODES, class_code
+from bci_online.config.translations import Language, translation
+from bci_online.paradigm.markers import class_key
 
 Corner = Literal["topleft", "topright", "bottomleft", "bottomright"]
 _DEFAULT_MOVEMENTS = {
-    CLASS_CODES["left"]: "imagine squeezing a ball with your left hand",
-    CLASS_CODES["right"]: "imagine squeezing a ball with your right hand",
-    CLASS_CODES["hands"]: "imagine squeezing a ball in each hand",
-    CLASS_CODES["feet"]: "imagine pressing pedals with both feet",
-    CLASS_CODES["tongue"]: "imagine pressing your tongue against the roof of your mouth",
-    CLASS_CODES["rest"]: "imagine nothing, and relax",
+    "left": "imagine squeezing a ball with your left hand",
+    "right": "imagine squeezing a ball with your right hand",
+    "hands": "imagine squeezing a ball in each hand",
+    "feet": "imagine pressing pedals with both feet",
+    "tongue": "imagine pressing your tongue against the roof of your mouth",
+    "rest": "imagine nothing, and relax",
 }
-"""What to imagine for each of the standard classes, by the class's event code."""
+"""What to imagine for each of the standard classes, in English."""
 
 
 class Texts(Settings):
@@ -119,7 +126,7 @@ class Texts(Settings):
     )
     """The advice on kinaesthetic imagery that ends the instructions."""
     movements: dict[str, str] = Field(default_factory=dict)
-    """What to imagine for each class, by class name. The standard classes have English defaults."""
+    """What to imagine for each class, by class name. The standard classes have defaults."""
     wait: str = "Take a break"
     """Shown while the program is busy, as when it trains a decoder."""
     thanks: str = "That was the last run. Thank you!"
@@ -163,11 +170,50 @@ class Texts(Settings):
     leave: str = "Esc: stop"
     """The hint for the key that stops."""
 
+    _language: Language = PrivateAttr("en")
+
+    @field_serializer("classes")
+    def _own_class_names(self, classes: dict[str, str]) -> dict[str, str]:
+        shipped = translation(self._language)["classes"]
+        return {name: text for name, text in classes.items() if shipped.get(name) != text}
+
+    def in_language(self, language: Language) -> "Texts":
+        """Return these texts, with a translation in place of each that the lab has not set."""
+        if language == self._language:
+            return self
+        own = self.model_dump(exclude_unset=True)
+        if own.keys() == Texts.model_fields.keys():
+            # Settings that were stored in English list every text, whoever chose it.
+            own = self.model_dump(exclude_defaults=True)
+        shipped = translation(language)
+        values: dict[str, Any] = shipped | {"movements": {}} | own
+        values["classes"] = shipped["classes"] | own.get("classes", {})
+        texts = Texts.model_construct(set(own), **values)
+        texts._language = language
+        return texts
+
+    def class_name(self, name: str) -> str:
+        """Return what the participant reads for a class, however a standard one is spelt."""
+        if name in self.classes or self._language == "en":
+            return self.classes.get(name, name)
+        return self.classes.get(class_key(name), name)
+
+    def by_setting(self) -> dict[str, str]:
+        """Return every text by its key, such as ``display.texts.classes.left``."""
+        texts: dict[str, str] = {}
+        for key, value in self:
+            if isinstance(value, dict):
+                texts |= {f"display.texts.{key}.{name}": text for name, text in value.items()}
+            else:
+                texts[f"display.texts.{key}"] = value
+        return texts
+
     def instructions(self, task: str, classes: Sequence[str]) -> list[str]:
         """Compose the page of instructions that comes before a block of runs.
 
         A lab that sets its own instructions may have translated them, so the English defaults of
-        ``movements`` and ``how_to_imagine`` are then left out.
+        ``movements`` and ``how_to_imagine`` are then left out. Those of another
+        ``display.language`` stay.
 
         Parameters
         ----------
@@ -182,15 +228,19 @@ class Texts(Settings):
             The paragraphs: the task, what to imagine for each class, and how to imagine it. An
             empty paragraph is left out.
         """
-        has_own_instructions = f"{task}_instructions" in self.model_fields_set
-        defaults = {} if has_own_instructions else _DEFAULT_MOVEMENTS
+        keeps_defaults = (
+            self._language != "en" or f"{task}_instructions" not in self.model_fields_set
+        )
+        defaults = (
+            _DEFAULT_MOVEMENTS | translation(self._language)["movements"] if keeps_defaults else {}
+        )
         movement_lines = []
-        for index, name in enumerate(classes):
-            movement = self.movements.get(name, defaults.get(class_code(name, index)))
+        for name in classes:
+            movement = self.movements.get(name, defaults.get(class_key(name)))
             if movement:
-                movement_lines.append(f"{self.classes.get(name, name)}: {movement}")
+                movement_lines.append(f"{self.class_name(name)}: {movement}")
         paragraphs = [getattr(self, f"{task}_instructions"), "\n".join(movement_lines)]
-        if "how_to_imagine" in self.model_fields_set or not has_own_instructions:
+        if "how_to_imagine" in self.model_fields_set or keeps_defaults:
             paragraphs.append(self.how_to_imagine)
         return [paragraph for paragraph in paragraphs if paragraph]
 
@@ -212,8 +262,10 @@ class DisplaySettings(Settings):
     font: str | None = None
     """A font file or the name of an installed font. None is DejaVu Sans.
 
-    Set it for a script that DejaVu lacks. Text always runs from left to right.
+    A character that it lacks comes from DejaVu Sans, or else from a font of the system.
     """
+    language: Annotated[Language, AnyCase] = "en"
+    """The language of what ``texts`` does not set. All but English are model-translated."""
     texts: Texts = Texts()
     """The texts that the participant reads."""
     operator: bool | None = None
@@ -235,3 +287,17 @@ class DisplaySettings(Settings):
 
     A photodiode on the patch measures when the cue really appeared.
     """
+
+    @model_validator(mode="after")
+    def _translate_texts(self) -> Self:
+        # Going past the frozen model also keeps ``texts`` from counting as set.
+        self.__dict__["texts"] = self.texts.in_language(self.language)
+        return self
+
+    @field_serializer("texts", mode="wrap")
+    def _without_translations(self, texts: Texts, dump: SerializerFunctionWrapHandler) -> Any:
+        """Leave out shipped translations, which would pass for the lab's once read back."""
+        stored = dump(texts)
+        if self.language == "en":
+            return stored
+        return {key: text for key, text in stored.items() if key in texts.model_fields_set}

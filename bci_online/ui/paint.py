@@ -1,15 +1,14 @@
 """The colours, antialiased shapes, pictures and text that both windows use."""
 
 import contextlib
-import importlib.util
 from collections.abc import Sequence
-from functools import lru_cache
-from pathlib import Path
+from functools import lru_cache, partial
 
 import pygame
 from PIL import ExifTags, Image, ImageOps
 
 from bci_online.errors import InputError
+from bci_online.ui import fonts, text_layout
 
 Colour = tuple[int, int, int]
 Point = tuple[float, float] | pygame.Vector2
@@ -136,21 +135,11 @@ class Picture:
         surface.blit(self._scaled, self._scaled.get_rect(center=centre))
 
 
-def _font_file(name: str | None) -> str:
-    """Return the file of a font that is given by its path or name, or of the default font."""
-    if name is None:
-        # Matplotlib ships DejaVu Sans, which covers far more scripts than pygame's own font.
-        spec = importlib.util.find_spec("matplotlib")
-        assert spec is not None and spec.origin is not None
-        return str(Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf")
-    found = name if Path(name).is_file() else pygame.font.match_font(name)
-    if found is None:
-        raise InputError(f"display.font: '{name}' is neither a font file nor an installed font.")
-    return found
-
-
 class Writer:
-    """Draws text in one font, and caches what it has rendered recently.
+    """Draws text, and caches what it has rendered recently.
+
+    A character that the font lacks comes from DejaVu Sans, or else from a font of the system.
+    Hebrew and Arabic run from right to left.
 
     Parameters
     ----------
@@ -166,29 +155,90 @@ class Writer:
     """
 
     def __init__(self, font: str | None, align: int = pygame.FONT_CENTER) -> None:
-        self._file, self._align = _font_file(font), align
+        self._file, self._align = fonts.font_file(font), align
         self._font = lru_cache(64)(self._load_font)
         self._render = lru_cache(512)(self._render_uncached)
         try:
-            self._font(12).size("x")
+            self._font(12, self._file, None).size("x")
         except (pygame.error, OSError) as error:
             raise InputError(f"display.font: {self._file} cannot be used ({error}).") from error
 
-    def _load_font(self, size: int) -> pygame.font.Font:
-        font = pygame.font.Font(self._file, size)
+    def _load_font(self, size: int, file: str, script: str | None) -> pygame.font.Font:
+        font = pygame.font.Font(file, size)
         font.align = self._align
+        if script is not None:
+            font.set_script(script)
+            font.set_direction(pygame.DIRECTION_RTL)
         return font
+
+    def _spans(
+        self, line: str, size: int, right_to_left: bool
+    ) -> list[tuple[pygame.font.Font, str]]:
+        """Return the parts of a line from left to right, each with its font."""
+        spans = text_layout.spans(line, self._file, right_to_left)
+        return [(self._font(size, span.file, span.script), span.text) for span in spans]
+
+    def _width(self, line: str, size: int) -> int:
+        spans = self._spans(line, size, text_layout.is_right_to_left(line))
+        return sum(font.size(part)[0] for font, part in spans)
+
+    def _render_line(
+        self, line: str, size: int, colour: Colour, right_to_left: bool
+    ) -> pygame.Surface:
+        """Render the spans of a line side by side, on one baseline."""
+        main = self._font(size, self._file, None)
+        parts = [
+            (font.render(part, True, colour), font.get_ascent())
+            for font, part in self._spans(line, size, right_to_left)
+            if font.size(part)[0]
+        ]
+        baseline = max([main.get_ascent(), *(ascent for _, ascent in parts)])
+        height = max([main.get_height(), *(baseline - up + part.height for part, up in parts)])
+        width = sum(part.width for part, _ in parts)
+        image, x = pygame.Surface((max(1, width), height), pygame.SRCALPHA), 0
+        for part, ascent in parts:
+            image.blit(part, (x, baseline - ascent))
+            x += part.width
+        return image
+
+    def _render_mixed(self, text: str, size: int, colour: Colour, wrap: int) -> pygame.Surface:
+        """Render text that needs several fonts, runs from right to left, or has no spaces."""
+        rows = []
+        for paragraph in text.splitlines():
+            right_to_left = text_layout.is_right_to_left(paragraph)
+            lines = [paragraph]
+            if wrap:
+                lines = text_layout.break_lines(paragraph, wrap, partial(self._width, size=size))
+            indent = {pygame.FONT_CENTER: 0.5, pygame.FONT_RIGHT: 1}.get(self._align, right_to_left)
+            rows += [
+                (self._render_line(line, size, colour, right_to_left), indent) for line in lines
+            ]
+        width = max(row.width for row, _ in rows)
+        image, y = pygame.Surface((width, sum(row.height for row, _ in rows)), pygame.SRCALPHA), 0
+        for row, indent in rows:
+            image.blit(row, (round((width - row.width) * indent), y))
+            y += row.height
+        return image
 
     def _render_uncached(
         self, text: str, size: int, colour: Colour, fit: int, wrap: int
     ) -> pygame.Surface:
         text = text.replace("\0", "")
-        while fit and size > _MIN_FONT_SIZE and self._font(size).size(text)[0] > fit:
+        is_plain = text_layout.is_plain(text, self._file)
+
+        def width() -> int:
+            if is_plain:
+                return self._font(size, self._file, None).size(text)[0]
+            return max((self._width(line, size) for line in text.splitlines()), default=0)
+
+        while fit and size > _MIN_FONT_SIZE and width() > fit:
             size -= 1
-        if fit and self._font(size).size(text)[0] > fit:
-            n_fitting = len(text) * fit // self._font(size).size(text)[0]
-            text = text[: max(1, n_fitting - 2)] + "…"
-        return self._font(size).render(text if text else " ", True, colour, wraplength=wrap)
+        if fit and width() > fit:
+            text = text[: max(1, len(text) * fit // width() - 2)] + "…"
+        text = text if text else " "
+        if is_plain:
+            return self._font(size, self._file, None).render(text, True, colour, wraplength=wrap)
+        return self._render_mixed(text, size, colour, wrap)
 
     def image(
         self, text: str, size: float, colour: Colour = INK, *, fit: float = 0, wrap: float = 0

@@ -1,0 +1,72 @@
+# The participant's texts in Simplified Chinese. They are model-translated, so have a native speaker
+# read them before a study. Any of them can be replaced under display.texts.
+classes:
+  left: 左手
+  right: 右手
+  hands: 双手
+  feet: 双脚
+  tongue: 舌头
+  rest: 静息
+movements:
+  left: 想象用左手捏球
+  right: 想象用右手捏球
+  hands: 想象双手各捏一个球
+  feet: 想象用双脚踩踏板
+  tongue: 想象用舌头顶住上颚
+  rest: 什么都不要想象，保持放松
+ready: 请准备
+rest: 休息
+hit: 正确
+miss: 另一侧
+timeout: 时间到
+guided: 放松
+void: 本次不计入结果
+paused: 已暂停
+eyes: 检测到眼动
+muscle: 请放松下巴和肩膀
+bad_signal: 信号异常
+late: 信号延迟
+no_signal: 没有信号，正在重新连接…
+simulated: 模拟数据
+calibration: 校准
+feedback: 反馈
+transfer: 无反馈
+baseline: 静息基线
+eyes_open: 请注视十字，坐着不动，保持放松，什么都不要想象。听到提示音即表示结束。
+eyes_closed: 请闭上眼睛，坐着不动，保持放松。听到提示音后再睁开眼睛。
+close_eyes: 请闭眼
+control: 自由控制
+control_instructions: 本轮没有提示。请放松，等待反馈条出现。要发出指令时，请想象相应的动作，直到反馈条到达标线；其余时间什么都不要想象。
+prompt: 现在请想象
+prompt_instructions: 大部分时间请放松，什么都不要想象。反馈条上方会不时出现动作名称。名称显示期间，请持续想象该动作，但不要真的动。
+run: 轮次
+run_done: 本轮结束
+trials: 次数
+welcome: 欢迎
+welcome_back: 我们从中断的地方继续
+checking: 我们正在检查电极。请坐着不动，保持放松。
+calibration_instructions: 请注视十字。箭头出现时，请想象相应的动作，但不要真的动，直到反馈条填满。反馈条会自动填满。请在休息时眨眼。
+feedback_instructions: 您的想象会推动反馈条。箭头出现时，请想象相应的动作，但不要真的动，直到反馈条到达箭头一侧的标线。请在休息时眨眼。
+transfer_instructions: 这一次没有反馈条，也不显示结果。箭头显示期间，请持续想象相应的动作，但不要真的动。请在休息时眨眼。
+how_to_imagine: 请体会肌肉做这个动作的感觉，就像自己真的在做，而不是在旁观看。请平稳地重复想象，身体保持不动。
+wait: 请休息一下
+thanks: 最后一轮已结束，谢谢！
+guess: 您认为自己得到的是哪种反馈？
+guess_true: 真实反馈：反馈条跟随我自己的脑活动
+guess_sham: 伪反馈：反馈条没有跟随我的脑活动
+guess_unsure: 我不知道
+choose: 请按下答案对应的数字键
+progress: 您的进展
+today: 今天
+day: 训练日
+best_run: 最佳一轮
+new_best: 这是您目前最好的一轮！
+streak: 最多连续正确
+encouragement: 每个人的状态每天都不同，每一轮都是练习。
+rig_test: 设备测试
+sit_still: 请坐着不动，注视屏幕
+blink_now: 请用力眨眼，大约每秒一次
+clench_now: 请咬紧牙关并保持
+eyes_shut: 请闭上眼睛，直到听到提示音
+go_on: 空格键：继续
+leave: Esc：停止
