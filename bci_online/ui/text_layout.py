@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -39,11 +40,21 @@ def _script(text: str) -> str | None:
     return next((_SCRIPTS[kind] for kind in kinds if kind in _SCRIPTS), None)
 
 
+@cache
+def _known_plain(main: str) -> set[str]:
+    """Return the characters found plain in a font so far, which spares most texts any look-up."""
+    return set()
+
+
 def is_plain(text: str, main: str) -> bool:
     """Return whether SDL can lay out a text by itself, in the font ``main``."""
-    if not text.isascii() and (_script(text) or _HAS_UNSPACED.search(text)):
+    known = _known_plain(main)
+    if known.issuperset(text):
+        return True
+    if _script(text) or _HAS_UNSPACED.search(text) or not fonts.has_glyphs(main, text):
         return False
-    return fonts.has_glyphs(main, text)
+    known.update(text)
+    return True
 
 
 def is_right_to_left(paragraph: str) -> bool:
