@@ -1,9 +1,10 @@
-"""The commands ``record`` and ``control``, which each record one run without cues or trials.
+"""The commands ``record``, ``rig-test`` and ``control``, which each record one run without trials.
 
 Each goes through a protocol of a single block, and writes to a plain folder.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +13,7 @@ from bci_online.cli import options
 from bci_online.cli.app import RECORD, command
 from bci_online.cli.opening import open_visit
 from bci_online.cli.printing import Printer
-from bci_online.errors import InputError
+from bci_online.errors import BciError, InputError
 
 if TYPE_CHECKING:
     from bci_online.config.schema import Config
@@ -83,6 +84,56 @@ def record(
     simulated = visit.stream.simulated
     printer.result({**ending_json(visit.results), "duration_s": seconds, "simulated": simulated})
     _report_unplanned_ending(visit.results, duration)
+
+
+@command(RECORD)
+def rig_test(
+    out: options.Out = Path("rig-tests"),
+    source: options.Source = None,
+    seed: options.Seed = None,
+    scope: options.Scope = None,
+    config_name: options.ConfigName = None,
+    overrides: options.Set = None,
+    headless: options.Headless = False,
+    fast: options.Fast = False,
+    as_json: options.Json = False,
+) -> None:
+    """Test the rig in a minute: sit still, blink, clench, and close the eyes."""
+    from bci_online.cli.results import ending_json, report_early_ending
+    from bci_online.config.loading import validate
+    from bci_online.config.yaml_file import Tree
+    from bci_online.runtime.rig_verdict import judge_recorded_test
+    from bci_online.storage.reading import read_recording
+    from bci_online.storage.visits import VisitFolder
+    from bci_online.visit.protocol import VisitProtocol
+
+    config = options.configure(config_name, overrides, source=source, seed=seed, scope=scope)
+    if (config.source or "").casefold().startswith("file:"):
+        raise InputError("A recording cannot follow the steps of the rig test. Use a live source.")
+    protocol = validate(VisitProtocol, Tree({"blocks": ["rig_test"]}))
+    with open_visit(config, VisitFolder(out), protocol, headless=headless, fast=fast) as visit:
+        visit.run()
+    last = visit.results[-1] if visit.results else None
+    if last is None or last.path is None or last.stopped or last.error:
+        report_early_ending(visit.results)
+        raise BciError("The rig test did not come to its end, so nothing was judged.")
+    recording = read_recording(last.path)
+    verdict = judge_recorded_test(recording, recording.config or config)
+    printer = Printer(as_json)
+    if verdict.passed:
+        printer.line("The rig test found no fault.")
+    printer.result(
+        {
+            **ending_json(visit.results),
+            "passed": verdict.passed,
+            "findings": list(verdict.findings),
+            "proposed_eog_uv": verdict.proposed_eog_uv,
+            "proposed_eog_channels": list(verdict.proposed_eog_channels),
+            "simulated": visit.stream.simulated,
+        }
+    )
+    if not verdict.passed:
+        raise BciError("The rig test found a fault. The findings say what to do.")
 
 
 @command(RECORD)

@@ -20,6 +20,7 @@ from bci_online.paradigm.markers import (
     class_key,
 )
 from bci_online.paradigm.prompts import Prompts
+from bci_online.paradigm.rig_steps import rig_step_at
 from bci_online.paradigm.state import Outcome, Phase, View
 from bci_online.paradigm.trial_logic import Rules, SignalQuality, TrialLogic
 
@@ -40,6 +41,8 @@ class Uncued:
     """Seconds of decoded signal at the start of control that are taken as rest, with no command."""
     prompts: Prompts | None = None
     """What the participant is asked to attempt during control, if the run is to be scored."""
+    rig_test: bool = False
+    """Whether the rest is the rig test, which asks for one of ``RIG_STEPS`` after another."""
 
 
 def rest_class(classes: Sequence[str]) -> int | None:
@@ -116,9 +119,12 @@ class Resting(_RunWithoutTrials):
     ) -> None:
         if self._rest_marker is None:
             onset = end if self._packets_elapsed else 0
-            self._rest_marker = Marker(onset, self._marker_name, REST_CODES[self._marker_name])
+            self._rest_marker = self._start_of_rest(onset)
             self._markers.append(self._rest_marker)
         self._count_packet(end)
+
+    def _start_of_rest(self, sample: int) -> Marker:
+        return Marker(sample, self._marker_name, REST_CODES[self._marker_name])
 
     def _mark_end_of_rest(self, sample: int) -> None:
         if self._rest_marker is not None:
@@ -143,6 +149,23 @@ class Resting(_RunWithoutTrials):
     @override
     def _resume(self) -> None:
         self.phase = Phase.BASELINE
+
+
+class RigTesting(Resting):
+    """The state machine of the rig test: a rest that is marked step by step."""
+
+    @override
+    def _start_of_rest(self, sample: int) -> Marker:
+        step = rig_step_at(self._progress)
+        return Marker(sample, step.name, step.code)
+
+    @override
+    def _step(
+        self, start: int, end: int, proba: Sequence[float] | None, signal: SignalQuality
+    ) -> None:
+        if self._rest_marker and self._rest_marker.name != rig_step_at(self._progress).name:
+            self._mark_end_of_rest(end)
+        super()._step(start, end, proba, signal)
 
 
 class SelfPaced(_RunWithoutTrials):

@@ -95,7 +95,7 @@ class LiveRun:
         notes: Sequence[str] = (),
         on_screen: bool = False,
     ) -> None:
-        self.label, self.setup = label, setup
+        self._label, self.setup = label, setup
         self._source, self._path, self._notify = source, path, notify
         self._outputs = Outputs() if outputs is None else outputs
         self._others = others
@@ -131,6 +131,11 @@ class LiveRun:
         # Printing can block: a terminal takes no output while text is selected, or after Ctrl-S.
         self._notice_thread = ThreadPoolExecutor(1, "notices")
         self._thread = threading.Thread(target=self._run, name="acquisition")
+
+    @property
+    def label(self) -> RunLabel:
+        """The run's classes, kind and number, and in a rig test the present instruction."""
+        return self._label.with_instruction(self._latest.view, self.setup.config.display.texts)
 
     @property
     def snapshot(self) -> Snapshot:

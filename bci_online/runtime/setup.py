@@ -21,7 +21,7 @@ from bci_online.paradigm.following import Experience
 from bci_online.paradigm.scheduled import ScheduledTrials, Timing
 from bci_online.paradigm.sham import ShamTrial, ShamTrials
 from bci_online.paradigm.trial_logic import Rules, TrialLogic
-from bci_online.paradigm.uncued import Resting, SelfPaced, Uncued
+from bci_online.paradigm.uncued import Resting, RigTesting, SelfPaced, Uncued
 from bci_online.runtime.environment import kernels, plug_ins_used, versions
 from bci_online.runtime.journal_entries import adaptation_entry, adaptation_from
 from bci_online.storage.recording import JournalEntry
@@ -234,6 +234,8 @@ class RunSetup:
         if uncued.task == "control":
             refractory = to_packets(self.config.control.refractory_s)
             return SelfPaced(rules, n_packets, to_packets(uncued.settle_s), refractory)
+        if uncued.rig_test:
+            return RigTesting(rules, n_packets, uncued.eyes)
         return Resting(rules, n_packets, uncued.eyes)
 
     def to_entry(self) -> JournalEntry:

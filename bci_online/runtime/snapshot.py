@@ -1,10 +1,12 @@
 """The interface between a run and the display that draws it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Protocol
 
+from bci_online.config.display import Texts
 from bci_online.paradigm.inputs import Input
+from bci_online.paradigm.rig_steps import rig_step_at
 from bci_online.paradigm.state import View
 from bci_online.paradigm.uncued import Uncued
 
@@ -57,6 +59,12 @@ class RunLabel:
     footer: str = ""
     uncued: Uncued | None = None
     transfer: bool = False
+
+    def with_instruction(self, view: View, texts: Texts) -> "RunLabel":
+        """Return the label, in a rig test with the present step's instruction as its caption."""
+        if self.uncued is None or not self.uncued.rig_test:
+            return self
+        return replace(self, caption=getattr(texts, rig_step_at(view.progress).text))
 
 
 @dataclass(frozen=True)

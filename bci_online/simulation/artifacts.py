@@ -221,6 +221,7 @@ class Artifacts:
         self._n_eeg = len(names)
         self._positions = channel_positions(names)
         self._cued: list[_CuedEpisodes] = []
+        self._held_clench: _Emg | None = None
         kinds = (
             (settings.cued_muscle_uv, self._cued_muscle),
             (settings.clenches_per_min, self._clenches),
@@ -238,10 +239,23 @@ class Artifacts:
         for episodes in self._cued:
             episodes.follow(code)
 
+    def hold_clench(self, rng: np.random.Generator) -> None:
+        """Clench the jaw until ``release_clench``, with noise from a child of this generator."""
+        rms_uv = _CLENCH_RANGE_UV[0] * muscle_spread(self._positions, ("T7", "T8"), _CLENCH_REACH)
+        steps = self._steps(_MUSCLE_TIME_CONSTANT_S)
+        steps.plan(0, rms_uv)
+        self._held_clench = self._emg(steps, rng)
+
+    def release_clench(self) -> None:
+        """End the clench that is being held, if there is one."""
+        self._held_clench = None
+
     def add_to(self, samples: np.ndarray) -> None:
         """Add the next artifacts, in place, to ``(n_times, n_channels)`` samples in microvolts."""
         for source in self._sources:
             samples += source(len(samples))
+        if self._held_clench is not None:
+            samples += self._held_clench(len(samples))
 
     def _steps(self, time_constant_s: float) -> _Steps:
         return _Steps(len(self._positions), time_constant_s, self._settings.sfreq)

@@ -15,6 +15,7 @@ from bci_online.config.sources import SimulatorSettings
 from bci_online.dsp.filters import design_bandpass
 from bci_online.errors import InputError
 from bci_online.paradigm.markers import CLASS_CODES, END_OFFSET, OWN_CLASS_CODES, class_key
+from bci_online.paradigm.rig_steps import BLINK, CLENCH, EYES_CLOSED, RIG_STEPS, RigStep
 from bci_online.simulation.artifacts import Artifacts
 from bci_online.simulation.noise import ColouredNoise, pink_noise_filter
 from bci_online.simulation.realism import Realism
@@ -40,6 +41,9 @@ _ERD_SITES = {
 }
 """For each cue's marker code, the sources that weaken. Classes that the user names get one each."""
 _CLASS_OF_CODE = {code: name for name, code in CLASS_CODES.items()}
+_RIG_STEP_OF_CODE = {step.code: step for step in RIG_STEPS}
+_CLOSED_EYES_ALPHA = 2.5
+"""The amplitude of the visual alpha rhythm with closed eyes in the rig test, relative to rest."""
 _BETA_TO_MU_AMPLITUDE = 0.5
 _N_BACKGROUND_SOURCES = 80
 _BACKGROUND_UV = 14.0
@@ -50,6 +54,7 @@ _ERD_TIME_CONSTANT_S = 0.3
 _UNCUED_IMAGERY_S = 4.0
 _BLINK_S = 0.3
 _BLINK_RANGE_UV = (450.0, 800.0)
+_FIRM_BLINK_RANGE_UV = (700.0, 900.0)
 _BLINK_DECAY = 3.2
 _REALISTIC_BLINK_DECAY = 1.6
 """How fast a blink fades with the distance from the eyes, in nepers per head radius."""
@@ -150,6 +155,7 @@ class SimulatedPerson:
         self._blink_topography = np.concatenate(
             (0.9 * np.exp(-blink_decay * distance_to_eyes), list(_BLINK_GAIN_OF_EOG.values()))
         )
+        self._rig_step: RigStep | None = None
         self._blink_uv = 0.0
         self._blink_onset = 0  # in samples from the next one; negative during a blink
         self._schedule_blink()
@@ -167,6 +173,8 @@ class SimulatedPerson:
         self._run_lead_field = self._lead_field * source_gains * channel_gains
         self._target_amplitude[:] = 1.0
         self._artifacts.follow(None)
+        if self._rig_step is not None:
+            self._follow_rig_step(None)
 
     def see_marker(self, code: int, name: str = "") -> None:
         """React to a marker by starting or stopping imagery, and any artifact that follows the cue.
@@ -175,7 +183,8 @@ class SimulatedPerson:
         ----------
         code : int
             A class's code, such as 769 for the left hand, starts imagery. That code plus
-            ``END_OFFSET`` stops it. Any other marker is ignored.
+            ``END_OFFSET`` stops it. The steps of the rig test are followed likewise, and any other
+            marker is ignored.
         name : str
             The marker's name, by which a class that is not a standard one finds its strength.
         """
@@ -191,6 +200,20 @@ class SimulatedPerson:
         elif code - END_OFFSET in _ERD_SITES:
             self._target_amplitude[:] = 1.0
             self._artifacts.follow(None)
+        elif code % END_OFFSET in _RIG_STEP_OF_CODE:
+            self._follow_rig_step(_RIG_STEP_OF_CODE.get(code))
+
+    def _follow_rig_step(self, step: RigStep | None) -> None:
+        """Blink, clench or close the eyes as this step asks. None ends the step."""
+        self._rig_step = step
+        self._target_amplitude[-2:] = _CLOSED_EYES_ALPHA if step is EYES_CLOSED else 1.0
+        if step is CLENCH:
+            self._artifacts.hold_clench(self._rng)
+        else:
+            self._artifacts.release_clench()
+        if self._blink_onset >= 0:  # a blink under way is finished first
+            self._blink_onset = 0
+            self._schedule_blink()
 
     def generate(self, n_times: int) -> np.ndarray:
         """Generate the next samples.
@@ -252,5 +275,10 @@ class SimulatedPerson:
         """Draw the size of the next blink, and an exponentially distributed wait for it."""
         blinks_per_min = max(self._settings.blinks_per_min, 1e-9)
         interval_s = _BLINK_S + self._rng.exponential(60 / blinks_per_min)
+        if self._rig_step is BLINK:
+            interval_s = self._rng.uniform(0.8, 1.2)
+        elif self._rig_step is EYES_CLOSED:
+            interval_s += EYES_CLOSED.seconds
         self._blink_onset += round(interval_s * self._settings.sfreq)
-        self._blink_uv = self._rng.uniform(*_BLINK_RANGE_UV)
+        range_uv = _FIRM_BLINK_RANGE_UV if self._rig_step is BLINK else _BLINK_RANGE_UV
+        self._blink_uv = self._rng.uniform(*range_uv)

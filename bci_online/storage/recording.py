@@ -68,10 +68,10 @@ class RunLog:
 
     @property
     def task(self) -> str:
-        """What the run was for: "calibration", "feedback", "transfer", "rest" or "control"."""
+        """The run's purpose: calibration, feedback, transfer, rest, rigtest or control."""
         uncued = self.setup.get("uncued")
         if uncued:
-            return str(uncued["task"])
+            return "rigtest" if uncued.get("rig_test") else str(uncued["task"])
         if self.setup.get("transfer"):
             return "transfer"
         return "feedback" if self.setup["decoder"] else "calibration"

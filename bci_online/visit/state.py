@@ -17,6 +17,7 @@ FEEDBACK = "feedback"
 REST = "rest"
 CONTROL = "control"
 TRANSFER = "transfer"
+RIG_TEST = "rigtest"
 
 
 @dataclass(frozen=True)

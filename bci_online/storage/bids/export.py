@@ -45,6 +45,7 @@ _TASK_DESCRIPTIONS = {
     "sham": "Cued motor imagery ({classes}) with SHAM feedback: the bar was not this person's. "
     "Events sham_* are what was shown, and decoded_* what was decoded.",
     "rest": "Rest with no task. The events say whether the eyes were open or closed.",
+    "rigtest": "A test of the equipment: sitting still, blinking, clenching and closed eyes.",
     "control": "Self-paced motor imagery ({classes}) with no cues. The events hold the commands.",
 }
 
