@@ -35,7 +35,7 @@ from bci_online.text import escape_formula
 
 _RUN_NAME = re.compile(
     r"(?:sub-(?P<subject>[A-Za-z0-9]+)_ses-(?P<session>[A-Za-z0-9]+)_task-)?"
-    r"(?P<task>calibration|feedback|transfer|rest|control)_run-(?P<run>\d+)"
+    r"(?P<task>calibration|feedback|transfer|rest|rigtest|control)_run-(?P<run>\d+)"
 )
 """The name of a run's file. Outside a study it has no subject and no session."""
 _TASK_DESCRIPTIONS = {

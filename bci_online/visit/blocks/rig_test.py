@@ -1,7 +1,7 @@
 """The ``rig_test`` block: a minute in which the participant's own signals test the rig."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 from typing_extensions import override
 
@@ -21,6 +21,8 @@ class Spec(UncuedRun):
 
     The findings are notices. After a fault an operator decides whether to go on or to repeat it.
     """
+
+    seconds: ClassVar[float] = RIG_TEST_S
 
     @property
     @override
@@ -45,7 +47,7 @@ class Spec(UncuedRun):
     def advance(self, context: BlockContext, index: int) -> None:
         if not self.may_start(context, index):
             return
-        plan = RunPlan(uncued=Uncued(seconds=RIG_TEST_S, rig_test=True))
+        plan = RunPlan(uncued=Uncued(seconds=self.seconds, rig_test=True))
         if context.runs.record(index, RIG_TEST, plan) is None:
             return
         recording = read_recording(context.folder.path / context.state.runs[-1].files[-1])
