@@ -166,10 +166,10 @@ def test_recording_works_without_a_writable_cache_and_says_so(tmp_path):
 def test_the_window_shows_the_progress_of_compiling(tmp_path, monkeypatch):
     def working(display, text, job):
         result = job()
-        shown[text] = display.operator.busy_with, display.operator.progress
+        shown.append((text, display.operator.busy_with, display.operator.progress))
         return result
 
-    shown = {}
+    shown = []
     monkeypatch.setattr(Headless, "working", working)
     monkeypatch.setattr(
         "bci_online.runtime.realtime._run_filter", lambda: events.report(events.Compiling("filter"))
@@ -177,8 +177,8 @@ def test_the_window_shows_the_progress_of_compiling(tmp_path, monkeypatch):
     arguments = Config(source="sim"), VisitFolder(tmp_path), load_protocol("calibrate")
     with open_visit(*arguments, headless=True, fast=True):
         pass
-    assert shown["Getting ready…"] == ("Compiling for this computer, step 2 of 2…", 0.5)
-    assert shown["Connecting…"] == (None, None)
+    assert shown[0] == ("Get ready", "Compiling for this computer, step 2 of 2…", 0.5)
+    assert shown[1] == ("Get ready", "Connecting…", None)
 
 
 def test_the_second_process_ignores_the_working_directory_and_dies_with_its_parent(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online import head
+from bci_online.benchmarks.drawing import bench_drawing
 from bci_online.benchmarks.fractal import bench_fractal
 from bci_online.benchmarks.fucone import bench_fucone
 from bci_online.benchmarks.latency import bench_latency
@@ -74,6 +75,7 @@ SUITES: dict[str, Callable[[], list[dict[str, Any]]]] = {
     "training": bench_training,
     "fucone": bench_fucone,
     "fractal": bench_fractal,
+    "drawing": bench_drawing,
 }
 """The suites, by the name that ``--suite`` takes."""
 REQUIRED_MODULES = {"latency": ("mne_lsl",), "fucone": ("mne_connectivity",), "fractal": ("MFDFA",)}

@@ -158,7 +158,8 @@ def bench(
     suite: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B|all", help="Instead, compare: step, latency, training, fucone, fractal."
+            metavar="A,B|all",
+            help="Instead, compare: step, latency, training, fucone, fractal, drawing.",
         ),
     ] = None,
     recipe: options.Recipe = None,

@@ -187,6 +187,7 @@ def _get_ready(
 ) -> None:
     """Compile or load the numerical code, with progress on the terminal and in the window."""
     from bci_online.runtime.realtime import warm_up
+    from bci_online.visit.display import work_behind_page
 
     operator = display.operator
     has_operator_window = display.attended and bool(config.display.operator)
@@ -202,10 +203,7 @@ def _get_ready(
             decoder, operator=has_operator_window, population=population, progress=show_progress
         )
 
-    try:
-        display.working("Getting ready…", job)
-    finally:
-        operator.busy_with = operator.progress = None
+    work_behind_page(display, config.display.texts.ready, "Getting ready…", job)
     # The terminal has shown these already, as they arose.
     operator.notices.extend(map(startup.describe_problem, problems()))
 
@@ -261,6 +259,7 @@ def open_visit(
     from bci_online.decoding.recipe import load_recipe
     from bci_online.runtime.open_source import is_live, open_source
     from bci_online.storage.locks import hold_folder
+    from bci_online.visit.display import work_behind_page
     from bci_online.visit.runner import Runner
     from bci_online.visit.uncalibrated import from_population
     from bci_online.visit.visit import Visit
@@ -285,8 +284,11 @@ def open_visit(
             display.operator.notices.append(text)
 
         _get_ready(display, config, decoder, population=population)
-        source = display.working(
-            "Connecting…", lambda: open_source(source_config, fast=fast, notify=tell)
+        source = work_behind_page(
+            display,
+            config.display.texts.ready,
+            "Connecting…",
+            lambda: open_source(source_config, fast=fast, notify=tell),
         )
         with closing(source):
             if population:

@@ -17,7 +17,10 @@ from bci_online.paradigm.uncued import rest_class
 from bci_online.runtime.snapshot import Alert, RunLabel, Snapshot
 from bci_online.ui import paint
 from bci_online.ui.bars import Bars, arm_share, layout_unit
+from bci_online.ui.limbs import Films, Limb
 from bci_online.ui.paint import BACKGROUND, CLASS_COLOURS, INK, MUTED, TRACK, YELLOW
+from bci_online.ui.progress_panel import draw_progress
+from bci_online.visit.progress import Progress
 
 _EASE_S = 0.04
 """The time constant with which a bar follows the evidence. It reaches each new value in about the
@@ -44,6 +47,12 @@ def _draw_symbol(surface: pygame.Surface, bars: Bars, lines: _Symbol, weight: fl
         paint.stroke(surface, INK, *ends, scale * weight)
 
 
+def frame_in_memory(size: tuple[int, int]) -> pygame.Surface:
+    """Return a frame of this size in pixels that needs no window, and start pygame's fonts."""
+    pygame.font.init()
+    return pygame.Surface(size)
+
+
 class ParticipantView:
     """Draws the participant's frames.
 
@@ -52,12 +61,12 @@ class ParticipantView:
     Parameters
     ----------
     settings : DisplaySettings
-        The texts, the font, the cue pictures and the corner of the photodiode patch.
+        The texts, the font, the cue pictures, the kind of feedback and the photodiode patch.
 
     Raises
     ------
     InputError
-        If the font or a picture cannot be loaded.
+        If the font, a picture or a frame cannot be loaded.
     """
 
     def __init__(self, settings: DisplaySettings) -> None:
@@ -65,6 +74,8 @@ class ParticipantView:
         self._writer = paint.Writer(settings.font)
         self._pictures = {name: paint.Picture(path) for name, path in settings.pictures.items()}
         self._photodiode_corner = settings.photodiode
+        self._films = Films(settings.frames) if settings.feedback == "limb" else None
+        self._limbs: dict[int, Limb] = {}
         self._bars: Bars | None = None
         self._bars_made_for: tuple[tuple[str, ...], tuple[int, int]] | None = None
         self._bar_lengths: list[float] = []
@@ -107,7 +118,13 @@ class ParticipantView:
             setattr(patch, corner, getattr(surface.get_rect(), corner))
             surface.fill("white" if view.phase is Phase.CUE else "black", patch)
 
-    def summary(self, surface: pygame.Surface, label: RunLabel, scores: Scores) -> None:
+    def summary(
+        self,
+        surface: pygame.Surface,
+        label: RunLabel,
+        scores: Scores,
+        progress: Progress | None = None,
+    ) -> None:
         """Draw the page that follows a run.
 
         Parameters
@@ -118,11 +135,17 @@ class ParticipantView:
             The run that has ended.
         scores : Scores
             Its hits, misses and timeouts are shown, or for a calibration run its number of trials.
+        progress : Progress, optional
+            The progress to show below them.
         """
         texts, unit = self._texts, layout_unit(surface.size)
         surface.fill(BACKGROUND)
         self._draw_margins(surface, label)
         x, y = surface.width / 2, surface.height / 2
+        if progress is not None:
+            draw_progress(surface, self._writer, texts, progress)
+            # The result moves up and shrinks, to leave room.
+            y, unit = y - unit * 15.5, unit * 0.68
         self._writer.write(
             surface, texts.run_done, unit * 4.2, fit=unit * 90, center=(x, y - unit * 13)
         )
@@ -142,6 +165,20 @@ class ParticipantView:
             word_at = (card.centerx, card.bottom - unit * 3)
             self._writer.write(surface, str(count), unit * 7, colour, center=count_at)
             self._writer.write(surface, word, unit * 2.1, MUTED, fit=unit * 20, center=word_at)
+        self._draw_keys(surface)
+
+    def welcome(
+        self, surface: pygame.Surface, title: str, lines: Sequence[str], progress: Progress
+    ) -> None:
+        """Draw a short page of text, as ``message`` does, above the participant's progress."""
+        unit, x, y = layout_unit(surface.size), surface.width / 2, surface.height / 2
+        surface.fill(BACKGROUND)
+        self._writer.write(surface, title, unit * 3.8, fit=unit * 90, center=(x, y - unit * 22))
+        colour, top = paint.blend(INK, MUTED, 0.4), (x, y - unit * 17)
+        self._writer.write(
+            surface, "\n".join(lines), unit * 2.3, colour, wrap=unit * 88, midtop=top
+        )
+        draw_progress(surface, self._writer, self._texts, progress)
         self._draw_keys(surface)
 
     def message(
@@ -244,6 +281,7 @@ class ParticipantView:
         if self._bars is None or self._bars_made_for != (classes, size):
             self._bars = Bars(classes, size)
             self._bars_made_for = (classes, size)
+            self._limbs = self._films.limbs(classes, self._bars) if self._films else {}
             self._bar_lengths = [0.0] * len(classes)
         return self._bars
 
@@ -327,18 +365,22 @@ class ParticipantView:
         without_goal = rest_class(label.classes) if label.uncued else None
         for k, name in enumerate(label.classes):
             colour = CLASS_COLOURS[k]
-            track_colour = paint.blend(TRACK, colour, 0.16) if k == highlighted else TRACK
-            bars.draw_arm(surface, k, 1, track_colour)
-            bars.draw_arm(surface, k, self._bar_lengths[k], colour)
-            if not label.guided and k != without_goal:
-                bars.draw_goal(surface, k, INK)
+            has_goal, limb = not label.guided and k != without_goal, self._limbs.get(k)
+            if limb is not None:
+                limb.draw(surface, self._bar_lengths[k], colour, has_goal=has_goal)
+            else:
+                track_colour = paint.blend(TRACK, colour, 0.16) if k == highlighted else TRACK
+                bars.draw_arm(surface, k, 1, track_colour)
+                bars.draw_arm(surface, k, self._bar_lengths[k], colour)
+                if has_goal:
+                    bars.draw_goal(surface, k, INK)
             self._writer.write(
                 surface,
                 self._texts.classes.get(name, name),
                 bars.unit * 2.4,
                 colour if k == highlighted else MUTED,
                 fit=bars.unit * 26,
-                **bars.label_anchor(k),
+                **(bars.label_anchor(k) if limb is None else limb.label_anchor),
             )
 
     def _draw_cue(self, surface: pygame.Surface, bars: Bars, name: str, k: int) -> None:
@@ -427,8 +469,6 @@ class ParticipantView:
             alert = None  # The participant is free to blink and swallow outside the task.
         if alert is not None:
             self._alert_text = getattr(self._texts, alert.value)
-            if alert is Alert.BAD_SIGNAL:
-                self._alert_text += f": {snapshot.detail}"
             self._alert_remaining_s = _ALERT_HOLD_S
         if self._alert_remaining_s > 0:
             self.banner(surface, self._alert_text)

@@ -20,6 +20,7 @@ from bci_online.ui.participant_view import ParticipantView
 from bci_online.ui.sounds import Sounds
 from bci_online.visit.display import Choice, T
 from bci_online.visit.operator_state import OperatorState
+from bci_online.visit.progress import Progress
 
 _INVISIBLE_DRIVERS = ("offscreen", "dummy", "evdev")
 """SDL falls back to these when there is no screen. They are used only if asked for by name."""
@@ -119,13 +120,15 @@ class Windows:
         What the operator's window shows. The visit keeps it up to date.
     attended : bool
         Always True, because someone can press keys.
+    progress : Progress or None
+        What a summary or a page of text shows the participant besides, while it is set.
 
     Raises
     ------
     NoDisplayError
         If there is no screen.
     InputError
-        If the monitor, the font, a picture or a sound cannot be used.
+        If the monitor, the font, a picture, a frame or a sound cannot be used.
     """
 
     attended = True
@@ -135,6 +138,7 @@ class Windows:
         _open_participant_window(settings, n_displays)
         window = _open_operator_window(settings, n_displays) if settings.operator else None
         self.operator = OperatorState()
+        self.progress: Progress | None = None
         self._view = ParticipantView(settings)
         self._controls = Controls(self.operator, has_operator=window is not None)
         self._operator_window: OperatorWindow | None = None
@@ -245,7 +249,9 @@ class Windows:
         Choice
             What the operator chose. If the time ran out, it is to go on.
         """
-        return self._page(lambda surface: self._view.summary(surface, label, scores), wait_s)
+        return self._page(
+            lambda surface: self._view.summary(surface, label, scores, self.progress), wait_s
+        )
 
     def message(self, title: str, lines: Sequence[str], *, wait_s: float | None) -> Choice:
         """Show the participant a page of text.
@@ -264,6 +270,11 @@ class Windows:
         Choice
             What the operator chose. If the time ran out, it is to go on.
         """
+        progress = self.progress
+        if progress is not None:
+            return self._page(
+                lambda frame: self._view.welcome(frame, title, lines, progress), wait_s
+            )
         return self._page(lambda surface: self._view.message(surface, title, lines), wait_s)
 
     def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
@@ -317,9 +328,8 @@ class Windows:
         for surface, _, _ in self._frames(None):
             if future.done():
                 break
-            lines = [self.operator.busy_with] if self.operator.busy_with else []
             busy_s = time.perf_counter() - started
-            self._view.message(surface, text, lines, busy_s, self.operator.progress)
+            self._view.message(surface, text, [], busy_s, self.operator.progress)
             pygame.display.flip()
             time.sleep(0.05)
         return future.result()

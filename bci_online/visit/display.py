@@ -7,6 +7,7 @@ from typing import Literal, Protocol, TypeVar
 from bci_online.paradigm.scores import Scores
 from bci_online.runtime.snapshot import DisplayedRun, RunLabel
 from bci_online.visit.operator_state import OperatorState
+from bci_online.visit.progress import Progress
 
 T = TypeVar("T")
 
@@ -40,10 +41,13 @@ class Display(Protocol):
         What the operator's window shows. The visit keeps it up to date.
     attended : bool
         Whether there is a window in which someone can press keys.
+    progress : Progress or None
+        What a summary or a page of text shows the participant besides, while it is set.
     """
 
     operator: OperatorState
     attended: bool
+    progress: Progress | None
 
     def watch(self, run: DisplayedRun) -> Choice:
         """Show a run until it is done.
@@ -132,3 +136,12 @@ class Display(Protocol):
 
     def close(self) -> None:
         """Close any windows."""
+
+
+def work_behind_page(display: Display, heading: str, activity: str, job: Callable[[], T]) -> T:
+    """Run a slow job, while the participant reads ``heading`` and the operator ``activity``."""
+    display.operator.busy_with = activity
+    try:
+        return display.working(heading, job)
+    finally:
+        display.operator.busy_with = display.operator.progress = None

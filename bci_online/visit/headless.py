@@ -36,6 +36,7 @@ class Headless(Display):
         self._fast = fast
         self.operator = OperatorState()
         self.attended = False
+        self.progress = None
 
     @override
     def watch(self, run: DisplayedRun) -> Choice:

@@ -127,6 +127,8 @@ class RunEnded(_Entry):
     """The finished trials of each class in the file; None if it is gone or holds no run."""
     whole: bool = False
     """Whether the run reached its end in this file, rather than being stopped."""
+    shown_hits: tuple[bool, ...] | None = None
+    """Whether each finished trial was shown as a hit; None if only the file can tell."""
 
 
 class RunDiscarded(_Entry):

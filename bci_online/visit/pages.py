@@ -7,6 +7,7 @@ from bci_online.paradigm.state import Trial
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.visit.choices import OperatorChoices
 from bci_online.visit.display import Choice
+from bci_online.visit.progress import Progress
 from bci_online.visit.runner import Runner
 
 
@@ -33,7 +34,14 @@ class Pages:
         self._choices = choices
         self._can_resume = can_resume
 
-    def show(self, title: str, lines: Sequence[str], *, until_key: bool = False) -> bool:
+    def show(
+        self,
+        title: str,
+        lines: Sequence[str],
+        *,
+        until_key: bool = False,
+        progress: Progress | None = None,
+    ) -> bool:
         """Show a page of text until a key is pressed, or ``protocol.break_s`` is over.
 
         Parameters
@@ -44,6 +52,8 @@ class Pages:
             The paragraphs below it.
         until_key : bool
             Wait for a key even if the settings limit the breaks.
+        progress : Progress, optional
+            The progress to show below the text.
 
         Returns
         -------
@@ -52,9 +62,15 @@ class Pages:
         """
         display = self._runner.display
         wait_s = None if until_key else self._runner.config.protocol.break_s
-        return self._ask(lambda: display.message(title, lines, wait_s=wait_s))
+        return self._ask(lambda: display.message(title, lines, wait_s=wait_s), progress)
 
-    def show_result(self, label: RunLabel, trials: Sequence[Trial], wait_s: float | None) -> bool:
+    def show_result(
+        self,
+        label: RunLabel,
+        trials: Sequence[Trial],
+        wait_s: float | None,
+        progress: Progress | None = None,
+    ) -> bool:
         """Show the result of a run. With sham feedback, it is the result that the bar showed.
 
         Parameters
@@ -65,6 +81,8 @@ class Pages:
             All the run's trials.
         wait_s : float or None
             The longest time to show the page, in seconds. None waits for a key.
+        progress : Progress, optional
+            The progress to show on the same page.
 
         Returns
         -------
@@ -73,14 +91,19 @@ class Pages:
         """
         display = self._runner.display
         scores = score([trial.as_shown() for trial in trials], len(label.classes))
-        return self._ask(lambda: display.summary(label, scores, wait_s=wait_s))
+        return self._ask(lambda: display.summary(label, scores, wait_s=wait_s), progress)
 
     def ask(self, question: str, answers: Sequence[str], hint: str) -> Choice:
         """Put a question to the participant, and return what ``Display.ask`` returns."""
         return self._choice_on(lambda: self._runner.display.ask(question, answers, hint))
 
-    def _ask(self, show_page: Callable[[], Choice]) -> bool:
-        return self._choice_on(show_page).action == "go"
+    def _ask(self, show_page: Callable[[], Choice], progress: Progress | None) -> bool:
+        display = self._runner.display
+        display.progress = progress
+        try:
+            return self._choice_on(show_page).action == "go"
+        finally:
+            display.progress = None
 
     def _choice_on(self, show_page: Callable[[], Choice]) -> Choice:
         try:

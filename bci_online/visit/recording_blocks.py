@@ -6,20 +6,40 @@ records one run without trials, such as a resting baseline.
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar, Self
 
 from typing_extensions import override
 
 from bci_online.config.schema import Config, Count
+from bci_online.errors import BciError
 from bci_online.runtime.setup import DEFAULT_TRIALS
 from bci_online.visit import log
 from bci_online.visit.block import Block
 from bci_online.visit.context import BlockContext
+from bci_online.visit.progress import History, Progress, shown_hits
 from bci_online.visit.runner import RunPlan
-from bci_online.visit.state import Run, VisitState
+from bci_online.visit.state import FEEDBACK, Run, VisitState
 
 _LAST_RESULT_S = 8.0
 """How long a block without instructions shows its last result before it goes on by itself."""
+_READING_S = 0.5
+"""How long a page may be held up to read earlier recordings whose outcomes no log holds."""
+
+
+def _history(context: BlockContext) -> History:
+    return History(context.folder)
+
+
+def progress_to_show(context: BlockContext) -> Progress | None:
+    """Return the participant's progress, or None if there is none to show."""
+    if not (context.attended and context.config.display.progress):
+        return None
+    today = []
+    for run in context.state.runs_of_task(FEEDBACK):
+        with suppress(BciError):  # a lost file is no reason to stop the visit here
+            today.append(shown_hits(context.runs.trials_of(run)))
+    return context.cached(_history).progress(today, _READING_S)
 
 
 class RecordingBlock(Block):
@@ -181,5 +201,6 @@ class CuedRuns(RecordingBlock):
         elif not self.instructions:
             wait_s = _LAST_RESULT_S
         trials = context.runs.trials_of(context.state.runs[-1])
-        if context.pages.show_result(label, trials, wait_s):
+        progress = progress_to_show(context) if self.task == FEEDBACK else None
+        if context.pages.show_result(label, trials, wait_s, progress):
             context.log(log.RunApproved(block=index))

@@ -16,6 +16,7 @@ from bci_online.visit import log
 from bci_online.visit.choices import OperatorChoices, StopVisit
 from bci_online.visit.log_recovery import read_run_ending
 from bci_online.visit.logbook import Logbook
+from bci_online.visit.progress import shown_hits
 from bci_online.visit.runner import Runner, RunPlan
 from bci_online.visit.state import Run
 
@@ -121,7 +122,8 @@ class RunRecorder:
         if result.error or not any(counts):
             # Only the file can tell what reached the disk, or whether it holds a run at all.
             return read_run_ending(self._folder / file)
-        return log.run_ended(file, counts, result.stopped)
+        ending = log.run_ended(file, counts, result.stopped)
+        return ending.model_copy(update={"shown_hits": shown_hits(result.trials)})
 
     def run_log(self, file: str) -> RunLog:
         """Read what a file of this visit holds besides its samples. It is read only once.

@@ -39,7 +39,7 @@ from bci_online.runtime.signal_check import SignalCheck
 from bci_online.runtime.snapshot import RunLabel
 from bci_online.storage.files import make_folder
 from bci_online.text import suggest_spelling
-from bci_online.visit.display import Choice, Display
+from bci_online.visit.display import Choice, Display, work_behind_page
 from bci_online.visit.log import RunStarted
 
 _MIN_FREE_SPACE_S = 600
@@ -180,12 +180,14 @@ class Runner:
             for name in names:
                 self.note(other_stream_failed(name, StreamProblem.ERROR, str(error)))
             return
-        for notice in self.display.working("Connecting…", self._other_streams.connect):
+        heading, connect = self.config.display.texts.ready, self._other_streams.connect
+        for notice in work_behind_page(self.display, heading, "Connecting…", connect):
             self.note(as_notice(notice))
 
     def _check_custom_cues(self, classes: tuple[str, ...]) -> None:
         display = self.config.display
-        for setting, cues in (("pictures", display.pictures), ("sounds", display.sounds)):
+        for setting in ("pictures", "sounds", "frames"):
+            cues = getattr(display, setting)
             unknown = [name for name in cues if name not in classes]
             if unknown:
                 name = unknown[0]

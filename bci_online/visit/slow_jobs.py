@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from bci_online.training.fitter import Progress
-from bci_online.visit.display import T
+from bci_online.visit.display import T, work_behind_page
 from bci_online.visit.headless import Headless
 from bci_online.visit.runner import Runner
 
@@ -54,11 +54,13 @@ class SlowJobs:
             operator.busy_with = None
             operator.progress = None
 
-    def run_unseen(self, heading: str, job: Callable[[], None]) -> None:
+    def run_unseen(self, activity: str, heading: str, job: Callable[[], None]) -> None:
         """Do a job whose runs and pages are not shown, and wait for no key.
 
         Parameters
         ----------
+        activity : str
+            What the operator is told is being done.
         heading : str
             The heading of the waiting page that the windows show instead.
         job : callable
@@ -68,6 +70,6 @@ class SlowJobs:
         display = runner.display
         runner.display = Headless(runner.notify, fast=True)
         try:
-            display.working(heading, job)
+            work_behind_page(display, heading, activity, job)
         finally:
             runner.display = display

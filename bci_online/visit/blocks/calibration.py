@@ -54,7 +54,8 @@ class Spec(CuedRuns):
         step = partial(super().advance, context, index)
         source.fast = True
         try:
-            context.jobs.run_unseen("Calibrating a simulated participant…", step)
+            heading = context.config.display.texts.calibration
+            context.jobs.run_unseen("Calibrating a simulated participant…", heading, step)
         finally:
             # Without a window nobody watches the runs that follow, either.
             source.fast = not context.attended

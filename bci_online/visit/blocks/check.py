@@ -11,6 +11,7 @@ from bci_online.notices.visits import signal_check_overruled, signal_check_passe
 from bci_online.visit import log
 from bci_online.visit.block import Block
 from bci_online.visit.context import BlockContext
+from bci_online.visit.recording_blocks import progress_to_show
 
 
 class Spec(Block):
@@ -45,7 +46,9 @@ class Spec(Block):
             texts = context.config.display.texts
             heading = texts.welcome_back if context.state.resumed else texts.welcome
             # While any page is shown, a signal check listens for the operator's window.
-            if not context.pages.show(heading, [texts.checking]):
+            if not context.pages.show(
+                heading, [texts.checking], progress=progress_to_show(context)
+            ):
                 return
             check = context.operator.check
             problems = [] if check is None else check.report().problems
