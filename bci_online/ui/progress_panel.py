@@ -35,7 +35,7 @@ def draw_progress(
     hits, n_trials = progress.best_run
     records = [(texts.best_run, f"{hits}/{n_trials}"), (texts.streak, str(progress.streak))]
     for i, (name, figure) in enumerate(records if hits else []):
-        x, y = (32 + i * 28, 13) if progress.is_bad_day else (80, 9.5 + i * 9)
+        x, y = (32.0 + i * 28, 13) if progress.is_bad_day else (80, 9.5 + i * 9)
         write(figure, 4, paint.INK, 21, x, y)
         write(name, 1.7, paint.MUTED, 21, x, y + 3.7)
     if progress.is_bad_day:

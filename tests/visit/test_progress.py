@@ -49,6 +49,7 @@ def shown_in_a_visit(root, *overrides):
 
     display.message = note_progress
     assert visit.run()
+    visit.finish()
     return shown, len(display.pages)
 
 
