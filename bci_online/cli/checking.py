@@ -85,9 +85,9 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Give a live verdict on each channel and on the stream. Exit 1 if any fails."""
-    from bci_online.channels import is_site
     from bci_online.decoding.gate import eye_channels
     from bci_online.notices.wiring import electrodes_unnamed, no_eog_channel
+    from bci_online.rigs.layouts import names_a_place
     from bci_online.runtime.open_source import is_live, open_source
     from bci_online.runtime.signal_check import SignalCheck
 
@@ -111,7 +111,7 @@ def check(
         )
     if report.undecoded_channel_problems:
         notify(unused_channel_can_be_excluded())
-    unnamed = [row.name for row in report.channels if row.decoded and not is_site(row.name)]
+    unnamed = [row.name for row in report.channels if row.decoded and not names_a_place(row.name)]
     verdict = "Passed."
     if unnamed:
         notify(electrodes_unnamed(unnamed))

@@ -33,7 +33,8 @@ def rig_files() -> dict[str, Path]:
 
 
 def _name_key(name: str) -> str:
-    return unicodedata.normalize("NFC", name.strip()).casefold()
+    # A study's plan turns backslashes into slashes, since it takes the name for a path at first.
+    return unicodedata.normalize("NFC", name.strip()).casefold().replace("\\", "/")
 
 
 def find_rig(name: str) -> Path | None:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-from bci_online.channels import Role, channel_key, guess_role, is_site
+from bci_online.channels import Role, channel_key, guess_role
 from bci_online.config.rig import RigSettings
 from bci_online.errors import InputError
 from bci_online.reconcile.labels import reconcile_labels
+from bci_online.rigs.layouts import names_a_place
 from bci_online.streams import StreamInfo
 
 
@@ -53,7 +54,7 @@ class RigDraft:
 
     def is_unnamed(self, column: int) -> bool:
         """Return whether an input is meant for EEG but has no site."""
-        return self.roles[column] == "eeg" and not is_site(self.names[column])
+        return self.roles[column] == "eeg" and not names_a_place(self.names[column])
 
     def _free_name(self, stem: str, first: int) -> str:
         return next(f"{stem}{n}" for n in count(first) if self.input_at(f"{stem}{n}") is None)
@@ -62,7 +63,7 @@ class RigDraft:
         """Make an input an EEG input without a site."""
         own = self.info.channels[column].name
         self.names[column] = ""
-        if is_site(own) or guess_role(own) != "eeg" or own in self.names:
+        if names_a_place(own) or guess_role(own) != "eeg" or own in self.names:
             own = self._free_name("Ch", column + 1)
         self.names[column], self.roles[column] = own, "eeg"
 
@@ -75,7 +76,7 @@ class RigDraft:
     def mark(self, column: int, role: Role) -> None:
         """Use an input as EOG, or with ``"other"`` only record it."""
         name = self.names[column]
-        if role == "eog" and not is_site(name) and guess_role(name) != "eog":
+        if role == "eog" and not names_a_place(name) and guess_role(name) != "eog":
             self.names[column] = self._free_name("EOG", 1)
         self.roles[column] = role
 

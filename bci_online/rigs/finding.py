@@ -11,6 +11,8 @@ from bci_online.config.loading import presets
 from bci_online.config.sources import LslSettings
 from bci_online.storage.brainflow_boards import list_boards
 
+PORT, RATE = "brainflow.params.serial_port", "rig.sfreq"
+"""The settings that a source may ask for."""
 _EVENT_TYPES = ("markers", "annotations", "events")
 _NOT_OFFERED = re.compile(r"streaming|playback|wifi|galea|notion|crown|emotibit|biolistener")
 """The boards that are reached over a network, or that play a file."""
@@ -34,21 +36,28 @@ class Candidate:
         The value of ``--source``.
     preset : str or None
         The shipped preset that fits it, if one does.
+    asks_for : str or None
+        The dotted key of a setting that only the user knows, such as a board's serial port.
     """
 
     label: str
     source: str
     preset: str | None = None
+    asks_for: str | None = None
 
-    def settings(self, serial_port: str = "") -> dict[str, Any]:
-        """Return the preset's settings, nested as in its file, with this source and a port."""
+    def settings(self, answer: str = "") -> dict[str, Any]:
+        """Return the preset's settings, nested as in its file, with this source and ``asks_for``."""
         settings = (
             dict(yaml_file.read(presets("configs")[self.preset]).value) if self.preset else {}
         )
         settings.pop("description", None)
         settings["source"] = self.source
-        if serial_port:
-            settings.setdefault("brainflow", {})["params"] = {"serial_port": serial_port}
+        if self.asks_for and answer:
+            *sections, key = self.asks_for.split(".")
+            section = settings
+            for name in sections:
+                section = section.setdefault(name, {})
+            section[key] = answer
         return settings
 
 
@@ -95,7 +104,8 @@ def find_streams() -> list[Candidate]:
         shown = selector if row["name"] in selector else f"{row['name']}, {selector}"
         label = f"LSL stream {shown} ({row['channels']} channels, {rate})"
         preset = suggest_preset(row["name"], row["type"], row["channels"])
-        candidates.append(Candidate(label, f"lsl:{selector}", preset))
+        asks_for = None if row["sfreq"] else RATE
+        candidates.append(Candidate(label, f"lsl:{selector}", preset, asks_for))
     return candidates
 
 
@@ -103,7 +113,7 @@ def find_boards() -> list[Candidate]:
     """List BrainFlow's boards that connect by cable or radio, those with a preset first."""
     names = [name for name in list_boards() if not _NOT_OFFERED.search(name)]
     return [
-        Candidate(f"BrainFlow board {name}", f"brainflow:{name}", _BOARD_PRESETS.get(name))
+        Candidate(f"BrainFlow board {name}", f"brainflow:{name}", _BOARD_PRESETS.get(name), PORT)
         for name in sorted(names, key=lambda name: (name not in _BOARD_PRESETS, name))
     ]
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from bci_online.channels import PAPER_CHANNELS, is_site
+from bci_online.channels import PAPER_CHANNELS, channel_key, is_site
 from bci_online.config.loading import load_config
 
 HEAD_SITES = (
@@ -31,6 +31,11 @@ _FROM_PRESETS = {
 }
 
 
+def names_a_place(label: str) -> bool:
+    """Return whether a label says where an electrode is: at a site, or on a mastoid."""
+    return is_site(label) or channel_key(label) in ("M1", "M2")
+
+
 @cache
 def cap_layouts() -> dict[str, tuple[str, ...]]:
     """Return each layout's sites in the order of the inputs, by its name and number of sites."""
@@ -40,7 +45,7 @@ def cap_layouts() -> dict[str, tuple[str, ...]]:
     for name, preset in _FROM_PRESETS.items():
         labels = load_config(preset).rig.labels
         in_order = labels.values() if isinstance(labels, dict) else labels
-        layouts.append((name, [label for label in in_order if is_site(label)]))
+        layouts.append((name, [label for label in in_order if names_a_place(label)]))
     for size in (16, 32, 64):
         layouts.append(("BioSemi", mne.channels.make_standard_montage(f"biosemi{size}").ch_names))
     return {f"{name}, {len(sites)}": tuple(sites) for name, sites in layouts}

@@ -21,6 +21,7 @@ from bci_online.config.loading import (
     resolve_file_names,
     validate,
 )
+from bci_online.config.rig_folder import find_rig
 from bci_online.config.schema import Config
 from bci_online.config.yaml_file import Tree
 from bci_online.decoding.recipe import load_recipe
@@ -75,7 +76,7 @@ class Plan(Settings):
     protocol: FileName = "paper"
     """The blocks of each visit: the name of a shipped protocol, or a file."""
     settings: FileName | dict[str, Any] | None = None
-    """The name of a preset, a file, or the settings themselves."""
+    """The name of a preset or a saved rig, a file, or the settings themselves."""
     visits: Annotated[int, Field(ge=1, le=999)]
     """The number of visits of each participant."""
     decoder: Annotated[Learning, AnyCase] = "fresh"
@@ -189,11 +190,13 @@ class ResolvedPlan(BaseModel):
 
 
 def _find(folder: Path, name: str, group: PresetGroup) -> Path:
-    """Find a preset, or a file relative to the study's folder and never to the working folder."""
+    """Find a preset, a file relative to the study's folder (not the working one), or a rig."""
     shipped = presets(group)
     if name.casefold() in shipped:
         return shipped[name.casefold()]
     if not (folder / name).is_file():
+        if group == "configs" and (rig := find_rig(name)):
+            return rig
         raise InputError(
             f"{folder / PLAN_FILE} names '{name}', which is neither a file in {folder} nor shipped "
             f"with bci-online. {suggest_spelling(name, shipped)}"
@@ -289,7 +292,8 @@ def read_plan(folder: Path) -> ResolvedPlan:
     settings_folder = "."
     if isinstance(plan.settings, str):
         settings = yaml_file.read(_find(folder, plan.settings, "configs"))
-        settings_folder = Path(plan.settings).parent.as_posix()
+        if (folder / plan.settings).is_file():
+            settings_folder = Path(plan.settings).parent.as_posix()
     else:
         settings = _inline_settings(tree, plan.settings or {})
     config = validate(Config, settings)

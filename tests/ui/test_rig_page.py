@@ -16,8 +16,10 @@ from bci_online.errors import InputError
 from bci_online.reconcile.labels import reconcile_labels
 from bci_online.reconcile.roles import reconcile_roles
 from bci_online.rigs.draft import RigDraft
-from bci_online.rigs.finding import Candidate, find_boards, suggest_preset
+from bci_online.rigs.finding import PORT, RATE, Candidate, find_boards, suggest_preset
+from bci_online.rigs.layouts import cap_layouts
 from bci_online.streams import Channel, StreamInfo
+from bci_online.study.plan import read_plan
 from bci_online.ui.start.rig_page import RigPage
 from tests.helpers import cli, wait_until
 
@@ -163,6 +165,19 @@ def test_sites_can_be_swapped_and_inputs_left_unnamed_are_not_decoded():
     assert reopened(draft)[0] == [("C4", "eeg"), ("C3", "eeg"), ("EOG1", "eog"), ("Ch4", "other")]
 
 
+def test_a_layout_with_mastoids_keeps_every_electrode_on_its_input():
+    draft = RigDraft(stream(*(f"Ch{n}" for n in range(32))), {"source": "lsl"})
+    draft.apply_layout(cap_layouts()["ANT waveguard, 32"])
+    channels, _ = reopened(draft)
+    assert channels[12:15] == [("M1", "eeg"), ("T7", "eeg"), ("C3", "eeg")]
+
+
+def test_a_plan_finds_a_saved_rig(tmp_path):
+    save_rig("Room 1\\2", {"source": "lsl:amp"})
+    (tmp_path / "study.yaml").write_text("visits: 2\nsettings: Room 1\\2\n", encoding="utf-8")
+    assert read_plan(tmp_path).settings == {"source": "lsl:amp"}
+
+
 def test_a_preset_stops_watching_an_electrode_that_the_cap_lacks():
     base = Candidate("", "lsl:obci_eeg1", "openbci-gui").settings()
     draft = RigDraft(stream(*(f"Ch{n}" for n in range(1, 9))), base)
@@ -187,6 +202,15 @@ def test_a_preset_stops_watching_an_electrode_that_the_cap_lacks():
 )
 def test_the_preset_follows_from_the_stream(name, kind, n_channels, preset):
     assert suggest_preset(name, kind, n_channels) == preset
+
+
+def test_the_port_and_the_rate_that_were_asked_for_are_saved():
+    board = Candidate("", "brainflow:ant-neuro-ee-223", "ant-eego-brainflow", PORT)
+    brainflow = load_config(save_rig("board", board.settings("COM3"))).brainflow
+    assert brainflow.params == {"serial_port": "COM3"}
+    assert brainflow.commands == ("sampling_rate:512",)
+    irregular = Candidate("", "lsl:amp", None, RATE)
+    assert load_config(save_rig("stream", irregular.settings("250"))).rig.sfreq == 250
 
 
 def test_boards_that_use_a_network_are_not_offered():

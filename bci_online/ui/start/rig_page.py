@@ -81,13 +81,13 @@ class RigPage:
         self._show_command(["sources"])
         return SourceStep(self._manager, self._area, self._connect, self._on_back)
 
-    def _connect(self, candidate: Candidate, serial_port: str) -> None:
-        self._settings, self._preset = candidate.settings(serial_port), candidate.preset
+    def _connect(self, candidate: Candidate, answer: str) -> None:
+        self._settings, self._preset = candidate.settings(answer), candidate.preset
         command = ["check", "--source", candidate.source]
         if candidate.preset:
             command += ["--config", candidate.preset]
-        if serial_port:
-            command += ["--set", f"brainflow.params.serial_port={serial_port}"]
+        if answer:
+            command += ["--set", f"{candidate.asks_for}={answer}"]
         self._show_problem("")
         self._show_command(command)
         self._preview = Preview(without_names(self._settings), after=self._preview)

@@ -11,7 +11,14 @@ from pygame_gui.windows import UIFileDialog
 from typing_extensions import override
 
 from bci_online.errors import InputError
-from bci_online.rigs.finding import Candidate, find_boards, find_serial_ports, find_streams
+from bci_online.rigs.finding import (
+    PORT,
+    RATE,
+    Candidate,
+    find_boards,
+    find_serial_ports,
+    find_streams,
+)
 from bci_online.ui.start.rig_step import GAP, ROW, Step
 
 _SIMULATOR = Candidate("Simulator", "sim")
@@ -19,12 +26,12 @@ _RECORDING = Candidate("Recording", "file:")
 
 
 class SourceStep(Step):
-    """Lists the sources, and asks for a board's port or a recording's file.
+    """Lists the sources, and asks for a board's port, a recording's file or a missing rate.
 
     Parameters
     ----------
     on_chosen : callable
-        Is given the source to open, and its serial port or "".
+        Is given the source to open, and the answer to what it asks for, or "".
 
     Attributes
     ----------
@@ -102,8 +109,10 @@ class SourceStep(Step):
         self.widgets["address"].set_text("")
         if self._picked is _RECORDING:
             self._show_only("address", "connect", "browse")
-        elif self._picked.source.startswith("brainflow:"):
+        elif self._picked.asks_for == PORT:
             self._show_only("address", "connect", "ports")
+        elif self._picked.asks_for == RATE:
+            self._show_only("address", "connect")
         else:
             self._show_only()
             self._connect()
@@ -154,4 +163,6 @@ class SourceStep(Step):
             question = "The board's serial port, if it has one"
             if self._picked is _RECORDING:
                 question = "The recording's file"
+            elif self._picked.asks_for == RATE:
+                question = "This stream declares no sampling rate. Type it, in Hz."
             self.caption(surface, question, area.right - half, area.top + 34, half)
