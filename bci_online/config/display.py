@@ -56,7 +56,7 @@ class Texts(Settings):
     muscle: str = "Please relax your jaw and shoulders"
     """The alert while the signal is rejected because of muscle activity."""
     bad_signal: str = "Signal problem"
-    """The alert while the signal is rejected for another reason. The reason follows in English."""
+    """The alert while the signal is rejected for another reason. The operator is told which."""
     late: str = "The signal is late"
     """The alert while samples arrive too late to be used for feedback."""
     no_signal: str = "No signal. Reconnecting…"

@@ -31,7 +31,7 @@ _COUNTS = ("protocol.trials", "protocol.calibration_runs", "protocol.feedback_ru
 _THRESHOLD = "feedback.threshold"
 """Setting this ends the proposal of thresholds, even if it is the default."""
 _PATHS = ("recipe", "population", "control.baseline", "sham.source", "display.pictures",
-          "display.sounds")  # fmt: skip
+          "display.sounds", "display.frames")  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -226,6 +226,9 @@ def _named_files(config: Config) -> Iterator[tuple[str, str]]:
         yield f"display.pictures.{name}", path
     for name, path in config.display.sounds.items():
         yield f"display.sounds.{name}", path
+    for name, folder in config.display.frames.items():
+        for frame in sorted(Path(folder).glob("[!.]*.*")):
+            yield f"display.frames.{name}.{frame.name}", str(frame)
 
 
 def _digests(config: Config, plan_file: Path) -> dict[str, str]:

@@ -331,7 +331,7 @@ class ParticipantView:
         if target is None:
             return
         name, unit = label.classes[target], bars.unit
-        text = f"{self._texts.prompt}: {self._texts.classes.get(name, name)}"
+        text = f"{self._texts.prompt}: {self._texts.class_name(name)}"
         is_clear = bars.horizontal and name not in self._pictures
         above = bars.centre + Vector2(0, -unit * (12 if is_clear else 27))
         self._writer.write(
@@ -352,7 +352,7 @@ class ParticipantView:
         else:
             name = label.classes[view.target]
             self._draw_cue(surface, bars, name, view.target)
-            word, colour = self._texts.classes.get(name, name), CLASS_COLOURS[view.target]
+            word, colour = self._texts.class_name(name), CLASS_COLOURS[view.target]
             below = bars.centre + Vector2(0, bars.unit * 9)
             self._writer.write(
                 surface, word, bars.unit * 2.4, colour, fit=bars.unit * 50, center=below
@@ -376,7 +376,7 @@ class ParticipantView:
                     bars.draw_goal(surface, k, INK)
             self._writer.write(
                 surface,
-                self._texts.classes.get(name, name),
+                self._texts.class_name(name),
                 bars.unit * 2.4,
                 colour if k == highlighted else MUTED,
                 fit=bars.unit * 26,
@@ -398,7 +398,11 @@ class ParticipantView:
     ) -> None:
         """Draw a resting baseline, a pause, or the word for the time before or between trials."""
         texts, size = self._texts, bars.unit * 3.4
-        if phase is Phase.BASELINE and label.uncued and label.uncued.eyes == "closed":
+        if phase is Phase.BASELINE and label.uncued and label.uncued.rig_test:
+            # The caption is the step that the participant is to do now.
+            fit = surface.width * 0.9
+            self._writer.write(surface, label.caption, size, fit=fit, center=bars.centre)
+        elif phase is Phase.BASELINE and label.uncued and label.uncued.eyes == "closed":
             self._writer.write(surface, texts.close_eyes, size, MUTED, center=bars.centre)
         elif phase is Phase.BASELINE:
             _draw_symbol(surface, bars, _FIXATION, 0.1)
@@ -415,6 +419,8 @@ class ParticipantView:
 
     def _heading(self, label: RunLabel) -> str:
         texts = self._texts
+        if label.uncued and label.uncued.rig_test:
+            return texts.rig_test
         if label.caption:
             return label.caption
         if label.uncued:

@@ -102,7 +102,14 @@ def _feedback_phrases(run: Run) -> Iterator[tuple[Aspect, str]]:
     yield "timing", _describe_timing(run)
     yield "channels", _describe_channels(run)
     yield "rejection", _describe_rejection(run)
-    yield "bar", f"a weight of {run.log.config.feedback.smoothing:g} for the newest window"
+    config = run.log.config
+    yield (
+        "bar",
+        (
+            f"a {config.display.feedback} that followed the class probabilities, smoothed with a "
+            f"weight of {config.feedback.smoothing:g} for the newest window"
+        ),
+    )
     decoder = decoder_of(run.recording, run.log)
     if decoder is not None:
         recipe = decoder.recipe

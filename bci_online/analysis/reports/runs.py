@@ -23,7 +23,7 @@ from bci_online.storage.recording import Recording, RunLog
 from bci_online.storage.visits import decoder_path, list_valid_runs
 from bci_online.visit.log import Entry
 from bci_online.visit.log_recovery import read_entries
-from bci_online.visit.state import REST, VisitState, derive_state
+from bci_online.visit.state import REST, RIG_TEST, VisitState, derive_state
 
 Row = dict[str, Any]
 """One row of a table, by column name."""
@@ -165,7 +165,7 @@ def cued_runs(runs: Sequence[Run]) -> list[Run]:
 
 def typical_run(runs: Sequence[Run]) -> Run:
     """Return a run that has the visit's classes: no rest, and no screening if there is another."""
-    return min(runs, key=lambda run: (run.log.task == REST, len(run.log.classes)))
+    return min(runs, key=lambda run: (run.log.task in (REST, RIG_TEST), len(run.log.classes)))
 
 
 def any_simulated(runs: Sequence[Run]) -> bool:
@@ -240,7 +240,7 @@ def _with_latest_classes(
     runs: Sequence[Run], screened: Sequence[str]
 ) -> tuple[list[Run], list[str]]:
     """Keep rest, the screened files and runs of the latest classes. Give a notice for others."""
-    with_classes = [run.log for run in runs if run.log.task != REST]
+    with_classes = [run.log for run in runs if run.log.task not in (REST, RIG_TEST)]
     if not with_classes:
         return list(runs), []
     latest = max(with_classes, key=lambda log: log.setup["started"])
@@ -248,7 +248,7 @@ def _with_latest_classes(
     notices: list[str] = []
     for run in runs:
         is_screening = run.recording.path.name in screened
-        if run.log.task == REST or is_screening or run.log.classes == latest.classes:
+        if run.log.task in (REST, RIG_TEST) or is_screening or run.log.classes == latest.classes:
             kept.append(run)
         else:
             notices.append(run_has_other_classes(run.recording.path.name))

@@ -171,9 +171,7 @@ def _feedback(visits: Sequence[VisitRows]) -> str:
         return ""
     n_unseen = sum(not visit.procedure.on_screen for visit in visits)
     return _sentences(
-        _about(
-            visits, "bar", "True feedback was a bar of the class probabilities, smoothed with {}."
-        ),
+        _about(visits, "bar", "True feedback was {}."),
         f"A trial ended as a hit or a miss at a threshold of {_span(thresholds)}.",
         f"In {counted(n_unseen, 'visit')}, no window drew the cues." if n_unseen else "",
     )
