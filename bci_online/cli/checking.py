@@ -111,7 +111,8 @@ def check(
         )
     if report.undecoded_channel_problems:
         notify(unused_channel_can_be_excluded())
-    unnamed = [row.name for row in report.channels if row.decoded and not names_a_place(row.name)]
+    decoded = {channel.name for channel in report.channels if channel.decoded}
+    unnamed = [name for name in info.names("eeg") if name in decoded and not names_a_place(name)]
     verdict = "Passed."
     if unnamed:
         notify(electrodes_unnamed(unnamed))

@@ -46,7 +46,7 @@ class Candidate:
     asks_for: str | None = None
 
     def settings(self, answer: str = "") -> dict[str, Any]:
-        """Return the preset's settings, nested as in its file, with this source and ``asks_for``."""
+        """Return the preset's settings, nested as in its file, with this source and the answer."""
         settings = (
             dict(yaml_file.read(presets("configs")[self.preset]).value) if self.preset else {}
         )
