@@ -77,7 +77,7 @@ def main(arguments: list[str]) -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if arguments[:1] != ["test"]:
         install("")
-        run(PYTHON, "-m", "bci_online", *(arguments or ["--help"]), cwd=None)
+        run(PYTHON, "-P", "-m", "bci_online", *(arguments or ["--help"]), cwd=None)
         return
     install("[dev]")
     test([argument for argument in arguments[1:] if argument != "--slow"], "--slow" in arguments)
