@@ -219,6 +219,7 @@ class StudyPage:
             allow_picking_directories=True,
         )
         self.widgets["dialog"].set_blocking(True)
+        self.widgets["dialog"].delete_button.hide()  # recordings must not be a click from deletion
 
     def _create_plan(self) -> None:
         self._show_command(["study", "new", str(self._folder())])
