@@ -34,7 +34,7 @@ class NoDisplayError(BciError):
     """There is no screen to open a window on."""
 
 
-def _start_pygame(settings: DisplaySettings) -> int:
+def start_pygame(settings: DisplaySettings) -> int:
     """Start pygame's display and fonts, and return the number of screens."""
     try:
         pygame.display.init()
@@ -134,7 +134,7 @@ class Windows:
     attended = True
 
     def __init__(self, settings: DisplaySettings) -> None:
-        n_displays = _start_pygame(settings)
+        n_displays = start_pygame(settings)
         _open_participant_window(settings, n_displays)
         window = _open_operator_window(settings, n_displays) if settings.operator else None
         self.operator = OperatorState()

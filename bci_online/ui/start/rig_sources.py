@@ -129,6 +129,7 @@ class SourceStep(Step):
             "Choose a recording",
             allow_existing_files_only=True,
         )
+        self.widgets["dialog"].delete_button.hide()  # recordings must not be a click from deletion
 
     def _connect(self) -> None:
         candidate, address = self._picked, self.widgets["address"].get_text().strip().strip('"')

@@ -14,7 +14,7 @@ from bci_online.ui.start.choices import Choices, recall, remember
 from bci_online.ui.start.commands import command_line
 from bci_online.ui.start.rig_page import RigPage
 from bci_online.ui.start.study_page import StudyPage
-from bci_online.ui.windows import NoDisplayError, _start_pygame
+from bci_online.ui.windows import NoDisplayError, start_pygame
 
 _LARGEST_SIZE = (1400, 900)
 _MARGIN_PX = 12
@@ -72,7 +72,7 @@ class StartWindow:
 
     def __init__(self, given: Choices) -> None:
         try:
-            _start_pygame(DisplaySettings())
+            start_pygame(DisplaySettings())
         except NoDisplayError as error:
             raise BciError(
                 f"No window can be opened ({error}). Run this at a computer with a screen, or "
