@@ -9,6 +9,7 @@ from bci_online.acquisition.stream_identity import Identity
 from bci_online.config import yaml_file
 from bci_online.config.loading import presets
 from bci_online.config.sources import LslSettings
+from bci_online.errors import BciError
 from bci_online.storage.brainflow_boards import list_boards
 
 PORT, RATE = "brainflow.params.serial_port", "rig.sfreq"
@@ -120,10 +121,16 @@ def find_boards() -> list[Candidate]:
 
 def find_serial_ports() -> dict[str, str]:
     """Return each serial port's device, such as ``COM3``, by a label that describes it."""
-    from serial.tools.list_ports import comports
+    try:
+        from serial.tools.list_ports import comports
 
+        found = sorted(comports())
+    except (AttributeError, ImportError, OSError) as error:  # a system call is missing or fails
+        raise BciError(
+            f"The serial ports cannot be listed ({error}). For a board, type its port's name."
+        ) from error
     ports = {}
-    for port in sorted(comports()):
+    for port in found:
         label = port.device if port.description == "n/a" else f"{port.device}: {port.description}"
         ports[label] = port.device
     return ports

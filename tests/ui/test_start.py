@@ -16,7 +16,7 @@ from bci_online.ui.start import commands
 from bci_online.ui.start.choices import Choices
 from bci_online.ui.start.window import StartWindow
 from tests.amplifier import Amplifier
-from tests.helpers import BRISK, SITES, cli, participant, wait_until
+from tests.helpers import BRISK, SITES, UNDER_WINE, cli, participant, wait_until
 
 SIMULATOR = {"source": "sim", "simulator": {"channels": list(SITES), "sfreq": 250}}
 
@@ -187,3 +187,15 @@ def test_from_an_unlabelled_stream_to_a_finished_visit_and_back_the_next_day(tmp
             process = window.page.job._process
         assert process.wait(120) == 0
         assert read_summary(study / "sub-P01" / "ses-02").finished
+
+
+@pytest.mark.skipif(UNDER_WINE, reason="pyserial cannot even import its port list there")
+def test_the_window_goes_on_when_serial_ports_cannot_be_listed(tmp_path, monkeypatch):
+    def fail():
+        raise OSError("no such call")
+
+    monkeypatch.setattr("serial.tools.list_ports.comports", fail)
+    with opened(study=tmp_path) as window:
+        window.click("new_rig")
+        window.until(lambda: "cannot be listed" in window.message)
+        assert window.page.widgets["sources"].item_list
