@@ -178,7 +178,9 @@ def _run(visit: "Visit", config: "Config") -> tuple[bool, Path | None]:
         return False, None
     page = None
     if visit.state.runs:
-        job = partial(write_reports, visit.folder.path, quality=config.sham.blind)
+        job = partial(
+            write_reports, visit.folder.path, quality=config.sham.blind, source_is_open=True
+        )
         reports = visit.jobs.run("Writing the report…", job, config.display.texts.thanks)
         page = reports.files[0] if reports else None
     if finished:
