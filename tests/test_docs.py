@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 import typer
+import yaml
 
 import bci_online
 from bci_online.cli import app
@@ -83,3 +84,8 @@ def test_every_command_setting_recipe_and_public_name_is_documented():
         ),
     ):
         assert [name for name in names if not re.search(f"`{name}[`(]", text_of(page))] == []
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == bci_online.__version__
