@@ -89,3 +89,12 @@ def test_every_command_setting_recipe_and_public_name_is_documented():
 def test_the_citation_names_this_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     assert citation["version"] == bci_online.__version__
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_to_headings_find_them(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", text_of(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        headings = re.findall(r"^#+ (.+)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+        assert anchor in anchors, f"{target}#{anchor}"
