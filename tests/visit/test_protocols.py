@@ -61,8 +61,11 @@ def test_blocks_run_in_order_and_each_train_block_learns_from_those_before_it(tm
         "calibration: {runs: 1, trials: 6}, train, feedback: {runs: 2}]"
     )
     flags = ("--source", "sim", "--subject", "a", "--fast", *BRISK)
-    flags += (*sets(simulator__channels="C3,C4", simulator__sfreq=125),)
-    result = cli_json("session", "--out", tmp_path, *flags, "--protocol", path)
+    # A blink could cost one of these short trials, which the test counts.
+    flags += (
+        *sets(simulator__channels="C3,C4", simulator__sfreq=125, simulator__blinks_per_min=0),
+    )
+    result = cli_json("session", "--out", tmp_path, *flags, "--seed", 1, "--protocol", path)
     tasks = [name.rpartition("task-")[2][0] for name in result["recordings"]]
     assert "".join(tasks) == "cfcff" and result["trials"] == 42
     assert cli_json("info", *tmp_path.rglob("*_decoder.npz"))["heldout"]["n_trials"] == 26
