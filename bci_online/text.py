@@ -117,6 +117,28 @@ def read_text(path: Path, max_bytes: int) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def closest_spelling(word: str, choices: Iterable[str], min_similarity: float = 0.6) -> str:
+    """Find the name that a mistyped word was most likely meant to be.
+
+    Parameters
+    ----------
+    word : str
+        What the user typed. Letter case is ignored.
+    choices : iterable of str
+        The valid names.
+    min_similarity : float
+        How alike the two must be, as the ratio from 0 to 1 that ``difflib`` computes.
+
+    Returns
+    -------
+    str
+        The closest choice, or an empty string if none is close enough.
+    """
+    by_key = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), by_key, n=1, cutoff=min_similarity)
+    return by_key[close[0]] if close else ""
+
+
 def suggest_spelling(word: str, choices: Iterable[str]) -> str:
     """Word a hint for a name that was not recognised.
 
@@ -133,8 +155,8 @@ def suggest_spelling(word: str, choices: Iterable[str]) -> str:
         "Did you mean ...?" with the closest choice, or a list of all choices if none is close.
     """
     by_key = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(word.casefold(), by_key, n=1):
-        return f"Did you mean '{by_key[close[0]]}'?"
+    if closest := closest_spelling(word, by_key.values()):
+        return f"Did you mean '{closest}'?"
     return f"Choose from: {', '.join(by_key.values())}."
 
 

@@ -15,6 +15,15 @@ def held_out_window_scores(split: str, accuracy: float, kappa: float | None, n_w
     )
 
 
+def _accuracy_beside_guessing(
+    accuracy: float, interval: tuple[float, float], guess: float, guess_from_runs: bool
+) -> str:
+    """Word an accuracy with its interval, and what is possible without any class difference."""
+    low, high = interval
+    baseline = "knowing only the run" if guess_from_runs else "guessing"
+    return f"{accuracy:.0%} (95% interval {low:.0%} to {high:.0%}); {baseline} gets {guess:.0%}"
+
+
 @notice_kind(Severity.INFO)
 def held_out_trial_scores(
     n_correct: int,
@@ -25,12 +34,8 @@ def held_out_trial_scores(
     guess_from_runs: bool,
 ) -> str:
     """Give the cross-validated accuracy of whole trials, beside that of guessing."""
-    low, high = interval
-    baseline = "knowing only the run" if guess_from_runs else "guessing"
-    return (
-        f"{n_correct} of {n_trials} trials were right: {accuracy:.0%} "
-        f"(95% interval {low:.0%} to {high:.0%}); {baseline} gets {guess:.0%}."
-    )
+    beside_guessing = _accuracy_beside_guessing(accuracy, interval, guess, guess_from_runs)
+    return f"{n_correct} of {n_trials} trials were right: {beside_guessing}."
 
 
 @notice_kind(Severity.INFO)
@@ -43,11 +48,10 @@ def chosen_trial_scores(
     guess_from_runs: bool,
 ) -> str:
     """Give the accuracy of whole trials, corrected for the decoder having been chosen."""
-    low, high = interval
-    baseline = "knowing only the run" if guess_from_runs else "guessing"
+    beside_guessing = _accuracy_beside_guessing(accuracy, interval, guess, guess_from_runs)
     return (
         f"{n_correct} of {n_trials} trials were right. Allowing for the choice among pairs, expect "
-        f"{accuracy:.0%} (95% interval {low:.0%} to {high:.0%}); {baseline} gets {guess:.0%}."
+        f"{beside_guessing}."
     )
 
 

@@ -171,15 +171,6 @@ class StudyState:
         candidates = [*self.active, *self.members.values()]
         return next((member for member in candidates if member.label == label), None)
 
-    def partners_of(self, key: str) -> list[Member]:
-        """List the active participants who are yoked to this one, or were shown their feedback."""
-        return [
-            member
-            for member in self.active
-            if member.donor == key
-            or any(visit.yoke and visit.yoke.key == key for visit in member.visits.values())
-        ]
-
     def apply(self, entry: log.Entry) -> None:
         """Bring the state up to date with one more entry of the log."""
         match entry:

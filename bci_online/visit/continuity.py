@@ -4,7 +4,6 @@ There the group, the kind of feedback and the way of learning come from flags th
 each day. Together they are the visit's *condition*, which its log keeps.
 """
 
-import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from bci_online.storage.visits import (
     read_summary,
     session_folders,
 )
+from bci_online.text import closest_spelling
 from bci_online.training.population.members import is_population
 from bci_online.visit import log
 from bci_online.visit.log import VisitCondition
@@ -150,9 +150,7 @@ def _last_condition(folder: VisitFolder, task: str = "") -> tuple[Path, VisitCon
 
 def _look_alike(name: str, others: Iterable[str]) -> str:
     """Return the one of ``others`` that ``name`` may be a slip for, or else an empty string."""
-    by_key = {other.casefold(): other for other in others}
-    close = difflib.get_close_matches(name.casefold(), by_key, n=1, cutoff=_TYPO_SIMILARITY)
-    return by_key[close[0]] if close else ""
+    return closest_spelling(name, others, _TYPO_SIMILARITY)
 
 
 def _check_earlier_visit(folder: VisitFolder, flag: str, *, needed: bool) -> list[Notice]:
